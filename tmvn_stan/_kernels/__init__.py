@@ -1,0 +1,1 @@
+"""Numerical kernels, compiled by Numba. They trust their input."""

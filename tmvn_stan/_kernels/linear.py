@@ -1,0 +1,77 @@
+"""Dense linear algebra for matrices too small, or too often met, for a call to LAPACK."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._types import Array
+from .jit import allocating, kernel, vectorised
+
+
+@vectorised
+def row_dot(matrix: Array, row: int, vector: Array, count: int) -> float:
+    """matrix[row, :count] @ vector[:count]"""
+    total = 0.0
+    for j in range(count):
+        total += matrix[row, j] * vector[j]
+    return total
+
+
+@vectorised
+def rows_dot(matrix: Array, first: int, second: int, count: int) -> float:
+    """matrix[first, :count] @ matrix[second, :count]"""
+    total = 0.0
+    for j in range(count):
+        total += matrix[first, j] * matrix[second, j]
+    return total
+
+
+@vectorised
+def add_row(vector: Array, factor: float, matrix: Array, row: int, count: int) -> None:
+    """vector[:count] += factor * matrix[row, :count]"""
+    for j in range(count):
+        vector[j] += factor * matrix[row, j]
+
+
+@vectorised
+def copy_to_row(matrix: Array, row: int, vector: Array) -> None:
+    for j in range(matrix.shape[1]):
+        matrix[row, j] = vector[j]
+
+
+@kernel
+def solve_shifted(matrix: Array, shift: Array, vector: Array, factor: Array) -> None:
+    """Overwrite `vector` with inv(matrix + diag(shift)) vector, by Cholesky into `factor`."""
+    size = len(vector)
+    for i in range(size):
+        for j in range(i):
+            factor[i, j] = (matrix[i, j] - rows_dot(factor, i, j, j)) * factor[j, j]
+        diagonal = matrix[i, i] + shift[i]
+        # The reciprocal is stored. The floor keeps a matrix that rounding made indefinite usable.
+        factor[i, i] = 1.0 / math.sqrt(max(diagonal - rows_dot(factor, i, i, i), 1e-14 * diagonal))
+        vector[i] = (vector[i] - row_dot(factor, i, vector, i)) * factor[i, i]
+    for i in range(size - 1, -1, -1):
+        vector[i] *= factor[i, i]
+        add_row(vector, -vector[i], factor, i, i)
+
+
+@allocating
+def unit_precision(unit_factor: Array) -> Array:
+    """The lower triangle of inv(C C'), for C lower triangular with a unit diagonal."""
+    size = len(unit_factor)
+    columns = np.zeros((size, size))  # those of inv(C), in reverse, so that each one's zeros come last
+    work = np.zeros(size)
+    for i in range(size):
+        work[i] = 1.0
+        for k in range(i + 1, size):
+            work[k] = -row_dot(unit_factor, k, work, k)
+        for k in range(i, size):
+            columns[i, size - 1 - k] = work[k]
+        work[i] = 0.0
+    precision = np.zeros((size, size))
+    for i in range(size):
+        for j in range(i + 1):
+            precision[i, j] = rows_dot(columns, i, j, size - i)
+    return precision

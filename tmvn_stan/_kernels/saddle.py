@@ -1,0 +1,144 @@
+"""Botev's (2017) minimax tilt, found as the maximum of a concave function (docs/mathematics.md).
+
+Variables are measured from the mean, in conditional sds, so their factor has a unit diagonal.
+The bound on the weights comes from tangents, so it holds however well the maximum was found.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .jit import allocating, kernel
+from .linear import add_row, row_dot, solve_shifted, unit_precision
+from .normal import LOG_SQRT_2PI, moments
+
+# The rows of a table of tangents. Variable k is proposed from a normal with sd 1 around CENTRE[k].
+CENTRE, SLOPE, VARIANCE, LOG_MASS, WHITE, TILT = range(6)
+
+
+class UnitBox(NamedTuple):
+    factor: Array
+    precision: Array
+    a: Array
+    b: Array
+    width: Array
+
+
+@allocating
+def unit_box(mean: Array, root: Array, lower: Array, upper: Array) -> UnitBox:
+    size = len(mean)
+    factor, a, b, width = np.zeros((size, size)), np.empty(size), np.empty(size), np.empty(size)
+    for k in range(size):
+        scale = 1.0 / root[k, k]
+        for j in range(k):
+            factor[k, j] = root[k, j] * scale
+        factor[k, k] = 1.0
+        a[k], b[k] = (lower[k] - mean[k]) * scale, (upper[k] - mean[k]) * scale
+        width[k] = (upper[k] - lower[k]) * scale
+    return UnitBox(factor, unit_precision(factor), a, b, width)
+
+
+@kernel
+def _height(box: UnitBox, mixing: float, pull: Array, table: Array, white: Array) -> float:
+    """The function to maximise, at the table's centres. Fills in the table's other rows but TILT."""
+    height = 0.0
+    for k in range(len(white)):
+        centre = table[CENTRE, k]
+        a, b = mixing * box.a[k] - centre, mixing * box.b[k] - centre
+        slope, table[VARIANCE, k], mass = moments(a, b, mixing * box.width[k])
+        z = centre + slope - row_dot(box.factor, k, white, k)
+        table[SLOPE, k], table[LOG_MASS, k], table[WHITE, k], white[k] = slope, mass, z, z
+        height += 0.5 * (slope - z) * (slope + z) + mass + pull[k] * (centre + slope)
+    return height
+
+
+@allocating
+def _climb(box: UnitBox, mixing: float, pull: Array, table: Array, tolerance: float) -> float:
+    """Damped Newton steps from the table's centres. Returns the height reached."""
+    size = len(pull)
+    work, slope, move, start = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    scratch = np.empty((size, size))
+    height = _height(box, mixing, pull, table, work)
+    for _ in range(200):
+        for k in range(size):
+            work[k] = table[WHITE, k]
+        for k in range(size - 1, -1, -1):
+            add_row(work, -work[k], box.factor, k, k)
+        for k in range(size):
+            move[k] = slope[k] = table[SLOPE, k] + pull[k] - work[k]
+            work[k] = 1.0 / max(table[VARIANCE, k], 1e-200) - 1.0
+        solve_shifted(box.precision, work, move, scratch)
+        gain = 0.0
+        for k in range(size):
+            gain += move[k] * slope[k]
+            start[k] = table[CENTRE, k]
+            move[k] *= 1.0 + work[k]
+        step = 1.0 if gain > tolerance else 0.0
+        while step > 1e-12:
+            for k in range(size):
+                table[CENTRE, k] = start[k] + step * move[k]
+            trial = _height(box, mixing, pull, table, work)
+            if trial > height - 1e-15 * abs(height):
+                break
+            step *= 0.5
+        if step <= 1e-12 or not trial > height:
+            break
+        height = trial
+        if step == 1.0 and gain * gain < tolerance:  # the next gain would be about this square
+            break
+    return height
+
+
+@kernel
+def _mixing_slope(box: UnitBox, mixing: float, table: Array) -> float:
+    """The slope of the summed log masses in the mixing variable."""
+    total = 0.0
+    for k in range(len(box.a)):
+        a, b = mixing * box.a[k] - table[CENTRE, k], mixing * box.b[k] - table[CENTRE, k]
+        if min(b, -a) < math.inf:
+            total -= (box.a[k] if b >= -a else box.b[k]) * table[SLOPE, k]
+            if box.width[k] < math.inf:
+                far = max(b, -a)
+                total += box.width[k] * math.exp(-0.5 * far * far - LOG_SQRT_2PI - table[LOG_MASS, k])
+    return total
+
+
+@allocating
+def solve_saddle(
+    box: UnitBox, df: float, pull: Array, toll: float, table: Array, tolerance: float
+) -> tuple[float, float, float]:
+    """Fill `table`, starting from its centres. Returns the mixing variable, the slope in it, the height.
+
+    The multipliers of any cuts add pull . y - toll * mixing to the function.
+    """
+    low, high, guess, mixing, slope = -math.inf, math.inf, 0.0, 1.0, 0.0
+    for _ in range(100):
+        mixing = math.exp(guess)
+        height = _climb(box, mixing, pull, table, tolerance) - toll * mixing
+        if df == math.inf:
+            break
+        slope = _mixing_slope(box, mixing, table) - toll
+        height += 0.5 * df * (2.0 * guess - math.expm1(2.0 * guess))
+        excess = mixing * slope - df * math.expm1(2.0 * guess)
+        if excess * excess < tolerance * df or high - low < 1e-14:
+            break
+        low, high = (guess, high) if excess > 0.0 else (low, guess)
+        # Exact if the log-probability is quadratic in the mixing variable, as it is far out.
+        guess -= 0.5 * math.log1p(max(-excess / (df + max(mixing * slope, 0.0)), -0.75))
+        if not low < guess < high:
+            guess = 0.5 * (low + high)
+        for k in range(len(pull)):
+            table[CENTRE, k] *= min(math.exp(guess) / mixing, 1.0)
+
+    # The tilt cancels the tangents' linear terms exactly.
+    tilt = np.zeros(len(pull))
+    for k in range(len(pull)):
+        tilt[k] = pull[k]
+        add_row(tilt, table[SLOPE, k] + pull[k], box.factor, k, k)
+    for k in range(len(pull)):
+        table[TILT, k] = tilt[k]
+    return mixing, slope, height

@@ -1,0 +1,103 @@
+"""Exact draws by accept-reject from the tilted proposal (Botev 2017; Botev and L'Ecuyer 2015)."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array, Indices, Rng
+from .jit import allocating
+from .linear import row_dot
+from .mixture import LEAST_MIXING
+from .normal import log_mass
+from .saddle import CENTRE, LOG_MASS, SLOPE, TILT, solve_saddle, unit_box
+from .univariate import draw_between
+
+
+class Proposal(NamedTuple):
+    """A box in its sampling order, with its tilt."""
+
+    order: Indices  # where each variable goes in a draw
+    mean: Array
+    root: Array
+    lower: Array
+    upper: Array
+    table: Array  # of tangents
+    df: float
+    mixing: float
+    mixing_slope: float
+
+
+class Cuts(NamedTuple):
+    """lower <= normals z / s <= upper. A positive multiplier is a lower bound's, a negative an upper's."""
+
+    normals: Array
+    lower: Array
+    upper: Array
+    multipliers: Array
+
+
+@allocating
+def no_cuts() -> Cuts:
+    return Cuts(np.empty((0, 0)), np.empty(0), np.empty(0), np.empty(0))
+
+
+@allocating
+def box_proposal(order: Indices, mean: Array, root: Array, lower: Array, upper: Array, df: float) -> Proposal:
+    """The proposal for a box that is already in order."""
+    table = np.zeros((TILT + 1, len(mean)))
+    box = unit_box(mean, root, lower, upper)
+    mixing, slope, _ = solve_saddle(box, df, np.zeros(len(mean)), 0.0, table, 1e-3)
+    return Proposal(order, mean, root, lower, upper, table, df, mixing, slope)
+
+
+@allocating
+def accept_reject(rng: Rng, proposal: Proposal, cuts: Cuts, out: Array, budget: int) -> tuple[int, int, int]:
+    """Fill rows of `out` until about `budget` variables have been proposed.
+
+    Returns the rows filled, the proposals made and the variables proposed. Each variable lowers the log
+    acceptance probability by its gap to a tangent, so a proposal is dropped as soon as it has failed.
+    """
+    order, mean, root, lower, upper, table, df, anchor, mixing_slope = proposal
+    normals, cut_lower, cut_upper, multipliers = cuts
+    size = len(mean)
+    white = np.empty(size)
+    filled, proposals, work = 0, 0, 0
+    while filled < len(out) and work < budget:
+        proposals += 1
+        work += 1
+        credit = rng.standard_exponential()
+        mixing, spread = 1.0, 1.0
+        if df < math.inf:
+            mixing = max(rng.standard_gamma(df) * anchor / df, LEAST_MIXING)
+            spread = 1.0 / mixing
+            gap = mixing - mixing_slope / df - 1.0 / anchor
+            credit -= 0.5 * df * gap * gap + mixing_slope * (mixing - anchor)
+        for k in range(size):
+            unit = 1.0 / root[k, k]
+            shift = row_dot(root, k, white, k) + root[k, k] * table[TILT, k]
+            centre, per_sd = mean[k] + shift * spread, unit * mixing
+            if k > 0 or df < math.inf:  # else the gap is the same for every proposal
+                width = (upper[k] - lower[k]) * per_sd
+                mass = log_mass((lower[k] - centre) * per_sd, (upper[k] - centre) * per_sd, width)
+                credit += mass - table[LOG_MASS, k] - table[SLOPE, k] * (shift * unit - table[CENTRE, k])
+                if not credit >= 0.0:
+                    break
+            work += 1
+            value = draw_between(rng, centre, root[k, k] * spread, lower[k], upper[k])
+            out[filled, order[k]] = value
+            white[k] = (value - centre) * per_sd + table[TILT, k]
+        else:
+            for j in range(len(multipliers)):
+                work += 1
+                value = row_dot(normals, j, white, size) * spread
+                if multipliers[j] != 0.0:
+                    bound = cut_lower[j] if multipliers[j] > 0.0 else cut_upper[j]
+                    credit -= multipliers[j] * (value - bound) * mixing
+                if not (cut_lower[j] <= value <= cut_upper[j] and credit >= 0.0):
+                    break
+            else:
+                filled += 1
+    return filled, proposals, work

@@ -1,0 +1,17 @@
+"""Size limits. Past them a call is refused before it allocates."""
+
+MAX_DIMENSION = 10_000
+MAX_CONSTRAINTS = 20_000
+MAX_OUTPUT_VALUES = 2**30  # 8 GiB
+MAX_CHAINS = 1_000
+MAX_STEPS = 2**31 - 1  # a chain's, which Stan counts in 32 bits
+MAX_FILE_BYTES = 2**28
+
+
+def check_limit(what: str, size: float, limit: int, mend: str = "") -> None:
+    if size > limit:
+        raise ValueError(f"{what} is {size:,}, past the limit of {limit:,}. {mend}".rstrip())
+
+
+def check_output(values: int) -> None:
+    check_limit("The number of values to return", values, MAX_OUTPUT_VALUES, "Ask for fewer at a time.")

@@ -1,0 +1,1 @@
+"""Wrappers for the models in stan/programs."""

@@ -1,0 +1,1 @@
+"""Tables, plots, reports and files made from fits."""

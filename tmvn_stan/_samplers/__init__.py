@@ -1,0 +1,1 @@
+"""The sampling methods, and the driver that runs their chains."""

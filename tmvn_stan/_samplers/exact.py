@@ -1,0 +1,48 @@
+"""What the accept-reject samplers share: a pilot, a refusal when it is hopeless, and the acceptance rate."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._tasks import generator
+from .._types import Array
+from .base import SLICE_COST, Chain, Sampler
+
+_PILOT_DRAWS = 24
+_PILOT_COST = 4e8
+_HOPELESS_COST = 6e11  # about ten minutes
+
+
+class ExactSampler(Sampler):
+    independent = True
+    advice: str
+
+    def attempt(self, chain: Chain, out: Array, cost: float) -> tuple[int, int]:
+        """Spend about `cost` on filling `out`, and add it to the chain. Returns rows filled and proposals."""
+        raise NotImplementedError
+
+    def pilot(self, budget: float = _PILOT_COST) -> tuple[float, float]:
+        """The cost of a draw and the acceptance rate. Its seed is fixed, so these belong to the problem."""
+        chain, out = self.start(generator(0)), np.empty((_PILOT_DRAWS, self.form.dim))
+        filled, proposals = self.attempt(chain, out, min(budget, _PILOT_COST))
+        return (chain.cost / filled if filled else math.inf), max(filled, 1) / proposals
+
+    def check_effort(self, steps: int) -> None:
+        cost, rate = self.pilot()
+        if cost * steps > _HOPELESS_COST:
+            raise RuntimeError(
+                f"The acceptance rate is {'below' if math.isinf(cost) else 'about'} {rate:.1g}, "
+                f"so {steps:,} exact draws are out of reach. {self.advice}"
+            )
+
+    def advance(self, chain: Chain, out: Array) -> int:
+        filled, proposals = self.attempt(chain, out, SLICE_COST)
+        chain.counts.update(accepted=filled, proposals=proposals)
+        return filled
+
+    def describe(self, chains: list[Chain]) -> dict[str, Any]:
+        accepted, proposals = (sum(chain.counts[key] for chain in chains) for key in ("accepted", "proposals"))
+        return {"acceptance_rate": accepted / proposals}

@@ -1,0 +1,1 @@
+"""Finding, compiling and running Stan programs."""
