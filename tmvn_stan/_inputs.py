@@ -137,3 +137,19 @@ def as_position(name: str, key: Hashable, labels: Labels, size: int) -> int:
     if isinstance(key, int | np.integer) and -size <= key < size:
         return int(key) % size
     raise ValueError(f"{name} is {key!r}, which is neither a label nor a position from 0 to {size - 1}.")
+
+
+def as_shape(name: str, size: Any) -> tuple[int, ...]:
+    sizes = () if size is None else size if isinstance(size, tuple | list) else (size,)
+    return tuple(as_count(name, each, least=0) for each in sizes)
+
+
+def broadcast(arrays: dict[str, Array]) -> tuple[int, ...]:
+    """The shape that the arguments broadcast to."""
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+        raise ValueError(f"These shapes do not broadcast together: {shapes}.") from None
+    check_output(math.prod(shape))
+    return shape

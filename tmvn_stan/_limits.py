@@ -1,6 +1,7 @@
 """Size limits. Past them a call is refused before it allocates."""
 
 MAX_DIMENSION = 10_000
+MAX_ROW_DIMENSION = 1_000
 MAX_CONSTRAINTS = 20_000
 MAX_OUTPUT_VALUES = 2**30  # 8 GiB
 MAX_CHAINS = 1_000

@@ -20,7 +20,7 @@ class Mixing:
 
     rhat: float
     ess: float
-    tau: float  # of the draws themselves; `ess` also covers their spread
+    typical_tau: float  # a high quantile of the autocorrelation times, steadier than the worst
 
     @property
     def faults(self) -> list[str]:
@@ -30,6 +30,13 @@ class Mixing:
         if not self.ess >= LEAST_ESS:
             faults.append(f"the least ESS is about {self.ess:.0f}, below {LEAST_ESS}")
         return faults
+
+
+def _typical(taus: Array) -> float:
+    if len(taus) == 0:
+        return 1.0
+    # A few very slow coordinates are no noise, and must count.
+    return float(max(np.sort(taus)[int(0.8 * len(taus))], taus.max() / 3))
 
 
 def assess(draws: Array, moving: np.ndarray | slice = slice(None)) -> Mixing:
@@ -42,4 +49,4 @@ def assess(draws: Array, moving: np.ndarray | slice = slice(None)) -> Mixing:
     per_scale = 0.25 / np.where(high > low, high - low, 1.0)
     figures = rhat_and_tau(np.ascontiguousarray(draws), middle, per_scale)[:, moving]
     rhat, tau, folded_tau = figures.max(axis=1, initial=0.3)
-    return Mixing(rhat, chains * length / max(tau, folded_tau), tau)
+    return Mixing(rhat, chains * length / max(tau, folded_tau), _typical(figures[1]))

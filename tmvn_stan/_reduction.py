@@ -41,6 +41,14 @@ class Reduction:
     def loadings(self) -> Array:
         return np.eye(self.form.dim) if self.basis is None else self.basis
 
+    @property
+    def moving(self) -> np.ndarray:
+        """Which coordinates are not constant."""
+        if self.basis is None:
+            return np.ones(self.form.dim, dtype=bool)
+        spread = np.linalg.norm(self.basis @ self.form.root, axis=1)
+        return spread > _NO_SPREAD * np.linalg.norm(self.problem.root, axis=1)
+
     def restore(self, w: Array) -> Array:
         """Points of the form, in the caller's coordinates."""
         if self.basis is None:

@@ -9,12 +9,14 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ._inputs import as_count
+from ._limits import MAX_CHAINS, MAX_STEPS, check_limit, check_output
 from ._types import Rng, Seed
 
 T = TypeVar("T")
@@ -64,7 +66,47 @@ def check_executor(executor: Any) -> None:
         )
 
 
-def _is_watched() -> bool:
+@dataclass(frozen=True)
+class Plan:
+    """How much to sample, and where. One seed a chain."""
+
+    draws: int
+    warmup: int | None
+    thin: int | None
+    seeds: list[np.random.SeedSequence]
+    cores: int
+    progress: bool | None = None
+    executor: futures.Executor | None = None
+
+    @property
+    def chains(self) -> int:
+        return len(self.seeds)
+
+
+def make_plan(
+    width: int,
+    draws: int,
+    chains: int,
+    seed: Seed,
+    *,
+    warmup: int | None = None,
+    thin: int | None = None,
+    cores: int | None = None,
+    progress: bool | None = None,
+    executor: futures.Executor | None = None,
+) -> Plan:
+    """Check a user's settings, for draws of `width` values each."""
+    draws, chains = as_count("draws", draws), as_count("chains", chains)
+    warmup = None if warmup is None else as_count("warmup", warmup, least=0)
+    thin = None if thin is None else as_count("thin", thin)
+    check_limit("chains", chains, MAX_CHAINS)
+    check_output(chains * draws * width)
+    check_limit("warmup + draws * thin", (warmup or 0) + draws * (thin or 1), MAX_STEPS)
+    check_executor(executor)
+    return Plan(draws, warmup, thin, spawn_seeds(seed, chains), as_cores(cores), progress, executor)
+
+
+def is_watched() -> bool:
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
 
@@ -73,7 +115,7 @@ def _is_watched() -> bool:
 def monitored(total: int, label: str, progress: bool | None) -> Iterator[Monitor]:
     """With `progress=None`, a bar appears after a second, in a terminal or a notebook only."""
     bar = None
-    if progress or (progress is None and _is_watched()):
+    if progress or (progress is None and is_watched()):
         from tqdm import tqdm
 
         bar = tqdm(total=total, desc=label, delay=0 if progress else 1, leave=False, unit_scale=True)

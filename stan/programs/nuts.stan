@@ -1,27 +1,29 @@
-// A normal or Student-t with fixed parameters, cut to a box. The caller has checked the data.
+// A normal with fixed parameters, cut to a box. The caller has checked the data.
+// The transform is centred on mu + L * tilt and the target makes up for that, so any tilt is exact.
+// The minimax one leaves z close to standard normal.
 functions {
 #include tmvn.stanfunctions
-
-  vector variate_and_weight(vector z, real nu, vector mu, matrix L, vector lb, vector ub) {
-    if (nu > 0) return tmvn_impl_student_transform(z, nu, mu, L, lb, ub);
-    return tmvn_impl_transform(z, mu, L, lb, ub);
-  }
 }
 data {
   int<lower=1> K;
-  real<lower=0> nu;  // 0 for the normal
   vector[K] mu;
   matrix[K, K] L;
   vector[K] lb;
   vector[K] ub;
+  vector[K] tilt;
+}
+transformed data {
+  vector[K] centre = mu + L * tilt;
+  row_vector[K] pull = mdivide_right_tri_low(tilt', L);
 }
 parameters {
-  vector[K + (nu > 0)] z;
+  vector[K] z;
 }
 model {
+  vector[K + 1] out = tmvn_impl_transform(z, centre, L, lb, ub);
   z ~ std_normal();
-  target += variate_and_weight(z, nu, mu, L, lb, ub)[K + 1];
+  target += out[K + 1] - pull * head(out, K);
 }
 generated quantities {
-  vector[K] y = head(variate_and_weight(z, nu, mu, L, lb, ub), K);
+  vector[K] y = head(tmvn_impl_transform(z, centre, L, lb, ub), K);
 }

@@ -4,36 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from .._reduction import Reduction
-from .._tasks import Monitor, generator, monitored, on_executor, on_threads
+from .._tasks import Monitor, Plan, generator, monitored, on_executor, on_threads
 from .._types import Array
 from .base import Chain, Sampler
 
 _BUFFER_VALUES = 2**16
 _MOST_EMPTY_SLICES = 3000
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How much to sample, and where. One seed a chain."""
-
-    draws: int
-    warmup: int | None
-    thin: int | None
-    seeds: list[np.random.SeedSequence]
-    cores: int
-    progress: bool | None = None
-    executor: Executor | None = None
-
-    @property
-    def chains(self) -> int:
-        return len(self.seeds)
 
 
 class OverBudget(Exception):

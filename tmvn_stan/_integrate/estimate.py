@@ -1,0 +1,27 @@
+"""A number with its standard error."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A computed quantity.
+
+    Attributes
+    ----------
+    value : float or ndarray
+    error : float or ndarray
+        The standard error of `value`. For quadrature, a bound on its error.
+    method : str
+        What computed it.
+    """
+
+    value: Any
+    error: Any
+    method: str
+
+    def __float__(self) -> float:
+        return float(self.value)

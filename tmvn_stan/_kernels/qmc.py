@@ -1,0 +1,136 @@
+"""The tilted separation-of-variables integrand (Genz 1992; Botev 2017), on blocks of points.
+
+Arrays of points are (variable, point), so that the conditional means vectorise across the points.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from .jit import inlined, kernel, vectorised
+from .mixture import LEAST_MIXING, log_mixing_density
+from .normal import log_mass, quantile_and_log_mass
+
+BLOCK = 64
+REPLICATES = 16
+KEYS = 4
+# Makes the reported error the sd of the Student-t that (estimate - truth) / standard error follows.
+ERROR_FACTOR = math.sqrt((REPLICATES - 1) / (REPLICATES - 3))
+
+
+@inlined
+def _reverse_bits(x: Any) -> Any:
+    one, two, four, eight = np.uint32(0x55555555), np.uint32(0x33333333), np.uint32(0x0F0F0F0F), np.uint32(0xFF00FF)
+    x = np.uint32((x >> np.uint32(1)) & one | (x & one) << np.uint32(1))
+    x = np.uint32((x >> np.uint32(2)) & two | (x & two) << np.uint32(2))
+    x = np.uint32((x >> np.uint32(4)) & four | (x & four) << np.uint32(4))
+    x = np.uint32((x >> np.uint32(8)) & eight | (x & eight) << np.uint32(8))
+    return np.uint32(x >> np.uint32(16) | x << np.uint32(16))
+
+
+@kernel
+def scramble(digits: Any, block: int, keys: Any, uniforms: Array) -> None:
+    """Owen's nested scrambling of one block of Sobol points, by a keyed hash as in Burley (2020).
+
+    With the bits reversed, sums and products let each digit depend on the more significant ones only.
+    """
+    for k in range(len(uniforms)):
+        first, even, odd, last = keys[k, 0], keys[k, 1] & ~np.uint32(1), keys[k, 2] | np.uint32(1), keys[k, 3]
+        for i in range(uniforms.shape[1]):
+            x = np.uint32(_reverse_bits(digits[block, k, i]) + first)
+            x = np.uint32(x ^ x * np.uint32(even))
+            x = np.uint32(x * np.uint32(odd))
+            x = np.uint32(x ^ x * np.uint32(0x9E3779B6))
+            uniforms[k, i] = (_reverse_bits(np.uint32(x + last)) + 0.5) * 2.0**-32
+
+
+@vectorised
+def _shifts(root: Array, k: int, tilt: float, white: Array, out: Array) -> None:
+    """out = root[k, :k] @ white[:k] + root[k, k] * tilt"""
+    for i in range(len(out)):
+        out[i] = root[k, k] * tilt
+    for quad in range(k // 4):
+        j = 4 * quad
+        r0, r1, r2, r3 = root[k, j], root[k, j + 1], root[k, j + 2], root[k, j + 3]
+        for i in range(len(out)):
+            out[i] += r0 * white[j, i] + r1 * white[j + 1, i] + r2 * white[j + 2, i] + r3 * white[j + 3, i]
+    for j in range(k - k % 4, k):
+        for i in range(len(out)):
+            out[i] += root[k, j] * white[j, i]
+
+
+@kernel
+def propose_mixing(df: float, anchor: float, power: float, uniforms: Array, mixing: Array, log_weight: Array) -> None:
+    """The Student-t's mixing variable, around `anchor`, where the integrand vanishes like mixing^power.
+
+    Its logarithm has exponential tails, heavier than the integrand's, and a closed-form quantile function.
+    """
+    right = 0.6 / math.sqrt(2.0 * df + 0.5)
+    left = max(right, 1.1 / power)
+    middle = math.log(anchor) + 0.3 * (left - right)
+    for i in range(len(uniforms)):
+        u = uniforms[i]
+        log_s = middle + left * math.log(u) - right * math.log(1.0 - u)
+        mixing[i] = max(math.exp(log_s), LEAST_MIXING)
+        log_weight[i] = log_mixing_density(log_s, df) + math.log(left / u + right / (1.0 - u))
+
+
+@kernel
+def add_log_weights(
+    mean: Array,
+    root: Array,
+    lower: Array,
+    upper: Array,
+    tilt: Array,
+    mixing: Array,
+    points: Array,
+    log_weight: Array,
+    shift: Array,
+    draw_last: bool,
+) -> None:
+    """Turn the uniforms in `points` into whitened variables, and add their log weights. `shift` is scratch."""
+    for k in range(len(mean)):
+        _shifts(root, k, tilt[k], points, shift)
+        unit, eta = 1.0 / root[k, k], tilt[k]
+        a, b, width = (lower[k] - mean[k]) * unit, (upper[k] - mean[k]) * unit, (upper[k] - lower[k]) * unit
+        if k == len(mean) - 1 and not draw_last:
+            for i in range(len(shift)):
+                s, centre = mixing[i], shift[i] * unit
+                log_weight[i] += log_mass(s * a - centre, s * b - centre, s * width)
+        else:
+            for i in range(len(shift)):
+                s, centre = mixing[i], shift[i] * unit
+                z, mass = quantile_and_log_mass(points[k, i], s * a - centre, s * b - centre, s * width)
+                points[k, i] = z + eta
+                log_weight[i] += mass - eta * (z + 0.5 * eta)
+
+
+@kernel
+def log_sum_exp(total: float, values: Array) -> float:
+    """log(exp(total) + sum(exp(values)))"""
+    top = total
+    for value in values:
+        top = max(top, value)
+    if top == -math.inf:
+        return top
+    scaled = math.exp(total - top)
+    for value in values:
+        scaled += math.exp(value - top)
+    return top + math.log(scaled)
+
+
+@kernel
+def pool_replicates(log_sums: Array, points: int) -> tuple[float, float]:
+    """The log of the mean of independent estimates, each a sum over `points`, and its standard error."""
+    log_mean = log_sum_exp(-math.inf, log_sums) - math.log(len(log_sums))
+    if log_mean == -math.inf:
+        return log_mean, math.inf
+    squares = 0.0
+    for log_sum in log_sums:
+        squares += math.expm1(log_sum - log_mean) ** 2
+    error = ERROR_FACTOR * math.sqrt(squares / (len(log_sums) * (len(log_sums) - 1)))
+    return log_mean - math.log(points), max(error, 1e-14 * (1.0 + abs(log_mean)))

@@ -1,0 +1,114 @@
+"""Picks the method with the least modelled cost per independent draw, from short pilots.
+
+The pilots have fixed seeds and count work, so the choice depends on the problem and the draws asked for.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._form import Form
+from .._mixing import assess
+from .._reduction import Reduction
+from .._tasks import Monitor, Plan, generator, monitored, on_threads
+from .base import MarkovSampler, Sampler
+from .coordinatewise import sweep_cost
+from .driver import OverBudget, Runner
+from .gibbs import Gibbs
+from .hmc import Hmc
+from .run import Run, run_prepared
+from .tilting import Tilting, setup_cost
+
+_PILOT_CHAINS = 2
+_PILOT_STEPS = 128
+_EXACTNESS_BONUS = 1.2  # independent draws are worth this much more cost
+_FEW_DRAWS = 2000  # too few for a Markov chain to show that it has mixed
+_RETRIES = 2
+_RETRY_COST = 1e11
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    sampler: Sampler
+    cost: float  # of an independent draw
+    finding: str
+    tau: float = 1.0
+    mixed: bool = True
+
+
+def _pilot_exact(form: Form, budget: float) -> _Candidate:
+    sampler = Tilting(form)
+    cost, rate = sampler.pilot(budget)
+    finding = f"tilting accepts {'under' if math.isinf(cost) else 'about'} {100 * rate:.2g}% of its proposals"
+    return _Candidate(sampler, cost / _EXACTNESS_BONUS, finding)
+
+
+def _pilot_chain(sampler: MarkovSampler, rival: float, steps: int, monitor: Monitor) -> _Candidate:
+    """Gives up once the steps cost more than the rival's independent draws."""
+    name, warmup = type(sampler).__name__.lower(), max(60, steps // 4)
+    draws, cost = np.empty((_PILOT_CHAINS, steps, sampler.form.dim)), 0.0
+    try:
+        for seed, out in enumerate(draws):
+            runner = Runner(sampler, sampler.start(generator(seed)), monitor, 4 * rival * (warmup + steps))
+            runner.warm_up(warmup)
+            cost -= runner.chain.cost
+            runner.fill(out)
+            cost += runner.chain.cost
+    except OverBudget:
+        return _Candidate(sampler, math.inf, f"{name} costs more a step")
+    tau = assess(draws).typical_tau
+    mixed = tau < steps / 12
+    finding = f"{name} needs {'about' if mixed else 'over'} {min(tau, steps):.2g} steps an independent draw"
+    # A short pilot understates a long autocorrelation time.
+    return _Candidate(sampler, cost / draws[..., 0].size * tau * (1 if mixed else 30), finding, tau, mixed)
+
+
+def _candidates(form: Form, draws: int, monitor: Monitor) -> list[_Candidate]:
+    found: list[_Candidate] = []
+    least = sweep_cost(form)  # no Markov chain is much cheaper than a Gibbs pass
+
+    def best() -> float:
+        return min((candidate.cost for candidate in found), default=math.inf)
+
+    tilt_first = setup_cost(form) < 0.04 * draws * least + (1e9 if draws < _FEW_DRAWS else 2e6)
+    if tilt_first:
+        found.append(_pilot_exact(form, 2e8 if draws < _FEW_DRAWS else 300 * least))
+        if best() < 1.15 * least or best() * draws < (1e9 if draws < _FEW_DRAWS else 2e6):
+            return found
+    gibbs = Gibbs(form)
+    found.append(_pilot_chain(gibbs, best(), _PILOT_STEPS, monitor))
+    found.append(_pilot_chain(Hmc(form), best(), _PILOT_STEPS // 2, monitor))
+    # Where all is slow, longer pilots are cheap beside the run.
+    if best() > 100 * gibbs.step_cost and not found[-2].mixed:
+        steps = min(32 * _PILOT_STEPS, 2**23 // form.dim)
+        found[-2] = _pilot_chain(gibbs, best(), steps, monitor)
+    if best() > 10 * least and setup_cost(form) < 0.1 * draws * best():
+        found[: int(tilt_first)] = [_pilot_exact(form, 0.02 * draws * best())]
+    return found
+
+
+def run_auto(reduction: Reduction, plan: Plan) -> Run:
+    form, draws = reduction.form, plan.chains * plan.draws
+    with monitored(0, "pilot", False) as monitor:
+        (found,) = on_threads([lambda: _candidates(form, draws, monitor)])
+    best = min(found, key=lambda candidate: candidate.cost)
+    reason = "; ".join(candidate.finding for candidate in found)
+    if best.sampler.independent:
+        return replace(run_prepared(best.sampler, reduction, plan), reason=reason)
+
+    # Thinned until the draws are nearly independent, so that the number asked for is enough.
+    tau = min(best.tau, 100.0)
+    thin = plan.thin or math.ceil(tau / min(8.0, max(1.5, plan.draws / 650)))
+    warmup = plan.warmup if plan.warmup is not None else max(80, math.ceil(20 * tau))
+    run = run_prepared(best.sampler, reduction, replace(plan, thin=thin, warmup=warmup))
+    for _ in range(_RETRIES if plan.thin is None and draws >= _FEW_DRAWS else 0):
+        if not (run.mixing and run.mixing.faults) or 4 * thin * draws * best.cost / best.tau > _RETRY_COST:
+            break
+        del run  # its draws would double the peak memory
+        thin, warmup = 4 * thin, 4 * warmup
+        reason += "; rerun with more thinning"
+        run = run_prepared(best.sampler, reduction, replace(plan, thin=thin, warmup=warmup))
+    return replace(run, reason=reason)

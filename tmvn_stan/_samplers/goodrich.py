@@ -1,0 +1,44 @@
+"""The program of Goodrich (2017) as it stands: uniform base variables, in the caller's order."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._form import Form
+from .._mixing import assess
+from .._reduction import Reduction
+from .._stan.engine import choose_engine, make_job, run_job
+from .._tasks import Plan
+from .nuts import refuse_polytope
+from .run import Run
+
+
+def refuse_beyond_paper(form: Form) -> str | None:
+    if not form.is_normal:
+        return "the paper's program is for the normal only"
+    if np.isfinite(form.upper - form.lower).any():
+        return "the paper's program takes at most one bound a coordinate"
+    return refuse_polytope(form)
+
+
+def run_goodrich(
+    reduction: Reduction, plan: Plan, *, engine: str = "auto", adapt_delta: float = 0.8, max_treedepth: int = 10
+) -> Run:
+    engine, form = choose_engine(engine), reduction.form
+    signs = np.isfinite(form.lower).astype(float) - np.isfinite(form.upper)
+    bound = np.where(signs > 0, form.lower, np.where(signs < 0, form.upper, 0.0))
+    job = make_job(
+        "goodrich",
+        {"K": form.dim, "mu": form.mean, "L": form.root, "b": bound, "s": signs},
+        ("u", "y"),
+        plan,
+        adapt_delta=adapt_delta,
+        max_treedepth=max_treedepth,
+        advice="The paper's program fails far in the tails and at high correlation; method='nuts' does not.",
+    )
+    table = run_job(job, engine, plan)
+    if not np.isfinite(table.variable("y")).all():
+        raise job.failure("Some draws are not finite.")
+    draws = reduction.restore(np.clip(table.variable("y"), form.lower, form.upper))
+    mixing, auxiliary = assess(draws, reduction.moving), {"u": table.variable("u")}
+    return Run("goodrich", draws, mixing, engine, statistics=table.statistics(), auxiliary=auxiliary)

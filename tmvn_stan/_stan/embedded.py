@@ -1,0 +1,61 @@
+"""Running NUTS on stanli, which needs no compiler. It is alpha software, so it runs in a child process."""
+
+from __future__ import annotations
+
+import importlib.util
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections import deque
+from pathlib import Path
+
+from .._tasks import monitored
+from .job import Job, Table
+from .sources import inlined_source
+
+_REFRESH = 20
+
+
+def is_available() -> bool:
+    return importlib.util.find_spec("stanli") is not None
+
+
+def run_embedded(job: Job) -> Table:
+    if not is_available():
+        raise RuntimeError("The embedded engine is not installed. Run `pip install 'stanli==0.24.*'`.")
+    model = {"stan_code": inlined_source(job.program), "data": job.data}
+    settings = {
+        "chains": job.chains,
+        "parallel_chains": min(job.cores, job.chains),
+        "seed": job.seed,
+        "warmup": job.warmup,
+        "samples": job.draws * job.thin,
+        "thin": job.thin,
+        "delta": job.adapt_delta,
+        "max_depth": job.max_treedepth,
+        "metric": job.metric,
+        "init_radius": job.init_radius,
+        "refresh": _REFRESH,
+    }
+    total = job.chains * (job.warmup + job.draws * job.thin)
+    with tempfile.TemporaryDirectory() as folder, monitored(total, "NUTS", job.progress) as monitor:
+        request, reply = Path(folder, "request"), Path(folder, "reply")
+        request.write_bytes(pickle.dumps((sys.path, pickle.dumps((model, settings)))))
+        command = [sys.executable, "-P", "-u", str(Path(__file__).with_name("stanli_child.py")), folder]
+        console: deque[str] = deque(maxlen=6)
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
+        ) as child:
+            try:
+                for line in child.stdout or ():
+                    if "Iteration:" in line:
+                        monitor.tick(_REFRESH)
+                    else:
+                        console.append(line)
+            except BaseException:
+                child.kill()
+                raise
+        if child.returncode or not reply.exists():
+            raise job.failure(f"The embedded engine ended with status {child.returncode}.\n{''.join(console)}")
+        return Table(*pickle.loads(reply.read_bytes()))

@@ -1,0 +1,68 @@
+"""Choosing an engine, and running one of the package's programs on it."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from .._errors import warn
+from .._inputs import as_choice, as_count, as_positive
+from .._tasks import Plan, is_watched, on_executor
+from .cmdstan import find_cmdstan, run_on_cmdstan
+from .embedded import run_embedded
+from .job import Job, Table
+from .sources import program_path
+
+ENGINES = {"cmdstan": run_on_cmdstan, "embedded": run_embedded}
+
+
+def choose_engine(engine: str) -> str:
+    if as_choice("engine", engine, ("auto", *ENGINES)) != "auto":
+        return engine
+    try:
+        find_cmdstan()
+    except RuntimeError:
+        return "embedded"
+    return "cmdstan"
+
+
+def make_job(
+    program: str,
+    data: dict[str, Any],
+    variables: tuple[str, ...],
+    plan: Plan,
+    *,
+    adapt_delta: float,
+    max_treedepth: int,
+    **settings: Any,
+) -> Job:
+    return Job(
+        program_path(program),
+        data,
+        variables,
+        chains=plan.chains,
+        draws=plan.draws,
+        warmup=1000 if plan.warmup is None else plan.warmup,
+        thin=plan.thin or 1,
+        seed=int(plan.seeds[0].generate_state(1)[0] >> 1) or 1,
+        cores=plan.cores,
+        progress=is_watched() if plan.progress is None else plan.progress,
+        adapt_delta=as_positive("adapt_delta", adapt_delta, below=1),
+        max_treedepth=as_count("max_treedepth", max_treedepth),
+        **settings,
+    )
+
+
+def run_job(job: Job, engine: str, plan: Plan) -> Table:
+    """Run it, and warn of the faults that only NUTS has."""
+    task = partial(ENGINES[engine], job)
+    table = task() if plan.executor is None else next(on_executor([task], plan.executor))
+    divergent, depth = table.variable("divergent__"), table.variable("treedepth__")
+    if divergent.any():
+        warn(
+            f"{divergent.sum():,.0f} of {divergent.size:,} transitions diverged, so the draws may be biased. "
+            f"Raise adapt_delta above {job.adapt_delta}. {job.advice}"
+        )
+    if (depth >= job.max_treedepth).mean() > 0.1:
+        warn(f"Many transitions reached max_treedepth={job.max_treedepth}, which slows mixing. Raise it.")
+    return table

@@ -1,0 +1,64 @@
+"""What an engine is asked to run, and what it returns."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._types import Array
+
+_STATISTICS = {
+    "lp__": ("lp", float),
+    "accept_stat__": ("acceptance_rate", float),
+    "stepsize__": ("step_size", float),
+    "treedepth__": ("tree_depth", int),
+    "n_leapfrog__": ("n_steps", int),
+    "divergent__": ("diverging", bool),
+    "energy__": ("energy", float),
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    program: Path
+    data: dict[str, Any]
+    variables: tuple[str, ...]
+    chains: int
+    draws: int
+    warmup: int
+    thin: int
+    seed: int
+    cores: int
+    progress: bool
+    adapt_delta: float
+    max_treedepth: int
+    metric: str = "diag_e"
+    init_radius: float = 2.0
+    digits: int = 17  # fewer would round a draw in the tail onto its bound
+    advice: str = ""
+
+    def failure(self, detail: str) -> RuntimeError:
+        return RuntimeError(f"Stan could not sample {self.program.name}. {self.advice}\n{detail}")
+
+
+class Table(NamedTuple):
+    names: list[str]
+    values: Array  # (chain, draw, column)
+
+    def variable(self, name: str) -> Array:
+        """A variable's draws in its declared shape, from columns named `a.1.2` or `a[1,2]`."""
+        parts = [re.findall(r"[^.,\[\]]+", column) for column in self.names]
+        places = {i: [int(k) - 1 for k in part[1:]] for i, part in enumerate(parts) if part[0] == name}
+        shape = np.max(list(places.values()), axis=0).astype(int) + 1
+        out = np.empty((*self.values.shape[:2], *shape))
+        for column, place in places.items():
+            out[(..., *place)] = self.values[..., column]
+        return out
+
+    def statistics(self) -> dict[str, np.ndarray]:
+        """The sampler's columns, under ArviZ's names."""
+        return {name: self.variable(column).astype(kind) for column, (name, kind) in _STATISTICS.items()}

@@ -1,0 +1,62 @@
+"""Where the Stan files are, and how their includes resolve."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+_MAX_INCLUDE_DEPTH = 50
+# Comments and strings are matched too, so that a directive inside one is passed over.
+_DIRECTIVE = re.compile(
+    r'//[^\n]*|/\*.*?\*/|"[^"\n]*"|#include\s+(?:"(?P<quoted>[^"\n]+)"|<(?P<angled>[^>\n]+)>|(?P<bare>\S+))',
+    re.DOTALL,
+)
+
+
+def include_path() -> Path:
+    """The folder that holds ``tmvn.stanfunctions``, for stanc's include paths."""
+    package = Path(__file__).resolve().parent.parent
+    return package / "stan" if (package / "stan").is_dir() else package.parent / "stan"
+
+
+def program_path(name: str) -> Path:
+    return include_path() / "programs" / f"{name}.stan"
+
+
+def read_source(path: Path) -> str:
+    raw = path.read_bytes()
+    encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    # Stan allows other characters than ASCII in comments and messages only.
+    return raw.decode(encoding, errors="replace").replace("\r\n", "\n")
+
+
+def rewrite_includes(
+    path: Path, folders: Sequence[Path], replace: Callable[[Path, str], str], depth: int = 0
+) -> str:
+    """The file's text, with each directive swapped for `replace(included path, its rewritten text)`."""
+    if depth > _MAX_INCLUDE_DEPTH:
+        raise ValueError(f"{path.name} includes itself, directly or through other files.")
+
+    def swap(match: re.Match[str]) -> str:
+        name = match["quoted"] or match["angled"] or match["bare"]
+        if name is None:
+            return match[0]
+        found = next((folder / name for folder in folders if (folder / name).is_file()), None)
+        if found is None:
+            raise ValueError(f"{path.name} includes {name}, which is in none of {[str(f) for f in folders]}.")
+        return replace(found, rewrite_includes(found, folders, replace, depth + 1))
+
+    return _DIRECTIVE.sub(swap, read_source(path))
+
+
+def inlined_source(path: Path) -> str:
+    return rewrite_includes(path, [include_path()], lambda _, text: text)
+
+
+def stan_source(*, jacobian: bool = False) -> str:
+    """The Stan library as one string, to put in a ``functions`` block for RStan, brms or PyStan.
+
+    With ``jacobian=True`` it also holds the ``_jacobian`` form, and needs Stan 2.36 or later.
+    """
+    return inlined_source(include_path() / f"tmvn{'_jacobian' if jacobian else ''}.stanfunctions")
