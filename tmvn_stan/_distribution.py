@@ -139,9 +139,7 @@ class _Truncated:
         self, *, method: str = "auto", rtol: float = 1e-3, max_points: int | None = None, seed: Seed = None
     ) -> Estimate:
         """``exp(log_probability())``, with its standard error. It underflows below about 1e-308."""
-        estimate = self.log_probability(method=method, rtol=rtol, max_points=max_points, seed=seed)
-        value = np.exp(estimate.value)
-        return Estimate(float(value), float(value * estimate.error), estimate.method)
+        return self.log_probability(method=method, rtol=rtol, max_points=max_points, seed=seed).exp()
 
     @cached_property
     def _normalisers(self) -> dict[float, float]:

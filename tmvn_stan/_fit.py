@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -69,7 +70,7 @@ class Fit:
         names: list[str] | None = None,
     ) -> None:
         self.method, self.engine, self.info, self.warnings = method, engine, info, warnings
-        self._posterior, self._subject, self._groups = posterior, subject, groups
+        self._posterior, self._subject, self._make_groups = posterior, subject, groups
         cells = {name: list(variable.cells(name)) for name, variable in posterior.items()}
         self.names = names or [label for each in cells.values() for label, _ in each]
         flat = {name: v.values.reshape(*v.values.shape[:2], -1) for name, v in posterior.items()}
@@ -90,11 +91,16 @@ class Fit:
 
         return summarise(self.draws, self.names)
 
+    @cached_property
+    def _groups(self) -> Groups:
+        """Made on first use, because a model's pointwise log-likelihoods take time."""
+        return self._make_groups()
+
     def to_arviz(self) -> Any:
         """The installed ArviZ's own container: InferenceData before 1.0, and DataTree from then on."""
         from ._output.arviz import container
 
-        groups = self._groups()
+        groups = self._groups
         return container(groups | {"posterior": self._posterior | groups.get("posterior", {})})
 
     def to_frame(self) -> pd.DataFrame:

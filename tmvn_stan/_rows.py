@@ -32,7 +32,16 @@ from ._kernels.rows import draw_rows
 from ._limits import MAX_ROW_DIMENSION, check_limit, check_output
 from ._problem import make_problem
 from ._reduction import Reduction, reduce_problem
-from ._tasks import Monitor, as_cores, check_executor, generator, monitored, on_executor, on_threads, spawn_seeds
+from ._tasks import (
+    Monitor,
+    as_cores,
+    check_executor,
+    generator,
+    monitored,
+    on_executor,
+    on_threads,
+    spawn_seeds,
+)
 from ._types import Array, Seed
 
 _DRAW_BUDGET = 10_000_000  # variables proposed for one row: under a second's work
@@ -56,7 +65,7 @@ class Boxes:
         return replace(self, mean=mean, lower=lower, upper=upper, first=self.first + start)
 
 
-def _draw(copies: int, boxes: Boxes, seed: np.random.SeedSequence, monitor: Monitor) -> Array:
+def draw_boxes(copies: int, boxes: Boxes, seed: np.random.SeedSequence, monitor: Monitor) -> Array:
     rng, (count, dim) = generator(seed), boxes.mean.shape
     out, done = np.empty((count, copies, dim)), 0
     for _ in range(count):
@@ -76,7 +85,7 @@ def _draw(copies: int, boxes: Boxes, seed: np.random.SeedSequence, monitor: Moni
     return out
 
 
-def _integrate(rtol: float, max_points: int, boxes: Boxes, seed: np.random.SeedSequence, monitor: Monitor) -> Array:
+def integrate_boxes(rtol: float, max_points: int, boxes: Boxes, seed: np.random.SeedSequence, monitor: Monitor) -> Array:
     rng, (count, dim) = generator(seed), boxes.mean.shape
     out, rows = np.empty((count, 2)), np.arange(count)
     most = 2 ** max(4, (min(max_points // REPLICATES, 2**26 // (dim + 1))).bit_length() - 1)
@@ -124,13 +133,13 @@ class Workers:
         """(row, copy, dim)"""
         count, dim = boxes.mean.shape
         block = max(1, 2**15 // (copies * dim))
-        return self.run(partial(_draw, copies), boxes, seed, np.empty((count, copies, dim)), block)
+        return self.run(partial(draw_boxes, copies), boxes, seed, np.empty((count, copies, dim)), block)
 
     def integrate(self, boxes: Boxes, rtol: float, max_points: int, seed: Seed) -> Array:
         """(row, 2): log-probabilities, with the density of any observed cells, and their errors."""
         count, dim = boxes.mean.shape
         block = max(1, 2**11 // dim)
-        return self.run(partial(_integrate, rtol, max_points), boxes, seed, np.empty((count, 2)), block)
+        return self.run(partial(integrate_boxes, rtol, max_points), boxes, seed, np.empty((count, 2)), block)
 
 
 def _workers(cores: int | None, executor: Executor | None, progress: bool | None) -> Workers:

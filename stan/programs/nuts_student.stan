@@ -1,6 +1,8 @@
 // nuts.stan for the Student-t. Given the mixing variable s, the vector s * y is a truncated normal.
 functions {
-#include tmvn.stanfunctions
+#include tmvn/checks.stanfunctions
+#include tmvn/univariate.stanfunctions
+#include tmvn/transform.stanfunctions
 
   vector scale_bounds(vector bound, real s) {
     vector[rows(bound)] scaled = bound;

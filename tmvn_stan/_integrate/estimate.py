@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -22,6 +24,13 @@ class Estimate:
     value: Any
     error: Any
     method: str
+
+    def exp(self) -> Estimate:
+        """The estimate of a probability, from that of its logarithm."""
+        value = np.exp(self.value)
+        if np.ndim(value) == 0:
+            value = float(value)
+        return Estimate(value, value * self.error, self.method)
 
     def __float__(self) -> float:
         return float(self.value)

@@ -1,58 +1,15 @@
-"""Finding CmdStan, and running NUTS on it through CmdStanPy."""
+"""Running NUTS on CmdStan through CmdStanPy."""
 
 from __future__ import annotations
 
-import logging
-import re
-import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
+from .compiler import cached_executable
+from .installation import quiet
 from .job import Job, Table
-
-INSTALL_ADVICE = (
-    "Install it with CmdStan's official installer, `python -m cmdstanpy.install_cmdstan`, "
-    "or set CMDSTAN to a copy that you have."
-)
-
-
-def find_cmdstan() -> tuple[Path, str]:
-    """CmdStan's folder and version. Raises RuntimeError, with the mend, if CmdStanPy can drive none."""
-    import cmdstanpy
-
-    try:
-        home = Path(cmdstanpy.cmdstan_path())
-        found = re.search(r"^CMDSTAN_VERSION\s*:?=\s*((\d+)\.(\d+)\S*)", (home / "makefile").read_text(), re.M)
-    except (ValueError, OSError):
-        raise RuntimeError(f"CmdStan was not found. {INSTALL_ADVICE}") from None
-    least = (2, 27) if cmdstanpy.__version__.startswith("1.") else (2, 37)
-    if found is None or (int(found[2]), int(found[3])) < least:
-        raise RuntimeError(
-            f"The CmdStan in {home} has version {found[1] if found else 'unknown'}, but with CmdStanPy "
-            f"{cmdstanpy.__version__} it must be {least[0]}.{least[1]} or later. {INSTALL_ADVICE}"
-        )
-    if not (shutil.which("make") or shutil.which("mingw32-make")):
-        raise RuntimeError(f"The CmdStan in {home} needs make and a C++ compiler. Install them.")
-    return home, found[1]
-
-
-@contextmanager
-def quiet() -> Iterator[None]:
-    """Hold back CmdStanPy's log, whose findings reach the user as errors and warnings instead."""
-    logger = logging.getLogger("cmdstanpy")
-
-    def nothing(_: logging.LogRecord) -> bool:
-        return False
-
-    logger.addFilter(nothing)
-    try:
-        yield
-    finally:
-        logger.removeFilter(nothing)
 
 
 def read_columns(files: list[str], variables: tuple[str, ...]) -> Table:
@@ -68,12 +25,13 @@ def read_columns(files: list[str], variables: tuple[str, ...]) -> Table:
 
 
 def run_on_cmdstan(job: Job) -> Table:
-    from .compiler import compile_model
+    from cmdstanpy import CmdStanModel
 
-    model = compile_model(job.program)
+    executable, _ = cached_executable(job.program)
     with tempfile.TemporaryDirectory() as folder, quiet():
         try:
-            fit = model.sample(
+            # Given the source too, CmdStanPy would spend a second on parsing it.
+            fit = CmdStanModel(exe_file=str(executable)).sample(
                 data=job.data,
                 chains=job.chains,
                 parallel_chains=job.cores,

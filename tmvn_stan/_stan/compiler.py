@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .cmdstan import find_cmdstan, quiet
+from .installation import find_cmdstan, quiet
 from .sources import include_path, rewrite_includes
 
 if TYPE_CHECKING:
@@ -75,26 +75,10 @@ def _build(files: dict[str, str], stem: str, options: dict[str, Any], home: Path
     staging.rename(home)
 
 
-def compile_model(
-    stan_file: str | os.PathLike[str],
-    *,
-    stanc_options: dict[str, Any] | None = None,
-    cpp_options: dict[str, Any] | None = None,
-) -> CmdStanModel:
-    """Compile a Stan program that may ``#include tmvn.stanfunctions``.
-
-    The executable is cached by the source and its includes, the options and the CmdStan version.
-    Nothing is written beside the program.
-
-    Parameters
-    ----------
-    stan_file
-        The program. Includes are sought in its folder, in ``stanc_options["include-paths"]``,
-        and then in the library's.
-    stanc_options, cpp_options
-        As for ``cmdstanpy.CmdStanModel``.
-    """
-    from cmdstanpy import CmdStanModel
+def cached_executable(
+    stan_file: str | os.PathLike[str], stanc_options: dict[str, Any] | None = None, cpp_options: dict[str, Any] | None = None
+) -> tuple[Path, dict[str, Any]]:
+    """The executable, which lies beside its sources, and the options that it was built with."""
     from filelock import FileLock
 
     program = Path(stan_file).expanduser().absolute()
@@ -123,5 +107,30 @@ def compile_model(
             raise RuntimeError(
                 f"The model cache {home.parent} cannot be used ({error}). Set TMVN_STAN_CACHE to a writable folder."
             ) from error
+    return executable, options
+
+
+def compile_model(
+    stan_file: str | os.PathLike[str],
+    *,
+    stanc_options: dict[str, Any] | None = None,
+    cpp_options: dict[str, Any] | None = None,
+) -> CmdStanModel:
+    """Compile a Stan program that may ``#include tmvn.stanfunctions``.
+
+    The executable is cached by the source and its includes, the options and the CmdStan version.
+    Nothing is written beside the program.
+
+    Parameters
+    ----------
+    stan_file
+        The program. Includes are sought in its folder, in ``stanc_options["include-paths"]``,
+        and then in the library's.
+    stanc_options, cpp_options
+        As for ``cmdstanpy.CmdStanModel``.
+    """
+    from cmdstanpy import CmdStanModel
+
+    executable, options = cached_executable(stan_file, stanc_options, cpp_options)
     with quiet():
-        return CmdStanModel(stan_file=str(home / f"{stem}.stan"), exe_file=str(executable), **options)
+        return CmdStanModel(stan_file=str(executable.with_suffix(".stan")), exe_file=str(executable), **options)

@@ -8,8 +8,9 @@ from typing import Any
 from .._errors import warn
 from .._inputs import as_choice, as_count, as_positive
 from .._tasks import Plan, is_watched, on_executor
-from .cmdstan import find_cmdstan, run_on_cmdstan
+from .cmdstan import run_on_cmdstan
 from .embedded import run_embedded
+from .installation import find_cmdstan
 from .job import Job, Table
 from .sources import program_path
 

@@ -1,0 +1,1 @@
+"""Benchmarks and studies. docs/benchmarks.md holds their results."""

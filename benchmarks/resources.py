@@ -1,0 +1,69 @@
+"""Cores, memory, growth with the dimension, and start-up."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from functools import partial
+
+import tmvn_stan as ts
+
+from .measure import distribution, print_header, print_row, timed
+from .problems import PROBLEMS, ar1, box
+
+_FIRST_DRAW = "import tmvn_stan as ts; ts.TruncatedMVN(0, [[1, 0.5], [0.5, 1]], lower=0).sample(seed=1)"
+_FIRST_PILOTED = (
+    "import numpy as np, tmvn_stan as ts; ts.TruncatedMVN(0, 0.1 * np.eye(100) + 0.9, lower=0).sample(seed=1)"
+)
+
+
+def _cores_and_memory() -> None:
+    print_header("problem", "method", "two cores / one", "draws, MB", "peak, MB")
+    for name, method, draws in (("ar20", "tilting", 200_000), ("ar100", "gibbs", 50_000), ("ar100", "hmc", 50_000), ("equi400", "auto", 20_000)):
+        def run(cores: int, name: str = name, method: str = method, draws: int = draws) -> ts.Fit:
+            return distribution(PROBLEMS[name]()).sample(draws, method, seed=1, cores=cores)
+
+        one, two = (timed(partial(run, cores), 3)[1] for cores in (1, 2))
+        tracemalloc.start()  # sees NumPy's and Numba's arrays
+        size = timed(partial(run, 2))[0].draws.nbytes
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        print_row(name, method, one / two, size / 1e6, peak / 1e6)
+
+
+def _growth() -> None:
+    print("\nSeconds for 4 chains of 1,000 draws, on one core: AR(1) with correlation 0.9 on the orthant.")
+    print_header("dimension", "auto", "hmc", "gibbs", "peak of auto, in dim² matrices beyond the draws")
+    for dim in (10, 50, 200, 500, 1000, 2000):
+        problem = box(ar1(dim, 0.9), 0)
+
+        def run(method: str, problem: tuple = problem) -> ts.Fit:
+            return distribution(problem).sample(method=method, seed=1, cores=1)
+
+        seconds = [timed(partial(run, method))[1] for method in ("auto", "hmc", "gibbs")]
+        tracemalloc.start()
+        size = timed(partial(run, "auto"))[0].draws.nbytes
+        beyond = (tracemalloc.get_traced_memory()[1] - size) / (8 * dim**2)
+        tracemalloc.stop()
+        print_row(f"{dim:,}", *seconds, beyond if dim >= 500 else "")
+
+
+def _start_up() -> None:
+    def process(code: str, cache: str, repeats: int) -> float:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        return timed(lambda: subprocess.run([sys.executable, "-c", code], check=True, env=environment), repeats)[1]
+
+    print_header("a new process", "no compile cache, s", "warm cache, s")
+    for label, code in (("import tmvn_stan", "import tmvn_stan"), ("first draw, 2 dimensions", _FIRST_DRAW), ("first draw, 100 dimensions, all pilots", _FIRST_PILOTED)):
+        with tempfile.TemporaryDirectory() as cache:
+            print_row(label, process(code, cache, 1), process(code, cache, 3))
+
+
+def main() -> None:
+    timed(lambda: distribution(PROBLEMS["ar100"]()).sample(seed=1))  # the one-time compile
+    _cores_and_memory()
+    _growth()
+    _start_up()

@@ -1,0 +1,83 @@
+"""The outcomes and covariates of a model, checked and labelled."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._inputs import aligned, as_array, axis_labels, check_unique, place
+from .._limits import MAX_MODEL_CELLS, MAX_OUTCOMES, check_limit
+from .._types import Array, Indices, Labels
+
+
+@dataclass(frozen=True)
+class Design:
+    """`X` is (N, K, P) if the outcomes share their coefficients, and else (N, 1, P)."""
+
+    X: Array
+    shared: bool
+    outcomes: Sequence[Hashable]
+    covariates: Sequence[Hashable]
+    index: Labels
+
+    @property
+    def beta_shape(self) -> tuple[int, int]:
+        """As the Stan programs hold it."""
+        return len(self.covariates), 1 if self.shared else len(self.outcomes)
+
+    def rows(self, rows: Indices) -> Design:
+        return replace(self, X=self.X[rows], index=None)
+
+    def locations(self, beta: Array) -> Array:
+        """(N, K), for one draw of beta."""
+        return np.ascontiguousarray((self.X @ beta).reshape(len(self.X), -1))
+
+
+def as_outcomes(name: str, y: Any, **allowed: bool) -> Array:
+    values = as_array(name, y, **allowed)
+    if values.ndim not in (1, 2) or values.size == 0:
+        raise ValueError(f"{name} has shape {values.shape}; give a row for each case and a column for each outcome.")
+    check_limit("The number of outcomes", values[0].size, MAX_OUTCOMES)
+    check_limit(f"The number of cells of {name}", values.size, MAX_MODEL_CELLS)
+    return values.reshape(len(values), -1)
+
+
+def make_design(X: Any, y: Any, shape: tuple[int, ...]) -> Design:
+    """For outcomes `y` of shape (N, K), whose labels it takes."""
+    (count, outcomes), index = shape, axis_labels(y, 0)
+    names = axis_labels(y, 1) or ((y.name,) if index is not None and y.name is not None else None)
+    covariates = ("intercept",) if X is None else axis_labels(X, 1)
+    matrix = np.ones((count, 1)) if X is None else as_array("X", aligned("X", X, 0, index))
+    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+    if matrix.shape[:-1] not in ((count,), (count, outcomes)) or matrix.size == 0:
+        raise ValueError(
+            f"X has shape {matrix.shape}; give ({count}, P) for coefficients by outcome, "
+            f"or ({count}, {outcomes}, P) for shared ones."
+        )
+    check_unique(names)
+    check_unique(covariates)
+    size = matrix.shape[-1]
+    return Design(matrix.reshape(count, -1, size), matrix.ndim == 3, names or range(outcomes), covariates or range(size), index)
+
+
+def as_weights(weights: Any, design: Design) -> Array:
+    if weights is None:
+        return np.ones(len(design.X))
+    values = as_array("weights", aligned("weights", weights, 0, design.index))
+    if values.shape != (len(design.X),):
+        raise ValueError(f"weights has shape {values.shape}; give {len(design.X)} values, one for each row.")
+    if (values < 0).any():
+        raise ValueError(f"{place('weights', values < 0)[0]} is negative. Give counts, or other weights from 0 up.")
+    if not values.any():
+        raise ValueError("All weights are 0, which leaves no data.")
+    return values
+
+
+def distinct_rows(*arrays: np.ndarray) -> tuple[Indices, Indices]:
+    """One row of each kind, sorted by the arrays in turn, and the kind of every row."""
+    stacked = np.hstack([array.reshape(len(array), -1) for array in arrays]) + 0.0
+    _, first, kind = np.unique(stacked, axis=0, return_index=True, return_inverse=True)
+    return first, kind.ravel()

@@ -1,0 +1,97 @@
+"""Default priors scaled to the data, and a first guess at the posterior that preconditions NUTS."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._inputs import aligned, as_array, as_choice, as_positive, axis_labels, place
+from .._types import Array
+from .design import Design
+
+_WIDTH = 2.5  # of a prior, in the data's own spread
+
+
+def _overridden(name: str, default: Array, given: Mapping[str, Any], design: Design) -> Array:
+    if given.get(name) is None:
+        return default
+    value = aligned(name, given[name], 0, tuple(design.outcomes if default.ndim == 1 else design.covariates))
+    if axis_labels(value, 1) is not None:
+        value = aligned(name, value, 1, tuple(design.outcomes))
+    values = as_array(name, value)
+    try:
+        values = np.broadcast_to(values[:, None] if values.ndim == 1 < default.ndim else values, default.shape)
+    except ValueError:
+        raise ValueError(f"{name} has shape {values.shape}, which does not broadcast to {default.shape}.") from None
+    if name.endswith("scale") and (values <= 0).any():
+        raise ValueError(f"{place(name, values <= 0)[0]} must be positive.")
+    return np.array(values)
+
+
+def _regressions(design: Design, rough: Array, weights: Array) -> list[tuple[Array, Array, Array, Array]]:
+    """For each column of beta, the covariates, values, weights and outcomes of the cells that inform it."""
+    count, outcomes = rough.shape
+    X = np.broadcast_to(design.X, (count, outcomes, design.X.shape[-1]))
+    weight, outcome = np.broadcast_arrays(weights[:, None], np.arange(outcomes))
+    known = ~np.isnan(rough) & (weight > 0)
+    if not known.any(axis=0).all():
+        raise ValueError(f"Outcome {design.outcomes[int(known.any(axis=0).argmin())]!r} has no data. Drop it.")
+    masks = [known] if design.shared else [known & (outcome == k) for k in range(outcomes)]
+    return [(X[mask], rough[mask], weight[mask], outcome[mask]) for mask in masks]
+
+
+def _inverse_moments(X: Array, weights: Array) -> Array:
+    """The pseudo-inverse of the covariates' mean cross-products, whatever their units."""
+    scaled = X * np.sqrt(weights / weights.sum())[:, None]
+    size = np.linalg.norm(scaled, axis=0)
+    size[size == 0] = 1
+    root = np.linalg.pinv(scaled / size, 1e-10) / size[:, None]
+    return root @ root.T + np.diag(~root.any(axis=1))
+
+
+def _spread(residuals: Array, weights: Array, fallback: float) -> float:
+    spread = float(np.sqrt(np.average(residuals**2, weights=weights)))
+    return spread if spread > 1e-10 * fallback else fallback
+
+
+def regression_priors(
+    design: Design, rough: Array, weights: Array, given: Mapping[str, Any] | None, *, unit_sigma: bool = False
+) -> dict[str, Any]:
+    """The data of regression_data.stan that concern priors and guesses.
+
+    `rough` holds a plausible value for each cell, or NaN. By default the fitted values are expected near
+    the outcomes' mean, and each coefficient may move them by 2.5 of the outcomes' sds.
+    """
+    given = given or {}
+    for key in given:
+        as_choice("Each key of priors", key, ("beta_loc", "beta_scale", "lkj_eta", *["sigma_scale"] * (not unit_sigma)))
+    regressions = _regressions(design, rough, weights)
+    loc, scale, spreads = np.zeros(design.beta_shape), np.empty(design.beta_shape), np.ones(rough.shape[1])
+    for column, (X, y, w, outcome) in enumerate(regressions):
+        inverse, spread = _inverse_moments(X, w), 1.0
+        if not unit_sigma:
+            loc[:, column] = inverse @ np.average(X, axis=0, weights=w) * np.average(y, weights=w)
+            spreads[outcome] = spread = _spread(y - X @ loc[:, column], w, float(np.abs(y).max()) or 1.0)
+        scale[:, column] = _WIDTH * spread * np.sqrt(np.diag(inverse))
+    loc, scale = _overridden("beta_loc", loc, given, design), _overridden("beta_scale", scale, given, design)
+
+    guess, roots, sigma = np.empty_like(loc), [], spreads.copy()
+    for column, (X, y, w, outcome) in enumerate(regressions):
+        for _ in range(3):  # ridge regression and the residual sds, in turn
+            factor = np.sqrt(w) / sigma[outcome]
+            system = np.vstack([X * factor[:, None] * scale[:, column], np.eye(X.shape[1])])
+            rotation, triangle = np.linalg.qr(system)
+            root = scale[:, column, None] * np.linalg.inv(triangle)
+            guess[:, column] = loc[:, column] + root @ (rotation[: len(y)].T @ (factor * (y - X @ loc[:, column])))
+            for k in () if unit_sigma else np.unique(outcome):
+                own = outcome == k
+                sigma[k] = _spread((y - X @ guess[:, column])[own], w[own], spreads[k])
+                sigma[k] = sigma[k] if w[own].sum() > X.shape[1] + 1 else spreads[k]
+        roots.append(root)
+    data = {"beta_loc": loc, "beta_scale": scale, "beta_guess": guess, "beta_root": np.array(roots)}
+    data["lkj_eta"] = np.array(as_positive("lkj_eta", given.get("lkj_eta", 2.0)))
+    if not unit_sigma:
+        data |= {"sigma_scale": _overridden("sigma_scale", _WIDTH * spreads, given, design), "sigma_guess": sigma}
+    return data
