@@ -26,7 +26,10 @@ GEWEKE_PANELS = {
 
 
 def christen_example(dim: int, alpha: float) -> ts.TruncatedMVN:
-    return ts.TruncatedMVN(dim**-0.5, christen(dim, alpha), lower=0)
+    """The paper's random axes are not given. In two dimensions ours lie along the diagonals."""
+    diagonal = np.array([[1, 1], [1, 1]]) / 2
+    cov = christen(dim, alpha) if dim > 2 else diagonal + (np.eye(2) - diagonal) * 2.0**-alpha
+    return ts.TruncatedMVN(dim**-0.5, cov, lower=0)
 
 
 def tau_and_seconds(dist: ts.TruncatedMVN, method: str, **options: Any) -> tuple[float, float]:

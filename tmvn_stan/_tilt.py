@@ -14,6 +14,7 @@ from ._kernels.tilted import Cuts, Proposal
 from ._types import Array, Indices
 
 _TOLERANCE = 1e-8
+_MOST_PULL = 1e7  # in sds; past this, the log weights would be lost to rounding
 
 
 class Tilt(NamedTuple):
@@ -47,14 +48,14 @@ def _multipliers(form: Form, solve: _Saddle) -> Array:
     scale = signs / np.linalg.norm(normals, axis=1)
     if form.inside is not None:  # a small region needs large multipliers
         room = scale * (form.cuts[rows] @ (form.inside - form.mean) - bounds)
-        scale /= np.clip(room, 1e-12, 1)
+        scale /= np.clip(room, 1e-7, 1)
 
     def log_bound(sizes: Array) -> tuple[float, Array]:
         mixing, _, height = solve((sizes * scale) @ form.cuts[rows], (sizes * scale) @ bounds)
         return height, scale * (normals @ solve.table[WHITE] - mixing * bounds)
 
     options = {"maxiter": 200, "maxfun": 400, "ftol": 1e-12, "gtol": 1e-4}
-    start, limits = np.zeros(len(rows)), [(0, None)] * len(rows)
+    start, limits = np.zeros(len(rows)), [(0, _MOST_PULL / abs(each)) for each in scale * np.linalg.norm(normals, axis=1)]
     best = minimize(log_bound, start, jac=True, method="L-BFGS-B", bounds=limits, options=options)
     return np.bincount(rows, best.x * scale, len(form.cuts))
 

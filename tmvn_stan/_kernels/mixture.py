@@ -45,8 +45,8 @@ def squared_distance(whitener: Array, offsets: Array) -> float:
 @kernel
 def refresh_mixing(
     rng: Rng, df: float, dim: int, distance: float, values: Array, lower: Array, upper: Array
-) -> tuple[float, float]:
-    """Update s in a Markov chain. Returns it, and the factor by which the state moved from the mean.
+) -> float:
+    """Update s in a Markov chain. Returns it.
 
     First s is drawn given x, which no constraint hinders. Then comes Geweke's (1991, section 4) step,
     s given z, with one attempt so that it cannot stall. `values`, the walls' offsets, move with the state.
@@ -54,11 +54,11 @@ def refresh_mixing(
     old = math.sqrt(2.0 * rng.standard_gamma(0.5 * (df + dim)) / (df + distance))
     new = math.sqrt(2.0 * rng.standard_gamma(0.5 * df) / df)
     if not new > LEAST_MIXING:
-        return old, 1.0
+        return old
     stretch = old / new
     for j in range(len(values)):
         if not lower[j] <= stretch * values[j] <= upper[j]:
-            return old, 1.0
+            return old
     for j in range(len(values)):
         values[j] *= stretch
-    return new, stretch
+    return new

@@ -123,9 +123,9 @@ def _careful_quantile(u: float, a: float, b: float, w: float) -> tuple[float, fl
         for _ in range(2):
             t -= (t * _thin_average(a, w * t) - goal) * math.exp(w * t * (a + 0.5 * w * t))
         return a + w * t, mass
-    near = log_cdf(min(b, -a))
-    beyond = (u if a > 0.0 else 1.0 - u) * math.exp(mass - near)
-    x = inverse_log_cdf(near + math.log1p(-beyond))
+    near, far = log_cdf(min(b, -a)), log_cdf(min(a, -b))
+    share = (1.0 - u if a > 0.0 else u) * math.exp(mass - near)
+    x = inverse_log_cdf(near + math.log(math.exp(far - near) + share))
     return min(max(-x if a > 0.0 else x, a), b), mass
 
 

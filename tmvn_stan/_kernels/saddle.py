@@ -17,7 +17,7 @@ from .linear import add_row, row_dot, solve_shifted, unit_precision
 from .normal import LOG_SQRT_2PI, moments
 
 # The rows of a table of tangents. Variable k is proposed from a normal with sd 1 around CENTRE[k].
-CENTRE, SLOPE, VARIANCE, LOG_MASS, WHITE, TILT = range(6)
+CENTRE, SLOPE, VARIANCE, LOG_MASS, WHITE, MIXING_SLOPE, TILT = range(7)
 
 
 class UnitBox(NamedTuple):
@@ -44,7 +44,7 @@ def unit_box(mean: Array, root: Array, lower: Array, upper: Array) -> UnitBox:
 
 @kernel
 def _height(box: UnitBox, mixing: float, pull: Array, table: Array, white: Array) -> float:
-    """The function to maximise, at the table's centres. Fills in the table's other rows but TILT."""
+    """The function to maximise, at the table's centres. Fills in the rows from SLOPE to WHITE."""
     height = 0.0
     for k in range(len(white)):
         centre = table[CENTRE, k]
@@ -56,14 +56,30 @@ def _height(box: UnitBox, mixing: float, pull: Array, table: Array, white: Array
     return height
 
 
+@kernel
+def _set_tilt(box: UnitBox, pull: Array, table: Array, tilt: Array) -> float:
+    """The tilt that cancels the tangents' linear terms. Returns how far it aims from the points of contact."""
+    for k in range(len(pull)):
+        tilt[k] = pull[k]
+        add_row(tilt, table[SLOPE, k] + pull[k], box.factor, k, k)
+    miss = 0.0
+    for k in range(len(pull)):
+        table[TILT, k] = tilt[k]
+        miss += table[VARIANCE, k] * (tilt[k] + table[SLOPE, k] - table[WHITE, k]) ** 2
+    return miss
+
+
 @allocating
 def _climb(box: UnitBox, mixing: float, pull: Array, table: Array, tolerance: float) -> float:
     """Damped Newton steps from the table's centres. Returns the height reached."""
     size = len(pull)
     work, slope, move, start = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     scratch = np.empty((size, size))
-    height = _height(box, mixing, pull, table, work)
+    height, least_miss = _height(box, mixing, pull, table, work), math.inf
     for _ in range(200):
+        miss = _set_tilt(box, pull, table, work)
+        if miss < tolerance:
+            break
         for k in range(size):
             work[k] = table[WHITE, k]
         for k in range(size - 1, -1, -1):
@@ -72,24 +88,27 @@ def _climb(box: UnitBox, mixing: float, pull: Array, table: Array, tolerance: fl
             move[k] = slope[k] = table[SLOPE, k] + pull[k] - work[k]
             work[k] = 1.0 / max(table[VARIANCE, k], 1e-200) - 1.0
         solve_shifted(box.precision, work, move, scratch)
-        gain = 0.0
+        gain, rounding = 0.0, 1e-12
         for k in range(size):
             gain += move[k] * slope[k]
+            rounding -= 1e-14 * table[LOG_MASS, k]
             start[k] = table[CENTRE, k]
             move[k] *= 1.0 + work[k]
-        step = 1.0 if gain > tolerance else 0.0
-        while step > 1e-12:
+        if not gain > rounding:  # the height can no longer tell progress, so the miss must
+            if not miss < 0.5 * least_miss:
+                break
+            least_miss = miss
+        floor, step = height - rounding, 1.0
+        for _ in range(50):
             for k in range(size):
                 table[CENTRE, k] = start[k] + step * move[k]
-            trial = _height(box, mixing, pull, table, work)
-            if trial > height - 1e-15 * abs(height):
+            height = _height(box, mixing, pull, table, work)
+            if height > floor:
                 break
             step *= 0.5
-        if step <= 1e-12 or not trial > height:
+        if step < 1e-12:
             break
-        height = trial
-        if step == 1.0 and gain * gain < tolerance:  # the next gain would be about this square
-            break
+    _set_tilt(box, pull, table, work)
     return height
 
 
@@ -100,10 +119,12 @@ def _mixing_slope(box: UnitBox, mixing: float, table: Array) -> float:
     for k in range(len(box.a)):
         a, b = mixing * box.a[k] - table[CENTRE, k], mixing * box.b[k] - table[CENTRE, k]
         if min(b, -a) < math.inf:
-            total -= (box.a[k] if b >= -a else box.b[k]) * table[SLOPE, k]
+            slope = -(box.a[k] if b >= -a else box.b[k]) * table[SLOPE, k]
             if box.width[k] < math.inf:
                 far = max(b, -a)
-                total += box.width[k] * math.exp(-0.5 * far * far - LOG_SQRT_2PI - table[LOG_MASS, k])
+                slope += box.width[k] * math.exp(-0.5 * far * far - LOG_SQRT_2PI - table[LOG_MASS, k])
+            table[MIXING_SLOPE, k] = slope
+            total += slope
     return total
 
 
@@ -133,12 +154,4 @@ def solve_saddle(
             guess = 0.5 * (low + high)
         for k in range(len(pull)):
             table[CENTRE, k] *= min(math.exp(guess) / mixing, 1.0)
-
-    # The tilt cancels the tangents' linear terms exactly.
-    tilt = np.zeros(len(pull))
-    for k in range(len(pull)):
-        tilt[k] = pull[k]
-        add_row(tilt, table[SLOPE, k] + pull[k], box.factor, k, k)
-    for k in range(len(pull)):
-        table[TILT, k] = tilt[k]
     return mixing, slope, height

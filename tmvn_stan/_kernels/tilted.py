@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array, Indices, Rng
-from .jit import allocating
+from .jit import allocating, inlined
 from .linear import row_dot
 from .mixture import LEAST_MIXING
 from .normal import log_mass
-from .saddle import CENTRE, LOG_MASS, SLOPE, TILT, solve_saddle, unit_box
+from .saddle import CENTRE, LOG_MASS, MIXING_SLOPE, SLOPE, TILT, solve_saddle, unit_box
 from .univariate import draw_between
 
 
@@ -49,8 +49,14 @@ def box_proposal(order: Indices, mean: Array, root: Array, lower: Array, upper: 
     """The proposal for a box that is already in order."""
     table = np.zeros((TILT + 1, len(mean)))
     box = unit_box(mean, root, lower, upper)
-    mixing, slope, _ = solve_saddle(box, df, np.zeros(len(mean)), 0.0, table, 1e-3)
+    mixing, slope, _ = solve_saddle(box, df, np.zeros(len(mean)), 0.0, table, 1e-2)
     return Proposal(order, mean, root, lower, upper, table, df, mixing, slope)
+
+
+@inlined
+def _gap(log_mass: float, tangent: float) -> float:
+    """Never positive, and 0 within rounding, so that one very far variable cannot drown the others' gaps."""
+    return min(log_mass - tangent - 2e-15 * tangent, 0.0)
 
 
 @allocating
@@ -64,6 +70,7 @@ def accept_reject(rng: Rng, proposal: Proposal, cuts: Cuts, out: Array, budget: 
     normals, cut_lower, cut_upper, multipliers = cuts
     size = len(mean)
     white = np.empty(size)
+    rate = max(df * anchor - mixing_slope, 0.1 * df / anchor)  # of the mixing variable's gamma proposal
     filled, proposals, work = 0, 0, 0
     while filled < len(out) and work < budget:
         proposals += 1
@@ -71,10 +78,10 @@ def accept_reject(rng: Rng, proposal: Proposal, cuts: Cuts, out: Array, budget: 
         credit = rng.standard_exponential()
         mixing, spread = 1.0, 1.0
         if df < math.inf:
-            mixing = max(rng.standard_gamma(df) * anchor / df, LEAST_MIXING)
+            mixing = max(rng.standard_gamma(df) / rate, LEAST_MIXING)
             spread = 1.0 / mixing
-            gap = mixing - mixing_slope / df - 1.0 / anchor
-            credit -= 0.5 * df * gap * gap + mixing_slope * (mixing - anchor)
+            gap = mixing - (mixing_slope + rate) / df
+            credit -= 0.5 * df * gap * gap
         for k in range(size):
             unit = 1.0 / root[k, k]
             shift = row_dot(root, k, white, k) + root[k, k] * table[TILT, k]
@@ -82,7 +89,8 @@ def accept_reject(rng: Rng, proposal: Proposal, cuts: Cuts, out: Array, budget: 
             if k > 0 or df < math.inf:  # else the gap is the same for every proposal
                 width = (upper[k] - lower[k]) * per_sd
                 mass = log_mass((lower[k] - centre) * per_sd, (upper[k] - centre) * per_sd, width)
-                credit += mass - table[LOG_MASS, k] - table[SLOPE, k] * (shift * unit - table[CENTRE, k])
+                tangent = table[LOG_MASS, k] + table[SLOPE, k] * (shift * unit - table[CENTRE, k])
+                credit += _gap(mass, tangent + table[MIXING_SLOPE, k] * (mixing - anchor))
                 if not credit >= 0.0:
                     break
             work += 1

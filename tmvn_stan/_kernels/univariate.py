@@ -37,7 +37,7 @@ def draw_between(rng: Rng, centre: float, sd: float, lower: float, upper: float)
             if a <= z <= b:
                 return min(max(centre + step * z, lower), upper)
     else:  # exponential; measured from the bound, so that nothing is lost far out
-        scale = 2.0 / (a + math.sqrt(a * a + 4.0))
+        scale = 2.0 / (a + (math.sqrt(a * a + 4.0) if a < 1e100 else a))
         for _ in range(_ATTEMPTS):
             t = scale * rng.standard_exponential()
             if 2.0 * rng.standard_exponential() >= (t - scale) * (t - scale) and t <= width:

@@ -21,7 +21,8 @@ class Walls(NamedTuple):
     lower: Array  # of the offsets
     upper: Array
     df: float
-    whitener: Array  # needed for the Student-t only
+    whitener: Array  # needed for the Student-t only, as are the cuts
+    cuts: Array
 
 
 @inlined
@@ -33,8 +34,12 @@ def record(out: Array, row: int, offsets: Array, mean: Array, lower: Array, uppe
 @kernel
 def draw_spread(rng: Rng, walls: Walls, offsets: Array) -> float:
     """For the Student-t, the factor on every sd in the next step. May rescale `offsets`."""
-    distance = squared_distance(walls.whitener, offsets)
-    return 1.0 / refresh_mixing(rng, walls.df, len(walls.mean), distance, offsets, walls.lower, walls.upper)[0]
+    dim, distance = len(walls.mean), squared_distance(walls.whitener, offsets)
+    mixing = refresh_mixing(rng, walls.df, dim, distance, offsets, walls.lower, walls.upper)
+    # Repeated rescaling would magnify the rounding between the cuts' offsets and the box's without limit.
+    for j in range(len(walls.cuts)):
+        offsets[dim + j] = row_dot(walls.cuts, j, offsets, dim)
+    return 1.0 / mixing
 
 
 @inlined

@@ -91,7 +91,7 @@ def regression_priors(
                 sigma[k] = sigma[k] if w[own].sum() > X.shape[1] + 1 else spreads[k]
         roots.append(root)
     data = {"beta_loc": loc, "beta_scale": scale, "beta_guess": guess, "beta_root": np.array(roots)}
-    data["lkj_eta"] = np.array(as_positive("lkj_eta", given.get("lkj_eta", 2.0)))
+    data["lkj_eta"] = np.array(as_positive("lkj_eta", given.get("lkj_eta", 1.0)))
     if not unit_sigma:
         data |= {"sigma_scale": _overridden("sigma_scale", _WIDTH * spreads, given, design), "sigma_guess": sigma}
     return data

@@ -58,7 +58,10 @@ def summarise(draws: Array, names: list[str]) -> pd.DataFrame:
         data = xr.Dataset({"y": (("chain", "draw", "coordinate"), (draws - mean) / unit)})
         columns = {"mean": mean, "sd": sd}
         columns |= dict(zip(("q2.5", "q50", "q97.5"), np.quantile(flat, (0.025, 0.5, 0.975), axis=0)))
-        columns |= {f"mcse_{of}": sd * arviz.mcse(data, method=of)["y"].values for of in ("mean", "sd")}
+        # From the ESS (Vehtari et al. 2021), because arviz.mcse of 0.23 fails beside Numba and NumPy 2.4.
+        for name, series, slope in (("mcse_mean", data, sd), ("mcse_sd", data**2, sd / 2)):
+            spread = series["y"].values.std(axis=(0, 1), ddof=1)
+            columns[name] = slope * spread / np.sqrt(arviz.ess(series, method="mean")["y"].values)
         columns["ess_bulk"] = arviz.ess(data, method="bulk")["y"].values
         columns["ess_tail"] = arviz.ess(data, method="tail", prob=(0.05, 0.95))["y"].values
         columns["r_hat"] = arviz.rhat(data)["y"].values if len(draws) > 1 else np.full(len(names), np.nan)

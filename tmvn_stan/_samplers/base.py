@@ -61,8 +61,8 @@ class MarkovSampler(Sampler):
         super().__init__(form)
         _, lower, upper = form.walls
         whitener = np.empty((0, 0)) if form.is_normal else form.whitener
-        self.walls = Walls(form.mean, form.lower, form.upper, lower, upper, form.df, whitener)
-        self.mixing_cost = 0.0 if form.is_normal else 60 + form.dim * (4 + form.dim / 20)
+        self.walls = Walls(form.mean, form.lower, form.upper, lower, upper, form.df, whitener, form.cuts)
+        self.mixing_cost = 0.0 if form.is_normal else 60 + form.dim * (4 + form.dim / 20 + len(form.cuts) / 8)
 
     def offsets(self, point: Array) -> Array:
         centred = point - self.form.mean

@@ -23,7 +23,7 @@ _SCANS = ("systematic", "random", "permutation")
 
 @kernel
 def _passes(rng: Rng, walls: Walls, given: Conditionals, visits: Indices, offsets: Array, out: Array) -> None:
-    mean, box_lower, box_upper, lower, upper, df, _ = walls
+    mean, box_lower, box_upper, lower, upper, df, _, _ = walls
     regression, sd, rates = given
     dim = len(mean)
     for row in range(len(out)):

@@ -67,7 +67,7 @@ def _trajectories(
 
     Those are rejected, which keeps the chain exact: the reverse trajectory has as many bounces.
     """
-    mean, box_lower, box_upper, lower, upper, df, _ = walls
+    mean, box_lower, box_upper, lower, upper, df, _, _ = walls
     count = len(offsets)
     any_lower, any_upper = False, False
     for j in range(count):

@@ -15,9 +15,8 @@ from .._form import Form
 from .._inputs import as_positive
 from .._kernels.jit import kernel
 from .._kernels.linear import add_row, row_dot, rows_dot
-from .._kernels.mixture import refresh_mixing
 from .._kernels.univariate import draw_between
-from .._kernels.walls import Walls, chord, record
+from .._kernels.walls import Walls, chord, draw_spread, record
 from .._types import Array, Rng
 from .base import Chain, MarkovSampler
 
@@ -25,21 +24,18 @@ from .base import Chain, MarkovSampler
 @kernel
 def _moves(rng: Rng, walls: Walls, directions: Array, rates: Array, white: Array, offsets: Array, out: Array) -> None:
     """Move along each whitened direction in turn; `rates` holds its effect on the walls' offsets."""
-    mean, box_lower, box_upper, lower, upper, df, _ = walls
+    mean, box_lower, box_upper, lower, upper, df, whitener, _ = walls
     dim = len(mean)
     for row in range(len(out)):
-        mixing = 1.0
+        spread = 1.0
         if df < math.inf:
-            distance = 0.0
+            spread = draw_spread(rng, walls, offsets)
             for j in range(dim):
-                distance += white[j] * white[j]
-            mixing, stretch = refresh_mixing(rng, df, dim, distance, offsets, lower, upper)
-            for j in range(dim):
-                white[j] *= stretch
+                white[j] = row_dot(whitener, j, offsets, j + 1)
         variance = 1.0 / rows_dot(directions, row, row, dim)
         centre = -row_dot(directions, row, white, dim) * variance
         back, forward = chord(rates, row, offsets, lower, upper, 0)
-        length = draw_between(rng, centre, math.sqrt(variance) / mixing, back, forward)
+        length = draw_between(rng, centre, math.sqrt(variance) * spread, back, forward)
         add_row(white, length, directions, row, dim)
         add_row(offsets, length, rates, row, len(offsets))
         record(out, row, offsets, mean, box_lower, box_upper)

@@ -15,7 +15,7 @@ from .coordinatewise import Conditionals, full_conditionals, sweep_cost
 
 @kernel
 def _passes(rng: Rng, walls: Walls, given: Conditionals, offsets: Array, out: Array) -> None:
-    mean, box_lower, box_upper, lower, upper, df, _ = walls
+    mean, box_lower, box_upper, lower, upper, df, _, _ = walls
     regression, sd, rates = given
     dim = len(mean)
     for row in range(len(out)):

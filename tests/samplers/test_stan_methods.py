@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+import tmvn_stan as ts
+from benchmarks.problems import PROBLEMS
+from tests.reference import CASES, Z, assert_matches_case, distribution
+from tests.stan import exact
+from tmvn_stan._demo import PAPER, paper_example, paper_table
+from tmvn_stan._stan.sources import inlined_source, program_path
+
+
+def test_the_papers_table(engine):
+    fit = paper_example().sample(2500, "goodrich", engine=engine, seed=1)
+    table = paper_table(fit)
+    assert fit.engine == engine
+    for column, error in (("mean", table["mcse_mean"]), ("sd", table["mcse_sd"])):
+        paper_error = error * np.sqrt(2500 / 1000)
+        np.testing.assert_array_less((table[column] - PAPER[column]).abs(), 4 * np.hypot(error, paper_error))
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name not in ("triangle", "simplex")])
+def test_nuts_on_the_reference_cases(engine, name):
+    assert_matches_case(distribution(name).sample(1500, "nuts", engine=engine, seed=1).draws, name)
+
+
+@pytest.mark.parametrize("method", ["nuts", "goodrich"])
+@pytest.mark.parametrize("name", ["triangle", "simplex"])
+def test_a_polytope_is_sent_to_a_method_that_can_take_it(method, name):
+    with pytest.raises(ValueError, match="cannot take this problem.*Use one of auto, gibbs"):
+        distribution(name).sample(method=method)
+
+
+def test_goodrich_fails_aloud_far_out(engine):
+    with pytest.raises(RuntimeError, match="method='nuts' does not"):
+        distribution("tail_40").sample(method="goodrich", engine=engine, seed=1)
+
+
+def test_seeds_thinning_and_statistics(engine):
+    dist = distribution("free_coordinate")
+    one, two, other = (
+        dist.sample(700, "nuts", engine=engine, thin=2, chains=2, seed=seed, cores=cores) for seed, cores in ((1, 1), (1, 2), (2, 2))
+    )
+    np.testing.assert_array_equal(one.draws, two.draws)
+    assert one.draws.shape == (2, 700, 3)
+    assert len(np.unique([*one.draws[:, -1, 0], *other.draws[:, -1, 0]])) == 4
+    statistics = one.to_arviz().sample_stats
+    assert statistics["diverging"].dtype == bool and statistics["energy"].shape == (2, 700)
+
+
+def test_a_doubtful_run_says_what_to_do(engine):
+    mean, cov, lower, upper = PROBLEMS["christen20"]()
+    with pytest.warns(ts.AccuracyWarning) as caught:
+        fit = ts.TruncatedMVN(mean, cov, lower=lower).sample(60, "goodrich", engine=engine, warmup=100, adapt_delta=0.4, seed=1)
+    assert fit.warnings == [str(each.message) for each in caught]
+    assert "Raise adapt_delta" in fit.warnings[0] and "Raise draws" in fit.warnings[-1]
+
+
+def test_nuts_and_tilting_agree_on_a_hard_problem(engine):
+    mean, cov, lower, _ = PROBLEMS["christen20"]()
+    dist = ts.TruncatedMVN(mean, cov, lower=lower)
+    nuts, exactly = dist.sample(method="nuts", engine=engine, seed=1).summary(), dist.rvs(100_000, seed=1)
+    np.testing.assert_array_less((nuts["mean"] - exactly.mean(axis=0)).abs(), Z * nuts["mcse_mean"])
+
+
+@pytest.mark.parametrize(("lb", "ub"), [([0.3, -np.inf, -1], [np.inf, 0.4, 2]), ([300, 2, -np.inf], [np.inf, 2 + 1e-7, -50]), ([-np.inf, 9, 0], [np.inf, 9.5, np.inf])])
+def test_the_embedded_engines_density_and_gradient_match_mpmath(lb, ub):
+    import stanli
+
+    box = {"mu": np.array([0.1, 0, -0.2]), "L": np.linalg.cholesky(np.eye(3) + 0.5), "lb": np.array(lb, float), "ub": np.array(ub, float)}
+    model = stanli.Model(stan_code=inlined_source(program_path("nuts")), data=box | {"K": 3, "tilt": np.zeros(3)})
+    for z in ([0.3, -1.2, 0.7], [5.0, -6, 0]):
+        expected, slopes = exact.derivatives(lambda z, **box: exact.transform(z, **box)[3] - z @ z / 2, box | {"z": z})
+        value, gradient = model.log_prob_grad(np.array(z))
+        exact.assert_close(value, expected, 1e-8)
+        for k in range(3):
+            exact.assert_close(gradient[k], slopes["z", (k,)], 1e-8)
