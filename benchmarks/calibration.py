@@ -48,7 +48,10 @@ def _censored(form: str, rng: Rng) -> tuple[ts.Fit, Array]:
     y, missing = ts.rvs_rows(mu, cov, seed=rng), rng.random(mu.shape) < 0.1
     # Each cell has its own detection limit, so that no outcome is censored throughout.
     limit = rng.normal(-1, 1, mu.shape)
-    lower, upper = np.where(missing | (y < limit), -np.inf, y), np.where(missing, np.inf, np.maximum(y, limit))
+    lower, upper = (
+        np.where(missing | (y < limit), -np.inf, y),
+        np.where(missing, np.inf, np.maximum(y, limit)),
+    )
     priors = PRIORS | {"lkj_eta": ETA, "sigma_scale": 1}
     return ts.fit_censored(lower, upper, X, priors=priors, form=form, seed=rng, **SAMPLING), truth
 
@@ -57,14 +60,18 @@ def _truncated(rng: Rng) -> tuple[ts.Fit, Array]:
     X, mu, cov, truth = _truth(rng)
     box: dict[str, Any] = {"lower": [-1, -1, -np.inf], "upper": [np.inf, np.inf, 1]}
     priors = PRIORS | {"lkj_eta": ETA, "sigma_scale": 1}
-    return ts.fit_truncated(ts.rvs_rows(mu, cov, **box, seed=rng), X, **box, priors=priors, points=64, seed=rng, **SAMPLING), truth
+    return ts.fit_truncated(
+        ts.rvs_rows(mu, cov, **box, seed=rng), X, **box, priors=priors, points=64, seed=rng, **SAMPLING
+    ), truth
 
 
 def _constrained(rng: Rng) -> tuple[ts.Fit, Array]:
     X, sigma = rng.normal(size=(10, 3)), abs(rng.normal())
     beta = ts.TruncatedMVN(0, PRIORS["beta_scale"] ** 2, **ts.ordered(3)).rvs(seed=rng)
     y, priors = rng.normal(X @ beta, sigma), PRIORS | {"sigma_scale": 1}
-    return ts.fit_constrained_regression(y, X, **ts.ordered(3), priors=priors, seed=rng, **SAMPLING), np.append(beta, sigma)
+    return ts.fit_constrained_regression(
+        y, X, **ts.ordered(3), priors=priors, seed=rng, **SAMPLING
+    ), np.append(beta, sigma)
 
 
 MODELS: dict[str, Callable[[Rng], tuple[ts.Fit, Array]]] = {
@@ -84,7 +91,9 @@ def ranks(model: str, seed: int) -> Array:
 
 
 def main(simulations: int) -> None:
-    print_header("model", "simulations", "parameters", "least p", "least p, Bonferroni", "90% intervals cover")
+    print_header(
+        "model", "simulations", "parameters", "least p", "least p, Bonferroni", "90% intervals cover"
+    )
     with ProcessPoolExecutor() as pool:
         for model in MODELS:
             found = np.array(list(pool.map(partial(ranks, model), range(simulations))))

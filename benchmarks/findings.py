@@ -15,7 +15,12 @@ from .measure import geometric_mean, least_ess, print_header, print_row, timed
 from .problems import ar1, christen, equicorrelated
 
 CHRISTEN_METHODS = ("odg1", "odg2", "gibbs", "slice")
-CHRISTEN_ALPHAS = {2: (0, 5, 10, 20), 5: (0, 5.4, 10.8, 21.5), 10: (0, 7.5, 15.1, 30.1), 20: (0, 11.6, 23.1, 46.3)}
+CHRISTEN_ALPHAS = {
+    2: (0, 5, 10, 20),
+    5: (0, 5.4, 10.8, 21.5),
+    10: (0, 7.5, 15.1, 30.1),
+    20: (0, 11.6, 23.1, 46.3),
+}
 GEWEKE_PANELS = {
     "untruncated": (-math.inf, math.inf),
     "x1 - x2 within 1.5 sd": ([-math.inf, -5], [math.inf, 5]),
@@ -58,7 +63,9 @@ def _christen_tables() -> None:
     for method in CHRISTEN_METHODS:  # the one-time compile
         tau_and_seconds(christen_example(2, 0), method)
     print("Christen et al., Tables 1 to 7: τ, and µs for an independent draw.")
-    print_header("dimension", "α", *(f"{method} {what}" for what in ("τ", "µs") for method in CHRISTEN_METHODS))
+    print_header(
+        "dimension", "α", *(f"{method} {what}" for what in ("τ", "µs") for method in CHRISTEN_METHODS)
+    )
     for dim, alphas in CHRISTEN_ALPHAS.items():
         for alpha in alphas:
             taus, seconds = zip(*(tau_and_seconds(christen_example(dim, alpha), m) for m in CHRISTEN_METHODS))
@@ -70,7 +77,10 @@ def _odg2_defaults() -> None:
     print_header("alpha, beta", *(f"{dim} dimensions" for dim in (2, 5, 20)))
     for a, b in ((1, 1), (1, 3), (1, 9), (2, 18), (1, 30), (1, 100)):
         taus = [
-            geometric_mean(tau_and_seconds(christen_example(dim, alpha), "odg2", alpha=a, beta=b)[0] for alpha in CHRISTEN_ALPHAS[dim])
+            geometric_mean(
+                tau_and_seconds(christen_example(dim, alpha), "odg2", alpha=a, beta=b)[0]
+                for alpha in CHRISTEN_ALPHAS[dim]
+            )
             for dim in (2, 5, 20)
         ]
         print_row(f"{a}, {b}", *taus)
@@ -99,7 +109,9 @@ def _errors() -> None:
         values = [dist.log_probability(method="geweke", rtol=0.005, seed=seed).value for seed in range(40)]
         gaps = np.array(values) - dist.log_probability(rtol=1e-5, seed=0).value
         print_row(name, gaps.mean(), gaps.std(ddof=1) / math.sqrt(len(gaps)))
-    print("\nHow often the reported error covers the truth, over 1,000 seeds; nominally 0.683, 0.954 and 0.997.")
+    print(
+        "\nHow often the reported error covers the truth, over 1,000 seeds; nominally 0.683, 0.954 and 0.997."
+    )
     print_header("orthant with correlation 0.5", "1 error", "2 errors", "3 errors")
     for dim, df in ((3, math.inf), (10, math.inf), (30, math.inf), (5, 3)):
         orthant = ts.TruncatedMVT(0, equicorrelated(dim, 0.5), df, lower=0)

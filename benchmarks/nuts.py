@@ -21,7 +21,9 @@ CHAINS, DRAWS = 4, 1000
 def _own(box: Box, method: str) -> tuple[float, float]:
     """ESS per second, and the percentage of divergences."""
     try:
-        fit, seconds = timed(lambda: distribution(box).sample(DRAWS, method, engine="cmdstan", seed=1, cores=1))
+        fit, seconds = timed(
+            lambda: distribution(box).sample(DRAWS, method, engine="cmdstan", seed=1, cores=1)
+        )
     except (ValueError, RuntimeError):
         return math.nan, math.nan
     return least_ess(fit.draws) / seconds, 100 * float(fit.to_arviz().sample_stats["diverging"].mean())
@@ -29,11 +31,19 @@ def _own(box: Box, method: str) -> tuple[float, float]:
 
 def _plain(box: Box) -> tuple[float, bool]:
     """ESS per second. Past the cap it is an upper bound, which credits every draw as independent."""
-    data: dict[str, Any] = {"K": len(box[0]), "mu": box[0], "L": np.linalg.cholesky(box[1]), "lb": box[2], "ub": box[3]}
+    data: dict[str, Any] = {
+        "K": len(box[0]),
+        "mu": box[0],
+        "L": np.linalg.cholesky(box[1]),
+        "lb": box[2],
+        "ub": box[3],
+    }
     model = CmdStanModel(exe_file=str(cached_executable(HERE / "plain.stan")[0]))
 
     def chain(seed: int) -> Any:
-        return model.sample(data, 1, seed=seed, show_progress=False, sig_figs=17, timeout=CAP).stan_variable("y")
+        return model.sample(
+            data, chains=1, seed=seed, show_progress=False, sig_figs=17, timeout=CAP
+        ).stan_variable("y")
 
     try:
         with quiet():
@@ -46,12 +56,25 @@ def _plain(box: Box) -> tuple[float, bool]:
 def main() -> None:
     for method in ("nuts", "goodrich"):  # the one-time compile
         _own(PROBLEMS["goodrich2"](), method)
-    print_header("problem", "nuts", "goodrich", "plain", "nuts / goodrich", "nuts / plain", "nuts divergent, %", "goodrich divergent, %")
+    print_header(
+        "problem",
+        "nuts",
+        "goodrich",
+        "plain",
+        "nuts / goodrich",
+        "nuts / plain",
+        "nuts divergent, %",
+        "goodrich divergent, %",
+    )
     ratios = []
     for name, make in PROBLEMS.items():
         box = make()
         if len(box[0]) <= 100:
-            (nuts, divergent), (goodrich, also), (plain, capped) = _own(box, "nuts"), _own(box, "goodrich"), _plain(box)
+            (nuts, divergent), (goodrich, also), (plain, capped) = (
+                _own(box, "nuts"),
+                _own(box, "goodrich"),
+                _plain(box),
+            )
             ratios.append((nuts / goodrich, nuts / plain))
             against = (f"under {plain:.0f}", f"over {nuts / plain:.3g}") if capped else (plain, nuts / plain)
             print_row(name, nuts, goodrich, against[0], nuts / goodrich, against[1], divergent, also)

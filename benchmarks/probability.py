@@ -1,4 +1,4 @@
-"""`log_probability` beside SciPy and mvtnorm. Each peer gets a budget, and we are asked for the error it reached."""
+"""`log_probability` beside SciPy and mvtnorm. Ours is asked for the error that each peer reached."""
 
 from __future__ import annotations
 
@@ -26,7 +26,9 @@ def _scipy(box: Box) -> tuple[Array, float]:
 
 
 def _mvtnorm(box: Box) -> tuple[Array, float]:
-    out = run_r("probability", CAP, mean=box[0], cov=box[1], lower=box[2], upper=box[3], count=SEEDS, points=POINTS)
+    out = run_r(
+        "probability", CAP, mean=box[0], cov=box[1], lower=box[2], upper=box[3], count=SEEDS, points=POINTS
+    )
     return out[1:], out[0] / SEEDS
 
 
@@ -45,7 +47,9 @@ def _error(log_values: Array, truth: float) -> float:
 def main() -> None:
     for name in ("goodrich2", "ar20"):  # the one-time compile and imports
         _own(PROBLEMS[name](), 0.1), _scipy(PROBLEMS[name]())
-    print_header("problem", "log-probability", "peer", "its error", "its ms", "our error", "our ms", "speed-up")
+    print_header(
+        "problem", "log-probability", "peer", "its error", "its ms", "our error", "our ms", "speed-up"
+    )
     speed_ups = []
     for name, make in PROBLEMS.items():
         box, ratios = make(), []
@@ -64,6 +68,15 @@ def main() -> None:
             error = _error(np.log(values), precise)
             ours, our_seconds = _own(box, min(error, 0.05))
             ratios.append(seconds / our_seconds)
-            print_row(name, f"{truth:.3f}", peer, error, 1e3 * seconds, _error(ours, precise), 1e3 * our_seconds, ratios[-1])
+            print_row(
+                name,
+                f"{truth:.3f}",
+                peer,
+                error,
+                1e3 * seconds,
+                _error(ours, precise),
+                1e3 * our_seconds,
+                ratios[-1],
+            )
         speed_ups.append(min(ratios, default=math.nan))
     print(f"\nGeometric mean of the speed-up over the better peer: {geometric_mean(speed_ups):.3g}")

@@ -26,33 +26,66 @@ def six_cities() -> tuple[Array, Array]:
     table = pd.read_csv(HERE.parent / "examples" / "six_cities.csv")
     table = table.loc[table.index.repeat(table["children"])]
     age, smokes = np.broadcast_arrays(np.arange(7, 11) - 9, table[["mother_smokes"]].to_numpy())
-    return table.filter(like="wheeze").to_numpy(), np.stack([np.ones_like(age), age, smokes, age * smokes], axis=-1)
+    return table.filter(like="wheeze").to_numpy(), np.stack(
+        [np.ones_like(age), age, smokes, age * smokes], axis=-1
+    )
 
 
 def simulated() -> tuple[Array, Array]:
     rng = np.random.default_rng(0)
     X = np.column_stack([np.ones(1000), rng.normal(size=(1000, 2))])
-    return (X @ rng.normal(0, 0.5, (3, 8)) + rng.multivariate_normal(np.zeros(8), ar1(8, 0.5), 1000) > 0).astype(int), X
+    return (
+        X @ rng.normal(0, 0.5, (3, 8)) + rng.multivariate_normal(np.zeros(8), ar1(8, 0.5), 1000) > 0
+    ).astype(int), X
 
 
 def _usual(y: Array, X: Array, priors: dict[str, Any]) -> Array:
     shared, (rows, outcomes) = X.ndim == 3, y.shape
     data = {"N": rows, "K": outcomes, "P": X.shape[-1], "shared": int(shared), "y": y} | priors
     data["X"] = X.transpose(1, 0, 2) if shared else X[None]
-    job = Job(HERE / "usual_probit.stan", data, ("beta", "Omega"), thin=1, progress=False, adapt_delta=0.8, max_treedepth=10, **SETTINGS)
+    job = Job(
+        HERE / "usual_probit.stan",
+        data,
+        ("beta", "Omega"),
+        thin=1,
+        progress=False,
+        adapt_delta=0.8,
+        max_treedepth=10,
+        **SETTINGS,
+    )
     table = run_on_cmdstan(replace(job, init_radius=0.5, digits=6))
     beta, above = table.variable("beta"), np.triu_indices(outcomes, 1)
-    return np.concatenate([beta.reshape(*beta.shape[:2], -1), table.variable("Omega")[..., above[0], above[1]]], axis=-1)
+    return np.concatenate(
+        [beta.reshape(*beta.shape[:2], -1), table.variable("Omega")[..., above[0], above[1]]], axis=-1
+    )
 
 
 def main() -> None:
     for program in (HERE / "usual_probit.stan", program_path("probit")):  # the one-time compile
         cached_executable(program)
     ts.log_probability_rows([[0, 0, 0]], 1, lower=0)
-    print_header("data", "form", "seconds", "least ESS", "usual: seconds", "usual: least ESS", "speed-up", "largest gap in means, sds")
+    print_header(
+        "data",
+        "form",
+        "seconds",
+        "least ESS",
+        "usual: seconds",
+        "usual: least ESS",
+        "speed-up",
+        "largest gap in means, sds",
+    )
     for name, (y, X) in (("Six Cities", six_cities()), ("N = 1,000, K = 8", simulated())):
         fit, seconds = timed(lambda: ts.fit_probit(y, X, **SETTINGS))  # noqa: B023
         usual, usual_seconds = timed(lambda: _usual(y, X, fit.info["priors"]))  # noqa: B023
         ess, usual_ess = least_ess(fit.draws), least_ess(usual)
         gap = np.abs(fit.draws.mean(axis=(0, 1)) - usual.mean(axis=(0, 1))) / usual.std(axis=(0, 1))
-        print_row(name, fit.info["form"], seconds, ess, usual_seconds, usual_ess, ess / seconds / (usual_ess / usual_seconds), gap.max())
+        print_row(
+            name,
+            fit.info["form"],
+            seconds,
+            ess,
+            usual_seconds,
+            usual_ess,
+            ess / seconds / (usual_ess / usual_seconds),
+            gap.max(),
+        )

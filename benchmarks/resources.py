@@ -22,7 +22,13 @@ _FIRST_PILOTED = (
 
 def _cores_and_memory() -> None:
     print_header("problem", "method", "two cores / one", "draws, MB", "peak, MB")
-    for name, method, draws in (("ar20", "tilting", 200_000), ("ar100", "gibbs", 50_000), ("ar100", "hmc", 50_000), ("equi400", "auto", 20_000)):
+    for name, method, draws in (
+        ("ar20", "tilting", 200_000),
+        ("ar100", "gibbs", 50_000),
+        ("ar100", "hmc", 50_000),
+        ("equi400", "auto", 20_000),
+    ):
+
         def run(cores: int, name: str = name, method: str = method, draws: int = draws) -> ts.Fit:
             return distribution(PROBLEMS[name]()).sample(draws, method, seed=1, cores=cores)
 
@@ -54,10 +60,16 @@ def _growth() -> None:
 def _start_up() -> None:
     def process(code: str, cache: str, repeats: int) -> float:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        return timed(lambda: subprocess.run([sys.executable, "-c", code], check=True, env=environment), repeats)[1]
+        return timed(
+            lambda: subprocess.run([sys.executable, "-c", code], check=True, env=environment), repeats
+        )[1]
 
     print_header("a new process", "no compile cache, s", "warm cache, s")
-    for label, code in (("import tmvn_stan", "import tmvn_stan"), ("first draw, 2 dimensions", _FIRST_DRAW), ("first draw, 100 dimensions, all pilots", _FIRST_PILOTED)):
+    for label, code in (
+        ("import tmvn_stan", "import tmvn_stan"),
+        ("first draw, 2 dimensions", _FIRST_DRAW),
+        ("first draw, 100 dimensions, all pilots", _FIRST_PILOTED),
+    ):
         with tempfile.TemporaryDirectory() as cache:
             print_row(label, process(code, cache, 1), process(code, cache, 3))
 

@@ -22,7 +22,10 @@ def main() -> None:
     lower, upper = np.where(positive, 0, -np.inf), np.where(positive, np.inf, 0)
 
     def seconds(call: Callable[..., object], count: int, repeats: int) -> float:
-        return timed(partial(call, mean[:count], cov, lower=lower[:count], upper=upper[:count], seed=1, cores=1), repeats)[1]
+        return timed(
+            partial(call, mean[:count], cov, lower=lower[:count], upper=upper[:count], seed=1, cores=1),
+            repeats,
+        )[1]
 
     seconds(ts.rvs_rows, 10, 1), seconds(ts.log_probability_rows, 10, 1)  # the one-time compile
     print_header("call", "rows", "seconds", "µs a row")
@@ -33,7 +36,9 @@ def main() -> None:
     print_row("log_probability_rows", "10,000", taken, 1e2 * taken)
     try:
         first = slice(LOOPED_ROWS)
-        taken = run_r("rows", 120, cov=cov, mean=mean[first], lower=lower[first], upper=upper[first], count=LOOPED_ROWS)[0]
+        taken = run_r(
+            "rows", 120, cov=cov, mean=mean[first], lower=lower[first], upper=upper[first], count=LOOPED_ROWS
+        )[0]
     except PeerFailed as failure:
         print(f"\ntmvtnorm failed: {failure}")
         return

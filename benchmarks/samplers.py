@@ -1,4 +1,4 @@
-"""The native samplers beside tmvtnorm's Gibbs sampler and tmg-hmc, by least bulk ESS per second on one core."""
+"""The native samplers beside tmvtnorm and tmg-hmc, by least bulk ESS per second on one core."""
 
 from __future__ import annotations
 
@@ -13,7 +13,16 @@ import numpy as np
 from tmvn_stan._samplers.registry import METHODS
 from tmvn_stan._types import Array
 
-from .measure import PeerFailed, distribution, geometric_mean, least_ess, print_header, print_row, run_r, timed
+from .measure import (
+    PeerFailed,
+    distribution,
+    geometric_mean,
+    least_ess,
+    print_header,
+    print_row,
+    run_r,
+    timed,
+)
 from .problems import PROBLEMS, Box
 
 CAP = 60.0
@@ -32,7 +41,10 @@ def _own(box: Box, method: str, count: int) -> Speed:
         return distribution(box).sample(count // 4, method, seed=1, cores=1).draws
 
     try:
-        if method in ("rejection", "tilting") and timed(lambda: distribution(box).sample(50, method, seed=1))[1] > 0.5:
+        if (
+            method in ("rejection", "tilting")
+            and timed(lambda: distribution(box).sample(50, method, seed=1))[1] > 0.5
+        ):
             raise RuntimeError
         first = timed(run)[1]
     except RuntimeError:
@@ -97,11 +109,15 @@ def main() -> None:
         row |= {"tmvtnorm": _peer(_tmvtnorm, box, count), "tmg-hmc": _peer(_tmg_hmc, box, count)}
         print_row(name, *(speed.note or speed.ess for speed in row.values()))
 
-    print_header("problem", "auto / better peer", "our best / auto", "gibbs / tmvtnorm, draws", "tilting / tmvtnorm")
+    print_header(
+        "problem", "auto / better peer", "our best / auto", "gibbs / tmvtnorm, draws", "tilting / tmvtnorm"
+    )
     ratios = []
     for name, row in results.items():
         peer, best = np.fmax(row["tmvtnorm"].ess, row["tmg-hmc"].ess), np.nanmax([row[m].ess for m in NATIVE])
         auto, tmvtnorm = row["auto"].ess, row["tmvtnorm"]
-        ratios.append([auto / peer, best / auto, row["gibbs"].draws / tmvtnorm.draws, row["tilting"].ess / tmvtnorm.ess])
+        ratios.append(
+            [auto / peer, best / auto, row["gibbs"].draws / tmvtnorm.draws, row["tilting"].ess / tmvtnorm.ess]
+        )
         print_row(name, *ratios[-1])
     print_row("geometric mean", *map(geometric_mean, zip(*ratios)))

@@ -35,7 +35,9 @@ def assert_feasible(draws, lower, upper, D=None, **_):
 
 def assert_mean(series, expected, slack=0.0):
     """`series` is (chain, draw, element). Errors come from batch means, apart from the package's own."""
-    batches = np.concatenate([[part.mean(axis=0) for part in np.array_split(c, 160 // len(series))] for c in series])
+    batches = np.concatenate(
+        [[part.mean(axis=0) for part in np.array_split(c, 160 // len(series))] for c in series]
+    )
     error = batches.std(axis=0, ddof=1) / np.sqrt(len(batches))
     np.testing.assert_array_less(np.abs(batches.mean(axis=0) - expected), Z * error + slack + 1e-12)
 

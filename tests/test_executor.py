@@ -8,28 +8,48 @@ from tests.reference import distribution
 
 @pytest.fixture(scope="module")
 def executor(tmp_path_factory):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path_factory.mktemp("dask")}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "local_directory": tmp_path_factory.mktemp("dask"),
+    }
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
         yield client.get_executor()
 
 
 @pytest.mark.parametrize(
-    ("name", "method"), [("equicorrelated_30", "auto"), ("simplex", "hmc"), ("student_box", "gibbs"), ("triangle", "tilting"), ("goodrich", "nuts")]
+    ("name", "method"),
+    [
+        ("equicorrelated_30", "auto"),
+        ("simplex", "hmc"),
+        ("student_box", "gibbs"),
+        ("triangle", "tilting"),
+        ("goodrich", "nuts"),
+    ],
 )
 def test_sample(executor, name, method):
-    here, there = (distribution(name).sample(2000, method, seed=1, executor=each) for each in (None, executor))
+    here, there = (
+        distribution(name).sample(2000, method, seed=1, executor=each) for each in (None, executor)
+    )
     np.testing.assert_array_equal(here.draws, there.draws)
 
 
 def test_compare(executor):
     methods = ["gibbs", "tilting", "goodrich"]
-    here, there = (ts.compare(distribution("student_box"), methods, seed=1, executor=e) for e in (None, executor))
+    here, there = (
+        ts.compare(distribution("student_box"), methods, seed=1, executor=e) for e in (None, executor)
+    )
     columns = ["ess_bulk", "r_hat", "nse", "mean_distance", "status"]
     assert here[columns].equals(there[columns])
 
 
 def test_rows(executor):
-    problem = {"mu": np.random.default_rng(0).normal(size=(25_000, 3)), "Sigma": np.eye(3) + 1, "lower": 0, "seed": 1}
+    problem = {
+        "mu": np.random.default_rng(0).normal(size=(25_000, 3)),
+        "Sigma": np.eye(3) + 1,
+        "lower": 0,
+        "seed": 1,
+    }
     np.testing.assert_array_equal(ts.rvs_rows(**problem), ts.rvs_rows(**problem, executor=executor))
     problem["mu"] = problem["mu"][:1500]
     here, there = (ts.log_probability_rows(**problem, executor=each).value for each in (None, executor))

@@ -11,7 +11,12 @@ from numpy import inf, nan
 import tmvn_stan as ts
 
 SIGMA = np.array([[1, 0.5, 0.2], [0.5, 2, -0.6], [0.2, -0.6, 1]])
-GOOD = {"mu": np.array([0.0, 1, 2]), "Sigma": SIGMA, "lower": np.array([0, -inf, 1]), "upper": np.array([inf, 1, 4])}
+GOOD = {
+    "mu": np.array([0.0, 1, 2]),
+    "Sigma": SIGMA,
+    "lower": np.array([0, -inf, 1]),
+    "upper": np.array([inf, 1, 4]),
+}
 
 
 @pytest.mark.parametrize(
@@ -130,7 +135,13 @@ def test_labels_align_every_argument_and_name_every_result():
         dist = ts.TruncatedMVN(**vectors, **spread)
         np.testing.assert_allclose(dist.rvs(5, seed=1), plain.rvs(5, seed=1))
     fit = dist.sample(seed=1)
-    assert list(fit.summary().index) == list(fit.to_frame()) == list(dist.mean().index) == list(dist.cov()) == names
+    assert (
+        list(fit.summary().index)
+        == list(fit.to_frame())
+        == list(dist.mean().index)
+        == list(dist.cov())
+        == names
+    )
     assert list(fit.to_arviz().posterior["y_dim_0"].values) == names
     assert dist.logpdf(pd.Series([1, 0, 2], names)[mixed]) == pytest.approx(plain.logpdf([1, 0, 2]))
     D = pd.DataFrame([[1, -1, 0], [0, 0, 1]], ["gap", "own"], mixed)
@@ -142,7 +153,9 @@ def test_labels_align_every_argument_and_name_every_result():
         ts.TruncatedMVN(pd.Series(0, ["a", "a", "b"]), SIGMA)
 
 
-@pytest.mark.parametrize(("size", "shape"), [(None, (3,)), (0, (0, 3)), (1, (1, 3)), ((2, 3), (2, 3, 3)), (200_001, (200_001, 3))])
+@pytest.mark.parametrize(
+    ("size", "shape"), [(None, (3,)), (0, (0, 3)), (1, (1, 3)), ((2, 3), (2, 3, 3)), (200_001, (200_001, 3))]
+)
 def test_the_shape_of_rvs(size, shape):
     assert ts.TruncatedMVN(**GOOD).rvs(size).shape == shape
 
@@ -150,7 +163,9 @@ def test_the_shape_of_rvs(size, shape):
 def test_distributions_and_fits_can_be_pickled():
     dist = ts.TruncatedMVT(**GOOD, df=4)
     fit = pickle.loads(pickle.dumps(dist.sample(seed=1)))
-    np.testing.assert_array_equal(pickle.loads(pickle.dumps(dist)).sample(seed=1).draws, fit.to_arviz().posterior["y"])
+    np.testing.assert_array_equal(
+        pickle.loads(pickle.dumps(dist)).sample(seed=1).draws, fit.to_arviz().posterior["y"]
+    )
 
 
 def test_import_is_light_and_exports_only_what_it_lists():

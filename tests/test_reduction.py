@@ -15,14 +15,20 @@ TRIANGLE = [[1, 0], [0, 1], [1, 1]]
 @pytest.mark.parametrize(
     ("problem", "message"),
     [
-        ({"D": [*TRIANGLE, [1, -1]], "lower": [1, 1, -inf, -9], "upper": [inf, inf, 1, 9]}, "empty.*rows 0, 1, 2 of D"),
+        (
+            {"D": [*TRIANGLE, [1, -1]], "lower": [1, 1, -inf, -9], "upper": [inf, inf, 1, 9]},
+            "empty.*rows 0, 1, 2 of D",
+        ),
         ({"D": [[1, 0], [0, 1], [-2, 0]], "lower": [1, 0, 0]}, "empty.*rows 0, 2 of D"),
         ({"D": [[1, 1], [2, 2]], "lower": [1, 3], "upper": [1, 3]}, "empty.*rows 0, 1 of D"),
         ({"D": TRIANGLE, "lower": [1, 1, 1], "upper": [inf, inf, 1]}, "empty.*rows 0, 1, 2 of D"),
         ({"D": [[0, 0]], "lower": 1}, "empty.*row 0 of D"),
         ({"D": TRIANGLE, "lower": [0, 0, -inf], "upper": [inf, inf, -1e-9]}, "empty"),
         ({"D": TRIANGLE, "lower": [0, 0, -inf], "upper": [inf, inf, 0]}, "no volume.*rows 0, 1, 2 of D"),
-        ({"Sigma": np.ones((2, 2)), "lower": [1, -inf], "upper": [inf, 0]}, "rows 0, 1 of the bounds on the support"),
+        (
+            {"Sigma": np.ones((2, 2)), "lower": [1, -inf], "upper": [inf, 0]},
+            "rows 0, 1 of the bounds on the support",
+        ),
         ({"D": pd.DataFrame([[1, 0], [-1, 0]], ["floor", "cap"]), "lower": 1}, "rows 'floor', 'cap' of D"),
     ],
 )
@@ -52,7 +58,9 @@ def test_a_polytope_too_small_to_integrate_fails_aloud_but_can_be_sampled():
 def test_repeated_and_redundant_rows_change_nothing():
     plain = ts.TruncatedMVN([0.3, 0], [[1, 0.4], [0.4, 2]], lower=[0, -1], upper=[2, inf])
     D = [[1, 1], [-3, 0], [0, 1], [1, 0], [0, 0], [1, -1]]
-    wordy = ts.TruncatedMVN([0.3, 0], [[1, 0.4], [0.4, 2]], D=D, lower=[-5, -6, -1, 0, -1, -inf], upper=[inf, 9, inf, inf, 1, inf])
+    wordy = ts.TruncatedMVN(
+        [0.3, 0], [[1, 0.4], [0.4, 2]], D=D, lower=[-5, -6, -1, 0, -1, -inf], upper=[inf, 9, inf, inf, 1, inf]
+    )
     assert wordy.log_probability().value == pytest.approx(plain.log_probability().value, abs=1e-10)
     np.testing.assert_allclose(wordy.cov(), plain.cov(), atol=1e-9)
 

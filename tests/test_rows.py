@@ -30,7 +30,9 @@ def test_each_row_is_its_own_problem(df):
     for row, (mu, lower, upper) in enumerate(zip(MU, LOWER, UPPER)):
         dist, free = ts.TruncatedMVT(mu, SIGMA, df, lower=lower, upper=upper), lower < upper
         assert (draws[:, row, ~free] == lower[~free]).all()
-        assert_moments(draws[None, :, row][..., free], dist.mean()[free], np.sqrt(np.diag(dist.cov()))[free], 0.01)
+        assert_moments(
+            draws[None, :, row][..., free], dist.mean()[free], np.sqrt(np.diag(dist.cov()))[free], 0.01
+        )
         joint = stats.multivariate_t(mu, SIGMA, df) if df < inf else stats.multivariate_normal(mu, SIGMA)
         expected = joint.logpdf(draws[0, row]) - dist.logpdf(draws[0, row])
         assert found.value[row] == pytest.approx(expected, abs=6e-3)

@@ -10,8 +10,9 @@ from tmvn_stan._kernels import normal
 
 # Every proposal, on both sides of each switch between them.
 INTERVALS = [
-    (-inf, inf), (-1, inf), (0, inf), (0.39, inf), (0.41, inf), (10, inf), (300, inf), (-0.5, 1.4), (-0.5, 1.6),
-    (-3, 3), (0.1, 1.5), (0.1, 1.7), (2, 2.5), (2, 2.6), (100, 101), (300, 300.001), (2, 2 + 1e-7), (35, 35.01),
+    (-inf, inf), (-1, inf), (0, inf), (0.39, inf), (0.41, inf), (10, inf), (300, inf), (-0.5, 1.4),
+    (-0.5, 1.6), (-3, 3), (0.1, 1.5), (0.1, 1.7), (2, 2.5), (2, 2.6), (100, 101), (300, 300.001),
+    (2, 2 + 1e-7), (35, 35.01),
 ]  # fmt: skip
 
 
@@ -61,7 +62,9 @@ def test_kernels_match_mpmath(a, width):
     mean = (mp.npdf(low) - mp.npdf(high)) / total
     variance = 1 + (low * mp.npdf(low) - far) / total - mean**2
     found = normal.moments(float(a), a + width, float(width))
-    assert found == pytest.approx((float(mean), float(variance), float(mp.log(total))), rel=1e-9, abs=1e-30 if a > 0 else 1e-13)
+    assert found == pytest.approx(
+        (float(mean), float(variance), float(mp.log(total))), rel=1e-9, abs=1e-30 if a > 0 else 1e-13
+    )
     for u in (1e-6, 0.3, 0.999):
         x = normal.quantile_and_log_mass(u, float(a), a + width, float(width))[0]
         assert abs(mass(low, mp.mpf(x)) - u * total) / mp.npdf(x) < 1e-11 * max(1, abs(a))

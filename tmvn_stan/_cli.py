@@ -41,7 +41,10 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     from ._output.files import DRAW_FORMATS, check_destination
 
     taken = [os.path.realpath(arguments.problem)]
-    for path, suffixes in ((arguments.output, DRAW_FORMATS if arguments.run is _sample else (".csv",)), (arguments.report, ())):
+    for path, suffixes in (
+        (arguments.output, DRAW_FORMATS if arguments.run is _sample else (".csv",)),
+        (arguments.report, ()),
+    ):
         if path is not None:
             taken.append(str(check_destination(path, suffixes)))
     if len(set(taken)) < len(taken):
@@ -81,7 +84,9 @@ def _compare(arguments: argparse.Namespace) -> None:
     from ._output.files import write_table
     from ._problem_file import read_problem
 
-    methods = arguments.methods and [name for listed in arguments.methods for name in listed.split(",") if name]
+    methods = arguments.methods and [
+        name for listed in arguments.methods for name in listed.split(",") if name
+    ]
     table = compare(read_problem(arguments.problem), methods, **_settings(arguments))
     if arguments.output:
         write_table(table, arguments.output)
@@ -111,7 +116,9 @@ def _doctor(_: argparse.Namespace) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="tmvn-stan", description="Truncated multivariate normal and Student-t distributions.")
+    parser = _Parser(
+        prog="tmvn-stan", description="Truncated multivariate normal and Student-t distributions."
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -126,7 +133,10 @@ def _parser() -> argparse.ArgumentParser:
     for own in (sample, probability, compare):
         own.add_argument("problem", help="a JSON file, or - for standard input")
         own.add_argument("--seed", type=int, help="makes the result repeatable")
-    for own, written in ((sample, "the draws, as .csv or as ArviZ NetCDF (.nc)"), (compare, "the table, as .csv")):
+    for own, written in (
+        (sample, "the draws, as .csv or as ArviZ NetCDF (.nc)"),
+        (compare, "the table, as .csv"),
+    ):
         own.add_argument("-n", "--draws", type=int, default=1000, help="for each chain (default: 1000)")
         own.add_argument("--chains", type=int, default=4, help="default: 4")
         own.add_argument("--warmup", type=int, help="steps to discard (default: the method's)")
@@ -134,12 +144,23 @@ def _parser() -> argparse.ArgumentParser:
         own.add_argument("--cores", type=int, help="chains at once (default: all cores)")
         own.add_argument("-o", "--output", metavar="FILE", help=f"write {written}")
         own.add_argument("--report", metavar="FILE", help="write an HTML report")
-    sample.add_argument("--method", default="auto", help="a sampling method, such as nuts or gibbs (default: auto)")
+    sample.add_argument(
+        "--method", default="auto", help="a sampling method, such as nuts or gibbs (default: auto)"
+    )
     sample.add_argument("--engine", help="for nuts and goodrich: auto, cmdstan or embedded")
-    sample.add_argument("--option", type=_option, action="append", default=[], metavar="NAME=VALUE", help="a method's own option")
+    sample.add_argument(
+        "--option",
+        type=_option,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a method's own option",
+    )
     compare.add_argument("--methods", nargs="+", metavar="METHOD", help="default: all")
     probability.add_argument("--method", default="auto", help="auto (default), qmc, ghk, rejection or geweke")
-    probability.add_argument("--rtol", type=float, default=1e-3, help="the relative error wanted (default: 0.001)")
+    probability.add_argument(
+        "--rtol", type=float, default=1e-3, help="the relative error wanted (default: 0.001)"
+    )
     probability.add_argument("--max-points", type=int, help="the budget (default: about 20 seconds' work)")
 
     demo = command("demo", _demo, "sample Goodrich's example by NUTS, beside the paper's table")

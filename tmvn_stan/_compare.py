@@ -20,16 +20,28 @@ from ._inputs import as_choice
 from ._output.arviz import summarise
 from ._output.describe import describe
 from ._output.geweke import autocorrelation, diagnostics
+from ._plan import Plan, make_plan, spawn_seeds
 from ._problem import Problem, make_problem
+from ._progress import monitored
 from ._reduction import reduce_problem
 from ._samplers.registry import METHODS, check_options, run_method
-from ._tasks import Plan, make_plan, monitored, on_executor, spawn_seeds
+from ._tasks import on_executor
 from ._types import Array, Seed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FIGURES = ["seconds", "ess_bulk", "ess_tail", "ess_per_second", "r_hat", "tau", "seconds_per_independent_draw", "nse", "rne"]
+_FIGURES = [
+    "seconds",
+    "ess_bulk",
+    "ess_tail",
+    "ess_per_second",
+    "r_hat",
+    "tau",
+    "seconds_per_independent_draw",
+    "nse",
+    "rne",
+]
 _LAGS = 50
 
 
@@ -106,7 +118,11 @@ def _mean_distance(trial: _Trial, trials: Iterable[_Trial]) -> float:
         return math.nan
     precision = sum(other["mcse_mean"] ** -2 for other in others)
     pooled = sum(other["mean"] * other["mcse_mean"] ** -2 for other in others) / precision
-    return float(((trial.summary["mean"] - pooled).abs() / np.sqrt(trial.summary["mcse_mean"] ** 2 + 1 / precision)).max())
+    return float(
+        (
+            (trial.summary["mean"] - pooled).abs() / np.sqrt(trial.summary["mcse_mean"] ** 2 + 1 / precision)
+        ).max()
+    )
 
 
 def compare(
@@ -148,11 +164,17 @@ def compare(
 
     tasks, trials = [task(name) for name in names], {}
     with monitored(len(names), "methods", progress) as monitor:
-        for name, trial in zip(names, (run() for run in tasks) if executor is None else on_executor(tasks, executor)):
+        for name, trial in zip(
+            names, (run() for run in tasks) if executor is None else on_executor(tasks, executor)
+        ):
             trials[name] = trial
             monitor.tick(1)
-    rows = [trial.row | {"mean_distance": _mean_distance(trial, trials.values())} for trial in trials.values()]
+    rows = [
+        trial.row | {"mean_distance": _mean_distance(trial, trials.values())} for trial in trials.values()
+    ]
     table = Comparison(rows, pd.Index(names, name="method"), [*_FIGURES, "mean_distance", "status", "note"])
-    table._autocorrelation = {n: t.autocorrelation for n, t in trials.items() if t.autocorrelation is not None}
+    table._autocorrelation = {
+        n: t.autocorrelation for n, t in trials.items() if t.autocorrelation is not None
+    }
     table._subject = describe(dist._problem) | {"draws": f"{plan.chains} chains of {plan.draws:,}"}
     return table

@@ -21,7 +21,7 @@ def _non_negative(D: Array) -> dict[str, Any]:
 
 
 def ordered(dim: int, *, decreasing: bool = False) -> dict[str, Any]:
-    """``D``, ``lower`` and ``upper`` for ``x[0] <= x[1] <= ...``: ``TruncatedMVN(mu, Sigma, **ordered(3))``."""
+    """``D``, ``lower`` and ``upper`` for ``x[0] <= x[1] <= ...``, to pass as ``**ordered(3)``."""
     steps = np.diff(_identity(dim), axis=0)
     return _non_negative(0 - steps if decreasing else steps)
 

@@ -42,7 +42,10 @@ def _beside_paper(table: pd.DataFrame) -> str:
 
 def run_demo(engine: str, seed: int) -> None:
     dist = paper_example()
-    print("Goodrich (2017): a bivariate normal with correlation 0.5, y[1] > 1/pi and y[2] < exp(-1).", flush=True)
+    print(
+        "Goodrich (2017): a bivariate normal with correlation 0.5, y[1] > 1/pi and y[2] < exp(-1).",
+        flush=True,
+    )
     fit = dist.sample(method="goodrich", engine=engine, seed=seed)
     print(f'\nThe paper\'s program (method="goodrich"), by NUTS on the {fit.engine} engine:')
     print(_beside_paper(paper_table(fit)), flush=True)

@@ -20,18 +20,21 @@ from ._integrate.moments import find_moments
 from ._integrate.probability import find_log_probability
 from ._kernels.mixture import log_radial_density
 from ._output.describe import brief, describe
+from ._plan import make_plan
 from ._polytope import find_mode
 from ._problem import Problem, bounds_from_signs, make_problem
 from ._reduction import reduce_problem
 from ._samplers.registry import run_method
-from ._tasks import make_plan, serial_blas
+from ._tasks import serial_blas
 from ._types import Array, Seed
 
 _RVS_STREAMS = 8
 _RVS_VALUES_A_STREAM = 2**18
 
 
-def _groups(problem: Problem, draws: Array, statistics: dict[str, Array], auxiliary: dict[str, Array]) -> Groups:
+def _groups(
+    problem: Problem, draws: Array, statistics: dict[str, Array], auxiliary: dict[str, Array]
+) -> Groups:
     if not statistics:  # a native method's lp is the log density before truncation, up to a constant
         white = (draws - problem.mu) @ np.linalg.pinv(problem.root).T
         statistics = {"lp": log_radial_density(np.square(white).sum(axis=-1), white.shape[-1], problem.df)}
@@ -98,7 +101,12 @@ class _Truncated:
             names=None if problem.labels is None else list(map(str, problem.labels)),
             method=f"{run.method} (auto: {run.reason})" if run.reason else run.method,
             engine=run.engine,
-            info={"method": run.method, "independent": run.mixing is None, "seconds": time.perf_counter() - start} | run.info,
+            info={
+                "method": run.method,
+                "independent": run.mixing is None,
+                "seconds": time.perf_counter() - start,
+            }
+            | run.info,
             subject=partial(describe, problem),
             warnings=messages,
             groups=partial(_groups, problem, run.draws, run.statistics, run.auxiliary),
@@ -256,7 +264,7 @@ class TruncatedMVN(_Truncated):
 
     @classmethod
     def from_signs(cls, mu: Any, L: Any, b: Any, s: Any) -> TruncatedMVN:
-        """From Goodrich's arguments: ``b[k]`` is a lower bound, none or an upper as ``s[k]`` is 1, 0 or -1."""
+        """Goodrich's arguments: ``b[k]`` is a lower bound, none or an upper as ``s[k]`` is 1, 0 or -1."""
         lower, upper = bounds_from_signs(mu, L, b, s)
         return cls(mu, L=L, lower=lower, upper=upper)
 

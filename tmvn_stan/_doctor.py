@@ -32,9 +32,14 @@ def _try(engine: str) -> str:
 
 
 def run_doctor() -> None:
-    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "arviz", "cmdstanpy"))
+    versions = ", ".join(
+        f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "arviz", "cmdstanpy")
+    )
     print(f"tmvn-stan {__version__} on Python {platform.python_version()}, with {versions}")
-    print(f"Compiled models are kept in {cache_folder()}. A first run compiles, which can take a minute.\n", flush=True)
+    print(
+        f"Compiled models are kept in {cache_folder()}. A first run compiles, which can take a minute.\n",
+        flush=True,
+    )
     for engine, serves in _ENGINES.items():
         try:
             state = f"works ({_try(engine)})"

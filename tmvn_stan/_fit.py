@@ -82,7 +82,9 @@ class Fit:
     def __getitem__(self, variable: str) -> Array:
         """A variable's draws in its own shape, after (chain, draw)."""
         if variable not in self._posterior:
-            raise KeyError(f"{variable!r} is not a variable of this fit; it has {', '.join(self._posterior)}.")
+            raise KeyError(
+                f"{variable!r} is not a variable of this fit; it has {', '.join(self._posterior)}."
+            )
         return self._posterior[variable].values
 
     def summary(self) -> pd.DataFrame:
@@ -151,7 +153,9 @@ class Fit:
         from ._output import plots
 
         chosen = plots.choose(self.names, coords)
-        return getattr(plots, kind)(self.draws[..., chosen], [self.names[i] for i in chosen], self.info["method"])
+        return getattr(plots, kind)(
+            self.draws[..., chosen], [self.names[i] for i in chosen], self.info["method"]
+        )
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML file: the problem, a verdict, tables and plots."""

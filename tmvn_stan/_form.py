@@ -98,11 +98,6 @@ class Form:
             None if self.inside is None else self.inside[index],
         )
 
-    def contains(self, w: Array) -> np.ndarray:
-        values = (w - self.mean) @ self.cuts.T
-        in_cuts = ((values >= self.cut_lower) & (values <= self.cut_upper)).all(axis=-1)
-        return in_cuts & ((w >= self.lower) & (w <= self.upper)).all(axis=-1)
-
     def log_density(self, w: Array) -> Array:
         """The log density before truncation."""
         distance = (((w - self.mean) @ self.whitener.T) ** 2).sum(axis=-1)

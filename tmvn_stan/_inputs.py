@@ -63,7 +63,7 @@ def as_array(name: str, value: Any, *, infinite: bool = False, missing: bool = F
     if axis_labels(value, 0) is not None and value.isna().to_numpy().any():
         value = value.astype(object).where(value.notna(), np.nan)
     elif isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     elif hasattr(value, "toarray"):
         value = value.toarray()
     try:

@@ -104,7 +104,9 @@ def find_interior(form: Form) -> Interior:
 def find_mode(form: Form) -> Array:
     """The point of the region nearest to the mean, in the metric of the covariance."""
     spaces = _half_spaces(*form.walls)
-    return np.clip(form.mean + form.root @ _nearest_point(spaces.normals, spaces.offsets), form.lower, form.upper)
+    return np.clip(
+        form.mean + form.root @ _nearest_point(spaces.normals, spaces.offsets), form.lower, form.upper
+    )
 
 
 class Recession(NamedTuple):

@@ -163,7 +163,9 @@ def bounds_from_signs(mu: Any, L: Any, b: Any, s: Any) -> tuple[Any, Any]:
     bound = as_vector("b", bound, dim, "mu and L")
     if not np.isin(signs, (-1, 0, 1)).all():
         where, index = place("s", ~np.isin(signs, (-1, 0, 1)))
-        raise ValueError(f"{where} is {signs[index]:g}; use -1 for an upper bound, 1 for a lower, 0 for none.")
+        raise ValueError(
+            f"{where} is {signs[index]:g}; use -1 for an upper bound, 1 for a lower, 0 for none."
+        )
     if (np.isnan(bound) & (signs != 0)).any():
         where, _ = place("b", np.isnan(bound) & (signs != 0))
         raise ValueError(f"{where} is NaN. Give a bound, or set its s to 0.")

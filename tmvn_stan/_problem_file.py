@@ -89,7 +89,9 @@ def _numbers(where: str, value: Any, depth: int) -> Any:
     rows = [row if isinstance(row, list) else [row] for row in rows]
     for i, row in enumerate(rows):
         if len(row) != len(rows[0]):
-            raise ValueError(f"{where} is ragged: {where}[{i}] has {len(row)} values, and {where}[0] has {len(rows[0])}.")
+            raise ValueError(
+                f"{where} is ragged: {where}[{i}] has {len(row)} values, and {where}[0] has {len(rows[0])}."
+            )
     return rows
 
 
@@ -102,7 +104,9 @@ def _argument(key: str, value: Any) -> Any:
     if key in _MATRICES and all(isinstance(row, dict) for row in value.values()):
         rows = [_argument(f"{key}[{label!r}]", row) for label, row in value.items()]
         return pd.DataFrame(rows, index=list(value))
-    return pd.Series({label: _numbers(f"{key}[{label!r}]", cell, 0) for label, cell in value.items()}, dtype=float)
+    return pd.Series(
+        {label: _numbers(f"{key}[{label!r}]", cell, 0) for label, cell in value.items()}, dtype=float
+    )
 
 
 def _labelled(mu: Any, labels: Any) -> Any:
@@ -123,8 +127,13 @@ def _build(document: Any) -> TruncatedMVN | TruncatedMVT:
     known = _GOODRICH_KEYS if signed else _KEYS
     for key in document:
         if key not in known:
-            raise ValueError(f"unknown key {key!r}. {'Beside b and s, the' if signed else 'The'} keys are {', '.join(known)}.")
-    given = {key: _argument(key, value) for key, value in document.items() if value is not None and key != "labels"}
+            raise ValueError(
+                f"unknown key {key!r}. {'Beside b and s, the' if signed else 'The'} keys are "
+                f"{', '.join(known)}."
+            )
+    given = {
+        key: _argument(key, value) for key, value in document.items() if value is not None and key != "labels"
+    }
     for key in ("mu", "L", "b", "s") if signed else ("mu",):
         if key not in given:
             raise ValueError(f"the key {key!r} is missing.")

@@ -191,7 +191,11 @@ class _Reducer:
             factor[:count, :count] = triangle[:count].T * signs
         basis = self.root @ rotation @ lower_inverse(factor)
         mean, lower, upper = np.zeros(size), np.full(size, -np.inf), np.full(size, np.inf)
-        mean[:count], lower[:count], upper[:count] = self.D[box] @ self.centre, self.lower[box], self.upper[box]
+        mean[:count], lower[:count], upper[:count] = (
+            self.D[box] @ self.centre,
+            self.lower[box],
+            self.upper[box],
+        )
         cuts, at_centre = self.D[cut] @ basis, self.D[cut] @ self.centre
         # Rounding must not tie a cut to variables that it does not involve.
         shares = np.abs(cuts) * np.linalg.norm(factor, axis=1)

@@ -55,9 +55,12 @@ def _multipliers(form: Form, solve: _Saddle) -> Array:
         return height, scale * (normals @ solve.table[WHITE] - mixing * bounds)
 
     options = {"maxiter": 200, "maxfun": 400, "ftol": 1e-12, "gtol": 1e-4}
-    start, limits = np.zeros(len(rows)), [(0, _MOST_PULL / abs(each)) for each in scale * np.linalg.norm(normals, axis=1)]
+    start, limits = (
+        np.zeros(len(rows)),
+        [(0, _MOST_PULL / abs(each)) for each in scale * np.linalg.norm(normals, axis=1)],
+    )
     best = minimize(log_bound, start, jac=True, method="L-BFGS-B", bounds=limits, options=options)
-    return np.bincount(rows, best.x * scale, len(form.cuts))
+    return np.bincount(rows, best.x * scale, len(form.cuts)).astype(float)
 
 
 class _Saddle:
@@ -80,6 +83,10 @@ def find_tilt(unordered: Form) -> Tilt:
     bounds = np.where(multipliers > 0, form.cut_lower, np.where(multipliers < 0, form.cut_upper, 0.0))
     mixing, slope, height = solve(multipliers @ form.cuts, float(multipliers @ bounds))
     if not (math.isfinite(height) and np.isfinite(solve.table).all()):
-        raise RuntimeError("The region lies too far out, or is too thin, for double precision. Check its units.")
-    proposal = Proposal(order, form.mean, form.root, form.lower, form.upper, solve.table, form.df, mixing, slope)
+        raise RuntimeError(
+            "The region lies too far out, or is too thin, for double precision. Check its units."
+        )
+    proposal = Proposal(
+        order, form.mean, form.root, form.lower, form.upper, solve.table, form.df, mixing, slope
+    )
     return Tilt(form, proposal, Cuts(form.cuts @ form.root, form.cut_lower, form.cut_upper, multipliers))

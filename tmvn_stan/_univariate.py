@@ -10,7 +10,7 @@ import numpy as np
 from ._inputs import as_array, as_bound, as_shape, broadcast, check_bounds, place
 from ._kernels.univariate import draw_each
 from ._limits import check_output
-from ._tasks import generator, spawn_seeds
+from ._plan import generator, spawn_seeds
 from ._types import Seed
 
 _BLOCK = 2**16
@@ -43,7 +43,9 @@ def truncated_normal(
     rng, out = generator(spawn_seeds(seed, 1)[0]), np.empty(math.prod(shape))
     operands = [np.broadcast_to(array, shape) for array in arrays.values()]
     done = 0
-    for blocks in np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], order="C", buffersize=_BLOCK):
+    for blocks in np.nditer(
+        operands, ["external_loop", "buffered", "zerosize_ok"], order="C", buffersize=_BLOCK
+    ):
         centre, sd, low, high = (np.array(block) for block in blocks)
         draw_each(rng, centre, sd, low, high, out[done : done + len(centre)])
         done += len(centre)

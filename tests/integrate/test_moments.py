@@ -16,12 +16,16 @@ def test_reference_cases(name):
     np.testing.assert_allclose(np.sqrt(np.diag(dist.cov())), case["sd"], rtol=1e-6 if exact else 4 * 5e-3 / 2)
 
 
-@pytest.mark.parametrize("name", ["free_coordinate", "student_shifted", "triangle", "simplex", "random_walk_8"])
+@pytest.mark.parametrize(
+    "name", ["free_coordinate", "student_shifted", "triangle", "simplex", "random_walk_8"]
+)
 def test_covariances_match_exact_draws(name):
     dist = distribution(name)
     sd = np.sqrt(np.diag(dist.cov()))
     x = (dist.rvs(100_000, seed=1) - dist.mean()) / sd
-    assert_mean((x[:, :, None] * x[:, None, :]).reshape(1, len(x), -1), (dist.cov() / np.outer(sd, sd)).ravel(), 0.01)
+    assert_mean(
+        (x[:, :, None] * x[:, None, :]).reshape(1, len(x), -1), (dist.cov() / np.outer(sd, sd)).ravel(), 0.01
+    )
 
 
 def test_markov_chains_take_over_where_the_weights_fail():
@@ -42,7 +46,9 @@ def test_heavy_tails_whose_moments_barely_exist(df, dim):
     mean = 2 * stats.t.pdf(0, df) * df / (df - 1)
     tolerance = 1e-7 if dim <= 2 else 0.02
     np.testing.assert_allclose(dist.mean(), [mean] * dim + [0], rtol=tolerance, atol=1e-12)
-    np.testing.assert_allclose(np.diag(dist.cov()), df / (df - 2) - np.array([mean**2] * dim + [0]), rtol=tolerance)
+    np.testing.assert_allclose(
+        np.diag(dist.cov()), df / (df - 2) - np.array([mean**2] * dim + [0]), rtol=tolerance
+    )
 
 
 def test_moments_that_do_not_exist_are_infinite_or_nan():

@@ -19,7 +19,10 @@ def assert_within_errors(estimate, truth, slack=0.0):
 @pytest.mark.parametrize("name", WITH_PROBABILITY)
 @pytest.mark.parametrize("method", ["auto", "qmc"])
 def test_reference_cases(name, method):
-    estimate, truth = distribution(name).log_probability(method=method, seed=1), CASES[name]["log_probability"]
+    estimate, truth = (
+        distribution(name).log_probability(method=method, seed=1),
+        CASES[name]["log_probability"],
+    )
     assert estimate.error <= 1e-3
     assert_within_errors(estimate, truth, 1e-10 * abs(truth) + (1e-4 if name == "sliver" else 1e-8))
 
@@ -29,7 +32,9 @@ def test_reference_cases(name, method):
 def test_the_methods_for_comparison(name, method):
     estimate = distribution(name).log_probability(method=method, rtol=0.02, seed=1)
     assert estimate.method == method
-    assert_within_errors(estimate, CASES[name]["log_probability"], 0.01 if method == "geweke" else accuracy(name))
+    assert_within_errors(
+        estimate, CASES[name]["log_probability"], 0.01 if method == "geweke" else accuracy(name)
+    )
 
 
 def test_a_narrow_box_in_100_dimensions():
@@ -49,27 +54,45 @@ def test_the_error_covers_the_truth_at_its_nominal_rate(dim, df):
     estimates = [dist.log_probability(seed=seed) for seed in range(400)]
     z = np.abs([(each.value + np.log(dim + 1)) / each.error for each in estimates])
     for multiple in (1, 2):
-        assert stats.binomtest(int((z < multiple).sum()), len(z), 2 * stats.norm.cdf(multiple) - 1).pvalue > 1e-4
+        assert (
+            stats.binomtest(int((z < multiple).sum()), len(z), 2 * stats.norm.cdf(multiple) - 1).pvalue > 1e-4
+        )
 
 
 @pytest.mark.parametrize("df", [0.01, 0.3, 1, 2.5, 400, 1e6, 1e14])
 def test_any_degrees_of_freedom(df):
     for lower, upper in ((0.5, inf), (-1, 2), (30, inf)):
         expected = np.log(stats.t.sf(lower, df) - stats.t.sf(upper, df))
-        assert ts.TruncatedMVT(0, 1, df, lower=lower, upper=upper).log_probability().value == pytest.approx(expected, abs=1e-8)
-    assert ts.TruncatedMVT(0, equicorrelated(2, 0.5), df, lower=0).probability().value == pytest.approx(1 / 3, abs=1e-9)
-    assert_within_errors(ts.TruncatedMVT(0, equicorrelated(5, 0.5), df, lower=0).log_probability(seed=1), -np.log(6))
+        assert ts.TruncatedMVT(0, 1, df, lower=lower, upper=upper).log_probability().value == pytest.approx(
+            expected, abs=1e-8
+        )
+    assert ts.TruncatedMVT(0, equicorrelated(2, 0.5), df, lower=0).probability().value == pytest.approx(
+        1 / 3, abs=1e-9
+    )
+    assert_within_errors(
+        ts.TruncatedMVT(0, equicorrelated(5, 0.5), df, lower=0).log_probability(seed=1), -np.log(6)
+    )
 
 
 @given(st.integers(0, 10**6))
 def test_the_pieces_of_a_polygon_add_up(seed):
     rng = np.random.default_rng(seed)
     D, middle = rng.normal(size=(rng.integers(3, 8), 2)), rng.normal(size=2) * rng.choice([1, 10, 100])
-    lower, upper = D @ middle - rng.choice([1e-3, 1, 5, inf], len(D)), D @ middle + rng.choice([1e-3, 1, inf], len(D))
-    knife, family = rng.normal(size=2), {"mu": [0, 0], "Sigma": ar1(2, rng.choice([0, 0.9, -0.999])), "df": rng.choice([inf, inf, 3])}
+    lower, upper = (
+        D @ middle - rng.choice([1e-3, 1, 5, inf], len(D)),
+        D @ middle + rng.choice([1e-3, 1, inf], len(D)),
+    )
+    knife, family = (
+        rng.normal(size=2),
+        {"mu": [0, 0], "Sigma": ar1(2, rng.choice([0, 0.9, -0.999])), "df": rng.choice([inf, inf, 3])},
+    )
     whole = ts.TruncatedMVT(**family, D=D, lower=lower, upper=upper).log_probability().value
     halves = [
-        ts.TruncatedMVT(**family, D=[*D, side * knife], lower=[*lower, side * knife @ middle], upper=[*upper, inf]).log_probability().value
+        ts.TruncatedMVT(
+            **family, D=[*D, side * knife], lower=[*lower, side * knife @ middle], upper=[*upper, inf]
+        )
+        .log_probability()
+        .value
         for side in (1, -1)
     ]
     assert np.logaddexp(*halves) == pytest.approx(whole, abs=1e-8, rel=1e-10)
@@ -78,14 +101,18 @@ def test_the_pieces_of_a_polygon_add_up(seed):
 def test_a_polytope_far_in_the_tail():
     """The last row is implied by the others, but is the likeliest to be taken for a variable."""
     box = ts.TruncatedMVN(0, ar1(4, 0.3), lower=20).log_probability(seed=1, rtol=1e-4)
-    estimate = ts.TruncatedMVN(0, ar1(4, 0.3), D=[*np.eye(4), np.ones(4)], lower=[20] * 4 + [80]).log_probability(seed=1, rtol=3e-3)
+    estimate = ts.TruncatedMVN(
+        0, ar1(4, 0.3), D=[*np.eye(4), np.ones(4)], lower=[20] * 4 + [80]
+    ).log_probability(seed=1, rtol=3e-3)
     assert_within_errors(estimate, box.value, 4e-4)
 
 
 def test_a_budget_that_ends_warns():
-    with pytest.warns(ts.AccuracyWarning, match="above rtol=1e-07.*max_points"):
-        assert distribution("equicorrelated_30").log_probability(rtol=1e-7, max_points=5000, seed=1).error > 1e-7
-    with pytest.raises(RuntimeError, match="found the region.*method='auto'"):
+    with pytest.warns(ts.AccuracyWarning, match=r"above rtol=1e-07.*max_points"):
+        assert (
+            distribution("equicorrelated_30").log_probability(rtol=1e-7, max_points=5000, seed=1).error > 1e-7
+        )
+    with pytest.raises(RuntimeError, match=r"found the region.*method='auto'"):
         distribution("tail_9").log_probability(method="rejection", max_points=10_000, seed=1)
 
 
@@ -100,7 +127,10 @@ def test_a_seed_repeats():
     assert values[0] == values[1] != values[2]
 
 
-@pytest.mark.parametrize(("settings", "message"), [({"rtol": 0}, "rtol"), ({"method": "x"}, "method"), ({"max_points": -1}, "max_points")])
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [({"rtol": 0}, "rtol"), ({"method": "x"}, "method"), ({"max_points": -1}, "max_points")],
+)
 def test_bad_settings(settings, message):
     with pytest.raises(ValueError, match=message):
         distribution("goodrich").log_probability(**settings)

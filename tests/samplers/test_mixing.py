@@ -17,7 +17,9 @@ def test_the_autocorrelation_time_is_near_the_truth(rho):
     assert not mixing.faults
 
 
-@pytest.mark.parametrize("fault", ["shifted", "wider", "drifting", "stuck", "slow", "short", "heavy and shifted"])
+@pytest.mark.parametrize(
+    "fault", ["shifted", "wider", "drifting", "stuck", "slow", "short", "heavy and shifted"]
+)
 def test_each_kind_of_fault_is_seen_in_one_coordinate(fault):
     draws = autoregression(0, 1000)
     if fault == "heavy and shifted":

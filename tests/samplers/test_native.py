@@ -13,7 +13,15 @@ from scipy import stats
 
 import tmvn_stan as ts
 from benchmarks.problems import PROBLEMS, ar1, equicorrelated, random_correlation
-from tests.reference import CASES, arguments, assert_feasible, assert_matches_case, assert_mean, assert_moments, distribution
+from tests.reference import (
+    CASES,
+    arguments,
+    assert_feasible,
+    assert_matches_case,
+    assert_mean,
+    assert_moments,
+    distribution,
+)
 from tmvn_stan._samplers.registry import METHODS
 
 NATIVE = [name for name, method in METHODS.items() if method.is_native]
@@ -38,7 +46,7 @@ def sample_quietly(dist, *arguments, **options):
 @pytest.mark.parametrize("method", NATIVE)
 def test_reference_cases(method, name):
     if method == "rejection" and CASES[name].get("log_probability", 0) < -15:
-        with pytest.raises(RuntimeError, match="acceptance rate is .* Use method='tilting'"):
+        with pytest.raises(RuntimeError, match=r"acceptance rate is .* Use method='tilting'"):
             distribution(name).sample(5000, method, seed=1)
         return
     draws = 300 if (method, name) == ("hmc", "thin_slab") else 4000
@@ -75,7 +83,12 @@ def test_auto_copes_with_a_thin_slab_in_a_hard_problem():
 def test_goodness_of_fit_of_a_projection(method, df):
     direction, cov = np.array([1, -2, 0.5]), ar1(3, 0.6)
     dist = ts.TruncatedMVT([1, 0, 0], cov, df, D=direction, lower=2)
-    x = dist.sample(2000, method, seed=1, thin=None if method in ("tilting", "rejection", "auto") else 60).draws @ direction
+    x = (
+        dist.sample(
+            2000, method, seed=1, thin=None if method in ("tilting", "rejection", "auto") else 60
+        ).draws
+        @ direction
+    )
     law = (stats.norm if df == inf else lambda *a: stats.t(df, *a))(1, np.sqrt(direction @ cov @ direction))
     assert stats.kstest(law.sf(x.ravel()) / law.sf(2), "uniform").pvalue > 1e-5
 
@@ -85,12 +98,14 @@ def test_goodness_of_fit_of_a_projection(method, df):
 @pytest.mark.parametrize("blocked", [False, True])
 def test_gibbs_scans_and_blocks(name, scan, blocked):
     blocks = [[1, 0]] if blocked else None
-    assert_matches_case(distribution(name).sample(6000, "gibbs", seed=1, scan=scan, blocks=blocks).draws, name)
+    assert_matches_case(
+        distribution(name).sample(6000, "gibbs", seed=1, scan=scan, blocks=blocks).draws, name
+    )
 
 
 def test_a_block_cures_a_ridge():
     dist = ts.TruncatedMVN(0, equicorrelated(2, 0.9999), lower=0)
-    with pytest.warns(ts.AccuracyWarning, match="have not mixed: R-hat.*method='auto'") as caught:
+    with pytest.warns(ts.AccuracyWarning, match=r"have not mixed: R-hat.*method='auto'") as caught:
         dist.sample(method="gibbs", seed=1)
     assert caught[0].filename == __file__
     assert dist.sample(method="gibbs", blocks=[[0, 1]], seed=1).summary()["ess_bulk"].min() > 3000
@@ -111,9 +126,15 @@ def test_results_follow_a_permutation_a_rescaling_and_a_reflection(method, seed)
     cov, mu = (random_correlation(3, seed) + np.eye(3)) / 2, rng.normal(0, 0.4, 3)
     lower, upper = rng.choice([-inf, -1, 0], 3), rng.choice([1, inf], 3)
     plain = ts.TruncatedMVN(mu, cov, lower=lower, upper=upper)
-    order, scale = rng.permutation(3), rng.choice([-1, 1], 3) * 10.0 ** rng.uniform(-0.3 if method == "odg2" else -8, 0.3 if method == "odg2" else 8, 3)
+    order, scale = (
+        rng.permutation(3),
+        rng.choice([-1, 1], 3)
+        * 10.0 ** rng.uniform(-0.3 if method == "odg2" else -8, 0.3 if method == "odg2" else 8, 3),
+    )
     ends = np.sort([lower[order] * scale, upper[order] * scale], axis=0)
-    moved = ts.TruncatedMVN(mu[order] * scale, cov[np.ix_(order, order)] * np.outer(scale, scale), lower=ends[0], upper=ends[1])
+    moved = ts.TruncatedMVN(
+        mu[order] * scale, cov[np.ix_(order, order)] * np.outer(scale, scale), lower=ends[0], upper=ends[1]
+    )
     draws = moved.sample(2000, method, seed=seed, thin=10 if method in CHAINS else None).draws
     assert_feasible(draws, *ends)
     assert_moments(draws / scale, plain.mean()[order], np.sqrt(np.diag(plain.cov()))[order], 0.01)
@@ -140,11 +161,15 @@ def test_seeds_of_every_kind(seed):
 def test_thinning_keeps_every_nth_step():
     dist = distribution("geweke_tail")
     every = dist.sample(70_000, "gibbs", seed=1, chains=1).draws
-    np.testing.assert_allclose(dist.sample(10_000, "gibbs", seed=1, chains=1, thin=7).draws, every[:, 6::7], atol=1e-12)
+    np.testing.assert_allclose(
+        dist.sample(10_000, "gibbs", seed=1, chains=1, thin=7).draws, every[:, 6::7], atol=1e-12
+    )
 
 
 def test_chains_start_dispersed():
-    first = sample_quietly(ts.TruncatedMVN(0, equicorrelated(2, 1 - 1e-8), lower=0), 1, "gibbs", chains=40, warmup=0, seed=1)
+    first = sample_quietly(
+        ts.TruncatedMVN(0, equicorrelated(2, 1 - 1e-8), lower=0), 1, "gibbs", chains=40, warmup=0, seed=1
+    )
     assert first.draws[:, 0, 0].std() > 0.3
 
 
@@ -154,7 +179,7 @@ def test_rejection_reports_its_acceptance_rate():
 
 
 def test_hopeless_tilting_names_the_method_to_use():
-    with pytest.raises(RuntimeError, match="acceptance rate is below .*method='hmc'"):
+    with pytest.raises(RuntimeError, match=r"acceptance rate is below .*method='hmc'"):
         ts.TruncatedMVN(0, random_correlation(400), lower=0).rvs(10)
 
 
@@ -193,7 +218,10 @@ except KeyboardInterrupt:
         thread.join()
     print("stopped")
 """
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=90).stdout == "stopped\n"
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=90).stdout
+        == "stopped\n"
+    )
 
 
 @pytest.mark.parametrize("method", CHAINS)

@@ -16,16 +16,24 @@ def test_christen_in_two_dimensions(alpha):
 
 
 def test_gewekes_first_example():
-    x = findings.geweke_first_example(-inf, inf).sample(100_000, "gibbs", seed=1).draws.sum(axis=-1, keepdims=True)
+    x = (
+        findings.geweke_first_example(-inf, inf)
+        .sample(100_000, "gibbs", seed=1)
+        .draws.sum(axis=-1, keepdims=True)
+    )
     rho = (9.9 / 10.1) ** 2
     assert round(rho, 2) == 0.96
     assert_mean((x[:, 1:] - rho * x[:, :-1]) * x[:, :-1] / 10.1, 0)
-    free, loose, *severe = (findings.gibbs_efficiency(findings.geweke_first_example(*b)) for b in findings.GEWEKE_PANELS.values())
+    free, loose, *severe = (
+        findings.gibbs_efficiency(findings.geweke_first_example(*b)) for b in findings.GEWEKE_PANELS.values()
+    )
     assert free < loose < min(severe)
 
 
 def test_gewekes_second_example():
-    efficiency = [findings.gibbs_efficiency(findings.geweke_second_example(rho)) for rho in (0, 0.5, 0.8, 0.95)]
+    efficiency = [
+        findings.gibbs_efficiency(findings.geweke_second_example(rho)) for rho in (0, 0.5, 0.8, 0.95)
+    ]
     assert efficiency == sorted(efficiency, reverse=True)
 
 

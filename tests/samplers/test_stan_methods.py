@@ -26,7 +26,7 @@ def test_nuts_on_the_reference_cases(engine, name):
 @pytest.mark.parametrize("method", ["nuts", "goodrich"])
 @pytest.mark.parametrize("name", ["triangle", "simplex"])
 def test_a_polytope_is_sent_to_a_method_that_can_take_it(method, name):
-    with pytest.raises(ValueError, match="cannot take this problem.*Use one of auto, gibbs"):
+    with pytest.raises(ValueError, match=r"cannot take this problem.*Use one of auto, gibbs"):
         distribution(name).sample(method=method)
 
 
@@ -38,7 +38,8 @@ def test_goodrich_fails_aloud_far_out(engine):
 def test_seeds_thinning_and_statistics(engine):
     dist = distribution("free_coordinate")
     one, two, other = (
-        dist.sample(700, "nuts", engine=engine, thin=2, chains=2, seed=seed, cores=cores) for seed, cores in ((1, 1), (1, 2), (2, 2))
+        dist.sample(700, "nuts", engine=engine, thin=2, chains=2, seed=seed, cores=cores)
+        for seed, cores in ((1, 1), (1, 2), (2, 2))
     )
     np.testing.assert_array_equal(one.draws, two.draws)
     assert one.draws.shape == (2, 700, 3)
@@ -48,9 +49,11 @@ def test_seeds_thinning_and_statistics(engine):
 
 
 def test_a_doubtful_run_says_what_to_do(engine):
-    mean, cov, lower, upper = PROBLEMS["christen20"]()
+    mean, cov, lower, _ = PROBLEMS["christen20"]()
     with pytest.warns(ts.AccuracyWarning) as caught:
-        fit = ts.TruncatedMVN(mean, cov, lower=lower).sample(60, "goodrich", engine=engine, warmup=100, adapt_delta=0.4, seed=1)
+        fit = ts.TruncatedMVN(mean, cov, lower=lower).sample(
+            60, "goodrich", engine=engine, warmup=100, adapt_delta=0.4, seed=1
+        )
     assert fit.warnings == [str(each.message) for each in caught]
     assert "Raise adapt_delta" in fit.warnings[0] and "Raise draws" in fit.warnings[-1]
 
@@ -62,14 +65,30 @@ def test_nuts_and_tilting_agree_on_a_hard_problem(engine):
     np.testing.assert_array_less((nuts["mean"] - exactly.mean(axis=0)).abs(), Z * nuts["mcse_mean"])
 
 
-@pytest.mark.parametrize(("lb", "ub"), [([0.3, -np.inf, -1], [np.inf, 0.4, 2]), ([300, 2, -np.inf], [np.inf, 2 + 1e-7, -50]), ([-np.inf, 9, 0], [np.inf, 9.5, np.inf])])
+@pytest.mark.parametrize(
+    ("lb", "ub"),
+    [
+        ([0.3, -np.inf, -1], [np.inf, 0.4, 2]),
+        ([300, 2, -np.inf], [np.inf, 2 + 1e-7, -50]),
+        ([-np.inf, 9, 0], [np.inf, 9.5, np.inf]),
+    ],
+)
 def test_the_embedded_engines_density_and_gradient_match_mpmath(lb, ub):
     import stanli
 
-    box = {"mu": np.array([0.1, 0, -0.2]), "L": np.linalg.cholesky(np.eye(3) + 0.5), "lb": np.array(lb, float), "ub": np.array(ub, float)}
-    model = stanli.Model(stan_code=inlined_source(program_path("nuts")), data=box | {"K": 3, "tilt": np.zeros(3)})
+    box = {
+        "mu": np.array([0.1, 0, -0.2]),
+        "L": np.linalg.cholesky(np.eye(3) + 0.5),
+        "lb": np.array(lb, float),
+        "ub": np.array(ub, float),
+    }
+    model = stanli.Model(
+        stan_code=inlined_source(program_path("nuts")), data=box | {"K": 3, "tilt": np.zeros(3)}
+    )
     for z in ([0.3, -1.2, 0.7], [5.0, -6, 0]):
-        expected, slopes = exact.derivatives(lambda z, **box: exact.transform(z, **box)[3] - z @ z / 2, box | {"z": z})
+        expected, slopes = exact.derivatives(
+            lambda z, **box: exact.transform(z, **box)[3] - z @ z / 2, box | {"z": z}
+        )
         value, gradient = model.log_prob_grad(np.array(z))
         exact.assert_close(value, expected, 1e-8)
         for k in range(3):

@@ -5,7 +5,10 @@ from tests.stan.engines import Probe
 
 @pytest.fixture(
     scope="session",
-    params=[pytest.param("cmdstan", marks=pytest.mark.cmdstan), pytest.param("2.39", marks=pytest.mark.tooling)],
+    params=[
+        pytest.param("cmdstan", marks=pytest.mark.cmdstan),
+        pytest.param("2.39", marks=pytest.mark.tooling),
+    ],
 )
 def stan(request, tmp_path_factory):
     probe = Probe(request.param, tmp_path_factory.mktemp("probe"))

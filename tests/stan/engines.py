@@ -1,4 +1,4 @@
-"""Two real Stan engines for the library's tests: the installed CmdStan, and Stan 2.39 from httpstan's wheel."""
+"""Two real Stan engines: the installed CmdStan, and Stan 2.39 from httpstan's wheel."""
 
 import hashlib
 import os
@@ -50,7 +50,15 @@ def stan_239():
         pytest.skip("Stan 2.39 comes from a wheel for Linux x86-64")
 
     def fetch(home):
-        pip = [sys.executable, "-m", "pip", "download", "--no-deps", "--only-binary=:all:", "--python-version=3.13"]
+        pip = [
+            sys.executable,
+            "-m",
+            "pip",
+            "download",
+            "--no-deps",
+            "--only-binary=:all:",
+            "--python-version=3.13",
+        ]
         run(*pip, f"--dest={home}", "httpstan==4.17.0")
         with zipfile.ZipFile(next(home.glob("*.whl"))) as wheel:
             wheel.extractall(home)
@@ -72,9 +80,20 @@ def build_probe(engine, source):
         run(stan / "stanc", home / "probe.stan")
         (home / "all.cpp").write_text('#include "probe.hpp"\n#include "driver.cpp"\n')
         flags = ["-std=c++17", "-O0", "-w", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS", f"-I{stan}/include"]
-        run("g++", *flags, home / "all.cpp", stan / "lib/libtbb.so.2", f"-Wl,-rpath,{stan}/lib", "-o", home / "probe")
+        run(
+            "g++",
+            *flags,
+            home / "all.cpp",
+            stan / "lib/libtbb.so.2",
+            f"-Wl,-rpath,{stan}/lib",
+            "-o",
+            home / "probe",
+        )
 
-    return cached("probe-" + hashlib.sha256(f"{stan}{source}{driver}".encode()).hexdigest()[:16], build) / "probe"
+    return (
+        cached("probe-" + hashlib.sha256(f"{stan}{source}{driver}".encode()).hexdigest()[:16], build)
+        / "probe"
+    )
 
 
 class Rejected(Exception):
@@ -87,7 +106,9 @@ class Probe:
     def __init__(self, engine, folder, source=None):
         executable = build_probe(engine, source or inlined_source(HERE / "probe.stan"))
         self.file = folder / "data.R"
-        self.process = subprocess.Popen([executable], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        self.process = subprocess.Popen(
+            [executable], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        )
 
     def close(self):
         self.process.communicate()
@@ -96,7 +117,11 @@ class Probe:
         def text(value):
             if np.ndim(value):
                 return f"c({', '.join(map(text, value))})"
-            return str(value) if isinstance(value, int | np.integer) else f"{value:.17e}".replace("inf", "Inf").replace("nan", "NaN")
+            return (
+                str(value)
+                if isinstance(value, int | np.integer)
+                else f"{value:.17e}".replace("inf", "Inf").replace("nan", "NaN")
+            )
 
         self.file.write_text("".join(f"{name} <- {text(value)}\n" for name, value in data.items()))
         print(self.file, file=self.process.stdin, flush=True)
@@ -108,8 +133,13 @@ class Probe:
 
     def __call__(self, function, element=0, points=32, **given):
         """One element of the result, and its gradient in each argument."""
-        blocks = [np.atleast_2d(np.array(given.get(name, 1 if name == "nu" else []), float)) for name in ARGUMENTS]
-        at, ends = np.concatenate([block.ravel() for block in blocks]), np.cumsum([block.size for block in blocks])
+        blocks = [
+            np.atleast_2d(np.array(given.get(name, 1 if name == "nu" else []), float)) for name in ARGUMENTS
+        ]
+        at, ends = (
+            np.concatenate([block.ravel() for block in blocks]),
+            np.cumsum([block.size for block in blocks]),
+        )
         heights, widths = np.transpose([block.shape for block in blocks])
         value, gradient = self.target(
             call=CALLS.index(function) + 1, element=element + 1, M=points, T=len(at), at=at,
@@ -124,4 +154,6 @@ class Probe:
 
 def jacobian_probe(folder):
     program = (HERE / "jacobian.stan").read_text()
-    return Probe("2.39", folder, program.replace("#include tmvn_jacobian.stanfunctions", ts.stan_source(jacobian=True)))
+    return Probe(
+        "2.39", folder, program.replace("#include tmvn_jacobian.stanfunctions", ts.stan_source(jacobian=True))
+    )

@@ -73,7 +73,9 @@ def log_rectangle(mu, L, lb, ub):
         offsets = [0] + [sign * mp.mpf(3) ** power for power in range(-14, 4) for sign in (1, -1)]
         edges = sorted({min(max(m + o, a, peak - 12), b, peak + 12) for m in marks for o in offsets})
         top = integrand(peak)
-        return float(mp.log(top * mp.quad(lambda x: integrand(x) / top, edges, method="gauss-legendre", maxdegree=3)))
+        return float(
+            mp.log(top * mp.quad(lambda x: integrand(x) / top, edges, method="gauss-legendre", maxdegree=3))
+        )
 
 
 def assert_close(found, expected, tolerance, note=""):

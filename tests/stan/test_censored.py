@@ -9,8 +9,12 @@ from tests.stan.engines import Rejected
 
 L = np.linalg.cholesky([[1, 0.5, 0.2], [0.5, 2, -0.6], [0.2, -0.6, 1]])
 MIXED = {
-    "lb": np.array([[0.3, -1, 2], [-inf, 0.5, 0], [-inf, -inf, -inf], [0, -inf, 1], [-inf, 0, -1], [45, 0.2, -inf]]),
-    "ub": np.array([[0.3, -1, 2], [0, 0.5, inf], [inf, inf, inf], [inf, 0, 2], [inf, inf, -1], [inf, 0.7, inf]]),
+    "lb": np.array(
+        [[0.3, -1, 2], [-inf, 0.5, 0], [-inf, -inf, -inf], [0, -inf, 1], [-inf, 0, -1], [45, 0.2, -inf]]
+    ),
+    "ub": np.array(
+        [[0.3, -1, 2], [0, 0.5, inf], [inf, inf, inf], [inf, 0, 2], [inf, inf, -1], [inf, 0.7, inf]]
+    ),
 }
 PROBIT = {"lb": np.array([[0, -inf, 0], [-inf, -inf, 0]]), "ub": np.array([[inf, 0, inf], [0, 0, inf]])}
 
@@ -22,13 +26,17 @@ def rows(cells):
 @pytest.mark.parametrize("cells", [MIXED, PROBIT])
 def test_the_integrated_form_matches_python(stan, cells):
     given = rows(cells)
-    expected = ts.log_probability_rows(given["mu"], L=L, lower=cells["lb"], upper=cells["ub"], density=True, rtol=1e-5, seed=1)
+    expected = ts.log_probability_rows(
+        given["mu"], L=L, lower=cells["lb"], upper=cells["ub"], density=True, rtol=1e-5, seed=1
+    )
     found = stan.values("tmvn_censored_log_lik", len(given["mu"]), points=4096, **given)
     exactly = (cells["lb"] < cells["ub"]).sum(axis=1) <= 2
     np.testing.assert_allclose(found, expected.value, atol=2e-4)
     np.testing.assert_allclose(found[exactly], expected.value[exactly], atol=1e-9)
     for row in range(len(found)):
-        exact.assert_gradient_matches_differences(stan, "tmvn_censored_log_lik", row, skip=("lb", "ub"), **given)
+        exact.assert_gradient_matches_differences(
+            stan, "tmvn_censored_log_lik", row, skip=("lb", "ub"), **given
+        )
 
 
 @pytest.mark.parametrize("cells", [MIXED, PROBIT])
@@ -42,11 +50,18 @@ def test_the_latent_form_gives_the_density_of_the_completed_rows(stan, cells, la
     y, slopes = out[:, :3], np.reshape([gradient["z"] for _, gradient in results], (-1, 4, len(z)))
     assert (y >= cells["lb"]).all() and (y <= cells["ub"]).all()
     log_density = stats.norm.logpdf(z).sum() + out[:, 3].sum() - np.linalg.slogdet(slopes[:, :3][latent])[1]
-    assert log_density == pytest.approx(stats.multivariate_normal(cov=L @ L.T).logpdf(y - given["mu"]).sum(), abs=1e-6)
+    assert log_density == pytest.approx(
+        stats.multivariate_normal(cov=L @ L.T).logpdf(y - given["mu"]).sum(), abs=1e-6
+    )
 
     leading = z[: latent[:, :2].sum()]
-    np.testing.assert_allclose(stan.values("tmvn_censored_log_weight", len(y), z=leading, **given), out[:, 3], atol=1e-9)
-    for function, base, element in (("tmvn_censored_log_weight", leading, 1), ("tmvn_censored_transform", z, 6)):
+    np.testing.assert_allclose(
+        stan.values("tmvn_censored_log_weight", len(y), z=leading, **given), out[:, 3], atol=1e-9
+    )
+    for function, base, element in (
+        ("tmvn_censored_log_weight", leading, 1),
+        ("tmvn_censored_transform", z, 6),
+    ):
         exact.assert_gradient_matches_differences(stan, function, element, skip=("lb", "ub"), z=base, **given)
 
 
@@ -56,7 +71,9 @@ def test_gradients_in_the_bounds(stan):
     exact.assert_gradient_matches_differences(stan, "tmvn_censored_log_weight", 0, z=np.zeros(4), **given)
 
 
-@pytest.mark.parametrize("function", ["tmvn_censored_log_lik", "tmvn_censored_log_weight", "tmvn_censored_transform"])
+@pytest.mark.parametrize(
+    "function", ["tmvn_censored_log_lik", "tmvn_censored_log_weight", "tmvn_censored_transform"]
+)
 @pytest.mark.parametrize(
     ("change", "message"),
     [

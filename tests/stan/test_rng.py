@@ -16,7 +16,9 @@ def generate():
 
     def run(draws, mu, Sigma, lower, upper, df=0):
         data = {"K": len(mu), "nu": df, "mu": mu, "L": np.linalg.cholesky(Sigma), "lb": lower, "ub": upper}
-        return model.sample(data, chains=1, iter_sampling=draws, fixed_param=True, seed=1, sig_figs=17, show_progress=False)
+        return model.sample(
+            data, chains=1, iter_sampling=draws, fixed_param=True, seed=1, sig_figs=17, show_progress=False
+        )
 
     return run
 
@@ -26,7 +28,10 @@ def test_reference_cases(generate, name):
     assert_matches_case(generate(8000, **arguments(name)).stan_variable("y")[None], name)
 
 
-@pytest.mark.parametrize(("df", "lower", "upper"), [(0, 40, np.inf), (0, -1, 0.5), (0.5, 3, np.inf), (400, -9, -8), (3, 1e4, np.inf)])
+@pytest.mark.parametrize(
+    ("df", "lower", "upper"),
+    [(0, 40, np.inf), (0, -1, 0.5), (0.5, 3, np.inf), (400, -9, -8), (3, 1e4, np.inf)],
+)
 def test_goodness_of_fit(generate, df, lower, upper):
     y = generate(8000, [0.0], [[1.0]], [lower], [upper], df).stan_variable("y")[:, 0]
     if df:
@@ -42,7 +47,10 @@ def test_goodness_of_fit(generate, df, lower, upper):
     [
         (([0.0], [[1.0]], [1.0], [0.0]), "lb[1] is 1 but must be below ub[1]"),
         (([0.0], [[1.0]], [0.0], [1.0], -1), "nu is -1"),
-        ((np.zeros(400), random_correlation(400), np.zeros(400), np.full(400, np.inf)), "no draw was accepted"),
+        (
+            (np.zeros(400), random_correlation(400), np.zeros(400), np.full(400, np.inf)),
+            "no draw was accepted",
+        ),
     ],
 )
 def test_a_draw_that_cannot_be_made_is_rejected(generate, problem, message):

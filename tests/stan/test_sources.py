@@ -7,15 +7,21 @@ from tests.reference import ROOT
 from tests.stan.engines import run, stan_239
 from tmvn_stan._stan.installation import find_cmdstan
 
-PROGRAMS = [p for p in [*ROOT.glob("stan/programs/*.stan"), *ROOT.glob("examples/*.stan")] if "_data" not in p.name]
+PROGRAMS = [
+    p for p in [*ROOT.glob("stan/programs/*.stan"), *ROOT.glob("examples/*.stan")] if "_data" not in p.name
+]
 FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^((?:array\[\] )?\w+ (\w+)\(([^)]*)\)) \{", re.M | re.S)
 FUNCTIONS = list(FUNCTION.finditer(ts.stan_source(jacobian=True)))
 
 
 @pytest.mark.tooling
-@pytest.mark.parametrize("program", [*PROGRAMS, ROOT / "tests/stan/jacobian.stan"], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "program", [*PROGRAMS, ROOT / "tests/stan/jacobian.stan"], ids=lambda path: path.name
+)
 def test_stanc_239_has_no_warning(program, tmp_path):
-    done = run(stan_239() / "stanc", f"--include-paths={ts.include_path()}", f"--o={tmp_path}/out.hpp", program)
+    done = run(
+        stan_239() / "stanc", f"--include-paths={ts.include_path()}", f"--o={tmp_path}/out.hpp", program
+    )
     assert done.stdout + done.stderr == ""
 
 

@@ -18,7 +18,9 @@ def assert_exact(stan, given):
         exact.assert_close(value, expected, 1e-8, f"element {element} of {given}")
         assert all(np.isfinite(part).all() for part in gradient.values()), given
         for (name, index), slope in slopes.items():
-            exact.assert_close(gradient[name][index], slope[element], 1e-8, f"d {element} / d {name}{index} of {given}")
+            exact.assert_close(
+                gradient[name][index], slope[element], 1e-8, f"d {element} / d {name}{index} of {given}"
+            )
 
 
 @pytest.mark.parametrize("width", [inf, 5, 0.5, 0.031, 0.029, 3e-3, 1.1e-4, 1e-5, 1e-7])
@@ -30,7 +32,9 @@ def test_one_coordinate_matches_mpmath_in_both_tails(stan, width):
 
 
 @pytest.mark.parametrize("z", [-300.0, -40.0, 40.0, 300.0])
-@pytest.mark.parametrize(("lb", "ub"), [(-inf, inf), (1, inf), (-inf, 300), (-300, inf), (-2, 3), (5, 5.000001)])
+@pytest.mark.parametrize(
+    ("lb", "ub"), [(-inf, inf), (1, inf), (-inf, 300), (-300, inf), (-2, 3), (5, 5.000001)]
+)
 def test_a_far_base_variable(stan, z, lb, ub):
     assert_exact(stan, {"z": [z], "mu": [0.2], "L": [[1.5]], "lb": [lb], "ub": [ub]})
 
@@ -45,7 +49,7 @@ def test_random_boxes_match_mpmath(stan, seed):
 
 
 def pushed_density(stan, function, given):
-    """The variate, and the log density of the variables (variate, extra base variables) that NUTS would see."""
+    """The variate, and the log density that NUTS gives to it and to any extra base variable."""
     size, bases = len(given["mu"]), len(given["z"])
     results = [stan(function, element, **given) for element in range(size + 1)]
     jacobian = np.array([gradient["z"][:size] for _, gradient in results[:size]])
@@ -89,7 +93,13 @@ def test_make_stuff_starts_at_a_lower_bound_of_ten(stan):
     assert (z, d) == pytest.approx((stats.truncnorm(10, inf).median(), stats.norm.sf(10)), rel=1e-9)
 
 
-BOXED = ["tmvn_transform", "tmvt_transform", "tmvn_linear_transform", "tmvt_linear_transform", "tmvn_prior_transform"]
+BOXED = [
+    "tmvn_transform",
+    "tmvt_transform",
+    "tmvn_linear_transform",
+    "tmvt_linear_transform",
+    "tmvn_prior_transform",
+]
 
 
 @pytest.mark.parametrize("function", [*BOXED, "tmvn_log_probability", "tmvn_lpdf", "tmvn_array_lpdf"])

@@ -23,7 +23,7 @@ def log_normaliser(reduction: Reduction, rtol: float) -> float:
 
 def log_unnormalised(reduction: Reduction, x: Array) -> Array:
     problem, form = reduction.problem, reduction.form
-    finite = np.isfinite(x).all(axis=-1)
+    finite = np.asarray(np.isfinite(x).all(axis=-1))
     x = np.where(finite[..., None], x, problem.mu)
     inside = finite & problem.contains(x)
     if reduction.basis is None:
@@ -38,7 +38,9 @@ def log_unnormalised(reduction: Reduction, x: Array) -> Array:
     if reduction.rank == 0:
         return np.where(inside, 0.0, -np.inf)
     log_volume = np.log(np.abs(np.diag(linalg.qr(root, mode="r", pivoting=True)[0]))).sum()
-    return np.where(inside, log_radial_density(np.square(white).sum(axis=-1), form.dim, form.df) - log_volume, -np.inf)
+    return np.where(
+        inside, log_radial_density(np.square(white).sum(axis=-1), form.dim, form.df) - log_volume, -np.inf
+    )
 
 
 def _narrowed(problem: Problem, lower: Array, upper: Array) -> Problem | None:
@@ -83,7 +85,9 @@ def marginal_pdf(reduction: Reduction, index: int, values: Array, normaliser: fl
         raise ValueError(f"Coordinate {index} is constant, so it has no density.")
     problem, form, flat = reduction.problem, reduction.form, values.ravel()
     scale = float(np.linalg.norm(reduction.loadings[index] @ form.root))
-    before = log_radial_density(np.square((flat - reduction.centre[index]) / scale), 1, form.df) - math.log(scale)
+    before = log_radial_density(np.square((flat - reduction.centre[index]) / scale), 1, form.df) - math.log(
+        scale
+    )
     chosen = np.arange(problem.dim) == index
     finite = np.isfinite(flat)
     lower, upper = (np.where(chosen, flat[finite, None], end) for end in (-np.inf, np.inf))

@@ -12,11 +12,13 @@ from .._covariance import triangular_root
 from .._errors import warn
 from .._form import Form
 from .._kernels.qmc import ERROR_FACTOR, REPLICATES
+from .._plan import Plan, as_cores, generator, spawn_seeds
 from .._polytope import find_recession
 from .._problem import Problem
+from .._progress import Monitor, monitored
 from .._reduction import Reduction
 from .._samplers.auto import run_auto
-from .._tasks import Monitor, Plan, as_cores, generator, monitored, on_threads, spawn_seeds
+from .._tasks import on_threads
 from .._types import Array, Seed
 from .planar import integrate_planar
 from .tails import tail_index, vanishing_power
@@ -44,7 +46,9 @@ def _coordinates(reduction: Reduction, wanted: np.ndarray) -> _Map:
     root = triangular_root(form.root[order])
     regression = np.linalg.solve(root[:count, :count].T, root[count:, :count].T).T
     noise = loadings[:, count:] @ root[count:, count:]
-    return _Map(reduction.centre[wanted], loadings[:, :count] + loadings[:, count:] @ regression, noise @ noise.T)
+    return _Map(
+        reduction.centre[wanted], loadings[:, :count] + loadings[:, count:] @ regression, noise @ noise.T
+    )
 
 
 class _Sums:
@@ -88,18 +92,29 @@ class _Sums:
         return value, float((error / np.where(scale > 0, scale, np.inf)).max())
 
 
-def _by_weights(core: Form, sums: _Sums, power: float, seed: np.random.SeedSequence, monitor: Monitor) -> Iterator[None]:
+def _by_weights(
+    core: Form, sums: _Sums, power: float, seed: np.random.SeedSequence, monitor: Monitor
+) -> Iterator[None]:
     """Yields after each doubling. Ends without yielding if the weights are too uneven to trust."""
     points = WeightedPoints(core, generator(seed), monitor, power=power, complete=True)
     root = points.form.root[np.argsort(core.tilt.proposal.order)]
     first = np.concatenate([batch.log_weight.copy() for _ in range(2) for batch in points.double()])
     level = first.max()
-    if level == -math.inf or np.exp(first - level).sum() ** 2 < _LEAST_EFFICIENCY * len(first) * np.exp(2 * (first - level)).sum():
+    if (
+        level == -math.inf
+        or np.exp(first - level).sum() ** 2
+        < _LEAST_EFFICIENCY * len(first) * np.exp(2 * (first - level)).sum()
+    ):
         return
     points = WeightedPoints(core, generator(seed.spawn(1)[0]), monitor, power=power, complete=True)
     for _ in range(32):
         for batch in points.double():
-            sums.add(batch.replicate, root @ batch.white / batch.mixing, np.exp(batch.log_weight - level), batch.mixing**-2)
+            sums.add(
+                batch.replicate,
+                root @ batch.white / batch.mixing,
+                np.exp(batch.log_weight - level),
+                batch.mixing**-2,
+            )
         yield
         if 4 * REPLICATES * points.count > points.affordable:
             return
@@ -115,7 +130,9 @@ def _by_chains(core: Form, sums: _Sums, seed: np.random.SeedSequence) -> Iterato
             offsets = (chain - core.mean).T
             spreads = np.ones(draws)
             if not core.is_normal and sums.order == 2:
-                spreads = (core.df + np.square(core.whitener @ offsets).sum(axis=0)) / (core.df + core.dim - 2)
+                spreads = (core.df + np.square(core.whitener @ offsets).sum(axis=0)) / (
+                    core.df + core.dim - 2
+                )
             sums.add(replicate, offsets, np.ones(draws), spreads)
         yield
         steps += run.info["thin"] * (1 + run.info.get("bounces_per_step", 0) / 20)
@@ -123,7 +140,9 @@ def _by_chains(core: Form, sums: _Sums, seed: np.random.SeedSequence) -> Iterato
             return
 
 
-def _estimate(core: Form, to_x: _Map, order: int, power: float, rtol: float, seed: Seed, monitor: Monitor) -> tuple[Array, float]:
+def _estimate(
+    core: Form, to_x: _Map, order: int, power: float, rtol: float, seed: Seed, monitor: Monitor
+) -> tuple[Array, float]:
     tilt, (first_seed, second_seed) = core.tilt, spawn_seeds(seed, 2)
     sums = _Sums(to_x, tilt.peak[np.argsort(tilt.proposal.order)] - core.mean, order)
     value, error = np.empty(0), math.inf
@@ -138,7 +157,9 @@ def _estimate(core: Form, to_x: _Map, order: int, power: float, rtol: float, see
     return value, error
 
 
-def _finite_moment(reduction: Reduction, wanted: np.ndarray, order: int, index: float, rtol: float, seed: Seed) -> Array:
+def _finite_moment(
+    reduction: Reduction, wanted: np.ndarray, order: int, index: float, rtol: float, seed: Seed
+) -> Array:
     form, to_x = reduction.form, _coordinates(reduction, wanted)
     if len(form.bounded) == 0:
         spread = 1.0 if form.is_normal or form.df <= 2 else form.df / (form.df - 2)
@@ -178,7 +199,9 @@ def find_moments(reduction: Reduction, order: int, rtol: float, seed: Seed) -> A
             out[i] = np.inf if up else -np.inf
     if endless.any():
         warn(
-            f"With df={reduction.problem.df:g} on this region, only moments of an order below {index:g} exist for the "
-            f"unbounded coordinates {np.flatnonzero(endless).tolist()[:10]}. Their elements are infinite or NaN."
+            f"With df={reduction.problem.df:g} on this region, only moments of an order below {index:g} "
+            "exist for the "
+            f"unbounded coordinates {np.flatnonzero(endless).tolist()[:10]}. "
+            "Their elements are infinite or NaN."
         )
     return out

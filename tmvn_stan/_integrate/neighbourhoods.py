@@ -10,9 +10,9 @@ from scipy import special
 from .._form import Form
 from .._kernels.mixture import log_radial_density
 from .._kernels.qmc import REPLICATES
+from .._progress import Monitor
 from .._samplers.driver import Runner
 from .._samplers.gibbs import Gibbs
-from .._tasks import Monitor
 from .._types import Array, Rng
 
 _MOST_NEIGHBOURHOODS = 1000  # n*

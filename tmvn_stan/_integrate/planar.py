@@ -99,7 +99,9 @@ def _given_mixing(form: Form, order: int) -> Callable[[float], Integral]:
         out, masses = np.zeros((len(pieces), 5)), np.empty(len(pieces))
         for i, p in enumerate(pieces):
             lines = s * p.low, p.low_slope, s * p.high, p.high_slope, s * p.width
-            masses[i] = integrate_trapezoid(Trapezoid(s * p.origin, s * p.start, s * p.stop, *lines), out[i, : 5 * (order > 0)])
+            masses[i] = integrate_trapezoid(
+                Trapezoid(s * p.origin, s * p.start, s * p.stop, *lines), out[i, : 5 * (order > 0)]
+            )
         covs = out[:, [2, 3, 3, 4]].reshape(-1, 2, 2)
         if len(pieces) == 1 or masses.max() == -math.inf:
             return Integral(masses[0], out[0, :2], covs[0])
@@ -133,7 +135,9 @@ def _mixture_integral(form: Form, order: int, index: float) -> Integral:
     return result
 
 
-def _student_moments(log_weights: Array, log_s: Array, floored: Array, parts: list[Integral], order: int) -> Integral:
+def _student_moments(
+    log_weights: Array, log_s: Array, floored: Array, parts: list[Integral], order: int
+) -> Integral:
     means, covs = np.array([p.mean for p in parts]), np.array([p.cov for p in parts])
     total = float(np.logaddexp.reduce(log_weights))
     if order == 0:

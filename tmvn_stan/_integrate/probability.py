@@ -14,9 +14,11 @@ from .._form import Form
 from .._inputs import as_choice, as_count
 from .._kernels.qmc import REPLICATES, log_sum_exp, pool_replicates
 from .._kernels.row_integrals import QUADRATURE_ERROR
+from .._plan import generator, spawn_seeds
+from .._progress import Monitor, monitored
 from .._reduction import Reduction
 from .._samplers.rejection import Rejection
-from .._tasks import Monitor, generator, monitored, on_threads, spawn_seeds
+from .._tasks import on_threads
 from .._types import Rng, Seed
 from .estimate import Estimate
 from .neighbourhoods import NeighbourhoodCounter
@@ -60,7 +62,9 @@ class _Counting:
             missing = goal - counts["proposals"]
             if missing <= 0:
                 break
-            filled, proposals = self.sampler.attempt(self.chain, self.out, min(missing, 2**13) * self.sampler.wall_cost)
+            filled, proposals = self.sampler.attempt(
+                self.chain, self.out, min(missing, 2**13) * self.sampler.wall_cost
+            )
             counts.update(accepted=filled, proposals=proposals)
             self.monitor.tick(proposals)
         hits, total = counts["accepted"], counts["proposals"]
@@ -98,7 +102,9 @@ def _refine(estimator: _Estimator, rtol: float, max_points: int | None) -> tuple
     return value, error, used
 
 
-def log_probability_of(form: Form, rtol: float, seed: Seed, method: str = "auto", max_points: int | None = None) -> Estimate:
+def log_probability_of(
+    form: Form, rtol: float, seed: Seed, method: str = "auto", max_points: int | None = None
+) -> Estimate:
     (stream,) = spawn_seeds(seed, 1)
     if len(form.bounded) == 0:
         return Estimate(0.0, 0.0, "exact")
@@ -120,7 +126,9 @@ def log_probability_of(form: Form, rtol: float, seed: Seed, method: str = "auto"
     return Estimate(min(value, 0.0), error, method)
 
 
-def find_log_probability(reduction: Reduction, method: str, rtol: float, max_points: int | None, seed: Seed) -> Estimate:
+def find_log_probability(
+    reduction: Reduction, method: str, rtol: float, max_points: int | None, seed: Seed
+) -> Estimate:
     as_choice("method", method, ("auto", *ESTIMATORS))
     max_points = None if max_points is None else as_count("max_points", max_points)
     if reduction.conditioned:

@@ -11,7 +11,7 @@ import numpy as np
 from .._form import Form
 from .._kernels.qmc import BLOCK, KEYS, REPLICATES, add_log_weights, propose_mixing, scramble
 from .._kernels.saddle import TILT
-from .._tasks import Monitor
+from .._progress import Monitor
 from .._types import Array, Rng
 from .sobol import sobol_blocks
 
@@ -31,7 +31,14 @@ class WeightedPoints:
     """Scrambled Sobol points under the minimax tilt or, if `plain`, GHK on pseudo-random ones."""
 
     def __init__(
-        self, form: Form, rng: Rng, monitor: Monitor, *, power: float, plain: bool = False, complete: bool = False
+        self,
+        form: Form,
+        rng: Rng,
+        monitor: Monitor,
+        *,
+        power: float,
+        plain: bool = False,
+        complete: bool = False,
     ) -> None:
         """`power` is the rate at which a Student-t's integrand vanishes with the mixing variable."""
         self.form = form if plain else form.tilt.form
@@ -71,7 +78,9 @@ class WeightedPoints:
                 add_log_weights(*box, self.tilt, mixing, white, log_weight, scratch, self.complete)
                 if not form.is_box:
                     values = (normals @ white / mixing).T
-                    log_weight[((values < form.cut_lower) | (values > form.cut_upper)).any(axis=1)] = -math.inf
+                    log_weight[
+                        ((values < form.cut_lower) | (values > form.cut_upper)).any(axis=1)
+                    ] = -math.inf
                 yield Batch(replicate, white, mixing, log_weight)
                 self.monitor.tick(block)
             self.count += block

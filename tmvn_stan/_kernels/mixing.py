@@ -18,7 +18,9 @@ _BATCHES = 64
 
 
 @vectorised
-def _batch_means(draws: Array, middle: Array, per_scale: Array, batch: int, means: Array, sums: Array) -> None:
+def _batch_means(
+    draws: Array, middle: Array, per_scale: Array, batch: int, means: Array, sums: Array
+) -> None:
     """means[statistic, coordinate, half chain, batch], and in sums[2] the sums of squares."""
     dim, halves, count = means.shape[1:]
     signed, folded, squares = sums[0], sums[1], sums[2]

@@ -24,7 +24,12 @@ ERROR_FACTOR = math.sqrt((REPLICATES - 1) / (REPLICATES - 3))
 
 @inlined
 def _reverse_bits(x: Any) -> Any:
-    one, two, four, eight = np.uint32(0x55555555), np.uint32(0x33333333), np.uint32(0x0F0F0F0F), np.uint32(0xFF00FF)
+    one, two, four, eight = (
+        np.uint32(0x55555555),
+        np.uint32(0x33333333),
+        np.uint32(0x0F0F0F0F),
+        np.uint32(0xFF00FF),
+    )
     x = np.uint32((x >> np.uint32(1)) & one | (x & one) << np.uint32(1))
     x = np.uint32((x >> np.uint32(2)) & two | (x & two) << np.uint32(2))
     x = np.uint32((x >> np.uint32(4)) & four | (x & four) << np.uint32(4))
@@ -64,7 +69,9 @@ def _shifts(root: Array, k: int, tilt: float, white: Array, out: Array) -> None:
 
 
 @kernel
-def propose_mixing(df: float, anchor: float, power: float, uniforms: Array, mixing: Array, log_weight: Array) -> None:
+def propose_mixing(
+    df: float, anchor: float, power: float, uniforms: Array, mixing: Array, log_weight: Array
+) -> None:
     """The Student-t's mixing variable, around `anchor`, where the integrand vanishes like mixing^power.
 
     Its logarithm has exponential tails, heavier than the integrand's, and a closed-form quantile function.
@@ -92,7 +99,7 @@ def add_log_weights(
     shift: Array,
     draw_last: bool,
 ) -> None:
-    """Turn the uniforms in `points` into whitened variables, and add their log weights. `shift` is scratch."""
+    """Turn uniform `points` into whitened variables, and add their log weights. `shift` is scratch."""
     for k in range(len(mean)):
         _shifts(root, k, tilt[k], points, shift)
         unit, eta = 1.0 / root[k, k], tilt[k]

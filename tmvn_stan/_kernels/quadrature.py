@@ -82,7 +82,10 @@ def _window_end(piece: Trapezoid, peak: float, top: float, direction: float, lim
 @allocating
 def _panel_edges(piece: Trapezoid, peak: float, top: float) -> Array:
     """In rising order: the window's ends, the peak, and wherever the integrand changes its scale."""
-    left, right = _window_end(piece, peak, top, -1.0, piece.start), _window_end(piece, peak, top, 1.0, piece.stop)
+    left, right = (
+        _window_end(piece, peak, top, -1.0, piece.start),
+        _window_end(piece, peak, top, 1.0, piece.stop),
+    )
     edges = np.empty(16)
     edges[0], edges[1], edges[2], count = left, peak, right, 3
     for level, slope in ((piece.low, piece.low_slope), (piece.high, piece.high_slope)):

@@ -42,7 +42,9 @@ def _by_qmc(rng: Rng, box: Conditional, digits: Any, rtol: float) -> tuple[float
             if student:
                 propose_mixing(box.df, proposal.mixing, power, points[0], mixing, log_weight)
             white = points[student:]
-            add_log_weights(box.mean, box.root, box.lower, box.upper, tilt, mixing, white, log_weight, scratch, False)
+            add_log_weights(
+                box.mean, box.root, box.lower, box.upper, tilt, mixing, white, log_weight, scratch, False
+            )
             sums[replicate] = log_sum_exp(sums[replicate], log_weight)
         if blocks & (blocks - 1) == 0:
             value, error = pool_replicates(sums, blocks * block_size)

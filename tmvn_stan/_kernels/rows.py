@@ -49,7 +49,9 @@ def condition(cov: Array, mean: Array, lower: Array, upper: Array, df: float, ke
         if df > 1e7:  # where the two log-gammas cancel
             log_density += 0.25 * seen * (seen - 2) / df
         else:
-            log_density += math.lgamma(0.5 * (df + seen)) - math.lgamma(0.5 * df) - 0.5 * seen * math.log(0.5 * df)
+            log_density += (
+                math.lgamma(0.5 * (df + seen)) - math.lgamma(0.5 * df) - 0.5 * seen * math.log(0.5 * df)
+            )
 
     rest, root = np.empty(size, np.intp), np.zeros((size, size))
     centre, low, high = np.empty(size), np.empty(size), np.empty(size)
@@ -63,7 +65,15 @@ def condition(cov: Array, mean: Array, lower: Array, upper: Array, df: float, ke
 
 @allocating
 def draw_box(
-    rng: Rng, cov: Array, mean: Array, lower: Array, upper: Array, df: float, cuts: Cuts, out: Array, budget: int
+    rng: Rng,
+    cov: Array,
+    mean: Array,
+    lower: Array,
+    upper: Array,
+    df: float,
+    cuts: Cuts,
+    out: Array,
+    budget: int,
 ) -> tuple[bool, int]:
     """Fill the rows of `out` with exact draws. Returns whether the budget sufficed, and the work done."""
     for row in range(len(out)):

@@ -58,7 +58,7 @@ def _height(box: UnitBox, mixing: float, pull: Array, table: Array, white: Array
 
 @kernel
 def _set_tilt(box: UnitBox, pull: Array, table: Array, tilt: Array) -> float:
-    """The tilt that cancels the tangents' linear terms. Returns how far it aims from the points of contact."""
+    """The tilt that cancels the tangents' linear terms. Returns its miss of the points of contact."""
     for k in range(len(pull)):
         tilt[k] = pull[k]
         add_row(tilt, table[SLOPE, k] + pull[k], box.factor, k, k)

@@ -1,4 +1,4 @@
-"""What the Markov chains share. Their state is each wall's offset from the mean: the box's, then the cuts'."""
+"""The Markov chains' shared state: each wall's offset from the mean, the box's and then the cuts'."""
 
 from __future__ import annotations
 
@@ -43,7 +43,9 @@ def draw_spread(rng: Rng, walls: Walls, offsets: Array) -> float:
 
 
 @inlined
-def chord(rates: Array, row: int, offsets: Array, lower: Array, upper: Array, first: int) -> tuple[float, float]:
+def chord(
+    rates: Array, row: int, offsets: Array, lower: Array, upper: Array, first: int
+) -> tuple[float, float]:
     """The steps r for which offsets + r * rates[row] stays between the walls from `first` on."""
     back, forward = -math.inf, math.inf
     for j in range(first, len(offsets)):

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from .._boxes import Boxes
 from .._errors import recording_warnings
 from .._fit import Fit
 from .._inputs import aligned, as_choice, axis_labels, check_bounds, place
 from .._limits import MAX_MODEL_CELLS, check_limit
-from .._rows import Boxes
 from .._types import Array, Seed
 from .design import Design, as_outcomes, as_weights, distinct_rows, make_design
 from .posterior import Regression, design_data, fit_regression, nuts_settings, predict_normal
@@ -36,25 +36,44 @@ def _prefers_latent(censored: np.ndarray, weights: Array, outcomes: int, points:
 
 
 def censored_regression(
-    program: str, design: Design, lower: Array, upper: Array, weights: Array, form: str, points: int | None, **rest: Any
+    program: str,
+    design: Design,
+    lower: Array,
+    upper: Array,
+    weights: Array,
+    form: str,
+    points: int | None,
+    **rest: Any,
 ) -> Regression:
     """Collapse identical rows, and choose between the latent and the integrated form."""
     observed, missing = lower == upper, np.isinf(lower) & np.isinf(upper)
     # Sorted by pattern first, so that neighbours share a factorisation.
     first, kind = distinct_rows(weights == 0, observed, missing, lower, upper, design.X)
-    totals = np.bincount(kind, weights)
+    totals = np.bincount(kind, weights).astype(float)
     first, totals = first[totals > 0], totals[totals > 0]
     censored, whole = (~observed & ~missing)[first].sum(axis=1), bool((totals % 1 == 0).all())
     if as_choice("form", form, ("auto", "latent", "integrated")) == "latent" and not whole:
         raise ValueError("form='latent' needs whole numbers as weights. Use form='integrated'.")
     latent = form == "latent"
     if form == "auto" and whole:
-        latent = _prefers_latent(censored, totals, lower.shape[1], points if isinstance(points, int) else DEFAULT_POINTS)
+        latent = _prefers_latent(
+            censored, totals, lower.shape[1], points if isinstance(points, int) else DEFAULT_POINTS
+        )
     if latent:
-        check_limit("The number of latent cells", totals.sum() * lower.shape[1], MAX_MODEL_CELLS, "Use form='integrated'.")
+        check_limit(
+            "The number of latent cells",
+            totals.sum() * lower.shape[1],
+            MAX_MODEL_CELLS,
+            "Use form='integrated'.",
+        )
     rows = np.repeat(first, totals.astype(np.intp)) if latent else first
     data = design_data(design.rows(rows)) | rest.pop("priors")
-    data |= {"lb": lower[rows], "ub": upper[rows], "latent": int(latent), "weight": totals[:0] if latent else totals}
+    data |= {
+        "lb": lower[rows],
+        "ub": upper[rows],
+        "latent": int(latent),
+        "weight": totals[:0] if latent else totals,
+    }
     return Regression(
         program,
         design,
@@ -73,7 +92,9 @@ def censored_regression(
 def _cells(lower: Any, upper: Any) -> tuple[Array, Array]:
     upper = aligned("upper", upper, 0, axis_labels(lower, 0))
     upper = aligned("upper", upper, 1, axis_labels(lower, 1))
-    low, high = (as_outcomes(n, v, infinite=True, missing=True) for n, v in (("lower", lower), ("upper", upper)))
+    low, high = (
+        as_outcomes(n, v, infinite=True, missing=True) for n, v in (("lower", lower), ("upper", upper))
+    )
     if low.shape != high.shape:
         raise ValueError(f"lower has shape {low.shape} and upper has {high.shape}; they must be the same.")
     if (np.isnan(low) != np.isnan(high)).any():
@@ -116,7 +137,8 @@ def fit_censored(
     points
         For each integral of the integrated form. By default, raised until the error is negligible.
     **sampling
-        ``draws``, ``chains``, ``warmup``, ``thin``, ``cores``, ``progress``, ``adapt_delta``, ``max_treedepth``.
+        ``draws``, ``chains``, ``warmup``, ``thin``, ``cores``, ``progress``, ``adapt_delta`` and
+        ``max_treedepth``.
 
     Returns
     -------

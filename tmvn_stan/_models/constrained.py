@@ -20,10 +20,10 @@ from .._inputs import as_choice
 from .._integrate.estimate import Estimate
 from .._integrate.probability import log_probability_of
 from .._kernels.normal import LOG_SQRT_2PI
+from .._plan import generator
 from .._problem import make_problem
 from .._reduction import Reduction, reduce_problem
 from .._stan.job import Table
-from .._tasks import generator
 from .._tilt import reorder
 from .._types import Array, Seed
 from .design import Design, as_outcomes, make_design
@@ -49,10 +49,14 @@ class _Conjugate:
         root = lower_inverse(np.ascontiguousarray(triangle.T)).T
         shift = root @ (rotation.T @ goal)
         misfit = np.square(goal - system @ shift).sum() + (sigma / self.sigma_scale) ** 2
-        log_density = (1 - self.count) * math.log(sigma) - np.log(np.abs(np.diag(triangle))).sum() - misfit / 2
+        log_density = (
+            (1 - self.count) * math.log(sigma) - np.log(np.abs(np.diag(triangle))).sum() - misfit / 2
+        )
         return replace(self.prior, mean=self.prior.mean + shift, root=triangular_root(root)), log_density
 
-    def log_evidence(self, start: float, constrained: bool, seed: np.random.SeedSequence) -> tuple[float, float]:
+    def log_evidence(
+        self, start: float, constrained: bool, seed: np.random.SeedSequence
+    ) -> tuple[float, float]:
         """The integral over log sigma by the trapezoid rule, outwards from `start`, and its error."""
         step, rng = 0.7 / math.sqrt(2 * max(self.count, 8)), generator(seed)
         terms, errors = [-math.inf], [0.0]
@@ -69,7 +73,9 @@ class _Conjugate:
         return float(special.logsumexp(terms)), float(np.linalg.norm(special.softmax(terms) * errors))
 
 
-def _constraint_log_probability(model: _Conjugate, guess: float, fitted: float, seed: np.random.SeedSequence) -> Estimate:
+def _constraint_log_probability(
+    model: _Conjugate, guess: float, fitted: float, seed: np.random.SeedSequence
+) -> Estimate:
     inside, error = model.log_evidence(fitted, True, seed)
     value = min(inside - model.log_evidence(guess, False, seed)[0], 0.0)
     return Estimate(value, max(error, 1e-7), "quadrature over sigma")
@@ -83,8 +89,16 @@ def _sample(model: _Conjugate, guess: float, nuts: Nuts) -> tuple[Table, Array, 
     data = {"N": model.count, "P": size, "M": size, "R": len(X), "D": np.eye(size)}
     data |= {"X": X * near.sd / guess, "y": (model.y - X @ (origin - prior_mean)) / guess}
     data |= {"lb": (near.lower - origin) / near.sd, "ub": (near.upper - origin) / near.sd}
-    data |= {"beta_loc": (prior_mean - origin) / near.sd, "beta_whitener": model.prior.whitener[:, order] * near.sd}
-    table = nuts.run("constrained_regression", data | {"sigma_scale": model.sigma_scale / guess}, ("beta", "sigma"), dense=size < 40)
+    data |= {
+        "beta_loc": (prior_mean - origin) / near.sd,
+        "beta_whitener": model.prior.whitener[:, order] * near.sd,
+    }
+    table = nuts.run(
+        "constrained_regression",
+        data | {"sigma_scale": model.sigma_scale / guess},
+        ("beta", "sigma"),
+        dense=size < 40,
+    )
     w = np.clip(origin + near.sd * table.variable("beta"), near.lower, near.upper)[..., np.argsort(order)]
     return table, np.ascontiguousarray(w), guess * table.variable("sigma")
 
@@ -97,7 +111,10 @@ def _groups(design: Design, y: Array, beta: Array, sigma: Array, table: Table, n
     fitted, sd = beta @ design.X[:, 0].T, sigma[..., None]
     pointwise = -0.5 * np.square((y - fitted) / sd) - np.log(sd) - LOG_SQRT_2PI
     predicted = generator(nuts.plan.seeds[0]).normal(fitted, sd)
-    return groups | {"log_likelihood": {"y": Variable(pointwise, axis)}, "posterior_predictive": {"y": Variable(predicted, axis)}}
+    return groups | {
+        "log_likelihood": {"y": Variable(pointwise, axis)},
+        "posterior_predictive": {"y": Variable(predicted, axis)},
+    }
 
 
 def _reduced_prior(design: Design, labelled: bool, priors: dict[str, Any], **constraints: Any) -> Reduction:
@@ -109,7 +126,8 @@ def _reduced_prior(design: Design, labelled: bool, priors: dict[str, Any], **con
     reduction = reduce_problem(make_problem(loc, L=np.diag(priors["beta_scale"][:, 0]), **constraints))
     if not reduction.form.is_box:
         raise ValueError(
-            "The inequalities of fit_constrained_regression must be linearly independent. Drop redundant rows of D."
+            "The inequalities of fit_constrained_regression must be linearly independent. "
+            "Drop redundant rows of D."
         )
     return reduction
 
@@ -142,7 +160,8 @@ def fit_constrained_regression(
     labelled = not isinstance(design.covariates, range)
     prior = _reduced_prior(design, labelled, settled, lower=lower, upper=upper, D=D)
     matrix, values = design.X[:, 0], outcomes[:, 0]
-    triangle = np.linalg.qr(np.column_stack([matrix @ prior.loadings, values - matrix @ prior.centre]), mode="r")
+    columns = np.column_stack([matrix @ prior.loadings, values - matrix @ prior.centre])
+    triangle = np.asarray(np.linalg.qr(columns, mode="r"))
     model = _Conjugate(prior.form, triangle[:, :-1], triangle[:, -1], count, float(settled["sigma_scale"][0]))
     guess = float(settled["sigma_guess"][0])
 
@@ -153,7 +172,11 @@ def fit_constrained_regression(
         share = log_share.exp()
         info = {"method": "nuts", "constraint_probability": share, "constraint_log_probability": log_share}
         info["priors"] = {key: settled[key] for key in ("beta_loc", "beta_scale", "sigma_scale")}
-        facts = {"model": "constrained regression", "rows": count, "probability of the constraints": f"{share.value:.3g}"}
+        facts = {
+            "model": "constrained regression",
+            "rows": count,
+            "probability of the constraints": f"{share.value:.3g}",
+        }
         fit = Fit(
             {"beta": Variable(beta, {"covariate": design.covariates}), "sigma": Variable(sigma)},
             method="nuts",

@@ -39,7 +39,9 @@ class Design:
 def as_outcomes(name: str, y: Any, **allowed: bool) -> Array:
     values = as_array(name, y, **allowed)
     if values.ndim not in (1, 2) or values.size == 0:
-        raise ValueError(f"{name} has shape {values.shape}; give a row for each case and a column for each outcome.")
+        raise ValueError(
+            f"{name} has shape {values.shape}; give a row for each case and a column for each outcome."
+        )
     check_limit("The number of outcomes", values[0].size, MAX_OUTCOMES)
     check_limit(f"The number of cells of {name}", values.size, MAX_MODEL_CELLS)
     return values.reshape(len(values), -1)
@@ -60,7 +62,13 @@ def make_design(X: Any, y: Any, shape: tuple[int, ...]) -> Design:
     check_unique(names)
     check_unique(covariates)
     size = matrix.shape[-1]
-    return Design(matrix.reshape(count, -1, size), matrix.ndim == 3, names or range(outcomes), covariates or range(size), index)
+    return Design(
+        matrix.reshape(count, -1, size),
+        matrix.ndim == 3,
+        names or range(outcomes),
+        covariates or range(size),
+        index,
+    )
 
 
 def as_weights(weights: Any, design: Design) -> Array:
@@ -70,7 +78,9 @@ def as_weights(weights: Any, design: Design) -> Array:
     if values.shape != (len(design.X),):
         raise ValueError(f"weights has shape {values.shape}; give {len(design.X)} values, one for each row.")
     if (values < 0).any():
-        raise ValueError(f"{place('weights', values < 0)[0]} is negative. Give counts, or other weights from 0 up.")
+        raise ValueError(
+            f"{place('weights', values < 0)[0]} is negative. Give counts, or other weights from 0 up."
+        )
     if not values.any():
         raise ValueError("All weights are 0, which leaves no data.")
     return values

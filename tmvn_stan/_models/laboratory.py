@@ -18,7 +18,9 @@ _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _LIMIT = re.compile(rf"(?P<side>[<>]=?|=[<>]|=|) ?(?P<value>{_NUMBER})", re.ASCII)
 _INTERVAL = re.compile(rf"({_NUMBER}) ?(?:to|-) ?({_NUMBER})", re.ASCII)
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "."}
-_SIGNS = str.maketrans({"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "−": "-", "–": "-", "\ufeff": "", "\u200b": ""})
+_SIGNS = str.maketrans(
+    {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "−": "-", "–": "-", "\ufeff": "", "\u200b": ""}
+)
 _LONGEST_CELL = 100
 
 
@@ -35,18 +37,26 @@ def _bounds(cell: Any, decimal: str) -> tuple[float, float]:
     if text in _MISSING:
         return -math.inf, math.inf
     if ("," if decimal == "." else ".") in text and re.search(r"\d", text):
-        raise ValueError(f"The decimal mark is taken to be {decimal!r}: set decimal=, and remove thousands separators.")
+        raise ValueError(
+            f"The decimal mark is taken to be {decimal!r}: set decimal=, and remove thousands separators."
+        )
     text = text.replace(decimal, ".") if len(text) <= _LONGEST_CELL else ""
     if (limit := _LIMIT.fullmatch(text)) and math.isfinite(value := float(limit["value"])):
         return (-math.inf if "<" in limit["side"] else value), (math.inf if ">" in limit["side"] else value)
-    if (interval := _INTERVAL.fullmatch(text)) and -math.inf < float(interval[1]) <= float(interval[2]) < math.inf:
+    if (interval := _INTERVAL.fullmatch(text)) and -math.inf < float(interval[1]) <= float(
+        interval[2]
+    ) < math.inf:
         return float(interval[1]), float(interval[2])
-    raise ValueError("Write a number, a limit such as '<5' or '>10', an interval such as '2 to 5', or a blank.")
+    raise ValueError(
+        "Write a number, a limit such as '<5' or '>10', an interval such as '2 to 5', or a blank."
+    )
 
 
 def _log_bounds(low: float, high: float) -> tuple[float, float]:
     if high <= 0 or -math.inf < low < 0:
-        raise ValueError("With log=True, values must be positive; write a zero as '<' and the detection limit.")
+        raise ValueError(
+            "With log=True, values must be positive; write a zero as '<' and the detection limit."
+        )
     return (math.log(low) if low > 0 else -math.inf), math.log(high)
 
 
@@ -77,7 +87,9 @@ def parse_censored(table: Any, *, log: bool = False, decimal: str = ".") -> tupl
             bounds = _bounds(cell, decimal)
             lower[index], upper[index] = _log_bounds(*bounds) if log else bounds
         except ValueError as error:
-            labels = [axis[i : i + 1].tolist()[0] for axis, i in zip(table.axes, index)] if labelled else index
+            labels = (
+                [axis[i : i + 1].tolist()[0] for axis, i in zip(table.axes, index)] if labelled else index
+            )
             where = ", ".join(f"{axis} {label!r}" for axis, label in zip(("row", "column", "layer"), labels))
             faults.append((f"{str(cell)[:40]!r} at {where}", error))
     if faults:
@@ -86,5 +98,7 @@ def parse_censored(table: Any, *, log: bool = False, decimal: str = ".") -> tupl
     if isinstance(table, pd.Series):
         return pd.Series(lower, table.index, name=table.name), pd.Series(upper, table.index, name=table.name)
     if labelled:
-        return pd.DataFrame(lower, table.index, table.columns), pd.DataFrame(upper, table.index, table.columns)
+        return pd.DataFrame(lower, table.index, table.columns), pd.DataFrame(
+            upper, table.index, table.columns
+        )
     return lower, upper

@@ -11,15 +11,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._boxes import Boxes, integrate_boxes
 from .._errors import collecting_warnings, warn
 from .._fit import Fit, Groups, Variable
 from .._inputs import as_count
 from .._limits import MAX_MODEL_CELLS, MAX_POINTWISE_VALUES, check_limit
 from .._mixing import assess
-from .._rows import Boxes, integrate_boxes
-from .._stan.engine import make_job, run_job
+from .._plan import Plan, generator, make_plan
+from .._progress import Monitor, monitored
+from .._stan.engine import make_job, run_job, warn_of_faults
 from .._stan.job import Table
-from .._tasks import Monitor, Plan, generator, make_plan, monitored, on_threads
+from .._tasks import on_threads
 from .._types import Array, Indices, Seed
 from .design import Design
 
@@ -47,7 +49,9 @@ class Nuts(NamedTuple):
             digits=17 if dense else 12,
             advice="Tighter priors may help too.",
         )
-        return run_job(job, "cmdstan", self.plan)
+        table = run_job(job, "cmdstan", self.plan)
+        warn_of_faults(job, table)
+        return table
 
 
 def _nuts(
@@ -90,7 +94,10 @@ def pointwise_fits(nuts: Nuts, values: int) -> bool:
     """Whether arrays of `values` a draw may be made; warns if not."""
     if nuts.plan.chains * nuts.plan.draws * values <= MAX_POINTWISE_VALUES:
         return True
-    warn(f"Log-likelihoods and predictions would pass {MAX_POINTWISE_VALUES:,} values and are left out. Keep fewer draws.")
+    warn(
+        f"Log-likelihoods and predictions would pass {MAX_POINTWISE_VALUES:,} values and are left out. "
+        "Keep fewer draws."
+    )
     return False
 
 
@@ -103,7 +110,9 @@ class Regression:
     data: dict[str, Any]
     latent: bool
     inexact: bool  # whether the program's integrals depend on its points
-    log_likelihood: Callable[[Array, Array, Callable[[Boxes], Array]], Array]  # of beta, cov and an integrator
+    log_likelihood: Callable[
+        [Array, Array, Callable[[Boxes], Array]], Array
+    ]  # of beta, cov and an integrator
     predict: Callable[[Array, Array, np.random.SeedSequence], Array]  # from the units' locations and cov
     weights: Array  # of each distinct row
     kind: Indices  # the distinct row of each of the user's rows
@@ -134,7 +143,9 @@ def _parameters(table: Table) -> tuple[Array, Array]:
     return beta.reshape(-1, *beta.shape[2:]), cov.reshape(-1, *cov.shape[2:])
 
 
-def _each_draw(work: Callable[[int, np.random.SeedSequence], Array], draws: Any, out: Array, plan: Plan, stream: int) -> Array:
+def _each_draw(
+    work: Callable[[int, np.random.SeedSequence], Array], draws: Any, out: Array, plan: Plan, stream: int
+) -> Array:
     with monitored(len(out), "draws", plan.progress) as monitor:
 
         def fill(position: int) -> None:
@@ -181,7 +192,9 @@ def _groups(model: Regression, table: Table, nuts: Nuts) -> Groups:
     (beta, cov), draws, units = _parameters(table), range(shape[0] * shape[1]), design.rows(rows)
     pointwise = _log_likelihoods(model, table, draws, 0.01, nuts.plan)[:, model.kind[rows]] * weights
     predicted = np.empty((len(draws), len(rows), len(design.outcomes)))
-    _each_draw(lambda i, seed: model.predict(units.locations(beta[i]), cov[i], seed), draws, predicted, nuts.plan, 1)
+    _each_draw(
+        lambda i, seed: model.predict(units.locations(beta[i]), cov[i], seed), draws, predicted, nuts.plan, 1
+    )
     return groups | {
         "log_likelihood": {"y": Variable(pointwise.reshape(*shape, -1), by_unit)},
         "posterior_predictive": {"y": Variable(predicted.reshape(*shape, len(rows), -1), by_cell)},
@@ -189,27 +202,38 @@ def _groups(model: Regression, table: Table, nuts: Nuts) -> Groups:
 
 
 def predict_normal(locations: Array, cov: Array, seed: np.random.SeedSequence) -> Array:
-    return generator(seed).multivariate_normal(np.zeros(len(cov)), cov, len(locations), check_valid="ignore") + locations
+    return (
+        generator(seed).multivariate_normal(np.zeros(len(cov)), cov, len(locations), check_valid="ignore")
+        + locations
+    )
 
 
 def _posterior(design: Design, table: Table) -> dict[str, Variable]:
     beta, by_outcome = table.variable("beta"), {"outcome": design.outcomes}
     by_covariate = {"covariate": design.covariates}
-    posterior = {"beta": Variable(beta[..., 0], by_covariate) if design.shared else Variable(beta, by_covariate | by_outcome)}
+    posterior = {
+        "beta": Variable(beta[..., 0], by_covariate)
+        if design.shared
+        else Variable(beta, by_covariate | by_outcome)
+    }
     if "sigma.1" in table.names:
         posterior["sigma"] = Variable(table.variable("sigma"), by_outcome)
     pairs = by_outcome | {"other_outcome": design.outcomes}
     return posterior | {"Omega": Variable(table.variable("Omega"), pairs, is_correlation=True)}
 
 
-def fit_regression(model: Regression, nuts: Nuts, points: int | None, default_points: int, messages: list[str]) -> Fit:
+def fit_regression(
+    model: Regression, nuts: Nuts, points: int | None, default_points: int, messages: list[str]
+) -> Fit:
     """Refits with more points, unless the user chose them, while the integration error is too large."""
     start, count = time.perf_counter(), default_points if points is None else as_count("points", points)
     check_limit("points", count, _MOST_POINTS)
     dense = not model.latent and model.data["beta_loc"].size + len(model.design.outcomes) ** 2 / 2 <= 60
     for refits in range(_REFITS + 1):
         with collecting_warnings() as of_last_run:
-            table = nuts.run(model.program, model.data | {"M": count}, ("beta", "sigma", "Omega", "data_term"), dense=dense)
+            table = nuts.run(
+                model.program, model.data | {"M": count}, ("beta", "sigma", "Omega", "data_term"), dense=dense
+            )
         error = _integration_error(model, table, nuts.plan) if model.inexact else 0.0
         if error <= _TOLERATED_ERROR or points is not None or refits == _REFITS:
             break
@@ -217,10 +241,19 @@ def fit_regression(model: Regression, nuts: Nuts, points: int | None, default_po
     for message in of_last_run:
         warn(message)
     if not error <= _TOLERATED_ERROR:
-        warn(f"With points={count}, integration error may shift the estimates by {error:.2g} posterior sds. Raise points.")
+        warn(
+            f"With points={count}, integration error may shift the estimates by {error:.2g} posterior "
+            "sds. Raise points."
+        )
     form = "latent" if model.latent else "integrated"
     info = {"method": "nuts", "form": form, "points": count, "integration_error": error}
-    info |= {"priors": {key: model.data[key] for key in ("beta_loc", "beta_scale", "sigma_scale", "lkj_eta") if key in model.data}}
+    info |= {
+        "priors": {
+            key: model.data[key]
+            for key in ("beta_loc", "beta_scale", "sigma_scale", "lkj_eta")
+            if key in model.data
+        }
+    }
     facts = {"model": model.program, "form": form, "outcomes": len(model.design.outcomes)} | model.facts
     return finish(
         Fit(

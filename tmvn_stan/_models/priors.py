@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs import aligned, as_array, as_choice, as_positive, axis_labels, place
-from .._types import Array
+from .._types import Array, Indices
 from .design import Design
 
 _WIDTH = 2.5  # of a prior, in the data's own spread
@@ -22,22 +22,28 @@ def _overridden(name: str, default: Array, given: Mapping[str, Any], design: Des
         value = aligned(name, value, 1, tuple(design.outcomes))
     values = as_array(name, value)
     try:
-        values = np.broadcast_to(values[:, None] if values.ndim == 1 < default.ndim else values, default.shape)
+        values = np.broadcast_to(
+            values[:, None] if values.ndim == 1 < default.ndim else values, default.shape
+        )
     except ValueError:
-        raise ValueError(f"{name} has shape {values.shape}, which does not broadcast to {default.shape}.") from None
+        raise ValueError(
+            f"{name} has shape {values.shape}, which does not broadcast to {default.shape}."
+        ) from None
     if name.endswith("scale") and (values <= 0).any():
         raise ValueError(f"{place(name, values <= 0)[0]} must be positive.")
     return np.array(values)
 
 
-def _regressions(design: Design, rough: Array, weights: Array) -> list[tuple[Array, Array, Array, Array]]:
+def _regressions(design: Design, rough: Array, weights: Array) -> list[tuple[Array, Array, Array, Indices]]:
     """For each column of beta, the covariates, values, weights and outcomes of the cells that inform it."""
     count, outcomes = rough.shape
     X = np.broadcast_to(design.X, (count, outcomes, design.X.shape[-1]))
     weight, outcome = np.broadcast_arrays(weights[:, None], np.arange(outcomes))
     known = ~np.isnan(rough) & (weight > 0)
     if not known.any(axis=0).all():
-        raise ValueError(f"Outcome {design.outcomes[int(known.any(axis=0).argmin())]!r} has no data. Drop it.")
+        raise ValueError(
+            f"Outcome {design.outcomes[int(known.any(axis=0).argmin())]!r} has no data. Drop it."
+        )
     masks = [known] if design.shared else [known & (outcome == k) for k in range(outcomes)]
     return [(X[mask], rough[mask], weight[mask], outcome[mask]) for mask in masks]
 
@@ -66,7 +72,11 @@ def regression_priors(
     """
     given = given or {}
     for key in given:
-        as_choice("Each key of priors", key, ("beta_loc", "beta_scale", "lkj_eta", *["sigma_scale"] * (not unit_sigma)))
+        as_choice(
+            "Each key of priors",
+            key,
+            ("beta_loc", "beta_scale", "lkj_eta", *["sigma_scale"] * (not unit_sigma)),
+        )
     regressions = _regressions(design, rough, weights)
     loc, scale, spreads = np.zeros(design.beta_shape), np.empty(design.beta_shape), np.ones(rough.shape[1])
     for column, (X, y, w, outcome) in enumerate(regressions):
@@ -84,7 +94,9 @@ def regression_priors(
             system = np.vstack([X * factor[:, None] * scale[:, column], np.eye(X.shape[1])])
             rotation, triangle = np.linalg.qr(system)
             root = scale[:, column, None] * np.linalg.inv(triangle)
-            guess[:, column] = loc[:, column] + root @ (rotation[: len(y)].T @ (factor * (y - X @ loc[:, column])))
+            guess[:, column] = loc[:, column] + root @ (
+                rotation[: len(y)].T @ (factor * (y - X @ loc[:, column]))
+            )
             for k in () if unit_sigma else np.unique(outcome):
                 own = outcome == k
                 sigma[k] = _spread((y - X @ guess[:, column])[own], w[own], spreads[k])
@@ -93,5 +105,8 @@ def regression_priors(
     data = {"beta_loc": loc, "beta_scale": scale, "beta_guess": guess, "beta_root": np.array(roots)}
     data["lkj_eta"] = np.array(as_positive("lkj_eta", given.get("lkj_eta", 1.0)))
     if not unit_sigma:
-        data |= {"sigma_scale": _overridden("sigma_scale", _WIDTH * spreads, given, design), "sigma_guess": sigma}
+        data |= {
+            "sigma_scale": _overridden("sigma_scale", _WIDTH * spreads, given, design),
+            "sigma_guess": sigma,
+        }
     return data

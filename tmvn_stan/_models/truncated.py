@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from .._boxes import Boxes, draw_boxes
 from .._errors import recording_warnings
 from .._fit import Fit
 from .._inputs import aligned, as_bound, axis_labels, check_bounds, place
-from .._rows import Boxes, draw_boxes
-from .._tasks import Monitor
+from .._progress import Monitor
 from .._types import Array, Indices, Seed
 from .design import Design, as_outcomes, distinct_rows, make_design
 from .posterior import Regression, design_data, fit_regression, nuts_settings
@@ -24,13 +24,25 @@ def _bound(name: str, bound: Any, y: Any, shape: tuple[int, ...]) -> Array:
         bound = aligned(name, bound, 0, axis_labels(y, 0))
     values = as_bound(name, aligned(name, bound, -1, axis_labels(y, -1)))
     try:
-        return np.array(np.broadcast_to(values.reshape(shape) if values.shape == (shape[0],) and shape[1] == 1 else values, shape))
+        return np.array(
+            np.broadcast_to(
+                values.reshape(shape) if values.shape == (shape[0],) and shape[1] == 1 else values, shape
+            )
+        )
     except ValueError:
-        raise ValueError(f"{name} has shape {values.shape}; give a scalar, ({shape[1]},) or {shape}.") from None
+        raise ValueError(
+            f"{name} has shape {values.shape}; give a scalar, ({shape[1]},) or {shape}."
+        ) from None
 
 
 def _log_likelihood(
-    groups: Design, box: tuple[Array, Array], group: Indices, y: Array, beta: Array, cov: Array, integrate: Callable[[Boxes], Array]
+    groups: Design,
+    box: tuple[Array, Array],
+    group: Indices,
+    y: Array,
+    beta: Array,
+    cov: Array,
+    integrate: Callable[[Boxes], Array],
 ) -> Array:
     locations = groups.locations(beta)
     return integrate(Boxes(cov, locations[group], y, y)) - integrate(Boxes(cov, locations, *box))[group]
@@ -64,7 +76,8 @@ def fit_truncated(
     if outside.any():
         where, index = place("y", outside)
         raise ValueError(
-            f"{where} is {outcomes[index]:g}, not inside the interval from {low[index]:g} to {high[index]:g}. "
+            f"{where} is {outcomes[index]:g}, not inside the interval from {low[index]:g} to "
+            f"{high[index]:g}. "
             "Truncated data lie between their bounds; for detection limits, use fit_censored."
         )
     first, group = distinct_rows(low, high, design.X)
@@ -76,7 +89,9 @@ def fit_truncated(
         data | {"y": outcomes[np.argsort(group, kind="stable")]},
         latent=False,
         inexact=(np.isfinite(low) | np.isfinite(high)).sum(axis=1).max() > 2,
-        log_likelihood=partial(_log_likelihood, design.rows(first), (low[first], high[first]), group, outcomes),
+        log_likelihood=partial(
+            _log_likelihood, design.rows(first), (low[first], high[first]), group, outcomes
+        ),
         predict=partial(_predict, low, high),
         weights=ones,
         kind=np.arange(len(outcomes)),

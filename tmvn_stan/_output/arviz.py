@@ -28,7 +28,9 @@ def container(groups: Groups) -> Any:
         leading = () if name in ("observed_data", "constant_data") else ("chain", "draw")
         arrays = {}
         for key, variable in groups[name].items():
-            coords: dict[str, Any] = {axis: np.arange(size) for axis, size in zip(leading, variable.values.shape)}
+            coords: dict[str, Any] = {
+                axis: np.arange(size) for axis, size in zip(leading, variable.values.shape)
+            }
             coords |= {axis: _storable(list(labels)) for axis, labels in variable.axes.items()}
             arrays[key] = xr.DataArray(variable.values, coords, list(coords))
         return xr.Dataset(arrays, attrs={"inference_library": "tmvn-stan"})

@@ -16,7 +16,9 @@ _SHOWN = 6
 def listed(values: Any) -> str:
     """The first few of some labels."""
     values = list(map(str, values))
-    return ", ".join(values[:_SHOWN]) + (f", and {len(values) - _SHOWN:,} more" if len(values) > _SHOWN else "")
+    return ", ".join(values[:_SHOWN]) + (
+        f", and {len(values) - _SHOWN:,} more" if len(values) > _SHOWN else ""
+    )
 
 
 def _numbers(values: Array) -> str:
@@ -35,14 +37,14 @@ def brief(problem: Problem) -> str:
 def describe(problem: Problem) -> dict[str, Any]:
     equal = problem.lower == problem.upper
     bounded = (np.isfinite(problem.lower) | np.isfinite(problem.upper)) & ~equal
-    rank = problem.root.shape[1]
+    rank, subject = problem.root.shape[1], "x" if problem.D is None else "D x"
     return {
         "distribution": "normal" if math.isinf(problem.df) else f"Student-t, df {problem.df:g}",
         "dimension": f"{problem.dim:,}" + (f" (rank {rank:,})" if rank < problem.dim else ""),
         **({"coordinates": listed(problem.labels)} if problem.labels else {}),
         "mu": _numbers(problem.mu),
         "scale": _numbers(np.linalg.norm(problem.root, axis=1).astype(np.float32)),
-        "constraints": f"on {'x' if problem.D is None else 'D x'}: {bounded.sum():,} bounded, {equal.sum():,} fixed",
+        "constraints": f"on {subject}: {bounded.sum():,} bounded, {equal.sum():,} fixed",
         "lower": _numbers(problem.lower),
         "upper": _numbers(problem.upper),
     }

@@ -27,7 +27,9 @@ def check_destination(path: str | os.PathLike[str], suffixes: tuple[str, ...] = 
     if target.exists() and not target.is_file():
         raise ValueError(f"The output {path} is not a regular file.")
     if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
-        raise ValueError(f"The folder of the output, {target.parent}, does not exist or cannot be written to.")
+        raise ValueError(
+            f"The folder of the output, {target.parent}, does not exist or cannot be written to."
+        )
     return target
 
 

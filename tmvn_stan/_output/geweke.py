@@ -20,7 +20,9 @@ _FREQUENCIES = 129
 def series_of(draws: Array, names: list[str], g: Callable[[Array], Any] | None) -> tuple[Array, list[str]]:
     """g of each draw as (chain, draw, element), and the elements' names."""
     if draws.shape[1] < _LEAST_DRAWS:
-        raise ValueError(f"Spectral diagnostics need {_LEAST_DRAWS} draws a chain; the fit has {draws.shape[1]}.")
+        raise ValueError(
+            f"Spectral diagnostics need {_LEAST_DRAWS} draws a chain; the fit has {draws.shape[1]}."
+        )
     if g is None:
         return draws, names
     if not callable(g):
@@ -57,7 +59,10 @@ def _spectrum(series: Array, frequencies: Array) -> Array:
             variance = variance * (1 - partial**2)
             criterion = np.log(variance) + 2 * order / (chains * length)
             better = criterion < least
-            least, best_variance = np.where(better, criterion, least), np.where(better, variance, best_variance)
+            least, best_variance = (
+                np.where(better, criterion, least),
+                np.where(better, variance, best_variance),
+            )
             best[:, better] = coefficients[:, better]
     phases = np.exp(-1j * np.outer(frequencies, np.arange(1, len(covariance))))
     return best_variance / np.abs(1 - phases @ best) ** 2
@@ -68,7 +73,7 @@ def _squared_error(series: Array) -> Array:
 
 
 def diagnostics(series: Array, names: list[str]) -> pd.DataFrame:
-    """The CD sets the first tenth of the chains against their last half, and is N(0, 1) if they are stationary."""
+    """The CD sets the chains' first tenth against their last half, and is N(0, 1) if they are stationary."""
     chains, length, _ = series.shape
     early, late = series[:, : max(1, length // 10)], series[:, length // 2 :]
     mean, variance, squared_error = series.mean(axis=(0, 1)), series.var(axis=(0, 1)), _squared_error(series)

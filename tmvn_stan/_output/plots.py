@@ -81,7 +81,9 @@ def pairs(draws: Array, names: list[str], method: str) -> Figure:
             if row == column:
                 values = flat[:, row]
                 varies = np.ptp(values) > 1e-13 * np.abs(values).max()
-                panel.hist(values, bins=30 if varies else [values[0] - 0.5, values[0] + 0.5], color=colour, alpha=0.8)
+                panel.hist(
+                    values, bins=30 if varies else [values[0] - 0.5, values[0] + 0.5], color=colour, alpha=0.8
+                )
                 panel.set(yticks=[], ylabel="count")
             else:
                 panel.scatter(points[:, column], points[:, row], s=3, color=colour, alpha=0.3, linewidths=0)
@@ -138,12 +140,25 @@ def efficiency(table: pd.DataFrame) -> Figure:
         if row["ess_per_second"] > 0:
             colour = METHODS[method].colour
             face = colour if row["status"] == "ok" else "white"
-            panel.plot(row["ess_per_second"], position, "o", color=colour, markerfacecolor=face, markersize=10)
+            panel.plot(
+                row["ess_per_second"], position, "o", color=colour, markerfacecolor=face, markersize=10
+            )
             panel.set_xscale("log")
         else:
-            panel.text(0.01, position, row["status"], transform=panel.get_yaxis_transform(), va="center", color="grey")
+            panel.text(
+                0.01,
+                position,
+                row["status"],
+                transform=panel.get_yaxis_transform(),
+                va="center",
+                color="grey",
+            )
     panel.set_yticks(range(len(table)), table.index)
-    panel.set(xlabel="least bulk ESS per second (hollow: the run warned)", ylabel="method", ylim=(len(table) - 0.5, -0.5))
+    panel.set(
+        xlabel="least bulk ESS per second (hollow: the run warned)",
+        ylabel="method",
+        ylim=(len(table) - 0.5, -0.5),
+    )
     panel.grid(color="#e6e6e6")
     return figure
 

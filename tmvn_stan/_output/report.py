@@ -44,7 +44,9 @@ def _fit_verdict(fit: Fit, summary: pd.DataFrame) -> str:
         worst = moving["r_hat"][moving["r_hat"] > RHAT_LIMIT].sort_values(ascending=False)
         faults.append(f"The chains disagree (R-hat above {RHAT_LIMIT}) on {listed(worst.index)}.")
     if not (ess >= LEAST_ESS).all():
-        faults.append(f"The effective sample size is under {LEAST_ESS} for {listed(ess.index[~(ess >= LEAST_ESS)])}.")
+        faults.append(
+            f"The effective sample size is under {LEAST_ESS} for {listed(ess.index[~(ess >= LEAST_ESS)])}."
+        )
     if faults:
         return markup.verdict(False, "Do not rely on these draws yet.", faults)
     return markup.verdict(
@@ -55,7 +57,9 @@ def _fit_verdict(fit: Fit, summary: pd.DataFrame) -> str:
 def write_fit_report(fit: Fit, path: str | os.PathLike[str]) -> None:
     check_destination(path)
     summary = fit.summary()
-    slowest = sorted(np.argsort(summary["ess_bulk"].to_numpy(), kind="stable")[: plots.MOST_BY_DEFAULT].tolist())
+    slowest = sorted(
+        np.argsort(summary["ess_bulk"].to_numpy(), kind="stable")[: plots.MOST_BY_DEFAULT].tolist()
+    )
     facts = {key: value for key, value in fit._facts().items() if key not in ("warnings", "dim")}
     parts = [
         _fit_verdict(fit, summary),
@@ -70,7 +74,9 @@ def write_fit_report(fit: Fit, path: str | os.PathLike[str]) -> None:
             markup.data_table(diagnostics(fit.draws, fit.names)),
         ),
     ]
-    some = f" Shown: the {len(slowest)} of {len(summary):,} coordinates with the least ESS." * (len(slowest) < len(summary))
+    some = f" Shown: the {len(slowest)} of {len(summary):,} coordinates with the least ESS." * (
+        len(slowest) < len(summary)
+    )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such a label in full
         for kind, reading in _PLOTS.items():
@@ -86,7 +92,9 @@ def _comparison_verdict(table: Comparison) -> str:
     if sound.empty:
         return markup.verdict(False, "No method gave draws that can be relied on.", details)
     if len(apart):
-        return markup.verdict(False, f"The means of {listed(apart)} disagree with the others'. Sample for longer.", details)
+        return markup.verdict(
+            False, f"The means of {listed(apart)} disagree with the others'. Sample for longer.", details
+        )
     fastest = sound["ess_per_second"].fillna(0).idxmax()
     agreement = ", and those methods agree" if len(sound) > 1 else ""
     return markup.verdict(True, f"{fastest} is the fastest of the methods that mixed{agreement}.", details)
@@ -94,7 +102,8 @@ def _comparison_verdict(table: Comparison) -> str:
 
 def write_comparison_report(table: Comparison, path: str | os.PathLike[str]) -> None:
     reading = (
-        "Each figure is the worst coordinate's. tau is the draws needed for an independent one, nse and rne are "
+        "Each figure is the worst coordinate's. tau is the draws needed for an independent one, nse and "
+        "rne are "
         "Geweke's, and mean_distance is the gap to the other methods' means in Monte Carlo errors."
     )
     shown = table.drop(columns="note").rename(columns={"seconds_per_independent_draw": "seconds / ESS"})
@@ -103,6 +112,8 @@ def write_comparison_report(table: Comparison, path: str | os.PathLike[str]) -> 
         markup.section("Problem", markup.fact_table(table._subject)),
         markup.section("Methods", markup.paragraph(reading), markup.data_table(shown)),
         markup.section("Speed", markup.image(table.plot_efficiency(), "ESS per second by method")),
-        markup.section("Autocorrelation", markup.image(table.plot_autocorrelation(), "autocorrelation by method")),
+        markup.section(
+            "Autocorrelation", markup.image(table.plot_autocorrelation(), "autocorrelation by method")
+        ),
     ]
     _write(path, "tmvn-stan: comparison of methods", parts)

@@ -12,8 +12,10 @@ import numpy as np
 
 from .._form import Form
 from .._mixing import assess
+from .._plan import Plan, generator
+from .._progress import Monitor, monitored
 from .._reduction import Reduction
-from .._tasks import Monitor, Plan, generator, monitored, on_threads
+from .._tasks import on_threads
 from .base import MarkovSampler, Sampler
 from .coordinatewise import sweep_cost
 from .driver import OverBudget, Runner
@@ -39,10 +41,15 @@ class _Candidate:
     mixed: bool = True
 
 
+def _two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
+
+
 def _pilot_exact(form: Form, budget: float) -> _Candidate:
     sampler = Tilting(form)
     cost, rate = sampler.pilot(budget)
-    finding = f"tilting accepts {'under' if math.isinf(cost) else 'about'} {100 * rate:.2g}% of its proposals"
+    share = _two_digits(100 * rate)
+    finding = f"tilting accepts {'under' if math.isinf(cost) else 'about'} {share}% of its proposals"
     return _Candidate(sampler, cost / _EXACTNESS_BONUS, finding)
 
 
@@ -60,8 +67,8 @@ def _pilot_chain(sampler: MarkovSampler, rival: float, steps: int, monitor: Moni
     except OverBudget:
         return _Candidate(sampler, math.inf, f"{name} costs more a step")
     tau = assess(draws).typical_tau
-    mixed = tau < steps / 12
-    finding = f"{name} needs {'about' if mixed else 'over'} {min(tau, steps):.2g} steps an independent draw"
+    mixed, count = tau < steps / 12, _two_digits(min(tau, steps))
+    finding = f"{name} needs {'about' if mixed else 'over'} {count} steps an independent draw"
     # A short pilot understates a long autocorrelation time.
     return _Candidate(sampler, cost / draws[..., 0].size * tau * (1 if mixed else 30), finding, tau, mixed)
 

@@ -71,7 +71,9 @@ class MarkovSampler(Sampler):
     def start(self, rng: Rng) -> Chain:
         form = self.form
         # Coupled draws follow a ridge but can be driven far out by it; uncoupled ones do neither.
-        points = [sequential_draw(rng, form.mean, form.root, form.lower, form.upper, c) for c in (True, False)]
+        points = [
+            sequential_draw(rng, form.mean, form.root, form.lower, form.upper, c) for c in (True, False)
+        ]
         with np.errstate(all="ignore"):
             coupled, uncoupled = (np.square(form.whitener @ (point - form.mean)).sum() for point in points)
         offsets = self.offsets(points[0] if coupled <= uncoupled else points[1])

@@ -42,12 +42,16 @@ def resolve_blocks(reduction: Reduction, blocks: Any) -> list[Indices]:
     variable_of = {int(row): variable for variable, row in enumerate(reduction.rows)}
     resolved, seen = [], set()
     for block in listed:
-        rows = [as_position("A member of blocks", key, problem.row_labels, len(problem.lower)) for key in block]
+        rows = [
+            as_position("A member of blocks", key, problem.row_labels, len(problem.lower)) for key in block
+        ]
         for row in rows:
             if row in seen:
                 raise ValueError(f"blocks holds {row} twice. Each variable belongs to one block at most.")
             if row not in variable_of:
-                raise ValueError(f"blocks holds {row}, which is fixed or depends on the others. Leave it out.")
+                raise ValueError(
+                    f"blocks holds {row}, which is fixed or depends on the others. Leave it out."
+                )
             seen.add(row)
         resolved.append(np.array([variable_of[row] for row in rows], dtype=np.intp))
     return [block for block in resolved if len(block)]

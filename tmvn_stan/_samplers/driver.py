@@ -9,8 +9,10 @@ from functools import partial
 
 import numpy as np
 
+from .._plan import Plan, generator
+from .._progress import Monitor, monitored
 from .._reduction import Reduction
-from .._tasks import Monitor, Plan, generator, monitored, on_executor, on_threads
+from .._tasks import on_executor, on_threads
 from .._types import Array
 from .base import Chain, Sampler
 

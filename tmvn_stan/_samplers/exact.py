@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tasks import generator
+from .._plan import generator
 from .._types import Array
 from .base import SLICE_COST, Chain, Sampler
 
@@ -44,5 +44,7 @@ class ExactSampler(Sampler):
         return filled
 
     def describe(self, chains: list[Chain]) -> dict[str, Any]:
-        accepted, proposals = (sum(chain.counts[key] for chain in chains) for key in ("accepted", "proposals"))
+        accepted, proposals = (
+            sum(chain.counts[key] for chain in chains) for key in ("accepted", "proposals")
+        )
         return {"acceptance_rate": accepted / proposals}

@@ -36,14 +36,18 @@ def _passes(rng: Rng, walls: Walls, given: Conditionals, visits: Indices, offset
                 back, forward = chord(rates, i, offsets, lower, upper, dim)
                 low, high = max(low, old + back), min(high, old + forward)
             if low < high:
-                offsets[i] = draw_between(rng, row_dot(regression, i, offsets, dim), sd[i] * spread, low, high)
+                offsets[i] = draw_between(
+                    rng, row_dot(regression, i, offsets, dim), sd[i] * spread, low, high
+                )
             if len(rates):
                 add_row(offsets, offsets[i] - old, rates, i, len(offsets))
         record(out, row, offsets, mean, box_lower, box_upper)
 
 
 class Gibbs(MarkovSampler):
-    def __init__(self, form: Form, *, scan: str = "systematic", blocks: Sequence[Indices] | None = None) -> None:
+    def __init__(
+        self, form: Form, *, scan: str = "systematic", blocks: Sequence[Indices] | None = None
+    ) -> None:
         super().__init__(form)
         self.scan = as_choice("scan", scan, _SCANS)
         self.given = full_conditionals(form)
@@ -58,7 +62,9 @@ class Gibbs(MarkovSampler):
             return np.arange(count, dtype=np.intp)[None]
         if self.scan == "random":
             return rng.integers(count, size=(passes, count), dtype=np.intp)
-        return np.ascontiguousarray(rng.permuted(np.tile(np.arange(count, dtype=np.intp), (passes, 1)), axis=1))
+        return np.ascontiguousarray(
+            rng.permuted(np.tile(np.arange(count, dtype=np.intp), (passes, 1)), axis=1)
+        )
 
     def step(self, chain: Chain, out: Array) -> None:
         if self.blocks is None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._form import Form
 from .._mixing import assess
+from .._plan import Plan
 from .._reduction import Reduction
-from .._stan.engine import choose_engine, make_job, run_job
-from .._tasks import Plan
+from .._stan.engine import choose_engine, make_job, run_job, warn_of_faults
 from .nuts import refuse_polytope
 from .run import Run
 
@@ -22,7 +22,12 @@ def refuse_beyond_paper(form: Form) -> str | None:
 
 
 def run_goodrich(
-    reduction: Reduction, plan: Plan, *, engine: str = "auto", adapt_delta: float = 0.8, max_treedepth: int = 10
+    reduction: Reduction,
+    plan: Plan,
+    *,
+    engine: str = "auto",
+    adapt_delta: float = 0.8,
+    max_treedepth: int = 10,
 ) -> Run:
     engine, form = choose_engine(engine), reduction.form
     signs = np.isfinite(form.lower).astype(float) - np.isfinite(form.upper)
@@ -37,6 +42,7 @@ def run_goodrich(
         advice="The paper's program fails far in the tails and at high correlation; method='nuts' does not.",
     )
     table = run_job(job, engine, plan)
+    warn_of_faults(job, table)
     if not np.isfinite(table.variable("y")).all():
         raise job.failure("Some draws are not finite.")
     draws = reduction.restore(np.clip(table.variable("y"), form.lower, form.upper))

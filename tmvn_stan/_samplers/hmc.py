@@ -61,7 +61,15 @@ def _hit_time(x: float, v: float, bound: float, side: float) -> float:
 
 @allocating
 def _trajectories(
-    rng: Rng, walls: Walls, cov: Array, velocities: Array, time: float, offsets: Array, out: Array, cap: int, budget: int
+    rng: Rng,
+    walls: Walls,
+    cov: Array,
+    velocities: Array,
+    time: float,
+    offsets: Array,
+    out: Array,
+    cap: int,
+    budget: int,
 ) -> tuple[int, int, int]:
     """Returns the rows filled, the bounces, and the trajectories that passed `cap` bounces.
 
@@ -131,7 +139,9 @@ class Hmc(MarkovSampler):
         return velocities
 
     def advance(self, chain: Chain, out: Array) -> int:
-        usual_cost = self.step_cost + self.bounce_cost * chain.counts["bounces"] / (chain.counts["steps"] or 1)
+        usual_cost = self.step_cost + self.bounce_cost * chain.counts["bounces"] / (
+            chain.counts["steps"] or 1
+        )
         count = min(len(out), 1 + int(SLICE_COST / usual_cost))
         self.resynchronise(chain)
         filled, bounces, capped = _trajectories(
@@ -174,7 +184,9 @@ class Hmc(MarkovSampler):
             chain.travel_time = min(chain.travel_time, self._crossing_time(points) or chain.travel_time)
 
     def describe(self, chains: list[Chain]) -> dict[str, Any]:
-        steps, bounces, capped = (sum(c.counts[key] for c in chains) for key in ("steps", "bounces", "capped"))
+        steps, bounces, capped = (
+            sum(c.counts[key] for c in chains) for key in ("steps", "bounces", "capped")
+        )
         if capped > 0.005 * steps:
             warn(
                 f"{capped:,} of {steps:,} trajectories bounced too often and were rejected, so part of the "

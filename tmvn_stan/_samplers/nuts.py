@@ -7,10 +7,13 @@ import numpy as np
 from .._form import Form
 from .._kernels.saddle import TILT
 from .._mixing import assess
+from .._plan import Plan
 from .._reduction import Reduction
-from .._stan.engine import choose_engine, make_job, run_job
-from .._tasks import Plan, on_threads
+from .._stan.engine import choose_engine, make_job, run_job, warn_of_faults
+from .._tasks import on_threads
 from .run import Run
+
+_ADAPT_DELTAS = (0.8, 0.99)  # the default, and the rerun's after a divergence
 
 
 def refuse_polytope(form: Form) -> str | None:
@@ -18,7 +21,12 @@ def refuse_polytope(form: Form) -> str | None:
 
 
 def run_nuts(
-    reduction: Reduction, plan: Plan, *, engine: str = "auto", adapt_delta: float = 0.8, max_treedepth: int = 10
+    reduction: Reduction,
+    plan: Plan,
+    *,
+    engine: str = "auto",
+    adapt_delta: float | None = None,
+    max_treedepth: int = 10,
 ) -> Run:
     engine = choose_engine(engine)
     form, proposal, _ = on_threads([lambda: reduction.form.tilt])[0]
@@ -34,18 +42,23 @@ def run_nuts(
     }
     if not form.is_normal:
         data |= {"nu": form.df, "typical_s": proposal.mixing}
-    job = make_job(
-        "nuts" if form.is_normal else "nuts_student",
-        data,
-        ("y",),
-        plan,
-        adapt_delta=adapt_delta,
-        max_treedepth=max_treedepth,
-        advice="method='auto' needs no gradients.",
-    )
-    table = run_job(job, engine, plan)
+    for delta in _ADAPT_DELTAS if adapt_delta is None else (adapt_delta,):
+        job = make_job(
+            "nuts" if form.is_normal else "nuts_student",
+            data,
+            ("y",),
+            plan,
+            adapt_delta=delta,
+            max_treedepth=max_treedepth,
+            advice="method='auto' needs no gradients.",
+        )
+        table = run_job(job, engine, plan)
+        if not table.variable("divergent__").any():
+            break
+    warn_of_faults(job, table)
     ordered = np.clip(origin + form.sd * table.variable("y"), form.lower, form.upper)
     if not np.isfinite(ordered).all():
         raise job.failure("Some draws are not finite.")
     draws = reduction.restore(np.ascontiguousarray(ordered[..., np.argsort(proposal.order)]))
-    return Run("nuts", draws, assess(draws, reduction.moving), engine, statistics=table.statistics())
+    mixing, info = assess(draws, reduction.moving), {"adapt_delta": job.adapt_delta}
+    return Run("nuts", draws, mixing, engine, info=info, statistics=table.statistics())

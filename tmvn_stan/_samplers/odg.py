@@ -22,7 +22,9 @@ from .base import Chain, MarkovSampler
 
 
 @kernel
-def _moves(rng: Rng, walls: Walls, directions: Array, rates: Array, white: Array, offsets: Array, out: Array) -> None:
+def _moves(
+    rng: Rng, walls: Walls, directions: Array, rates: Array, white: Array, offsets: Array, out: Array
+) -> None:
     """Move along each whitened direction in turn; `rates` holds its effect on the walls' offsets."""
     mean, box_lower, box_upper, lower, upper, df, whitener, _ = walls
     dim = len(mean)

@@ -11,8 +11,8 @@ from typing import Any
 from .._errors import NotApplicableError, warn
 from .._form import Form
 from .._inputs import as_choice
+from .._plan import Plan
 from .._reduction import Reduction
-from .._tasks import Plan
 from .auto import run_auto
 from .gibbs import Gibbs
 from .goodrich import refuse_beyond_paper, run_goodrich
@@ -65,7 +65,8 @@ def check_options(name: str, options: Iterable[str]) -> None:
         if option not in method.options:
             owners = [repr(other) for other in METHODS if option in METHODS[other].options]
             raise ValueError(
-                f"method={name!r} has no option {option!r}. Its options: {', '.join(method.options) or 'none'}."
+                f"method={name!r} has no option {option!r}. Its options: "
+                f"{', '.join(method.options) or 'none'}."
                 + (f" It belongs to method={' or '.join(owners)}." if owners else "")
             )
 
@@ -76,9 +77,14 @@ def run_method(name: str, reduction: Reduction, plan: Plan, options: dict[str, A
     refusal = method.refuse(reduction.form)
     if refusal:
         able = [other for other in METHODS if not METHODS[other].refuse(reduction.form)]
-        raise NotApplicableError(f"method={name!r} cannot take this problem: {refusal}. Use one of {', '.join(able)}.")
+        raise NotApplicableError(
+            f"method={name!r} cannot take this problem: {refusal}. Use one of {', '.join(able)}."
+        )
     run = method.run(reduction, plan, **options)
     if run.mixing and run.mixing.faults:
         other = "" if name == "auto" else ", or use method='auto'"
-        warn(f"The {run.method} chains have not mixed: {' and '.join(run.mixing.faults)}. Raise draws or thin{other}.")
+        warn(
+            f"The {run.method} chains have not mixed: {' and '.join(run.mixing.faults)}. "
+            f"Raise draws or thin{other}."
+        )
     return run

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._mixing import Mixing, assess
+from .._plan import Plan
 from .._reduction import Reduction
-from .._tasks import Plan, on_threads
+from .._tasks import on_threads
 from .._types import Array
 from .base import Sampler
 from .blocks import resolve_blocks

@@ -12,7 +12,11 @@ from .exact import ExactSampler
 
 
 def setup_cost(form: Form) -> float:
-    return (2.5 * form.dim**3 / 6 + 2e4 * form.dim**0.5) * (1 if form.is_box else 30) * (1 if form.is_normal else 4)
+    return (
+        (2.5 * form.dim**3 / 6 + 2e4 * form.dim**0.5)
+        * (1 if form.is_box else 30)
+        * (1 if form.is_normal else 4)
+    )
 
 
 class Tilting(ExactSampler):

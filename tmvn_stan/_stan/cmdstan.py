@@ -19,7 +19,9 @@ def read_columns(files: list[str], variables: tuple[str, ...]) -> Table:
         with open(file, encoding="utf-8", errors="replace") as stream:
             lines = (line for line in stream if not line.startswith("#"))
             names = next(lines).strip().split(",")
-            kept = [i for i, name in enumerate(names) if name.endswith("__") or name.split(".")[0] in variables]
+            kept = [
+                i for i, name in enumerate(names) if name.endswith("__") or name.split(".")[0] in variables
+            ]
             chains.append(np.loadtxt(lines, delimiter=",", usecols=kept, ndmin=2))
     return Table([names[i] for i in kept], np.stack(chains))
 
@@ -49,6 +51,8 @@ def run_on_cmdstan(job: Job) -> Table:
                 show_progress=job.progress,
             )
         except RuntimeError as error:
-            console = "".join(path.read_text(errors="replace") for path in sorted(Path(folder).glob("*.txt"))[:1])
+            console = "".join(
+                path.read_text(errors="replace") for path in sorted(Path(folder).glob("*.txt"))[:1]
+            )
             raise job.failure(console.strip()[-700:] or str(error)) from None
         return read_columns(fit.runset.csv_files, job.variables)

@@ -76,7 +76,9 @@ def _build(files: dict[str, str], stem: str, options: dict[str, Any], home: Path
 
 
 def cached_executable(
-    stan_file: str | os.PathLike[str], stanc_options: dict[str, Any] | None = None, cpp_options: dict[str, Any] | None = None
+    stan_file: str | os.PathLike[str],
+    stanc_options: dict[str, Any] | None = None,
+    cpp_options: dict[str, Any] | None = None,
 ) -> tuple[Path, dict[str, Any]]:
     """The executable, which lies beside its sources, and the options that it was built with."""
     from filelock import FileLock
@@ -93,7 +95,14 @@ def cached_executable(
     cmdstan, version = find_cmdstan()
     # An executable links to libraries inside its CmdStan, so the folder belongs in the key.
     settings = [cmdstan / "make" / "local", Path(options["cpp_options"].get("USER_HEADER", ""))]
-    inputs = [files, options, version, cmdstan, platform.machine(), [p.read_bytes() for p in settings if p.is_file()]]
+    inputs = [
+        files,
+        options,
+        version,
+        cmdstan,
+        platform.machine(),
+        [p.read_bytes() for p in settings if p.is_file()],
+    ]
     stem = _safe_stem(program)
     home = cache_folder() / f"{stem}-{_digest(json.dumps(inputs, sort_keys=True, default=str))[:20]}"
     executable = home / (stem + _EXTENSION)
@@ -105,7 +114,8 @@ def cached_executable(
                     _build(files, stem, options, home)
         except OSError as error:
             raise RuntimeError(
-                f"The model cache {home.parent} cannot be used ({error}). Set TMVN_STAN_CACHE to a writable folder."
+                f"The model cache {home.parent} cannot be used ({error}). "
+                "Set TMVN_STAN_CACHE to a writable folder."
             ) from error
     return executable, options
 
@@ -133,4 +143,6 @@ def compile_model(
 
     executable, options = cached_executable(stan_file, stanc_options, cpp_options)
     with quiet():
-        return CmdStanModel(stan_file=str(executable.with_suffix(".stan")), exe_file=str(executable), **options)
+        return CmdStanModel(
+            stan_file=str(executable.with_suffix(".stan")), exe_file=str(executable), **options
+        )

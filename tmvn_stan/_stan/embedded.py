@@ -10,7 +10,7 @@ import tempfile
 from collections import deque
 from pathlib import Path
 
-from .._tasks import monitored
+from .._progress import monitored
 from .job import Job, Table
 from .sources import inlined_source
 
@@ -57,5 +57,7 @@ def run_embedded(job: Job) -> Table:
                 child.kill()
                 raise
         if child.returncode or not reply.exists():
-            raise job.failure(f"The embedded engine ended with status {child.returncode}.\n{''.join(console)}")
+            raise job.failure(
+                f"The embedded engine ended with status {child.returncode}.\n{''.join(console)}"
+            )
         return Table(*pickle.loads(reply.read_bytes()))

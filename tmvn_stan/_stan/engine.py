@@ -7,7 +7,9 @@ from typing import Any
 
 from .._errors import warn
 from .._inputs import as_choice, as_count, as_positive
-from .._tasks import Plan, is_watched, on_executor
+from .._plan import Plan
+from .._progress import is_watched
+from .._tasks import on_executor
 from .cmdstan import run_on_cmdstan
 from .embedded import run_embedded
 from .installation import find_cmdstan
@@ -55,9 +57,12 @@ def make_job(
 
 
 def run_job(job: Job, engine: str, plan: Plan) -> Table:
-    """Run it, and warn of the faults that only NUTS has."""
     task = partial(ENGINES[engine], job)
-    table = task() if plan.executor is None else next(on_executor([task], plan.executor))
+    return task() if plan.executor is None else next(on_executor([task], plan.executor))
+
+
+def warn_of_faults(job: Job, table: Table) -> None:
+    """Those that only NUTS has."""
     divergent, depth = table.variable("divergent__"), table.variable("treedepth__")
     if divergent.any():
         warn(
@@ -66,4 +71,3 @@ def run_job(job: Job, engine: str, plan: Plan) -> Table:
         )
     if (depth >= job.max_treedepth).mean() > 0.1:
         warn(f"Many transitions reached max_treedepth={job.max_treedepth}, which slows mixing. Raise it.")
-    return table

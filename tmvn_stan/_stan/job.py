@@ -56,7 +56,8 @@ class Table(NamedTuple):
         shape = np.max(list(places.values()), axis=0).astype(int) + 1
         out = np.empty((*self.values.shape[:2], *shape))
         for column, place in places.items():
-            out[(..., *place)] = self.values[..., column]
+            index: Any = (..., *place)
+            out[index] = self.values[..., column]
         return out
 
     def statistics(self) -> dict[str, np.ndarray]:
