@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
-.PHONY: demo test test-newest lint cmdstan bench calibration findings notebooks
+.PHONY: demo test test-newest lint cmdstan bench calibration findings notebooks docs
 
 demo: $(VENV)/.installed
 	$(BIN)/tmvn-stan demo
@@ -40,6 +40,10 @@ findings: $(VENV)/.installed
 
 notebooks: cmdstan $(VENV)/.developing
 	$(BIN)/jupyter execute --inplace examples/*.ipynb
+
+docs: $(VENV)/.installed
+	$(BIN)/python scripts/stan_reference.py
+	$(BIN)/python scripts/readme_figure.py
 
 $(VENV)/.installed: pyproject.toml
 	test -x $(BIN)/python || "$(PYTHON)" -m venv $(VENV)

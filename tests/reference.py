@@ -56,3 +56,10 @@ def assert_matches_case(draws, name):
     else:  # no tabulated moments, so the integrator, which has its own tests, stands in
         dist = distribution(name)
         assert_moments(draws, dist.mean(), np.sqrt(np.diag(dist.cov())), 0.01)
+
+
+def assert_same_posterior(one, other):
+    one, other = one.summary(), other.summary()
+    for figure in ("mean", "sd"):
+        error = np.hypot(one[f"mcse_{figure}"], other[f"mcse_{figure}"])
+        np.testing.assert_array_less((one[figure] - other[figure]).abs(), Z * error)

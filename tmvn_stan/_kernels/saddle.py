@@ -65,7 +65,7 @@ def _set_tilt(box: UnitBox, pull: Array, table: Array, tilt: Array) -> float:
     miss = 0.0
     for k in range(len(pull)):
         table[TILT, k] = tilt[k]
-        miss += table[VARIANCE, k] * (tilt[k] + table[SLOPE, k] - table[WHITE, k]) ** 2
+        miss += (tilt[k] + table[SLOPE, k] - table[WHITE, k]) ** 2
     return miss
 
 

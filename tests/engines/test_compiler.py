@@ -1,0 +1,99 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import tmvn_stan as ts
+from tests.reference import distribution
+from tmvn_stan._stan import compiler
+from tmvn_stan._stan.sources import inlined_source
+
+PROGRAM = "generated quantities {\n#include part.stan\n}\n"
+
+
+@pytest.fixture
+def program(tmp_path, monkeypatch):
+    for name in ("my models", "my cache", "my temp"):
+        (tmp_path / name).mkdir()
+    monkeypatch.setenv("TMVN_STAN_CACHE", str(tmp_path / "my cache"))
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "my temp"))
+    (tmp_path / "my models/part.stan").write_text("real x = 1;")
+    (tmp_path / "my models/1 model.stan").write_text(PROGRAM.replace("\n", "\r\n"), encoding="utf-8-sig")
+    return tmp_path / "my models/1 model.stan"
+
+
+def start_compiling(program):
+    code = "import sys, tmvn_stan as ts; print(ts.compile_model(sys.argv[1]).exe_file)"
+    command = [sys.executable, "-c", code, program]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True)
+
+
+@pytest.mark.cmdstan
+def test_a_killed_compile_then_two_at_once_in_folders_with_spaces(program):
+    killed = start_compiling(program)
+    for _ in range(600):
+        if list(compiler.cache_folder().glob("*.lock")):
+            break
+        time.sleep(0.1)
+    time.sleep(1)
+    os.killpg(killed.pid, signal.SIGKILL)
+    assert killed.communicate()[0] == ""
+
+    program.parent.chmod(0o555)
+    one, two = (child.communicate()[0] for child in [start_compiling(program) for _ in range(2)])
+    assert one == two and "my cache" in one
+    assert len(list(program.parent.iterdir())) == 2
+    built = os.stat(one.strip()).st_mtime_ns
+    fit = ts.compile_model(program).sample(chains=1, iter_sampling=1, fixed_param=True, show_progress=False)
+    assert fit.stan_variable("x") == 1
+    assert os.stat(one.strip()).st_mtime_ns == built
+
+
+@pytest.mark.cmdstan
+def test_the_key_holds_the_includes_the_options_and_the_version(program, monkeypatch):
+    homes = []
+    monkeypatch.setattr(compiler, "_build", lambda *arguments: homes.append(arguments[-1]))
+    compiler.cached_executable(program)
+    compiler.cached_executable(
+        shutil.copytree(program.parent, program.parent.with_name("copy")) / program.name
+    )
+    compiler.cached_executable(program, cpp_options={"STAN_THREADS": True})
+    program.with_name("part.stan").write_text("real x = 2;")
+    compiler.cached_executable(program)
+    cmdstan = compiler.find_cmdstan()[0]
+    monkeypatch.setattr(compiler, "find_cmdstan", lambda: (cmdstan, "9.0.0"))
+    compiler.cached_executable(program)
+    assert homes[0] == homes[1] and len(set(homes)) == 4
+
+
+@pytest.mark.cmdstan
+def test_a_faulty_program_or_cache_is_named(program, monkeypatch):
+    program.with_name("part.stan").write_text("real x = y;")
+    with pytest.raises(ValueError, match="'y' not in scope"):
+        ts.compile_model(program)
+    monkeypatch.setenv("TMVN_STAN_CACHE", str(program))
+    with pytest.raises(RuntimeError, match="Set TMVN_STAN_CACHE"):
+        ts.compile_model(program)
+
+
+def test_includes_that_cannot_be_resolved(program):
+    program.write_text("// #include nothing\n#include missing.stan")
+    with pytest.raises(ValueError, match=r"includes missing\.stan"):
+        inlined_source(program)
+    program.write_text(f'#include "{program.name}"')
+    with pytest.raises(ValueError, match="includes itself"):
+        ts.compile_model(program)
+    with pytest.raises(ValueError, match="is not a file"):
+        ts.compile_model(program.parent)
+
+
+def test_without_cmdstan_nuts_is_embedded_and_the_rest_names_the_installer(program, monkeypatch):
+    monkeypatch.setenv("CMDSTAN", str(program.parent))
+    assert distribution("goodrich").sample(method="nuts", seed=1).engine == "embedded"
+    for call in (lambda: ts.compile_model(program), lambda: ts.fit_probit([0, 1])):
+        with pytest.raises(RuntimeError, match=r"python -m cmdstanpy\.install_cmdstan"):
+            call()

@@ -1,0 +1,38 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy import inf, nan
+
+import tmvn_stan as ts
+
+Y = np.array([[0, 1], [1, 1], [0, 0.0]])
+
+
+@pytest.mark.parametrize(
+    ("model", "given", "message"),
+    [
+        (ts.fit_probit, {"y": [[0, 2]]}, r"y\[0, 1\] is 2"),
+        (ts.fit_probit, {"y": []}, "y has shape"),
+        (ts.fit_probit, {"y": [[0, nan], [1, nan]]}, "Outcome 1 has no data"),
+        (ts.fit_probit, {"y": np.zeros((2, 101))}, "limit of 100"),
+        (ts.fit_probit, {"y": Y, "X": np.ones((2, 1))}, "X has shape"),
+        (ts.fit_probit, {"y": Y, "X": [1, nan, 1]}, r"X\[1\] is NaN"),
+        (ts.fit_probit, {"y": pd.DataFrame(Y), "X": pd.DataFrame(Y, [1, 2, 3])}, "labels of X"),
+        (ts.fit_probit, {"y": Y, "weights": [1, -1, 1]}, r"weights\[1\] is negative"),
+        (ts.fit_probit, {"y": Y, "weights": [0.5] * 3, "form": "latent"}, "whole numbers"),
+        (ts.fit_probit, {"y": Y, "priors": {"sigma_scale": 1}}, "key of priors"),
+        (ts.fit_probit, {"y": Y, "priors": {"beta_scale": 0}}, "must be positive"),
+        (ts.fit_probit, {"y": Y, "points": 10**6}, "limit of 32,768"),
+        (ts.fit_probit, {"y": Y, "iter_sampling": 10}, "no option 'iter_sampling'"),
+        (ts.fit_censored, {"lower": Y, "upper": Y - 1}, r"lower\[0, 0\]"),
+        (ts.fit_censored, {"lower": Y, "upper": Y[:2]}, "must be the same"),
+        (ts.fit_censored, {"lower": [nan, 1], "upper": [1, inf]}, "Only one of"),
+        (ts.fit_truncated, {"y": Y, "lower": 0.5}, r"y\[0, 0\] is 0.*fit_censored"),
+        (ts.fit_truncated, {"y": Y, "lower": [0, 0, 0]}, "lower has shape"),
+        (ts.fit_constrained_regression, {"y": Y, "lower": 0}, "one outcome"),
+        (ts.fit_constrained_regression, {"y": Y[:, 0], "D": [[1], [-1]], "lower": 1}, "empty"),
+    ],
+)
+def test_bad_input_is_refused_before_stan_runs(model, given, message):
+    with pytest.raises(ValueError, match=message):
+        model(**given)
