@@ -25,8 +25,8 @@ from .measure import (
 )
 from .problems import PROBLEMS, Box
 
-CAP = 60.0
-BATCH_SECONDS = 10.0  # tmg-hmc is rated on the draws that it makes in this time
+CAP = 45.0
+BATCH_SECONDS = 6.0  # tmg-hmc is rated on the draws that it makes in this time
 NATIVE = [name for name, method in METHODS.items() if method.is_native]
 
 
@@ -91,7 +91,9 @@ def _peer(run: Callable[[Box, int], tuple[Array, float]], box: Box, count: int) 
         draws, seconds = run(box, count)
     except PeerFailed as failure:
         return Speed(note=f"failed: {failure}")
-    if not (np.isfinite(draws) & (draws >= box[2] - 1e-9) & (draws <= box[3] + 1e-9)).all():
+    if not np.isfinite(draws).all():
+        return Speed(note="failed: NaN or infinite draws")
+    if not ((draws >= box[2] - 1e-9) & (draws <= box[3] + 1e-9)).all():
         return Speed(note="failed: draws outside the region")
     return Speed(least_ess(draws[None]) / seconds, len(draws) / seconds)
 

@@ -81,7 +81,7 @@ def _compile(name: str, df: float, options: dict[str, Any]) -> None:
     kept = {key: value for key, value in options.items() if key == "engine"}
     kept |= {"blocks": [[0, 1]]} if options.get("blocks") is not None else {}
     with collecting_warnings():
-        for method in ("tilting", "gibbs", "hmc") if name == "auto" else (name,):
+        for method in ("rejection", "tilting", "gibbs", "hmc") if name == "auto" else (name,):
             run_method(method, toy, Plan(8, 20, 1, spawn_seeds(0, 1), 1, progress=False), kept)
 
 

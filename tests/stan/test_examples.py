@@ -12,8 +12,8 @@ OMEGA = np.array([[1, 0.6], [0.6, 1]])
 
 
 def truncated_prior(rng):
-    effects = ts.TruncatedMVN([0.3, 1], OMEGA, lower=0).rvs(120, seed=rng)
-    data = {"J": 120, "K": 2, "estimate": rng.normal(effects, 0.5), "standard_error": 0.5}
+    effects = ts.TruncatedMVN([0.3, 1], OMEGA, lower=0).rvs(300, seed=rng)
+    data = {"J": 300, "K": 2, "estimate": rng.normal(effects, 0.5), "standard_error": 0.5}
     return data, {"mu": [0.3, 1], "tau": [1, 1]}
 
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._boxes import Boxes
-from .._errors import recording_warnings
 from .._fit import Fit
 from .._inputs import aligned, as_choice, axis_labels, check_bounds, place
 from .._limits import MAX_MODEL_CELLS, check_limit
 from .._types import Array, Seed
 from .design import Design, as_outcomes, as_weights, distinct_rows, make_design
-from .posterior import Regression, design_data, fit_regression, nuts_settings, predict_normal
+from .posterior import Regression, design_data, fit_regression, predict_normal
 from .priors import regression_priors
+from .sampling import nuts_settings
 
 DEFAULT_POINTS = 32
 _LATENT_HANDICAP = 14  # the latent form's extra gradients for each effective draw
@@ -82,6 +82,7 @@ def censored_regression(
         inexact=not latent and censored.max() > 2,
         log_likelihood=partial(_log_likelihood, design.rows(first), lower[first], upper[first]),
         weights=totals,
+        repeats=totals,
         kind=kind,
         row_weights=weights,
         facts={"rows": len(lower), "distinct rows": len(first), "missing cells": int(missing.sum())},
@@ -162,5 +163,4 @@ def fit_censored(
         predict=predict_normal,
         observed={"y": np.where(low == high, low, np.nan), "lower": low, "upper": high},
     )
-    with recording_warnings() as messages:
-        return fit_regression(model, nuts, points, DEFAULT_POINTS, messages)
+    return fit_regression(model, nuts, points, DEFAULT_POINTS)

@@ -27,8 +27,8 @@ from .._stan.job import Table
 from .._tilt import reorder
 from .._types import Array, Seed
 from .design import Design, as_outcomes, make_design
-from .posterior import Nuts, finish, nuts_settings, pointwise_fits, sample_statistics
 from .priors import regression_priors
+from .sampling import Nuts, finish, nuts_settings, pointwise_fits, sample_statistics
 
 
 @dataclass(frozen=True)

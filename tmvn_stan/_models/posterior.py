@@ -1,104 +1,33 @@
-"""Running a model's program, and what the multivariate regressions do with its draws."""
+"""The fit of a multivariate regression, with its integration error, log-likelihoods and predictions."""
 
 from __future__ import annotations
 
-import inspect
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._boxes import Boxes, integrate_boxes
-from .._errors import collecting_warnings, warn
+from .._errors import collecting_warnings, recording_warnings, warn
 from .._fit import Fit, Groups, Variable
 from .._inputs import as_count
-from .._limits import MAX_MODEL_CELLS, MAX_POINTWISE_VALUES, check_limit
-from .._mixing import assess
-from .._plan import Plan, generator, make_plan
+from .._limits import MAX_MODEL_CELLS, check_limit
+from .._plan import Plan, generator
 from .._progress import Monitor, monitored
-from .._stan.engine import make_job, run_job, warn_of_faults
 from .._stan.job import Table
 from .._tasks import on_threads
-from .._types import Array, Indices, Seed
+from .._types import Array, Indices
 from .design import Design
+from .priors import PRIOR_KEYS
+from .sampling import Nuts, finish, pointwise_fits, sample_statistics
 
 _MOST_POINTS = 32768  # what tmvn_qmc_points makes
 _CHECKED_DRAWS = 24
 _TOLERATED_ERROR = 0.1  # in posterior sds
 _REFITS = 2
-
-
-class Nuts(NamedTuple):
-    plan: Plan
-    adapt_delta: float
-    max_treedepth: int
-
-    def run(self, program: str, data: dict[str, Any], variables: tuple[str, ...], *, dense: bool) -> Table:
-        job = make_job(
-            program,
-            data,
-            variables,
-            self.plan,
-            adapt_delta=self.adapt_delta,
-            max_treedepth=self.max_treedepth,
-            metric="dense_e" if dense else "diag_e",
-            init_radius=0.5,
-            digits=17 if dense else 12,
-            advice="Tighter priors may help too.",
-        )
-        table = run_job(job, "cmdstan", self.plan)
-        warn_of_faults(job, table)
-        return table
-
-
-def _nuts(
-    seed: Seed,
-    *,
-    draws: int = 1000,
-    chains: int = 4,
-    warmup: int = 500,
-    thin: int = 1,
-    cores: int | None = None,
-    progress: bool | None = None,
-    adapt_delta: float = 0.8,
-    max_treedepth: int = 10,
-) -> Nuts:
-    plan = make_plan(100, draws, chains, seed, warmup=warmup, thin=thin, cores=cores, progress=progress)
-    return Nuts(plan, adapt_delta, max_treedepth)
-
-
-def nuts_settings(seed: Seed, sampling: dict[str, Any]) -> Nuts:
-    known = list(inspect.signature(_nuts).parameters)[1:]
-    for key in sampling:
-        if key not in known:
-            raise ValueError(f"There is no option {key!r}. The options for sampling are {', '.join(known)}.")
-    return _nuts(seed, **sampling)
-
-
-def finish(fit: Fit) -> Fit:
-    """Warn if the chains have not mixed."""
-    faults = assess(fit.draws, np.ptp(fit.draws, axis=(0, 1)) > 1e-12 * np.abs(fit.draws[0, 0])).faults
-    if faults:
-        warn(f"The chains have not mixed: {' and '.join(faults)}. Raise draws and warmup.")
-    return fit
-
-
-def sample_statistics(table: Table) -> dict[str, Variable]:
-    return {name: Variable(values) for name, values in table.statistics().items()}
-
-
-def pointwise_fits(nuts: Nuts, values: int) -> bool:
-    """Whether arrays of `values` a draw may be made; warns if not."""
-    if nuts.plan.chains * nuts.plan.draws * values <= MAX_POINTWISE_VALUES:
-        return True
-    warn(
-        f"Log-likelihoods and predictions would pass {MAX_POINTWISE_VALUES:,} values and are left out. "
-        "Keep fewer draws."
-    )
-    return False
 
 
 @dataclass(frozen=True)
@@ -115,6 +44,7 @@ class Regression:
     ]  # of beta, cov and an integrator
     predict: Callable[[Array, Array, np.random.SeedSequence], Array]  # from the units' locations and cov
     weights: Array  # of each distinct row
+    repeats: Array  # how many times each integral counts
     kind: Indices  # the distinct row of each of the user's rows
     row_weights: Array  # of the user's rows
     observed: dict[str, Array]
@@ -173,7 +103,7 @@ def _integration_error(model: Regression, table: Table, plan: Plan) -> float:
     """The sd over draws of the error in the log-likelihood, which bounds a mean's shift in posterior sds."""
     used = table.variable("data_term").ravel()
     draws = np.unique(np.linspace(0, len(used) - 1, _CHECKED_DRAWS).astype(int))
-    rtol = 0.2 * _TOLERATED_ERROR / float(np.linalg.norm(model.weights))
+    rtol = 0.2 * _TOLERATED_ERROR / float(np.linalg.norm(model.repeats))
     return float(np.std(used[draws] - _log_likelihoods(model, table, draws, rtol, plan) @ model.weights))
 
 
@@ -190,7 +120,8 @@ def _groups(model: Regression, table: Table, nuts: Nuts) -> Groups:
     if not pointwise_fits(nuts, len(rows) * len(design.outcomes)):
         return groups
     (beta, cov), draws, units = _parameters(table), range(shape[0] * shape[1]), design.rows(rows)
-    pointwise = _log_likelihoods(model, table, draws, 0.01, nuts.plan)[:, model.kind[rows]] * weights
+    rtol = min(0.01, 1 / float(np.linalg.norm(model.repeats)))
+    pointwise = _log_likelihoods(model, table, draws, rtol, nuts.plan)[:, model.kind[rows]] * weights
     predicted = np.empty((len(draws), len(rows), len(design.outcomes)))
     _each_draw(
         lambda i, seed: model.predict(units.locations(beta[i]), cov[i], seed), draws, predicted, nuts.plan, 1
@@ -222,22 +153,18 @@ def _posterior(design: Design, table: Table) -> dict[str, Variable]:
     return posterior | {"Omega": Variable(table.variable("Omega"), pairs, is_correlation=True)}
 
 
-def fit_regression(
-    model: Regression, nuts: Nuts, points: int | None, default_points: int, messages: list[str]
-) -> Fit:
-    """Refits with more points, unless the user chose them, while the integration error is too large."""
-    start, count = time.perf_counter(), default_points if points is None else as_count("points", points)
-    check_limit("points", count, _MOST_POINTS)
+def _sample(model: Regression, nuts: Nuts, points: int, refits: int) -> tuple[Table, int, float]:
+    """Refits with more points while the integration error is too large. Returns those two as well."""
     dense = not model.latent and model.data["beta_loc"].size + len(model.design.outcomes) ** 2 / 2 <= 60
-    for refits in range(_REFITS + 1):
+    # Warm-up starts from a unit metric, so it is quickest if theta is as narrow as the correlations.
+    data = model.data | {"beta_root": model.data["beta_root"] * (1 + model.weights.sum() / 4) ** 0.5}
+    for count in (points * 4**refit for refit in range(refits + 1)):
         with collecting_warnings() as of_last_run:
-            table = nuts.run(
-                model.program, model.data | {"M": count}, ("beta", "sigma", "Omega", "data_term"), dense=dense
-            )
+            variables = ("beta", "sigma", "Omega", "data_term")
+            table = nuts.run(model.program, data | {"M": count}, variables, dense=dense)
         error = _integration_error(model, table, nuts.plan) if model.inexact else 0.0
-        if error <= _TOLERATED_ERROR or points is not None or refits == _REFITS:
+        if error <= _TOLERATED_ERROR:
             break
-        count *= 4
     for message in of_last_run:
         warn(message)
     if not error <= _TOLERATED_ERROR:
@@ -245,18 +172,19 @@ def fit_regression(
             f"With points={count}, integration error may shift the estimates by {error:.2g} posterior "
             "sds. Raise points."
         )
+    return table, count, error
+
+
+def fit_regression(model: Regression, nuts: Nuts, points: int | None, default_points: int) -> Fit:
+    start, count = time.perf_counter(), default_points if points is None else as_count("points", points)
+    check_limit("points", count, _MOST_POINTS)
     form = "latent" if model.latent else "integrated"
-    info = {"method": "nuts", "form": form, "points": count, "integration_error": error}
-    info |= {
-        "priors": {
-            key: model.data[key]
-            for key in ("beta_loc", "beta_scale", "sigma_scale", "lkj_eta")
-            if key in model.data
-        }
-    }
+    priors = {key: model.data[key] for key in PRIOR_KEYS if key in model.data}
     facts = {"model": model.program, "form": form, "outcomes": len(model.design.outcomes)} | model.facts
-    return finish(
-        Fit(
+    with recording_warnings() as messages:
+        table, count, error = _sample(model, nuts, count, _REFITS if points is None else 0)
+        info = {"method": "nuts", "form": form, "points": count, "integration_error": error, "priors": priors}
+        fit = Fit(
             _posterior(model.design, table),
             method="nuts",
             engine="cmdstan",
@@ -265,4 +193,4 @@ def fit_regression(
             warnings=messages,
             groups=partial(_groups, model, table, nuts),
         )
-    )
+        return finish(fit)

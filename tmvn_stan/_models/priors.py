@@ -11,6 +11,7 @@ from .._inputs import aligned, as_array, as_choice, as_positive, axis_labels, pl
 from .._types import Array, Indices
 from .design import Design
 
+PRIOR_KEYS = ("beta_loc", "beta_scale", "sigma_scale", "lkj_eta")
 _WIDTH = 2.5  # of a prior, in the data's own spread
 
 
@@ -75,7 +76,7 @@ def regression_priors(
         as_choice(
             "Each key of priors",
             key,
-            ("beta_loc", "beta_scale", "lkj_eta", *["sigma_scale"] * (not unit_sigma)),
+            [k for k in PRIOR_KEYS if not (unit_sigma and k == "sigma_scale")],
         )
     regressions = _regressions(design, rough, weights)
     loc, scale, spreads = np.zeros(design.beta_shape), np.empty(design.beta_shape), np.ones(rough.shape[1])

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import recording_warnings
 from .._fit import Fit
 from .._inputs import place
 from .._types import Array, Seed
 from .censored import DEFAULT_POINTS, censored_regression
 from .design import as_outcomes, as_weights, make_design
-from .posterior import fit_regression, nuts_settings, predict_normal
+from .posterior import fit_regression, predict_normal
 from .priors import regression_priors
+from .sampling import nuts_settings
 
 _ROUGH_LATENT = 1.4  # regressing +-1.4 on the covariates comes close to the probit's coefficients
 
@@ -57,5 +57,4 @@ def fit_probit(
         predict=_predict,
         observed={"y": outcomes},
     )
-    with recording_warnings() as messages:
-        return fit_regression(model, nuts, points, DEFAULT_POINTS, messages)
+    return fit_regression(model, nuts, points, DEFAULT_POINTS)

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._boxes import Boxes, draw_boxes
-from .._errors import recording_warnings
 from .._fit import Fit
 from .._inputs import aligned, as_bound, axis_labels, check_bounds, place
 from .._progress import Monitor
 from .._types import Array, Indices, Seed
 from .design import Design, as_outcomes, distinct_rows, make_design
-from .posterior import Regression, design_data, fit_regression, nuts_settings
+from .posterior import Regression, design_data, fit_regression
 from .priors import regression_priors
+from .sampling import nuts_settings
 
 
 def _bound(name: str, bound: Any, y: Any, shape: tuple[int, ...]) -> Array:
@@ -94,10 +94,10 @@ def fit_truncated(
         ),
         predict=partial(_predict, low, high),
         weights=ones,
+        repeats=np.bincount(group).astype(float),
         kind=np.arange(len(outcomes)),
         row_weights=ones,
         observed={"y": outcomes},
         facts={"rows": len(outcomes), "normalisers": len(first)},
     )
-    with recording_warnings() as messages:
-        return fit_regression(model, nuts, points, 512 if len(first) <= 8 else 32, messages)
+    return fit_regression(model, nuts, points, 128 if len(first) <= 8 else 32)

@@ -19,11 +19,14 @@ from .._tasks import on_threads
 from .base import MarkovSampler, Sampler
 from .coordinatewise import sweep_cost
 from .driver import OverBudget, Runner
+from .exact import ExactSampler
 from .gibbs import Gibbs
 from .hmc import Hmc
+from .rejection import Rejection
 from .run import Run, run_prepared
 from .tilting import Tilting, setup_cost
 
+_PILOT_DRAWS = 64
 _PILOT_CHAINS = 2
 _PILOT_STEPS = 128
 _EXACTNESS_BONUS = 1.2  # independent draws are worth this much more cost
@@ -45,17 +48,15 @@ def _two_digits(value: float) -> str:
     return f"{float(f'{value:.2g}'):g}"
 
 
-def _pilot_exact(form: Form, budget: float) -> _Candidate:
-    sampler = Tilting(form)
-    cost, rate = sampler.pilot(budget)
-    share = _two_digits(100 * rate)
-    finding = f"tilting accepts {'under' if math.isinf(cost) else 'about'} {share}% of its proposals"
-    return _Candidate(sampler, cost / _EXACTNESS_BONUS, finding)
+def _pilot_exact(sampler: ExactSampler, budget: float) -> _Candidate:
+    cost, rate = sampler.pilot(_PILOT_DRAWS, budget)
+    share = f"{'under' if math.isinf(cost) else 'about'} {_two_digits(100 * rate)}%"
+    return _Candidate(sampler, cost / _EXACTNESS_BONUS, f"{sampler.name} accepts {share} of its proposals")
 
 
 def _pilot_chain(sampler: MarkovSampler, rival: float, steps: int, monitor: Monitor) -> _Candidate:
     """Gives up once the steps cost more than the rival's independent draws."""
-    name, warmup = type(sampler).__name__.lower(), max(60, steps // 4)
+    name, warmup = sampler.name, max(60, steps // 4)
     draws, cost = np.empty((_PILOT_CHAINS, steps, sampler.form.dim)), 0.0
     try:
         for seed, out in enumerate(draws):
@@ -74,27 +75,27 @@ def _pilot_chain(sampler: MarkovSampler, rival: float, steps: int, monitor: Moni
 
 
 def _candidates(form: Form, draws: int, monitor: Monitor) -> list[_Candidate]:
-    found: list[_Candidate] = []
     least = sweep_cost(form)  # no Markov chain is much cheaper than a Gibbs pass
+    few = draws < _FEW_DRAWS
+    negligible = 1e9 if few else 2e6
+    found = {"rejection": _pilot_exact(Rejection(form), 100 * least)}
 
     def best() -> float:
-        return min((candidate.cost for candidate in found), default=math.inf)
+        return min(candidate.cost for candidate in found.values())
 
-    tilt_first = setup_cost(form) < 0.04 * draws * least + (1e9 if draws < _FEW_DRAWS else 2e6)
-    if tilt_first:
-        found.append(_pilot_exact(form, 2e8 if draws < _FEW_DRAWS else 300 * least))
-        if best() < 1.15 * least or best() * draws < (1e9 if draws < _FEW_DRAWS else 2e6):
-            return found
+    if best() >= 0.8 * least and setup_cost(form) < 0.04 * draws * least + negligible:
+        found["tilting"] = _pilot_exact(Tilting(form), 2e8 if few else 400 * least)
+    if best() < 1.15 * least or best() * draws < negligible:
+        return list(found.values())
     gibbs = Gibbs(form)
-    found.append(_pilot_chain(gibbs, best(), _PILOT_STEPS, monitor))
-    found.append(_pilot_chain(Hmc(form), best(), _PILOT_STEPS // 2, monitor))
+    found["gibbs"] = _pilot_chain(gibbs, best(), _PILOT_STEPS, monitor)
+    found["hmc"] = _pilot_chain(Hmc(form), best(), _PILOT_STEPS // 2, monitor)
     # Where all is slow, longer pilots are cheap beside the run.
-    if best() > 100 * gibbs.step_cost and not found[-2].mixed:
-        steps = min(32 * _PILOT_STEPS, 2**23 // form.dim)
-        found[-2] = _pilot_chain(gibbs, best(), steps, monitor)
+    if best() > 100 * gibbs.step_cost and not found["gibbs"].mixed:
+        found["gibbs"] = _pilot_chain(gibbs, best(), min(32 * _PILOT_STEPS, 2**23 // form.dim), monitor)
     if best() > 10 * least and setup_cost(form) < 0.1 * draws * best():
-        found[: int(tilt_first)] = [_pilot_exact(form, 0.02 * draws * best())]
-    return found
+        found["tilting"] = _pilot_exact(Tilting(form), 0.02 * draws * best())
+    return list(found.values())
 
 
 def run_auto(reduction: Reduction, plan: Plan) -> Run:

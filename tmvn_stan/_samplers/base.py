@@ -35,6 +35,10 @@ class Sampler:
     def __init__(self, form: Form) -> None:
         self.form = form
 
+    @property
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
     def check_effort(self, steps: int) -> None:
         """Raise RuntimeError if so many steps are hopeless."""
 

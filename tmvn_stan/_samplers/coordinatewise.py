@@ -28,4 +28,4 @@ def full_conditionals(form: Form) -> Conditionals:
 
 
 def sweep_cost(form: Form) -> float:
-    return form.dim * (17 + form.dim / 14 + 2 * len(form.cuts))
+    return 15 + form.dim * (18 + form.dim / 14 + 2 * len(form.cuts))

@@ -91,7 +91,7 @@ def _run_chain(
     return out, runner.chain
 
 
-def run_chains(sampler: Sampler, reduction: Reduction, plan: Plan, label: str) -> tuple[Array, list[Chain]]:
+def run_chains(sampler: Sampler, reduction: Reduction, plan: Plan) -> tuple[Array, list[Chain]]:
     """Draws as (chain, draw, dim) in the caller's coordinates, and the chains' final states."""
     warmup = 0 if sampler.independent else sampler.default_warmup if plan.warmup is None else plan.warmup
     thin = plan.thin or 1
@@ -99,7 +99,7 @@ def run_chains(sampler: Sampler, reduction: Reduction, plan: Plan, label: str) -
     sampler.check_effort(plan.chains * steps)
     draws = np.empty((plan.chains, plan.draws, reduction.problem.dim))
     run = partial(_run_chain, sampler, reduction, (plan.draws, warmup, thin))
-    with monitored(plan.chains * steps, label, plan.progress) as monitor:
+    with monitored(plan.chains * steps, sampler.name, plan.progress) as monitor:
         if plan.executor is None:
             tasks = [partial(run, seed, monitor, out) for seed, out in zip(plan.seeds, draws)]
             return draws, [chain for _, chain in on_threads(tasks, plan.cores)]

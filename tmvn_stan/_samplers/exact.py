@@ -11,7 +11,6 @@ from .._plan import generator
 from .._types import Array
 from .base import SLICE_COST, Chain, Sampler
 
-_PILOT_DRAWS = 24
 _PILOT_COST = 4e8
 _HOPELESS_COST = 6e11  # about ten minutes
 
@@ -24,9 +23,9 @@ class ExactSampler(Sampler):
         """Spend about `cost` on filling `out`, and add it to the chain. Returns rows filled and proposals."""
         raise NotImplementedError
 
-    def pilot(self, budget: float = _PILOT_COST) -> tuple[float, float]:
+    def pilot(self, draws: int = 8, budget: float = _PILOT_COST) -> tuple[float, float]:
         """The cost of a draw and the acceptance rate. Its seed is fixed, so these belong to the problem."""
-        chain, out = self.start(generator(0)), np.empty((_PILOT_DRAWS, self.form.dim))
+        chain, out = self.start(generator(0)), np.empty((draws, self.form.dim))
         filled, proposals = self.attempt(chain, out, min(budget, _PILOT_COST))
         return (chain.cost / filled if filled else math.inf), max(filled, 1) / proposals
 

@@ -30,10 +30,9 @@ class Run:
 
 
 def run_prepared(sampler: Sampler, reduction: Reduction, plan: Plan) -> Run:
-    name = type(sampler).__name__.lower()
-    draws, chains = run_chains(sampler, reduction, plan, name)
+    draws, chains = run_chains(sampler, reduction, plan)
     mixing = None if sampler.independent else assess(draws, reduction.moving)
-    return Run(name, draws, mixing, info=sampler.describe(chains) | {"thin": plan.thin or 1})
+    return Run(sampler.name, draws, mixing, info=sampler.describe(chains) | {"thin": plan.thin or 1})
 
 
 def run_native(kind: type[Sampler], reduction: Reduction, plan: Plan, **options: Any) -> Run:
