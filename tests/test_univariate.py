@@ -2,11 +2,11 @@ import mpmath as mp
 import numpy as np
 import pytest
 from numpy import inf
-from scipy import stats
+from scipy import special, stats
 
 import tmvn_stan as ts
 from tests.stan.exact import mass
-from tmvn_stan._kernels import normal
+from tmvn_stan._kernels import lanes, normal
 
 # Every proposal, on both sides of each switch between them.
 INTERVALS = [
@@ -68,3 +68,16 @@ def test_kernels_match_mpmath(a, width):
     for u in (1e-6, 0.3, 0.999):
         x = normal.quantile_and_log_mass(u, float(a), a + width, float(width))[0]
         assert abs(mass(low, mp.mpf(x)) - u * total) / mp.npdf(x) < 1e-11 * max(1, abs(a))
+
+
+def test_the_simd_kernels_match_scipy_throughout_their_reach():
+    x = np.linspace(-lanes.REACH, 9, 4001)
+    np.testing.assert_allclose([lanes.cdf(each) for each in x], special.ndtr(x), rtol=1e-12)
+    assert (lanes.cdf(inf), lanes.cdf(-inf)) == pytest.approx((1, 0), abs=1e-290)
+    p = np.concatenate(
+        [np.geomspace(1e-10 * special.ndtr(-lanes.REACH), 1, 4000)[:-1], np.linspace(0.01, 1 - 1e-10, 999)]
+    )
+    np.testing.assert_allclose(
+        [lanes.inverse_cdf(each) for each in p], special.ndtri(p), rtol=1e-12, atol=1e-11
+    )
+    np.testing.assert_allclose([lanes.log(each) for each in p], np.log(p), rtol=1e-14)

@@ -96,7 +96,7 @@ def _by_weights(
     core: Form, sums: _Sums, power: float, seed: np.random.SeedSequence, monitor: Monitor
 ) -> Iterator[None]:
     """Yields after each doubling. Ends without yielding if the weights are too uneven to trust."""
-    points = WeightedPoints(core, generator(seed), monitor, power=power, complete=True)
+    points = WeightedPoints(core, generator(seed), monitor, power=power)
     root = points.form.root[np.argsort(core.tilt.proposal.order)]
     first = np.concatenate([batch.log_weight.copy() for _ in range(2) for batch in points.double()])
     level = first.max()
@@ -106,7 +106,7 @@ def _by_weights(
         < _LEAST_EFFICIENCY * len(first) * np.exp(2 * (first - level)).sum()
     ):
         return
-    points = WeightedPoints(core, generator(seed.spawn(1)[0]), monitor, power=power, complete=True)
+    points = WeightedPoints(core, generator(seed.spawn(1)[0]), monitor, power=power)
     for _ in range(32):
         for batch in points.double():
             sums.add(

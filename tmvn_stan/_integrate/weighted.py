@@ -38,14 +38,12 @@ class WeightedPoints:
         *,
         power: float,
         plain: bool = False,
-        complete: bool = False,
     ) -> None:
         """`power` is the rate at which a Student-t's integrand vanishes with the mixing variable."""
         self.form = form if plain else form.tilt.form
         self.tilt = np.zeros(form.dim) if plain else form.tilt.proposal.table[TILT]
         self.anchor = 1.0 if plain else form.tilt.proposal.mixing
         self.rng, self.monitor, self.power, self.plain = rng, monitor, power, plain
-        self.complete = complete or not form.is_box
         self.count = 0  # the points of each replicate so far
         self._size = form.dim + (not form.is_normal)
         self._block = BLOCK * (4 if form.dim <= 16 else 1)
@@ -56,7 +54,7 @@ class WeightedPoints:
     def affordable(self) -> int:
         """The default budget, in points."""
         form = self.form
-        return int(_DEFAULT_BUDGET / (60 + form.dim * (22 + form.dim / 16 + len(form.cuts) / 8)))
+        return int(_DEFAULT_BUDGET / (60 + form.dim * (12 + form.dim / 16 + len(form.cuts) / 8)))
 
     def double(self) -> Iterator[Batch]:
         """Double the points of every replicate, which keeps the Sobol nets balanced."""
@@ -75,7 +73,7 @@ class WeightedPoints:
                 if not form.is_normal:
                     propose_mixing(form.df, self.anchor, self.power, points[0], mixing, log_weight)
                 box = form.mean, form.root, form.lower, form.upper
-                add_log_weights(*box, self.tilt, mixing, white, log_weight, scratch, self.complete)
+                add_log_weights(*box, self.tilt, mixing, white, log_weight, scratch)
                 if not form.is_box:
                     values = (normals @ white / mixing).T
                     log_weight[

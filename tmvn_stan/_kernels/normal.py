@@ -17,7 +17,7 @@ from .jit import inlined, kernel, vectorised
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _PIECES_PER_UNIT = 16
-_THIN = 0.03
+THIN = 0.03
 
 
 def gauss_legendre(count: int) -> tuple[Array, Array]:
@@ -85,7 +85,7 @@ def inverse_cdf(p: float) -> float:
 
 @inlined
 def _is_thin(a: float, w: float) -> bool:
-    return w * max(1.0, abs(a)) < _THIN
+    return w * max(1.0, abs(a)) < THIN
 
 
 @kernel

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
+from . import lanes
 from .jit import inlined, kernel, vectorised
 from .mixture import LEAST_MIXING, log_mixing_density
-from .normal import log_mass, quantile_and_log_mass
+from .normal import THIN, quantile_and_log_mass
 
 BLOCK = 64
 REPLICATES = 16
@@ -54,10 +55,10 @@ def scramble(digits: Any, block: int, keys: Any, uniforms: Array) -> None:
 
 
 @vectorised
-def _shifts(root: Array, k: int, tilt: float, white: Array, out: Array) -> None:
-    """out = root[k, :k] @ white[:k] + root[k, k] * tilt"""
+def _set_centres(root: Array, k: int, tilt: float, white: Array, out: Array) -> None:
+    """out = root[k, :k] @ white[:k] / root[k, k] + tilt"""
     for i in range(len(out)):
-        out[i] = root[k, k] * tilt
+        out[i] = 0.0
     for quad in range(k // 4):
         j = 4 * quad
         r0, r1, r2, r3 = root[k, j], root[k, j + 1], root[k, j + 2], root[k, j + 3]
@@ -66,6 +67,9 @@ def _shifts(root: Array, k: int, tilt: float, white: Array, out: Array) -> None:
     for j in range(k - k % 4, k):
         for i in range(len(out)):
             out[i] += root[k, j] * white[j, i]
+    unit = 1.0 / root[k, k]
+    for i in range(len(out)):
+        out[i] = out[i] * unit + tilt
 
 
 @kernel
@@ -86,6 +90,40 @@ def propose_mixing(
         log_weight[i] = log_mixing_density(log_s, df) + math.log(left / u + right / (1.0 - u))
 
 
+@vectorised
+def _suits_lanes(a: float, b: float, width: float, mixing: Array, centres: Array) -> bool:
+    unsuited = 0
+    for i in range(len(centres)):
+        s = mixing[i]
+        unsuited += (
+            (s * b - centres[i] < -lanes.REACH) | (s * a - centres[i] > lanes.REACH) | (s * width < THIN)
+        )
+    return unsuited == 0
+
+
+@vectorised
+def _draw_in_lanes(
+    a: float,
+    b: float,
+    two_sided: bool,
+    eta: float,
+    mixing: Array,
+    centres: Array,
+    points: Array,
+    log_weight: Array,
+) -> None:
+    """`quantile_and_log_mass` for every point at once."""
+    for i in range(len(centres)):
+        low, high = mixing[i] * a - centres[i], mixing[i] * b - centres[i]
+        mirrored = high > -low
+        below = lanes.cdf(-high if mirrored else low) if two_sided else 0.0
+        mass = lanes.cdf(-low if mirrored else high) - below
+        z = lanes.inverse_cdf(below + (1.0 - points[i] if mirrored else points[i]) * mass)
+        z = -z if mirrored else z
+        points[i] = z + eta
+        log_weight[i] += lanes.log(mass) - eta * (z + 0.5 * eta)
+
+
 @kernel
 def add_log_weights(
     mean: Array,
@@ -96,24 +134,25 @@ def add_log_weights(
     mixing: Array,
     points: Array,
     log_weight: Array,
-    shift: Array,
-    draw_last: bool,
+    centres: Array,
 ) -> None:
-    """Turn uniform `points` into whitened variables, and add their log weights. `shift` is scratch."""
+    """Turn uniform `points` into whitened variables, and add their log weights. `centres` is scratch."""
     for k in range(len(mean)):
-        _shifts(root, k, tilt[k], points, shift)
         unit, eta = 1.0 / root[k, k], tilt[k]
+        _set_centres(root, k, eta, points, centres)
         a, b, width = (lower[k] - mean[k]) * unit, (upper[k] - mean[k]) * unit, (upper[k] - lower[k]) * unit
-        if k == len(mean) - 1 and not draw_last:
-            for i in range(len(shift)):
-                s, centre = mixing[i], shift[i] * unit
-                log_weight[i] += log_mass(s * a - centre, s * b - centre, s * width)
-        else:
-            for i in range(len(shift)):
-                s, centre = mixing[i], shift[i] * unit
-                z, mass = quantile_and_log_mass(points[k, i], s * a - centre, s * b - centre, s * width)
+        if not _suits_lanes(a, b, width, mixing, centres):
+            for i in range(len(centres)):
+                s = mixing[i]
+                z, mass = quantile_and_log_mass(
+                    points[k, i], s * a - centres[i], s * b - centres[i], s * width
+                )
                 points[k, i] = z + eta
                 log_weight[i] += mass - eta * (z + 0.5 * eta)
+        elif width < math.inf:  # two calls, so that each is compiled for its own case
+            _draw_in_lanes(a, b, True, eta, mixing, centres, points[k], log_weight)
+        else:
+            _draw_in_lanes(a, b, False, eta, mixing, centres, points[k], log_weight)
 
 
 @kernel

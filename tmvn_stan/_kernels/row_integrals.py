@@ -43,7 +43,7 @@ def _by_qmc(rng: Rng, box: Conditional, digits: Any, rtol: float) -> tuple[float
                 propose_mixing(box.df, proposal.mixing, power, points[0], mixing, log_weight)
             white = points[student:]
             add_log_weights(
-                box.mean, box.root, box.lower, box.upper, tilt, mixing, white, log_weight, scratch, False
+                box.mean, box.root, box.lower, box.upper, tilt, mixing, white, log_weight, scratch
             )
             sums[replicate] = log_sum_exp(sums[replicate], log_weight)
         if blocks & (blocks - 1) == 0:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._form import Form
@@ -13,7 +15,9 @@ from .._stan.engine import choose_engine, make_job, run_job, warn_of_faults
 from .._tasks import on_threads
 from .run import Run
 
-_ADAPT_DELTAS = (0.8, 0.99)  # the default, and the rerun's after a divergence
+# The tilt leaves z close to standard normal, so a unit metric and a short warm-up nearly always do.
+_QUICK: dict[str, Any] = {"adapt_delta": 0.8, "metric": "unit_e", "default_warmup": 150}
+_CAREFUL: dict[str, Any] = {"adapt_delta": 0.99, "metric": "diag_e", "default_warmup": 500}
 
 
 def refuse_polytope(form: Form) -> str | None:
@@ -42,23 +46,17 @@ def run_nuts(
     }
     if not form.is_normal:
         data |= {"nu": form.df, "typical_s": proposal.mixing}
-    for delta in _ADAPT_DELTAS if adapt_delta is None else (adapt_delta,):
-        job = make_job(
-            "nuts" if form.is_normal else "nuts_student",
-            data,
-            ("y",),
-            plan,
-            adapt_delta=delta,
-            max_treedepth=max_treedepth,
-            advice="method='auto' needs no gradients.",
-        )
+    program, advice = "nuts" if form.is_normal else "nuts_student", "method='auto' needs no gradients."
+    for settings in (_QUICK, _CAREFUL) if adapt_delta is None else (_CAREFUL | {"adapt_delta": adapt_delta},):
+        job = make_job(program, data, ("y",), plan, max_treedepth=max_treedepth, advice=advice, **settings)
         table = run_job(job, engine, plan)
-        if not table.variable("divergent__").any():
+        ordered = np.clip(origin + form.sd * table.variable("y"), form.lower, form.upper)
+        if not np.isfinite(ordered).all():
+            raise job.failure("Some draws are not finite.")
+        draws = reduction.restore(np.ascontiguousarray(ordered[..., np.argsort(proposal.order)]))
+        mixing = assess(draws, reduction.moving)
+        if not (table.variable("divergent__").any() or mixing.faults):
             break
     warn_of_faults(job, table)
-    ordered = np.clip(origin + form.sd * table.variable("y"), form.lower, form.upper)
-    if not np.isfinite(ordered).all():
-        raise job.failure("Some draws are not finite.")
-    draws = reduction.restore(np.ascontiguousarray(ordered[..., np.argsort(proposal.order)]))
-    mixing, info = assess(draws, reduction.moving), {"adapt_delta": job.adapt_delta}
+    info = {"adapt_delta": job.adapt_delta, "metric": job.metric, "warmup": job.warmup}
     return Run("nuts", draws, mixing, engine, info=info, statistics=table.statistics())

@@ -37,6 +37,7 @@ def make_job(
     *,
     adapt_delta: float,
     max_treedepth: int,
+    default_warmup: int = 1000,
     **settings: Any,
 ) -> Job:
     return Job(
@@ -45,7 +46,7 @@ def make_job(
         variables,
         chains=plan.chains,
         draws=plan.draws,
-        warmup=1000 if plan.warmup is None else plan.warmup,
+        warmup=default_warmup if plan.warmup is None else plan.warmup,
         thin=plan.thin or 1,
         seed=int(plan.seeds[0].generate_state(1)[0] >> 1) or 1,
         cores=plan.cores,
