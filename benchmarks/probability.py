@@ -64,7 +64,7 @@ def main() -> None:
                 print_row(name, f"{truth:.3f}", peer, f"failed: {failure}", *[math.nan] * 4)
                 continue
             spread = _error(np.log(values), np.log(values).mean())
-            precise = truth if spread > 0.01 else timed(partial(reference, rtol=spread / 5))[0].value
+            precise = truth if spread > 0.008 else timed(partial(reference, rtol=spread / 4))[0].value
             error = _error(np.log(values), precise)
             ours, our_seconds = _own(box, min(error, 0.05))
             ratios.append(seconds / our_seconds)

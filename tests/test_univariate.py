@@ -77,7 +77,7 @@ def test_the_simd_kernels_match_scipy_throughout_their_reach():
     p = np.concatenate(
         [np.geomspace(1e-10 * special.ndtr(-lanes.REACH), 1, 4000)[:-1], np.linspace(0.01, 1 - 1e-10, 999)]
     )
-    np.testing.assert_allclose(
-        [lanes.inverse_cdf(each) for each in p], special.ndtri(p), rtol=1e-12, atol=1e-11
-    )
+    tail = np.minimum(p, 1 - p)
+    quantiles = [lanes.quantile(each) for each in (-2 * np.log(tail)) ** 0.25]
+    np.testing.assert_allclose(quantiles, special.ndtri(tail), rtol=1e-12, atol=1e-11)
     np.testing.assert_allclose([lanes.log(each) for each in p], np.log(p), rtol=1e-14)

@@ -100,11 +100,10 @@ def _by_weights(
     root = points.form.root[np.argsort(core.tilt.proposal.order)]
     first = np.concatenate([batch.log_weight.copy() for _ in range(2) for batch in points.double()])
     level = first.max()
-    if (
-        level == -math.inf
-        or np.exp(first - level).sum() ** 2
-        < _LEAST_EFFICIENCY * len(first) * np.exp(2 * (first - level)).sum()
-    ):
+    if level == -math.inf:
+        return
+    weights = np.exp(first - level)
+    if weights.mean() ** 2 < _LEAST_EFFICIENCY * np.square(weights).mean():
         return
     points = WeightedPoints(core, generator(seed.spawn(1)[0]), monitor, power=power)
     for _ in range(32):
@@ -200,8 +199,7 @@ def find_moments(reduction: Reduction, order: int, rtol: float, seed: Seed) -> A
     if endless.any():
         warn(
             f"With df={reduction.problem.df:g} on this region, only moments of an order below {index:g} "
-            "exist for the "
-            f"unbounded coordinates {np.flatnonzero(endless).tolist()[:10]}. "
+            f"exist for the unbounded coordinates {np.flatnonzero(endless).tolist()[:10]}. "
             "Their elements are infinite or NaN."
         )
     return out

@@ -46,7 +46,7 @@ class WeightedPoints:
         self.rng, self.monitor, self.power, self.plain = rng, monitor, power, plain
         self.count = 0  # the points of each replicate so far
         self._size = form.dim + (not form.is_normal)
-        self._block = BLOCK * (4 if form.dim <= 16 else 1)
+        self._block = BLOCK * (4 if form.dim <= 64 else 1)
         self._keys = rng.integers(2**32, size=(REPLICATES, self._size, KEYS), dtype=np.uint32)
         self._sobol = sobol_blocks(self._size, self._block)
 

@@ -73,7 +73,6 @@ def cdf(x: float) -> float:
 
 
 @vectorised
-def inverse_cdf(p: float) -> float:
-    depth = math.sqrt(-2.0 * log(min(p, 1.0 - p)))
-    lower = depth * _horner(_QUANTILE, 22, (1.0 / math.sqrt(depth) - 0.57) * (1 / 0.36))
-    return lower if p < 0.5 else -lower
+def quantile(root_depth: float) -> float:
+    """The x with Phi(x) = p, for p up to 1/2, from the fourth root of -2 log p."""
+    return root_depth * root_depth * _horner(_QUANTILE, 22, (1.0 / root_depth - 0.57) * (1 / 0.36))

@@ -112,16 +112,25 @@ def _draw_in_lanes(
     points: Array,
     log_weight: Array,
 ) -> None:
-    """`quantile_and_log_mass` for every point at once."""
+    """`quantile_and_log_mass` for every point at once, in short loops whose iterations can overlap."""
     for i in range(len(centres)):
         low, high = mixing[i] * a - centres[i], mixing[i] * b - centres[i]
         mirrored = high > -low
         below = lanes.cdf(-high if mirrored else low) if two_sided else 0.0
         mass = lanes.cdf(-low if mirrored else high) - below
-        z = lanes.inverse_cdf(below + (1.0 - points[i] if mirrored else points[i]) * mass)
-        z = -z if mirrored else z
+        p = below + (1.0 - points[i] if mirrored else points[i]) * mass
+        tail = min(p, 1.0 - p)
+        points[i], centres[i] = -tail if (p < 0.5) != mirrored else tail, mass  # signed as the quantile
+    for i in range(len(centres)):
+        log_weight[i] += lanes.log(centres[i])
+    for i in range(len(centres)):
+        centres[i] = lanes.log(abs(points[i]))
+    for i in range(len(centres)):
+        centres[i] = math.sqrt(math.sqrt(-2.0 * centres[i]))
+    for i in range(len(centres)):
+        z = math.copysign(lanes.quantile(centres[i]), points[i])
         points[i] = z + eta
-        log_weight[i] += lanes.log(mass) - eta * (z + 0.5 * eta)
+        log_weight[i] -= eta * (z + 0.5 * eta)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from .._inputs import aligned, as_choice, axis_labels, check_bounds, place
 from .._limits import MAX_MODEL_CELLS, check_limit
 from .._types import Array, Seed
 from .design import Design, as_outcomes, as_weights, distinct_rows, make_design
-from .posterior import Regression, design_data, fit_regression, predict_normal
+from .posterior import Integrator, Regression, design_data, fit_regression, predict_normal
 from .priors import regression_priors
 from .sampling import nuts_settings
 
@@ -24,7 +24,7 @@ _MOST_INTEGRATED = 6
 
 
 def _log_likelihood(
-    design: Design, lower: Array, upper: Array, beta: Array, cov: Array, integrate: Callable[[Boxes], Array]
+    design: Design, lower: Array, upper: Array, beta: Array, cov: Array, integrate: Integrator
 ) -> Array:
     return integrate(Boxes(cov, design.locations(beta), lower, upper))
 

@@ -29,6 +29,8 @@ _CHECKED_DRAWS = 24
 _TOLERATED_ERROR = 0.1  # in posterior sds
 _REFITS = 2
 
+Integrator = Callable[[Boxes], Array]
+
 
 @dataclass(frozen=True)
 class Regression:
@@ -39,9 +41,7 @@ class Regression:
     data: dict[str, Any]
     latent: bool
     inexact: bool  # whether the program's integrals depend on its points
-    log_likelihood: Callable[
-        [Array, Array, Callable[[Boxes], Array]], Array
-    ]  # of beta, cov and an integrator
+    log_likelihood: Callable[[Array, Array, Integrator], Array]  # of beta and cov
     predict: Callable[[Array, Array, np.random.SeedSequence], Array]  # from the units' locations and cov
     weights: Array  # of each distinct row
     repeats: Array  # how many times each integral counts

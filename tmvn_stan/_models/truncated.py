@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from .._inputs import aligned, as_bound, axis_labels, check_bounds, place
 from .._progress import Monitor
 from .._types import Array, Indices, Seed
 from .design import Design, as_outcomes, distinct_rows, make_design
-from .posterior import Regression, design_data, fit_regression
+from .posterior import Integrator, Regression, design_data, fit_regression
 from .priors import regression_priors
 from .sampling import nuts_settings
 
@@ -42,7 +42,7 @@ def _log_likelihood(
     y: Array,
     beta: Array,
     cov: Array,
-    integrate: Callable[[Boxes], Array],
+    integrate: Integrator,
 ) -> Array:
     locations = groups.locations(beta)
     return integrate(Boxes(cov, locations[group], y, y)) - integrate(Boxes(cov, locations, *box))[group]
@@ -77,8 +77,8 @@ def fit_truncated(
         where, index = place("y", outside)
         raise ValueError(
             f"{where} is {outcomes[index]:g}, not inside the interval from {low[index]:g} to "
-            f"{high[index]:g}. "
-            "Truncated data lie between their bounds; for detection limits, use fit_censored."
+            f"{high[index]:g}. Truncated data lie between their bounds; "
+            "for detection limits, use fit_censored."
         )
     first, group = distinct_rows(low, high, design.X)
     data = design_data(design.rows(first)) | regression_priors(design, outcomes, ones, priors)

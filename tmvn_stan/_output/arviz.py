@@ -60,7 +60,7 @@ def summarise(draws: Array, names: list[str]) -> pd.DataFrame:
         data = xr.Dataset({"y": (("chain", "draw", "coordinate"), (draws - mean) / unit)})
         columns = {"mean": mean, "sd": sd}
         columns |= dict(zip(("q2.5", "q50", "q97.5"), np.quantile(flat, (0.025, 0.5, 0.975), axis=0)))
-        # From the ESS (Vehtari et al. 2021), because arviz.mcse of 0.23 fails beside Numba and NumPy 2.4.
+        # From the ESS (Vehtari et al. 2021), so that every version of ArviZ gives the same figures.
         for name, series, slope in (("mcse_mean", data, sd), ("mcse_sd", data**2, sd / 2)):
             spread = series["y"].values.std(axis=(0, 1), ddof=1)
             columns[name] = slope * spread / np.sqrt(arviz.ess(series, method="mean")["y"].values)

@@ -103,8 +103,7 @@ def _comparison_verdict(table: Comparison) -> str:
 def write_comparison_report(table: Comparison, path: str | os.PathLike[str]) -> None:
     reading = (
         "Each figure is the worst coordinate's. tau is the draws needed for an independent one, nse and "
-        "rne are "
-        "Geweke's, and mean_distance is the gap to the other methods' means in Monte Carlo errors."
+        "rne are Geweke's, and mean_distance is the gap to the other methods' means in Monte Carlo errors."
     )
     shown = table.drop(columns="note").rename(columns={"seconds_per_independent_draw": "seconds / ESS"})
     parts = [
