@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
 import tracemalloc
+from collections.abc import Callable
 from functools import partial
 
 import tmvn_stan as ts
@@ -20,24 +22,33 @@ _FIRST_PILOTED = (
 )
 
 
+def _run(name: str, method: str, draws: int, cores: int) -> ts.Fit:
+    return distribution(PROBLEMS[name]()).sample(draws, method, seed=1, cores=cores)
+
+
+def _seconds(task: Callable[[], ts.Fit]) -> float:
+    timed(task)
+    return timed(task, 5)[1]
+
+
 def _cores_and_memory() -> None:
-    print_header("problem", "method", "two cores / one", "draws, MB", "peak, MB")
+    print("Two separate processes share nothing but the hardware, so they show the most that it can give.")
+    print_header("problem", "method", "two cores / one", "two processes / one", "draws, MB", "peak, MB")
     for name, method, draws in (
         ("ar20", "tilting", 200_000),
         ("ar100", "gibbs", 50_000),
         ("ar100", "hmc", 50_000),
         ("equi400", "auto", 20_000),
     ):
-
-        def run(cores: int, name: str = name, method: str = method, draws: int = draws) -> ts.Fit:
-            return distribution(PROBLEMS[name]()).sample(draws, method, seed=1, cores=cores)
-
-        one, two = (timed(partial(run, cores), 3)[1] for cores in (1, 2))
+        run = partial(_run, name, method, draws)
+        one, two = (_seconds(partial(run, cores)) for cores in (1, 2))
+        with multiprocessing.get_context("spawn").Pool(2) as pool:
+            side_by_side = sum(pool.map(_seconds, [partial(run, 1)] * 2, chunksize=1)) / 2
         tracemalloc.start()  # sees NumPy's and Numba's arrays
         size = timed(partial(run, 2))[0].draws.nbytes
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        print_row(name, method, one / two, size / 1e6, peak / 1e6)
+        print_row(name, method, one / two, 2 * one / side_by_side, size / 1e6, peak / 1e6)
 
 
 def _growth() -> None:

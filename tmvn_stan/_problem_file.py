@@ -71,8 +71,10 @@ def _number(where: str, value: Any) -> float:
             return -math.inf if word.startswith("-") else math.inf
         if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", word):
             return float(word)
-    mend = 'Write "-inf" or "inf" for no bound.' if value is None else "Write a number, with a decimal point."
-    raise ValueError(f"{where} is {json.dumps(value)[:40]}, which is not a number. {mend}")
+    is_bound = where.startswith(("lower", "upper", "b"))
+    mend = 'Write a number with a decimal point' + (', or "-inf" or "inf" for no bound.' if is_bound else ".")
+    shown = json.dumps(value, ensure_ascii=False)[:40]
+    raise ValueError(f"{where} is {shown}, which is not a number. {mend}")
 
 
 def _numbers(where: str, value: Any, depth: int) -> Any:
