@@ -38,6 +38,14 @@ def test_each_row_is_its_own_problem(df):
         assert found.value[row] == pytest.approx(expected, abs=6e-3)
 
 
+@pytest.mark.parametrize("size", [1, 3])
+@pytest.mark.parametrize("df", [inf, 20])
+def test_rows_that_rejection_and_tilting_share_have_the_right_law(df, size):
+    draws = ts.rvs_rows(np.zeros((30_000, 1)), 1, lower=2.3, df=df, size=size, seed=1)
+    for copy in draws:
+        assert stats.kstest(stats.t.sf(copy.ravel(), df) / stats.t.sf(2.3, df), "uniform").pvalue > 1e-4
+
+
 def test_an_observed_cell_has_probability_zero_unless_its_density_is_asked_for():
     with pytest.warns(ts.AccuracyWarning, match="density=True"):
         found = ts.log_probability_rows(MU, SIGMA, lower=LOWER, upper=UPPER, seed=1)

@@ -72,7 +72,7 @@ def _number(where: str, value: Any) -> float:
         if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", word):
             return float(word)
     is_bound = where.startswith(("lower", "upper", "b"))
-    mend = 'Write a number with a decimal point' + (', or "-inf" or "inf" for no bound.' if is_bound else ".")
+    mend = "Write a number with a decimal point" + (', or "-inf" or "inf" for no bound.' if is_bound else ".")
     shown = json.dumps(value, ensure_ascii=False)[:40]
     raise ValueError(f"{where} is {shown}, which is not a number. {mend}")
 

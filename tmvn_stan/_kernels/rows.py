@@ -1,4 +1,4 @@
-"""Many boxes that share a covariance, each solved from scratch. Cells with lower == upper are observed."""
+"""Many boxes that share a covariance. Cells with lower == upper are observed."""
 
 from __future__ import annotations
 
@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array, Indices, Rng
-from .jit import allocating
+from .jit import allocating, kernel
 from .linear import row_dot
-from .normal import LOG_SQRT_2PI
+from .naive import keep_inside
+from .normal import LOG_SQRT_2PI, log_mass
 from .ordering import order_and_factor
 from .tilted import Cuts, accept_reject, box_proposal, no_cuts
+
+_NAIVE_WORK = 60  # walls examined for each variable: about what solving for the tilt costs
 
 
 class Conditional(NamedTuple):
@@ -85,20 +88,39 @@ def draw_box(
     return filled == len(out), work
 
 
+@kernel
+def _is_roomy(cov: Array, mean: Array, lower: Array, upper: Array) -> bool:
+    """Whether naive rejection stands a chance, judged by the margins."""
+    total = 0.0
+    for k in range(len(mean)):
+        unit = 1.0 / math.sqrt(cov[k, k])
+        total += log_mass(
+            (lower[k] - mean[k]) * unit, (upper[k] - mean[k]) * unit, (upper[k] - lower[k]) * unit
+        )
+    return total > -7.0
+
+
 @allocating
 def draw_rows(
     rng: Rng, cov: Array, mean: Array, lower: Array, upper: Array, df: float, out: Array, budget: int
 ) -> int:
     """Fill out[row] for each row, until about `budget` work is done.
 
+    Naive rejection goes first, since it needs no set-up, and tilting does the rest. Both are exact.
     Returns the number of rows filled, or its bitwise complement if the next one exhausted the budget alone.
     """
-    cuts, spent = no_cuts(), 0
+    cuts, spent, size = no_cuts(), 0, len(cov)
+    root = order_and_factor(cov, np.zeros(size), np.full(size, -math.inf), np.full(size, math.inf))[1]
     for row in range(len(mean)):
-        done, work = draw_box(rng, cov, mean[row], lower[row], upper[row], df, cuts, out[row], budget)
-        if not done:
-            return ~row
-        spent += work + len(cov) ** 2
+        centre, low, high, filled = mean[row], lower[row], upper[row], 0
+        if _is_roomy(cov, centre, low, high):
+            filled, _, work = keep_inside(rng, df, centre, root, low, high, out[row], _NAIVE_WORK * size)
+            spent += work
+        if filled < out.shape[1]:
+            done, work = draw_box(rng, cov, centre, low, high, df, cuts, out[row, filled:], budget)
+            if not done:
+                return ~row
+            spent += work + size**2
         if spent > budget:
             return row + 1
     return len(mean)

@@ -2,42 +2,13 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from .._form import Form
-from .._kernels.jit import allocating
-from .._kernels.linear import row_dot
-from .._kernels.mixture import LEAST_MIXING
-from .._types import Array, Rng
+from .._kernels.naive import keep_inside
+from .._types import Array
 from .base import Chain
 from .exact import ExactSampler
-
-
-@allocating
-def _keep_inside(
-    rng: Rng, df: float, centre: Array, normals: Array, lower: Array, upper: Array, out: Array, budget: int
-) -> tuple[int, int, int]:
-    """Returns the rows filled, the proposals made and the walls examined."""
-    dim = out.shape[1]
-    white = np.empty(dim)
-    filled, proposals, work = 0, 0, 0
-    while filled < len(out) and work < budget:
-        proposals += 1
-        mixing = 1.0 if df == math.inf else math.sqrt(2.0 * rng.standard_gamma(0.5 * df) / df)
-        for j in range(len(normals)):
-            work += 1
-            if j < dim:
-                white[j] = rng.standard_normal() / max(mixing, LEAST_MIXING)
-            value = centre[j] + row_dot(normals, j, white, min(j + 1, dim))
-            if not lower[j] <= value <= upper[j]:
-                break
-            if j < dim:
-                out[filled, j] = value
-        else:
-            filled += 1
-    return filled, proposals, work
 
 
 class Rejection(ExactSampler):
@@ -52,7 +23,7 @@ class Rejection(ExactSampler):
 
     def attempt(self, chain: Chain, out: Array, cost: float) -> tuple[int, int]:
         form, budget = self.form, 1 + int(cost / self.wall_cost)
-        filled, proposals, work = _keep_inside(
+        filled, proposals, work = keep_inside(
             chain.rng, form.df, self.centre, form.walls[0], self.lower, self.upper, out, budget
         )
         chain.cost += work * self.wall_cost
