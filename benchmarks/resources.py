@@ -16,10 +16,9 @@ import tmvn_stan as ts
 from .measure import distribution, print_header, print_row, timed
 from .problems import PROBLEMS, ar1, box
 
-_FIRST_DRAW = "import tmvn_stan as ts; ts.TruncatedMVN(0, [[1, 0.5], [0.5, 1]], lower=0).sample(seed=1)"
-_FIRST_PILOTED = (
-    "import numpy as np, tmvn_stan as ts; ts.TruncatedMVN(0, 0.1 * np.eye(100) + 0.9, lower=0).sample(seed=1)"
-)
+_FIRST_DRAW = """import numpy as np, tmvn_stan as ts
+index = np.arange({dim})
+ts.TruncatedMVN(0, 0.9 ** abs(index - index[:, None]), lower={lower}).sample(seed=1)"""
 
 
 def _run(name: str, method: str, draws: int, cores: int) -> ts.Fit:
@@ -78,11 +77,12 @@ def _start_up() -> None:
     print_header("a new process", "no compile cache, s", "warm cache, s")
     for label, code in (
         ("import tmvn_stan", "import tmvn_stan"),
-        ("first draw, 2 dimensions", _FIRST_DRAW),
-        ("first draw, 100 dimensions, all pilots", _FIRST_PILOTED),
+        ("first draw, 2 dimensions, orthant (rejection)", _FIRST_DRAW.format(dim=2, lower=0)),
+        ("first draw, 2 dimensions, 10 sd out (tilting)", _FIRST_DRAW.format(dim=2, lower=10)),
+        ("first draw, 100 dimensions (all four pilots)", _FIRST_DRAW.format(dim=100, lower=0)),
     ):
         with tempfile.TemporaryDirectory() as cache:
-            print_row(label, process(code, cache, 1), process(code, cache, 3))
+            print_row(label, process(code, cache, 1), process(code, cache, 5))
 
 
 def main() -> None:

@@ -72,11 +72,13 @@ def accept_reject(rng: Rng, proposal: Proposal, cuts: Cuts, out: Array, budget: 
     white = np.empty(size)
     rate = max(df * anchor - mixing_slope, 0.1 * df / anchor)  # of the mixing variable's gamma proposal
     filled, proposals, work = 0, 0, 0
+    credit, accepted = 0.0, False
     while filled < len(out) and work < budget:
         proposals += 1
         work += 1
-        credit = rng.standard_exponential()
-        mixing, spread = 1.0, 1.0
+        if not accepted:  # what an acceptance leaves over is a fresh exponential, which has no memory
+            credit = rng.standard_exponential()
+        mixing, spread, accepted = 1.0, 1.0, False
         if df < math.inf:
             mixing = max(rng.standard_gamma(df) / rate, LEAST_MIXING)
             spread = 1.0 / mixing
@@ -107,5 +109,5 @@ def accept_reject(rng: Rng, proposal: Proposal, cuts: Cuts, out: Array, budget: 
                 if not (cut_lower[j] <= value <= cut_upper[j] and credit >= 0.0):
                     break
             else:
-                filled += 1
+                filled, accepted = filled + 1, True
     return filled, proposals, work

@@ -31,6 +31,7 @@ _PILOT_CHAINS = 2
 _PILOT_STEPS = 128
 _EXACTNESS_BONUS = 1.2  # independent draws are worth this much more cost
 _FEW_DRAWS = 2000  # too few for a Markov chain to show that it has mixed
+_INSTANT = 1e6  # a run this cheap gains nothing from loading or compiling another sampler
 _RETRIES = 2
 _RETRY_COST = 1e11
 
@@ -83,7 +84,9 @@ def _candidates(form: Form, draws: int, monitor: Monitor) -> list[_Candidate]:
     def best() -> float:
         return min(candidate.cost for candidate in found.values())
 
-    if best() >= 0.8 * least and setup_cost(form) < 0.04 * draws * least + negligible:
+    if best() < 0.8 * least or best() * draws < _INSTANT:
+        return list(found.values())
+    if setup_cost(form) < 0.04 * draws * least + negligible:
         found["tilting"] = _pilot_exact(Tilting(form), 2e8 if few else 400 * least)
     if best() < 1.15 * least or best() * draws < negligible:
         return list(found.values())
