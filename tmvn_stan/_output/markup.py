@@ -18,7 +18,7 @@ body { max-width: 72em; margin: 2em auto; padding: 0 1em }
 h2 { margin-top: 1.6em; border-bottom: 1px solid #ccc }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .15em .7em; border-bottom: 1px solid #e6e6e6; overflow-wrap: break-word }
-.scroll { max-height: 30em; overflow: auto }
+.scroll { max-height: 36em; overflow: auto; font-size: 13px }
 .scroll td, .scroll thead th { text-align: right; white-space: nowrap }
 .scroll tbody th { text-align: left; max-width: 22em }
 .scroll thead th { position: sticky; top: 0; background: #f2f2f2 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import textwrap
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -34,10 +35,10 @@ def _figure(width: float, height: float) -> Figure:
     return _Figure(figsize=(width, height), layout="constrained")
 
 
-def _text(label: Any) -> str:
+def _text(label: Any, width: int = 32) -> str:
     """A user's label as literal text, short enough for an axis."""
     text = " ".join(str(label).split())
-    return (text if len(text) <= 26 else f"{text[:14]}…{text[-10:]}").replace("$", r"\$")
+    return textwrap.fill(text if len(text) <= 32 else f"{text[:17]}…{text[-14:]}", width).replace("$", r"\$")
 
 
 def _chain_colour(chain: int) -> Any:
@@ -87,8 +88,8 @@ def pairs(draws: Array, names: list[str], method: str) -> Figure:
                 panel.set(yticks=[], ylabel="count")
             else:
                 panel.scatter(points[:, column], points[:, row], s=3, color=colour, alpha=0.3, linewidths=0)
-                panel.set(ylabel=_text(names[row]) if column == 0 else "")
-            panel.set(xlabel=_text(names[column]) if row == size - 1 else "")
+                panel.set(ylabel=_text(names[row], 17) if column == 0 else "")
+            panel.set(xlabel=_text(names[column], 17) if row == size - 1 else "")
             panel.tick_params(labelsize=8)
     return figure
 
