@@ -25,6 +25,7 @@ from ._problem import Problem, make_problem
 from ._progress import monitored
 from ._reduction import reduce_problem
 from ._samplers.registry import METHODS, check_options, run_method
+from ._samplers.tilted_blocks import LEAST_ROWS
 from ._tasks import on_executor
 from ._types import Array, Seed
 
@@ -75,20 +76,27 @@ class _Trial(NamedTuple):
     autocorrelation: Array | None = None
 
 
-def _compile(name: str, df: float, options: dict[str, Any]) -> None:
+def _compile(name: str, df: float, draws: int, options: dict[str, Any]) -> None:
     """Run a toy problem, so that one-time compiling stays out of the timing."""
     toy = reduce_problem(make_problem([0, 0], 1, lower=0, df=df if math.isinf(df) else 5))
     kept = {key: value for key, value in options.items() if key == "engine"}
     kept |= {"blocks": [[0, 1]]} if options.get("blocks") is not None else {}
+    plan = Plan(8, 20, 1, spawn_seeds(0, 1), 1, progress=False)
     with collecting_warnings():
         for method in ("rejection", "tilting", "gibbs", "hmc") if name == "auto" else (name,):
-            run_method(method, toy, Plan(8, 20, 1, spawn_seeds(0, 1), 1, progress=False), kept)
+            # Tilting has another kernel for long runs.
+            run_method(
+                method,
+                toy,
+                replace(plan, draws=min(draws, LEAST_ROWS)) if method == "tilting" else plan,
+                kept,
+            )
 
 
 def _trial(problem: Problem, name: str, plan: Plan, options: dict[str, Any]) -> _Trial:
     try:
         if not METHODS[name].refuse(reduce_problem(problem).form):
-            _compile(name, problem.df, options)
+            _compile(name, problem.df, plan.draws * (plan.thin or 1), options)
         start = time.perf_counter()
         with collecting_warnings() as messages:
             reduction = reduce_problem(problem)

@@ -23,6 +23,7 @@ from tests.reference import (
     distribution,
 )
 from tmvn_stan._samplers.registry import METHODS
+from tmvn_stan._samplers.tilted_blocks import suits_blocks
 
 NATIVE = [name for name, method in METHODS.items() if method.is_native]
 CHAINS = ["gibbs", "odg1", "odg2", "slice", "hmc"]
@@ -178,6 +179,19 @@ def test_rejection_reports_its_acceptance_rate():
     assert np.log(rate) == pytest.approx(CASES["goodrich"]["log_probability"], abs=5 / np.sqrt(40_000))
 
 
+@pytest.mark.parametrize(("lower", "upper"), [(0, inf), ([8, -inf, 0, -1], [inf, 5, 9, inf]), (-1, 0.5)])
+def test_long_and_short_runs_of_tilting_have_one_law(lower, upper):
+    dist = ts.TruncatedMVN(0, ar1(4, 0.8), lower=lower, upper=upper)
+    assert suits_blocks(dist._reduction.form)
+    mean, sd = dist.mean(rtol=1e-4), np.sqrt(np.diag(dist.cov(rtol=2e-4)))
+    rates = []
+    for draws, chains in ((100_000, 2), (1000, 200)):
+        fit = dist.sample(draws, "tilting", chains=chains, seed=1)
+        assert_moments(fit.draws, mean, sd, 1e-3)
+        rates.append(fit.info["acceptance_rate"])
+    assert rates[0] == pytest.approx(rates[1], abs=4.5 * np.sqrt(2 * 0.25 / 200_000))
+
+
 def test_hopeless_tilting_names_the_method_to_use():
     with pytest.raises(RuntimeError, match=r"acceptance rate is below .*method='hmc'"):
         ts.TruncatedMVN(0, random_correlation(400), lower=0).rvs(10)
@@ -198,7 +212,7 @@ def test_a_nearly_singular_factor_keeps_its_precision():
 def test_progress_is_silent_off_a_terminal_unless_asked_for(capsys):
     distribution("goodrich").sample(seed=1)
     assert capsys.readouterr() == ("", "")
-    distribution("goodrich").sample(seed=1, progress=True)
+    distribution("goodrich").sample(method="tilting", seed=1, progress=True)
     assert "tilting" in capsys.readouterr().err
 
 

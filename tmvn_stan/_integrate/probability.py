@@ -27,6 +27,7 @@ from .tails import tail_index
 from .weighted import WeightedPoints
 
 _MOST_POINTS = 2**34
+_STEEPEST_FALL = 0.6
 
 
 class _Estimator(Protocol):
@@ -95,8 +96,11 @@ ESTIMATORS: dict[str, Callable[[Form, Rng, Monitor], _Estimator]] = {
 
 def _refine(estimator: _Estimator, rtol: float, max_points: int | None) -> tuple[float, float, int]:
     budget = min(max_points or estimator.affordable, _MOST_POINTS)
+    floor = 0.0
     for _ in range(64):
-        value, error, used = estimator.refine()
+        value, spread, used = estimator.refine()
+        # Stopping favours a spread that is low by chance, so distrust a steep fall from the last one.
+        error, floor = max(spread, floor), _STEEPEST_FALL * spread if math.isfinite(spread) else 0.0
         if error <= rtol or 2 * used > budget:
             break
     return value, error, used

@@ -9,6 +9,7 @@ from .._kernels.tilted import accept_reject
 from .._types import Array
 from .base import Chain
 from .exact import ExactSampler
+from .tilted_blocks import LEAST_ROWS, accept_reject_blocks, suits_blocks
 
 
 def setup_cost(form: Form) -> float:
@@ -26,10 +27,14 @@ class Tilting(ExactSampler):
         super().__init__(form)
         _, self.proposal, self.cuts = form.tilt
         two_sided = float(np.isfinite(form.upper - form.lower).mean())
+        self.in_blocks = suits_blocks(form)
         self.variable_cost = 22 + 22 * two_sided + form.dim / 30
 
     def attempt(self, chain: Chain, out: Array, cost: float) -> tuple[int, int]:
         budget = 1 + int(cost / self.variable_cost)
-        filled, proposals, work = accept_reject(chain.rng, self.proposal, self.cuts, out, budget)
+        if self.in_blocks and len(out) >= LEAST_ROWS:
+            filled, proposals, work = accept_reject_blocks(chain.rng, self.proposal, out, budget)
+        else:
+            filled, proposals, work = accept_reject(chain.rng, self.proposal, self.cuts, out, budget)
         chain.cost += (work - 0.7 * proposals) * self.variable_cost
         return filled, proposals
