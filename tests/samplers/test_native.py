@@ -187,7 +187,7 @@ def test_long_and_short_runs_of_tilting_have_one_law(lower, upper):
     rates = []
     for draws, chains in ((100_000, 2), (1000, 200)):
         fit = dist.sample(draws, "tilting", chains=chains, seed=1)
-        assert_moments(fit.draws, mean, sd, 1e-3)
+        assert_moments(fit.draws.reshape(1, -1, 4), mean, sd, 1e-3)
         rates.append(fit.info["acceptance_rate"])
     assert rates[0] == pytest.approx(rates[1], abs=4.5 * np.sqrt(2 * 0.25 / 200_000))
 
