@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -18,7 +19,7 @@ from .jit import vectorised
 REACH = 20.0
 
 
-def _polynomial(function: Callable[[Array], Array], degree: int) -> Array:
+def _polynomial(function: Callable[[Any], Any], degree: int) -> Array:
     """The coefficients of a near-best approximation on (-1, 1). `degree` is odd."""
     trimmed = chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree))
     return np.pad(trimmed, (0, degree + 1 - len(trimmed)))
