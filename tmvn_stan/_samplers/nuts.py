@@ -17,7 +17,8 @@ from .run import Run
 
 # The tilt leaves z close to standard normal, so a unit metric and a short warm-up nearly always do.
 _QUICK: dict[str, Any] = {"adapt_delta": 0.8, "metric": "unit_e", "default_warmup": 150}
-_CAREFUL: dict[str, Any] = {"adapt_delta": 0.99, "metric": "diag_e", "default_warmup": 500}
+# A nearly singular Sigma makes steep walls in z, on which 0.99 still diverges now and then.
+_CAREFUL: dict[str, Any] = {"adapt_delta": 0.999, "metric": "diag_e", "default_warmup": 500}
 
 
 def refuse_polytope(form: Form) -> str | None:
