@@ -6,7 +6,7 @@ import math
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -40,6 +40,12 @@ def timed(task: Callable[[], T], repeats: int = 1) -> tuple[T, float]:
             result = task()
             seconds.append(time.perf_counter() - start)
     return result, float(np.median(seconds))
+
+
+def timed_in_turn(tasks: Sequence[Callable[[], object]], rounds: int) -> list[float]:
+    """Each task's median seconds. They take turns, so that a machine's drift falls on all alike."""
+    seconds = [[timed(task)[1] for task in tasks] for _ in range(rounds)]
+    return np.median(seconds, axis=0).tolist()
 
 
 def least_ess(draws: Array) -> float:

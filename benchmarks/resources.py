@@ -13,7 +13,7 @@ from functools import partial
 
 import tmvn_stan as ts
 
-from .measure import distribution, print_header, print_row, timed
+from .measure import distribution, print_header, print_row, timed, timed_in_turn
 from .problems import PROBLEMS, ar1, box
 
 _FIRST_DRAW = """import numpy as np, tmvn_stan as ts
@@ -26,8 +26,7 @@ def _run(name: str, method: str, draws: int, cores: int) -> ts.Fit:
 
 
 def _seconds(task: Callable[[], ts.Fit]) -> float:
-    timed(task)
-    return timed(task, 5)[1]
+    return timed(task)[1]
 
 
 def _cores_and_memory() -> None:
@@ -40,9 +39,10 @@ def _cores_and_memory() -> None:
         ("equi400", "auto", 20_000),
     ):
         run = partial(_run, name, method, draws)
-        one, two = (_seconds(partial(run, cores)) for cores in (1, 2))
         with multiprocessing.get_context("spawn").Pool(2) as pool:
-            side_by_side = sum(pool.map(_seconds, [partial(run, 1)] * 2, chunksize=1)) / 2
+            both = partial(pool.map, _seconds, [partial(run, 1)] * 2, chunksize=1)
+            timed_in_turn([partial(run, 1), both], 1)  # loads the kernels
+            one, two, side_by_side = timed_in_turn([partial(run, 1), partial(run, 2), both], 7)
         tracemalloc.start()  # sees NumPy's and Numba's arrays
         size = timed(partial(run, 2))[0].draws.nbytes
         peak = tracemalloc.get_traced_memory()[1]

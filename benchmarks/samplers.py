@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import multiprocessing
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,7 @@ from .measure import (
     print_row,
     run_r,
     timed,
+    timed_in_turn,
 )
 from .problems import PROBLEMS, Box
 
@@ -36,21 +39,28 @@ class Speed(NamedTuple):
     note: str = ""
 
 
-def _own(box: Box, method: str, count: int) -> Speed:
-    def run() -> Array:
-        return distribution(box).sample(count // 4, method, seed=1, cores=1).draws
+def _draws(box: Box, method: str, count: int) -> Array:
+    return distribution(box).sample(count // 4, method, seed=1, cores=1).draws
 
-    try:
-        if (
-            method in ("rejection", "tilting")
-            and timed(lambda: distribution(box).sample(50, method, seed=1))[1] > 0.5
-        ):
-            raise RuntimeError
-        first = timed(run)[1]
-    except RuntimeError:
-        return Speed(note="too slow")
-    draws, seconds = timed(run, 7 if first < 0.5 else 1)
-    return Speed(least_ess(draws) / seconds, count / seconds)
+
+def _own(box: Box, count: int) -> dict[str, Speed]:
+    runs = {method: partial(_draws, box, method, count) for method in NATIVE}
+    ess, seconds = {}, {}
+    for method, run in runs.items():
+        with contextlib.suppress(RuntimeError):  # hopeless acceptance
+            if method in ("rejection", "tilting") and timed(partial(_draws, box, method, 200))[1] > 0.5:
+                continue
+            timed(run)  # may compile
+            draws, seconds[method] = timed(run)
+            ess[method] = least_ess(draws)
+    quick = [method for method in seconds if seconds[method] < 1]
+    seconds.update(zip(quick, timed_in_turn([runs[method] for method in quick], 9)))
+    return {
+        method: Speed(ess[method] / seconds[method], count / seconds[method])
+        if method in ess
+        else Speed(note="too slow")
+        for method in NATIVE
+    }
 
 
 def _tmvtnorm(box: Box, count: int) -> tuple[Array, float]:
@@ -107,7 +117,7 @@ def main() -> None:
     for name, make in PROBLEMS.items():
         box = make()
         count = 100_000 if len(box[0]) <= 20 else 20_000
-        row = results[name] = {method: _own(box, method, count) for method in NATIVE}
+        row = results[name] = _own(box, count)
         row |= {"tmvtnorm": _peer(_tmvtnorm, box, count), "tmg-hmc": _peer(_tmg_hmc, box, count)}
         print_row(name, *(speed.note or speed.ess for speed in row.values()))
 
