@@ -6,6 +6,8 @@ from benchmarks.problems import PROBLEMS
 from tests.reference import CASES, Z, assert_matches_case, distribution
 from tests.stan import exact
 from tmvn_stan._demo import PAPER, paper_example, paper_table
+from tmvn_stan._errors import collecting_warnings
+from tmvn_stan._samplers import nuts as nuts_module
 from tmvn_stan._stan.sources import inlined_source, program_path
 
 
@@ -63,6 +65,25 @@ def test_nuts_and_tilting_agree_on_a_hard_problem(engine):
     dist = ts.TruncatedMVN(mean, cov, lower=lower)
     nuts, exactly = dist.sample(method="nuts", engine=engine, seed=1).summary(), dist.rvs(100_000, seed=1)
     np.testing.assert_array_less((nuts["mean"] - exactly.mean(axis=0)).abs(), Z * nuts["mcse_mean"])
+
+
+def test_a_fixed_step_follows_a_careful_run_that_diverges(engine, monkeypatch):
+    monkeypatch.setitem(nuts_module._CAREFUL, "adapt_delta", 0.9)  # as if warm-up had missed the walls
+    mean, cov, lower, _ = PROBLEMS["christen20"]()
+    jobs, run_job = [], nuts_module.run_job
+
+    def recorded(job, *rest):
+        jobs.append((job, run_job(job, *rest)))
+        return jobs[-1][1]
+
+    monkeypatch.setattr(nuts_module, "run_job", recorded)
+    with collecting_warnings():
+        fit = ts.TruncatedMVN(mean, cov, lower=lower).sample(method="nuts", engine=engine, seed=1)
+    _, (_, careful), (job, fixed) = jobs
+    assert job.step_size == careful.variable("stepsize__").min() / 2
+    np.testing.assert_allclose(fixed.variable("stepsize__"), job.step_size)
+    assert fixed.variable("divergent__").sum() < careful.variable("divergent__").sum()
+    assert bool(fit.warnings) == fixed.variable("divergent__").any()
 
 
 @pytest.mark.parametrize(

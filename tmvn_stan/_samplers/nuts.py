@@ -2,23 +2,50 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._form import Form
 from .._kernels.saddle import TILT
-from .._mixing import assess
+from .._mixing import Mixing, assess
 from .._plan import Plan
 from .._reduction import Reduction
 from .._stan.engine import choose_engine, make_job, run_job, warn_of_faults
+from .._stan.job import Job, Table
 from .._tasks import on_threads
+from .._types import Array
 from .run import Run
 
 # The tilt leaves z close to standard normal, so a unit metric and a short warm-up nearly always do.
 _QUICK: dict[str, Any] = {"adapt_delta": 0.8, "metric": "unit_e", "default_warmup": 150}
 # A nearly singular Sigma makes steep walls in z, on which 0.99 still diverges now and then.
 _CAREFUL: dict[str, Any] = {"adapt_delta": 0.999, "metric": "diag_e", "default_warmup": 500}
+
+
+class _Attempt(NamedTuple):
+    job: Job
+    table: Table
+    draws: Array
+    mixing: Mixing
+
+    @property
+    def diverged(self) -> bool:
+        return bool(self.table.variable("divergent__").any())
+
+
+def _escalate(attempt: Callable[[dict[str, Any]], _Attempt]) -> _Attempt:
+    quick = attempt(_QUICK)
+    if not (quick.diverged or quick.mixing.faults):
+        return quick
+    careful = attempt(_CAREFUL)
+    if not careful.diverged or not careful.job.adapts:
+        return careful
+    # A chain whose warm-up missed the walls takes too long a step, whatever adapt_delta is.
+    step = float(careful.table.variable("stepsize__").min()) / 2
+    fixed = attempt(_CAREFUL | {"metric": "unit_e", "step_size": step})
+    return careful if fixed.diverged or fixed.mixing.faults else fixed
 
 
 def refuse_polytope(form: Form) -> str | None:
@@ -48,16 +75,21 @@ def run_nuts(
     if not form.is_normal:
         data |= {"nu": form.df, "typical_s": proposal.mixing}
     program, advice = "nuts" if form.is_normal else "nuts_student", "method='auto' needs no gradients."
-    for settings in (_QUICK, _CAREFUL) if adapt_delta is None else (_CAREFUL | {"adapt_delta": adapt_delta},):
+
+    def attempt(settings: dict[str, Any]) -> _Attempt:
         job = make_job(program, data, ("y",), plan, max_treedepth=max_treedepth, advice=advice, **settings)
         table = run_job(job, engine, plan)
         ordered = np.clip(origin + form.sd * table.variable("y"), form.lower, form.upper)
         if not np.isfinite(ordered).all():
             raise job.failure("Some draws are not finite.")
         draws = reduction.restore(np.ascontiguousarray(ordered[..., np.argsort(proposal.order)]))
-        mixing = assess(draws, reduction.moving)
-        if not (table.variable("divergent__").any() or mixing.faults):
-            break
+        return _Attempt(job, table, draws, assess(draws, reduction.moving))
+
+    job, table, draws, mixing = (
+        _escalate(attempt) if adapt_delta is None else attempt(_CAREFUL | {"adapt_delta": adapt_delta})
+    )
     warn_of_faults(job, table)
     info = {"adapt_delta": job.adapt_delta, "metric": job.metric, "warmup": job.warmup}
+    if job.step_size is not None:
+        info["fixed_step_size"] = job.step_size
     return Run("nuts", draws, mixing, engine, info=info, statistics=table.statistics())

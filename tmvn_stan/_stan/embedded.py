@@ -32,6 +32,8 @@ def run_embedded(job: Job) -> Table:
         "warmup": job.warmup,
         "samples": job.draws * job.thin,
         "thin": job.thin,
+        "adapt_engaged": job.step_size is None,
+        "step_size": job.step_size,
         "delta": job.adapt_delta,
         "max_depth": job.max_treedepth,
         "metric": job.metric,

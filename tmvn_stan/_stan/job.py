@@ -37,9 +37,14 @@ class Job:
     adapt_delta: float
     max_treedepth: int
     metric: str = "diag_e"
+    step_size: float | None = None  # if given, nothing is adapted
     init_radius: float = 2.0
     digits: int = 17  # fewer would round a draw in the tail onto its bound
     advice: str = ""
+
+    @property
+    def adapts(self) -> bool:
+        return self.warmup > 0 and self.step_size is None
 
     def failure(self, detail: str) -> RuntimeError:
         return RuntimeError(f"Stan could not sample {self.program.name}. {self.advice}\n{detail}")
