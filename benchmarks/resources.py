@@ -26,6 +26,7 @@ def _run(name: str, method: str, draws: int, cores: int) -> ts.Fit:
 
 
 def _seconds(task: Callable[[], ts.Fit]) -> float:
+    """For a worker process, which must not spend time on sending its draws back."""
     return timed(task)[1]
 
 

@@ -32,6 +32,7 @@ def run_embedded(job: Job) -> Table:
         "warmup": job.warmup,
         "samples": job.draws * job.thin,
         "thin": job.thin,
+        # Not job.adapts: unlike CmdStan, stanli searches for a step size even without warm-up.
         "adapt_engaged": job.step_size is None,
         "step_size": job.step_size,
         "delta": job.adapt_delta,
