@@ -23,6 +23,7 @@ lint: $(VENV)/.developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --cache-dir=.import_linter_cache
 
 cmdstan: $(VENV)/.installed
 	$(BIN)/python scripts/install_cmdstan.py

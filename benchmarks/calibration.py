@@ -16,8 +16,8 @@ import numpy as np
 from scipy import stats
 
 import tmvn_stan as ts
-from tmvn_stan._errors import collecting_warnings
-from tmvn_stan._types import Array, Rng
+from tmvn_stan._base.errors import collecting_warnings
+from tmvn_stan._base.types import Array, Rng
 
 from .measure import print_header, print_row
 

@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 import tmvn_stan as ts
-from tmvn_stan._errors import collecting_warnings
-from tmvn_stan._output.arviz import load_arviz
-from tmvn_stan._types import Array
+from tmvn_stan._base.errors import collecting_warnings
+from tmvn_stan._base.types import Array
+from tmvn_stan._results.arviz import load_arviz
 
 from .problems import Box
 

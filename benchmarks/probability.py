@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from tmvn_stan._types import Array
+from tmvn_stan._base.types import Array
 
 from .measure import PeerFailed, distribution, geometric_mean, print_header, print_row, run_r, timed
 from .problems import PROBLEMS, Box

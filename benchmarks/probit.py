@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 import tmvn_stan as ts
+from tmvn_stan._base.types import Array
 from tmvn_stan._stan.cmdstan import run_on_cmdstan
 from tmvn_stan._stan.compiler import cached_executable
 from tmvn_stan._stan.job import Job
 from tmvn_stan._stan.sources import program_path
-from tmvn_stan._types import Array
 
 from .measure import HERE, least_ess, print_header, print_row, timed
 from .problems import ar1

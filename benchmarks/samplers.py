@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tmvn_stan._base.types import Array
 from tmvn_stan._samplers.registry import METHODS
-from tmvn_stan._types import Array
 
 from .measure import (
     PeerFailed,

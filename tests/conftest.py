@@ -10,7 +10,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-pytest.register_assert_rewrite("tests.reference", "tests.stan.exact", "tests.stan.engines")
+pytest.register_assert_rewrite("tests.reference", "tests.stan_library.exact", "tests.stan_library.engines")
 
 
 @pytest.fixture(params=[pytest.param("cmdstan", marks=pytest.mark.cmdstan), "embedded"])

@@ -5,7 +5,7 @@ from scipy import special, stats
 
 import tmvn_stan as ts
 from tests.reference import ROOT, assert_mean, assert_same_posterior
-from tmvn_stan._output.arviz import load_arviz
+from tmvn_stan._results.arviz import load_arviz
 
 pytestmark = pytest.mark.cmdstan
 MAXIMUM_LIKELIHOOD = [-1.122, -0.078, 0.159, 0.037, 0.585, 0.524, 0.579, 0.687, 0.559, 0.631]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from tmvn_stan._mixing import assess
+from tmvn_stan._results.mixing import assess
 
 
 def autoregression(rho, length=5000):

@@ -4,9 +4,9 @@ import pytest
 import tmvn_stan as ts
 from benchmarks.problems import PROBLEMS
 from tests.reference import CASES, Z, assert_matches_case, distribution
-from tests.stan import exact
-from tmvn_stan._demo import PAPER, paper_example, paper_table
-from tmvn_stan._errors import collecting_warnings
+from tests.stan_library import exact
+from tmvn_stan._base.errors import collecting_warnings
+from tmvn_stan._cli.demo import PAPER, paper_example, paper_table
 from tmvn_stan._samplers import nuts as nuts_module
 from tmvn_stan._stan.sources import inlined_source, program_path
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from .._errors import EmptyRegionError, collecting_warnings, warn
+from .._base.errors import EmptyRegionError, collecting_warnings, warn
+from .._base.types import Array
 from .._kernels.mixture import log_radial_density
-from .._problem import Problem
-from .._reduction import Reduction, reduce_problem
-from .._types import Array
+from .._problem.reduction import Reduction, reduce_problem
+from .._problem.statement import Problem
 from .probability import log_probability_of
 
 

@@ -8,18 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._covariance import triangular_root
-from .._errors import warn
-from .._form import Form
+from .._base.errors import warn
+from .._base.types import Array, Seed
 from .._kernels.qmc import ERROR_FACTOR, REPLICATES
-from .._plan import Plan, as_cores, generator, spawn_seeds
-from .._polytope import find_recession
-from .._problem import Problem
-from .._progress import Monitor, monitored
-from .._reduction import Reduction
+from .._problem.covariance import triangular_root
+from .._problem.form import Form
+from .._problem.polytope import find_recession
+from .._problem.reduction import Reduction
+from .._problem.statement import Problem
+from .._problem.tilt import tilt_of
+from .._running.plan import Plan, as_cores, generator, spawn_seeds
+from .._running.progress import Monitor, monitored
+from .._running.workers import on_threads
 from .._samplers.auto import run_auto
-from .._tasks import on_threads
-from .._types import Array, Seed
 from .planar import integrate_planar
 from .tails import tail_index, vanishing_power
 from .weighted import WeightedPoints
@@ -97,7 +98,7 @@ def _by_weights(
 ) -> Iterator[None]:
     """Yields after each doubling. Ends without yielding if the weights are too uneven to trust."""
     points = WeightedPoints(core, generator(seed), monitor, power=power)
-    root = points.form.root[np.argsort(core.tilt.proposal.order)]
+    root = points.form.root[np.argsort(tilt_of(core).proposal.order)]
     first = np.concatenate([batch.log_weight.copy() for _ in range(2) for batch in points.double()])
     level = first.max()
     if level == -math.inf:
@@ -142,7 +143,7 @@ def _by_chains(core: Form, sums: _Sums, seed: np.random.SeedSequence) -> Iterato
 def _estimate(
     core: Form, to_x: _Map, order: int, power: float, rtol: float, seed: Seed, monitor: Monitor
 ) -> tuple[Array, float]:
-    tilt, (first_seed, second_seed) = core.tilt, spawn_seeds(seed, 2)
+    tilt, (first_seed, second_seed) = tilt_of(core), spawn_seeds(seed, 2)
     sums = _Sums(to_x, tilt.peak[np.argsort(tilt.proposal.order)] - core.mean, order)
     value, error = np.empty(0), math.inf
     for rounds in (_by_weights(core, sums, power, first_seed, monitor), _by_chains(core, sums, second_seed)):

@@ -7,13 +7,13 @@ import math
 import numpy as np
 from scipy import special
 
-from .._form import Form
+from .._base.types import Array, Rng
 from .._kernels.mixture import log_radial_density
 from .._kernels.qmc import REPLICATES
-from .._progress import Monitor
+from .._problem.form import Form
+from .._running.progress import Monitor
 from .._samplers.driver import Runner
 from .._samplers.gibbs import Gibbs
-from .._types import Array, Rng
 
 _MOST_NEIGHBOURHOODS = 1000  # n*
 _DENSITY_RATIO = 1.2  # c*

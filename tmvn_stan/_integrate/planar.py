@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._form import Form
+from .._base.types import Array
 from .._kernels import normal
 from .._kernels.mixture import LEAST_MIXING, log_mixing_density
 from .._kernels.quadrature import Trapezoid, integrate_trapezoid, rectangle
-from .._types import Array
+from .._problem.form import Form
+from .._problem.tilt import tilt_of
 from .tails import vanishing_power
 
 
@@ -113,7 +114,7 @@ def _given_mixing(form: Form, order: int) -> Callable[[float], Integral]:
 def _mixture_integral(form: Form, order: int, index: float) -> Integral:
     """The trapezoid rule over log s, stretched by a sinh so that slow tails need few nodes."""
     given, df, power = _given_mixing(form, order), form.df, vanishing_power(index, order)
-    middle, scale = math.log(form.tilt.proposal.mixing), 1 / math.sqrt(2 * df + 1)
+    middle, scale = math.log(tilt_of(form).proposal.mixing), 1 / math.sqrt(2 * df + 1)
     left, right = math.asinh((45 / power + 14 * scale) / scale), math.asinh(14 + 2 * max(0, -math.log(df)))
     # Below the floor the integrand is a pure power of s, and is continued as one.
     floor, vanishing = max(middle - 60, math.log(LEAST_MIXING)), index - df

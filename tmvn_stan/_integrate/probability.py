@@ -9,18 +9,18 @@ from typing import Protocol
 
 import numpy as np
 
-from .._errors import warn
-from .._form import Form
-from .._inputs import as_choice, as_count
+from .._base.errors import warn
+from .._base.inputs import as_choice, as_count
+from .._base.types import Rng, Seed
 from .._kernels.qmc import REPLICATES, log_sum_exp, pool_replicates
 from .._kernels.row_integrals import QUADRATURE_ERROR
-from .._plan import generator, spawn_seeds
-from .._progress import Monitor, monitored
-from .._reduction import Reduction
+from .._problem.form import Form
+from .._problem.reduction import Reduction
+from .._results.estimate import Estimate
+from .._running.plan import generator, spawn_seeds
+from .._running.progress import Monitor, monitored
+from .._running.workers import on_threads
 from .._samplers.rejection import Rejection
-from .._tasks import on_threads
-from .._types import Rng, Seed
-from .estimate import Estimate
 from .neighbourhoods import NeighbourhoodCounter
 from .planar import integrate_planar
 from .tails import tail_index

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from .._form import Form
-from .._polytope import find_recession
+from .._problem.form import Form
+from .._problem.polytope import find_recession
 
 
 def tail_index(form: Form) -> float:

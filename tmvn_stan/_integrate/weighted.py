@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._form import Form
+from .._base.types import Array, Rng
 from .._kernels.qmc import BLOCK, KEYS, REPLICATES, add_log_weights, propose_mixing, scramble
 from .._kernels.saddle import TILT
-from .._progress import Monitor
-from .._types import Array, Rng
+from .._problem.form import Form
+from .._problem.tilt import tilt_of
+from .._running.progress import Monitor
 from .sobol import sobol_blocks
 
 _DEFAULT_BUDGET = 2e10  # modelled nanoseconds
@@ -40,9 +41,9 @@ class WeightedPoints:
         plain: bool = False,
     ) -> None:
         """`power` is the rate at which a Student-t's integrand vanishes with the mixing variable."""
-        self.form = form if plain else form.tilt.form
-        self.tilt = np.zeros(form.dim) if plain else form.tilt.proposal.table[TILT]
-        self.anchor = 1.0 if plain else form.tilt.proposal.mixing
+        self.form = form if plain else tilt_of(form).form
+        self.tilt = np.zeros(form.dim) if plain else tilt_of(form).proposal.table[TILT]
+        self.anchor = 1.0 if plain else tilt_of(form).proposal.mixing
         self.rng, self.monitor, self.power, self.plain = rng, monitor, power, plain
         self.count = 0  # the points of each replicate so far
         self._size = form.dim + (not form.is_normal)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from .._types import Array
+from .._base.types import Array
 from .jit import vectorised
 
 REACH = 20.0

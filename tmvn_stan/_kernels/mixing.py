@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from .jit import allocating, kernel, vectorised
 from .linear import rows_dot
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy import special
 
-from .._types import Array, Rng
+from .._base.types import Array, Rng
 from .jit import kernel
 from .linear import row_dot
 

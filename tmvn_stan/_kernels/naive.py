@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._types import Array, Rng
+from .._base.types import Array, Rng
 from .jit import allocating
 from .linear import row_dot
 from .mixture import LEAST_MIXING

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from .._types import Array
+from .._base.types import Array
 from .jit import inlined, kernel, vectorised
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._types import Array, Indices
+from .._base.types import Array, Indices
 from .jit import allocating
 from .linear import rows_dot
 from .normal import log_mass, moments

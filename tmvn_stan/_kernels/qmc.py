@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from . import lanes
 from .jit import inlined, kernel, vectorised
 from .mixture import LEAST_MIXING, log_mixing_density

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from .jit import allocating, inlined, kernel
 from .normal import LOG_SQRT_2PI, gauss_legendre, log_mass, moments
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, Indices, Rng
+from .._base.types import Array, Indices, Rng
 from .jit import allocating
 from .normal import log_mass
 from .qmc import KEYS, REPLICATES, add_log_weights, log_sum_exp, pool_replicates, propose_mixing, scramble

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 from .jit import allocating, kernel
 from .linear import add_row, row_dot, solve_shifted, unit_precision
 from .normal import LOG_SQRT_2PI, moments

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array, Indices, Rng
+from .._base.types import Array, Indices, Rng
 from .jit import allocating, inlined
 from .linear import row_dot
 from .mixture import LEAST_MIXING

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from .._types import Array, Rng
+from .._base.types import Array, Rng
 from .jit import inlined, kernel
 
 _ATTEMPTS = 1000  # only NaN input exhausts these, and then gives NaN

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array, Rng
+from .._base.types import Array, Rng
 from .jit import allocating, inlined, kernel
 from .linear import row_dot
 from .mixture import refresh_mixing, squared_distance

@@ -12,20 +12,21 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._covariance import lower_inverse, triangular_root
-from .._errors import recording_warnings
-from .._fit import Fit, Groups, Variable
-from .._form import Form
-from .._inputs import as_choice
-from .._integrate.estimate import Estimate
+from .._base.errors import recording_warnings
+from .._base.inputs import as_choice
+from .._base.types import Array, Seed
 from .._integrate.probability import log_probability_of
 from .._kernels.normal import LOG_SQRT_2PI
-from .._plan import generator
-from .._problem import make_problem
-from .._reduction import Reduction, reduce_problem
+from .._problem.covariance import lower_inverse, triangular_root
+from .._problem.form import Form
+from .._problem.reduction import Reduction, reduce_problem
+from .._problem.statement import make_problem
+from .._problem.tilt import reorder
+from .._results.estimate import Estimate
+from .._results.fit import Fit
+from .._results.variables import Groups, Variable
+from .._running.plan import generator
 from .._stan.job import Table
-from .._tilt import reorder
-from .._types import Array, Seed
 from .design import Design, as_outcomes, make_design
 from .priors import regression_priors
 from .sampling import Nuts, finish, nuts_settings, pointwise_fits, sample_statistics

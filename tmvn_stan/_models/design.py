@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import aligned, as_array, axis_labels, check_unique, place
-from .._limits import MAX_MODEL_CELLS, MAX_OUTCOMES, check_limit
-from .._types import Array, Indices, Labels
+from .._base.inputs import aligned, as_array, axis_labels, check_unique, place
+from .._base.limits import MAX_MODEL_CELLS, MAX_OUTCOMES, check_limit
+from .._base.types import Array, Indices, Labels
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inputs import as_choice
-from .._limits import MAX_MODEL_CELLS, check_limit
+from .._base.inputs import as_choice
+from .._base.limits import MAX_MODEL_CELLS, check_limit
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _LIMIT = re.compile(rf"(?P<side>[<>]=?|=[<>]|=|) ?(?P<value>{_NUMBER})", re.ASCII)

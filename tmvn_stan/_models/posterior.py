@@ -10,16 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from .._boxes import Boxes, integrate_boxes
-from .._errors import collecting_warnings, recording_warnings, warn
-from .._fit import Fit, Groups, Variable
-from .._inputs import as_count
-from .._limits import MAX_MODEL_CELLS, check_limit
-from .._plan import Plan, generator
-from .._progress import Monitor, monitored
+from .._base.errors import collecting_warnings, recording_warnings, warn
+from .._base.inputs import as_count
+from .._base.limits import MAX_MODEL_CELLS, check_limit
+from .._base.types import Array, Indices
+from .._distributions.row_batches import Boxes, integrate_boxes
+from .._results.fit import Fit
+from .._results.variables import Groups, Variable
+from .._running.plan import Plan, generator
+from .._running.progress import Monitor, monitored
+from .._running.workers import on_threads
 from .._stan.job import Table
-from .._tasks import on_threads
-from .._types import Array, Indices
 from .design import Design
 from .priors import PRIOR_KEYS
 from .sampling import Nuts, finish, pointwise_fits, sample_statistics

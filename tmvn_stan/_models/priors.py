@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import aligned, as_array, as_choice, as_positive, axis_labels, place
-from .._types import Array, Indices
+from .._base.inputs import aligned, as_array, as_choice, as_positive, axis_labels, place
+from .._base.types import Array, Indices
 from .design import Design
 
 PRIOR_KEYS = ("beta_loc", "beta_scale", "sigma_scale", "lkj_eta")

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._fit import Fit
-from .._inputs import place
-from .._types import Array, Seed
+from .._base.inputs import place
+from .._base.types import Array, Seed
+from .._results.fit import Fit
 from .censored import DEFAULT_POINTS, censored_regression
 from .design import as_outcomes, as_weights, make_design
 from .posterior import fit_regression, predict_normal

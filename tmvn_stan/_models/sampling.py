@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import warn
-from .._fit import Fit, Variable
-from .._limits import MAX_POINTWISE_VALUES
-from .._mixing import assess
-from .._plan import Plan, make_plan
+from .._base.errors import warn
+from .._base.limits import MAX_POINTWISE_VALUES
+from .._base.types import Seed
+from .._results.fit import Fit
+from .._results.mixing import assess
+from .._results.variables import Variable
+from .._running.plan import Plan, make_plan
 from .._stan.engine import make_job, run_job, warn_of_faults
 from .._stan.job import Table
-from .._types import Seed
 
 
 class Nuts(NamedTuple):

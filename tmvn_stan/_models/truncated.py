@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._boxes import Boxes, draw_boxes
-from .._fit import Fit
-from .._inputs import aligned, as_bound, axis_labels, check_bounds, place
-from .._progress import Monitor
-from .._types import Array, Indices, Seed
+from .._base.inputs import aligned, as_bound, axis_labels, check_bounds, place
+from .._base.types import Array, Indices, Seed
+from .._distributions.row_batches import Boxes, draw_boxes
+from .._results.fit import Fit
+from .._running.progress import Monitor
 from .design import Design, as_outcomes, distinct_rows, make_design
 from .posterior import Integrator, Regression, design_data, fit_regression
 from .priors import regression_priors

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._form import Form
-from .._mixing import assess
-from .._plan import Plan, generator
-from .._progress import Monitor, monitored
-from .._reduction import Reduction
-from .._tasks import on_threads
+from .._problem.form import Form
+from .._problem.reduction import Reduction
+from .._results.mixing import assess
+from .._running.plan import Plan, generator
+from .._running.progress import Monitor, monitored
+from .._running.workers import on_threads
 from .base import MarkovSampler, Sampler
 from .coordinatewise import sweep_cost
 from .driver import OverBudget, Runner

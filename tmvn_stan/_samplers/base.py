@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._form import Form
+from .._base.types import Array, Rng
 from .._kernels.walls import Walls, chord, sequential_draw
-from .._types import Array, Rng
+from .._problem.form import Form
 
 SLICE_COST = 2e7  # the work of one call to a kernel, between checks for Ctrl-C
 

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._form import Form
-from .._inputs import as_position
+from .._base.inputs import as_position
+from .._base.types import Array, Indices, Rng
 from .._kernels.jit import allocating
 from .._kernels.linear import add_row, row_dot
 from .._kernels.rows import draw_box
 from .._kernels.tilted import no_cuts
 from .._kernels.walls import Walls, draw_spread, record
-from .._reduction import Reduction
-from .._types import Array, Indices, Rng
+from .._problem.form import Form
+from .._problem.reduction import Reduction
 from .coordinatewise import Conditionals
 
 _BUDGET = 20_000

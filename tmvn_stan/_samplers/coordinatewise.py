@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._form import Form
-from .._types import Array
+from .._base.types import Array
+from .._problem.form import Form
 
 
 class Conditionals(NamedTuple):

@@ -9,11 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from .._plan import Plan, generator
-from .._progress import Monitor, monitored
-from .._reduction import Reduction
-from .._tasks import on_executor, on_threads
-from .._types import Array
+from .._base.types import Array
+from .._problem.reduction import Reduction
+from .._running.plan import Plan, generator
+from .._running.progress import Monitor, monitored
+from .._running.workers import on_executor, on_threads
 from .base import Chain, Sampler
 
 _BUFFER_VALUES = 2**16

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._plan import generator
-from .._types import Array
+from .._base.types import Array
+from .._running.plan import generator
 from .base import SLICE_COST, Chain, Sampler
 
 _PILOT_COST = 4e8

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._form import Form
-from .._inputs import as_choice
+from .._base.inputs import as_choice
+from .._base.types import Array, Indices, Rng
 from .._kernels.jit import kernel
 from .._kernels.linear import add_row, row_dot
 from .._kernels.univariate import draw_between
 from .._kernels.walls import Walls, chord, draw_spread, record
-from .._types import Array, Indices, Rng
+from .._problem.form import Form
 from .base import Chain, MarkovSampler
 from .blocks import block_passes, prepare_blocks
 from .coordinatewise import Conditionals, full_conditionals, sweep_cost

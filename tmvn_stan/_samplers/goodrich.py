@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._form import Form
-from .._mixing import assess
-from .._plan import Plan
-from .._reduction import Reduction
+from .._problem.form import Form
+from .._problem.reduction import Reduction
+from .._results.mixing import assess
+from .._running.plan import Plan
 from .._stan.engine import choose_engine, make_job, run_job, warn_of_faults
 from .nuts import refuse_polytope
 from .run import Run

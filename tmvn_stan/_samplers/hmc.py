@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import warn
-from .._form import Form
-from .._inputs import as_positive
+from .._base.errors import warn
+from .._base.inputs import as_positive
+from .._base.types import Array, Rng
 from .._kernels.jit import allocating, inlined
 from .._kernels.linear import add_row
 from .._kernels.walls import Walls, draw_spread, record
-from .._types import Array, Rng
+from .._problem.form import Form
 from .base import SLICE_COST, Chain, MarkovSampler
 
 _INDEX_BITS = 2**16 - 1  # more than _limits allows walls

@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._form import Form
+from .._base.types import Array
 from .._kernels.saddle import TILT
-from .._mixing import Mixing, assess
-from .._plan import Plan
-from .._reduction import Reduction
+from .._problem.form import Form
+from .._problem.reduction import Reduction
+from .._problem.tilt import tilt_of
+from .._results.mixing import Mixing, assess
+from .._running.plan import Plan
+from .._running.workers import on_threads
 from .._stan.engine import choose_engine, make_job, run_job, warn_of_faults
 from .._stan.job import Job, Table
-from .._tasks import on_threads
-from .._types import Array
 from .run import Run
 
 # The tilt leaves z close to standard normal, so a unit metric and a short warm-up nearly always do.
@@ -61,7 +62,7 @@ def run_nuts(
     max_treedepth: int = 10,
 ) -> Run:
     engine = choose_engine(engine)
-    form, proposal, _ = on_threads([lambda: reduction.form.tilt])[0]
+    form, proposal, _ = on_threads([lambda: tilt_of(reduction.form)])[0]
     # An origin on the box keeps the digits of a thin or far interval.
     origin = np.clip(form.mean, form.lower, form.upper)
     data = {

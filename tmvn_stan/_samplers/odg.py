@@ -11,13 +11,13 @@ import math
 import numpy as np
 from scipy import linalg
 
-from .._form import Form
-from .._inputs import as_positive
+from .._base.inputs import as_positive
+from .._base.types import Array, Rng
 from .._kernels.jit import kernel
 from .._kernels.linear import add_row, row_dot, rows_dot
 from .._kernels.univariate import draw_between
 from .._kernels.walls import Walls, chord, draw_spread, record
-from .._types import Array, Rng
+from .._problem.form import Form
 from .base import Chain, MarkovSampler
 
 

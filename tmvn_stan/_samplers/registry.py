@@ -1,4 +1,4 @@
-"""The sampling methods. `sample`, `compare`, the command line, the plots and the tests all read this."""
+"""The sampling methods. `sample`, `compare`, the command line and the tests all read this."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from .._errors import NotApplicableError, warn
-from .._form import Form
-from .._inputs import as_choice
-from .._plan import Plan
-from .._reduction import Reduction
+from .._base.errors import NotApplicableError, warn
+from .._base.inputs import as_choice
+from .._problem.form import Form
+from .._problem.reduction import Reduction
+from .._running.plan import Plan
 from .auto import run_auto
 from .gibbs import Gibbs
 from .goodrich import refuse_beyond_paper, run_goodrich
@@ -28,7 +28,6 @@ from .tilting import Tilting
 @dataclass(frozen=True)
 class Method:
     source: Callable[..., Any]  # a Sampler class, or a function that returns a Run
-    colour: str
     refuse: Callable[[Form], str | None] = lambda form: None
 
     @property
@@ -46,16 +45,16 @@ class Method:
 
 
 METHODS = {
-    "auto": Method(run_auto, "#000000"),
-    "nuts": Method(run_nuts, "#b2182b", refuse_polytope),
-    "goodrich": Method(run_goodrich, "#ee8fa8", refuse_beyond_paper),
-    "gibbs": Method(Gibbs, "#009e73"),
-    "odg1": Method(Odg1, "#0072b2"),
-    "odg2": Method(Odg2, "#56b4e9"),
-    "slice": Method(Slice, "#e69f00"),
-    "rejection": Method(Rejection, "#888888"),
-    "tilting": Method(Tilting, "#8c510a"),
-    "hmc": Method(Hmc, "#8e44ad"),
+    "auto": Method(run_auto),
+    "nuts": Method(run_nuts, refuse_polytope),
+    "goodrich": Method(run_goodrich, refuse_beyond_paper),
+    "gibbs": Method(Gibbs),
+    "odg1": Method(Odg1),
+    "odg2": Method(Odg2),
+    "slice": Method(Slice),
+    "rejection": Method(Rejection),
+    "tilting": Method(Tilting),
+    "hmc": Method(Hmc),
 }
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._form import Form
+from .._base.types import Array
 from .._kernels.naive import keep_inside
-from .._types import Array
+from .._problem.form import Form
 from .base import Chain
 from .exact import ExactSampler
 

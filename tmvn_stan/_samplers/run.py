@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._mixing import Mixing, assess
-from .._plan import Plan
-from .._reduction import Reduction
-from .._tasks import on_threads
-from .._types import Array
+from .._base.types import Array
+from .._problem.reduction import Reduction
+from .._results.mixing import Mixing, assess
+from .._running.plan import Plan
+from .._running.workers import on_threads
 from .base import Sampler
 from .blocks import resolve_blocks
 from .driver import run_chains

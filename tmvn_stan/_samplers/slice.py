@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-from .._form import Form
+from .._base.types import Array, Rng
 from .._kernels.jit import kernel
 from .._kernels.linear import add_row, row_dot
 from .._kernels.walls import Walls, chord, draw_spread, record
-from .._types import Array, Rng
+from .._problem.form import Form
 from .base import Chain, MarkovSampler
 from .coordinatewise import Conditionals, full_conditionals, sweep_cost
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._form import Form
+from .._base.types import Array, Rng
 from .._kernels.jit import allocating
 from .._kernels.qmc import BLOCK, add_log_weights
 from .._kernels.saddle import CENTRE, LOG_MASS, SLOPE, TILT
 from .._kernels.tilted import Proposal
-from .._types import Array, Rng
+from .._problem.form import Form
+from .._problem.tilt import tilt_of
 
 LEAST_ROWS = 2000  # fewer would not repay the compile
 _DIMENSIONS = range(2, 31)  # above, dropping a failed proposal early saves more
@@ -17,7 +18,7 @@ _DIMENSIONS = range(2, 31)  # above, dropping a failed proposal early saves more
 
 def suits_blocks(form: Form) -> bool:
     """Inversion would lose the digits of a thin or far interval, which rejection from its bound keeps."""
-    _, _, root, lower, upper, table, *_ = form.tilt.proposal
+    _, _, root, lower, upper, table, *_ = tilt_of(form).proposal
     wide = (upper - lower > 0.1 * np.diag(root)).all()
     near = table[LOG_MASS].min() > -100 and np.abs(table[TILT]).max() < 30
     return bool(form.is_normal and form.is_box and form.dim in _DIMENSIONS and wide and near)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._form import Form
+from .._base.types import Array
 from .._kernels.tilted import accept_reject
-from .._types import Array
+from .._problem.form import Form
+from .._problem.tilt import tilt_of
 from .base import Chain
 from .exact import ExactSampler
 from .tilted_blocks import LEAST_ROWS, accept_reject_blocks, suits_blocks
@@ -25,7 +26,7 @@ class Tilting(ExactSampler):
 
     def __init__(self, form: Form) -> None:
         super().__init__(form)
-        _, self.proposal, self.cuts = form.tilt
+        _, self.proposal, self.cuts = tilt_of(form)
         two_sided = float(np.isfinite(form.upper - form.lower).mean())
         self.in_blocks = suits_blocks(form)
         self.variable_cost = 22 + 22 * two_sided + form.dim / 30

@@ -10,7 +10,7 @@ import tempfile
 from collections import deque
 from pathlib import Path
 
-from .._progress import monitored
+from .._running.progress import monitored
 from .job import Job, Table
 from .sources import inlined_source
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from .._errors import warn
-from .._inputs import as_choice, as_count, as_positive
-from .._plan import Plan
-from .._progress import is_watched
-from .._tasks import on_executor
+from .._base.errors import warn
+from .._base.inputs import as_choice, as_count, as_positive
+from .._running.plan import Plan
+from .._running.progress import is_watched
+from .._running.workers import on_executor
 from .cmdstan import run_on_cmdstan
 from .embedded import run_embedded
 from .installation import find_cmdstan

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import tmvn_stan as ts
+from benchmarks.problems import random_correlation
+from tests.reference import CASES, ROOT, arguments, assert_matches_case
+
+pytestmark = pytest.mark.cmdstan
+BOXES = [name for name, case in CASES.items() if "D" not in case["problem"] and name != "rank_one"]
+
+
+@pytest.fixture(scope="module")
+def generate():
+    model = ts.compile_model(ROOT / "tests/stan_library/rng.stan")
+
+    def run(draws, mu, Sigma, lower, upper, df=0):
+        data = {"K": len(mu), "nu": df, "mu": mu, "L": np.linalg.cholesky(Sigma), "lb": lower, "ub": upper}
+        return model.sample(
+            data, chains=1, iter_sampling=draws, fixed_param=True, seed=1, sig_figs=17, show_progress=False
+        )
+
+    return run
+
+
+@pytest.mark.parametrize("name", BOXES)
+def test_reference_cases(generate, name):
+    assert_matches_case(generate(8000, **arguments(name)).stan_variable("y")[None], name)
+
+
+@pytest.mark.parametrize(
+    ("df", "lower", "upper"),
+    [(0, 40, np.inf), (0, -1, 0.5), (0.5, 3, np.inf), (400, -9, -8), (3, 1e4, np.inf)],
+)
+def test_goodness_of_fit(generate, df, lower, upper):
+    y = generate(8000, [0.0], [[1.0]], [lower], [upper], df).stan_variable("y")[:, 0]
+    if df:
+        law, sign = stats.t(df), np.sign(lower)
+        uniform = (law.sf(sign * y) - law.sf(sign * lower)) / (law.sf(sign * upper) - law.sf(sign * lower))
+    else:
+        uniform = stats.truncnorm(lower, upper).cdf(y)
+    assert stats.kstest(uniform, "uniform").pvalue > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("problem", "message"),
+    [
+        (([0.0], [[1.0]], [1.0], [0.0]), "lb[1] is 1 but must be below ub[1]"),
+        (([0.0], [[1.0]], [0.0], [1.0], -1), "nu is -1"),
+        (
+            (np.zeros(400), random_correlation(400), np.zeros(400), np.full(400, np.inf)),
+            "no draw was accepted",
+        ),
+    ],
+)
+def test_a_draw_that_cannot_be_made_is_rejected(generate, problem, message):
+    try:
+        with open(generate(1, *problem).runset.stdout_files[0]) as console:
+            said = console.read()
+    except (RuntimeError, ValueError) as error:
+        said = str(error)
+    assert message in said

@@ -1,0 +1,43 @@
+import re
+
+import pytest
+
+import tmvn_stan as ts
+from tests.reference import ROOT
+from tests.stan_library.engines import run, stan_239
+from tmvn_stan._stan.installation import find_cmdstan
+
+PROGRAMS = [
+    p for p in [*ROOT.glob("stan/programs/*.stan"), *ROOT.glob("examples/*.stan")] if "_data" not in p.name
+]
+FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^((?:array\[\] )?\w+ (\w+)\(([^)]*)\)) \{", re.M | re.S)
+FUNCTIONS = list(FUNCTION.finditer(ts.stan_source(jacobian=True)))
+
+
+@pytest.mark.tooling
+@pytest.mark.parametrize(
+    "program", [*PROGRAMS, ROOT / "tests/stan_library/jacobian.stan"], ids=lambda path: path.name
+)
+def test_stanc_239_has_no_warning(program, tmp_path):
+    done = run(
+        stan_239() / "stanc", f"--include-paths={ts.include_path()}", f"--o={tmp_path}/out.hpp", program
+    )
+    assert done.stdout + done.stderr == ""
+
+
+@pytest.mark.cmdstan
+def test_the_library_as_one_string_compiles(tmp_path):
+    assert "#include" not in ts.stan_source()
+    (tmp_path / "all.stan").write_text(f"functions {{\n{ts.stan_source()}\n}}\n")
+    done = run(find_cmdstan()[0] / "bin" / "stanc", tmp_path / "all.stan")
+    assert done.stdout + done.stderr == ""
+
+
+def test_every_function_is_prefixed_and_documented():
+    assert len(FUNCTIONS) > 50
+    for comment, _, name, parameters in (match.groups() for match in FUNCTIONS):
+        assert comment, name
+        assert name.startswith(("tmvn_", "tmvt_")) or name == "make_stuff"
+        if "_impl_" not in name:
+            assert re.findall(r"@param (\w+)", comment) == [p.split()[-1] for p in parameters.split(",")]
+            assert "@return" in comment

@@ -1,0 +1,1 @@
+"""Errors, types, limits and checks on input."""

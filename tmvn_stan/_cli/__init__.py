@@ -1,0 +1,3 @@
+"""The `tmvn-stan` command."""
+
+from .commands import main as main

@@ -1,1 +1,0 @@
-"""Tables, plots, reports and files made from fits."""

@@ -1,0 +1,1 @@
+"""Fits and estimates, with their diagnostics, tables, plots, reports and files."""

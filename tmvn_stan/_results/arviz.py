@@ -1,0 +1,68 @@
+"""ArviZ 0.23 and 1.x behind one face."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.types import Array
+from .variables import Groups
+
+
+def load_arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 once a day
+        import arviz
+    return arviz
+
+
+def container(groups: Groups) -> Any:
+    import xarray as xr
+
+    def dataset(name: str) -> xr.Dataset:
+        leading = () if name in ("observed_data", "constant_data") else ("chain", "draw")
+        arrays = {}
+        for key, variable in groups[name].items():
+            coords: dict[str, Any] = {
+                axis: np.arange(size) for axis, size in zip(leading, variable.values.shape)
+            }
+            coords |= {axis: _storable(list(labels)) for axis, labels in variable.axes.items()}
+            arrays[key] = xr.DataArray(variable.values, coords, list(coords))
+        return xr.Dataset(arrays, attrs={"inference_library": "tmvn-stan"})
+
+    arviz = load_arviz()
+    datasets = {name: dataset(name) for name in groups if groups[name]}
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**datasets)
+    return xr.DataTree.from_dict(datasets)
+
+
+def _storable(labels: list[Any]) -> np.ndarray:
+    """Labels as numbers or else as text, which NetCDF can hold."""
+    numeric = all(isinstance(label, int | float | np.number) for label in labels)
+    return np.array(labels if numeric else [str(label) for label in labels])
+
+
+def summarise(draws: Array, names: list[str]) -> pd.DataFrame:
+    import xarray as xr
+
+    arviz, flat = load_arviz(), draws.reshape(-1, draws.shape[-1])
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # constant coordinates and short chains give NaN, which says as much
+        mean, sd = flat.mean(axis=0), flat.std(axis=0, ddof=1)
+        # Standardised, because ArviZ takes a coordinate with a tiny range for a constant.
+        unit = np.where(sd > 0, sd, 1.0)
+        data = xr.Dataset({"y": (("chain", "draw", "coordinate"), (draws - mean) / unit)})
+        columns = {"mean": mean, "sd": sd}
+        columns |= dict(zip(("q2.5", "q50", "q97.5"), np.quantile(flat, (0.025, 0.5, 0.975), axis=0)))
+        # From the ESS (Vehtari et al. 2021), so that every version of ArviZ gives the same figures.
+        for name, series, slope in (("mcse_mean", data, sd), ("mcse_sd", data**2, sd / 2)):
+            spread = series["y"].values.std(axis=(0, 1), ddof=1)
+            columns[name] = slope * spread / np.sqrt(arviz.ess(series, method="mean")["y"].values)
+        columns["ess_bulk"] = arviz.ess(data, method="bulk")["y"].values
+        columns["ess_tail"] = arviz.ess(data, method="tail", prob=(0.05, 0.95))["y"].values
+        columns["r_hat"] = arviz.rhat(data)["y"].values if len(draws) > 1 else np.full(len(names), np.nan)
+    return pd.DataFrame(columns, index=names)

@@ -1,0 +1,160 @@
+"""The result of sampling, whatever the method or model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base.types import Array
+from .variables import Groups, Variable
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+Selection = Sequence[Hashable] | None
+
+
+class Fit:
+    """Draws with their diagnostics, from ``sample`` or a ``fit_*`` model.
+
+    Attributes
+    ----------
+    draws : ndarray of shape (chain, draw, dim)
+        In the caller's coordinates and order. For a model, the elements of its parameters side by side.
+    names : list of str
+        What the last axis of `draws` holds.
+    method : str
+        What ran. After ``"auto"``, the reason follows in brackets.
+    engine : str
+        ``"native"``, ``"cmdstan"`` or ``"embedded"``.
+    info : dict
+        The method's bare name, the seconds taken, and the method's own figures.
+    warnings : list of str
+        The accuracy warnings that the run gave.
+    """
+
+    def __init__(
+        self,
+        posterior: dict[str, Variable],
+        *,
+        method: str,
+        engine: str,
+        info: dict[str, Any],
+        subject: Callable[[], dict[str, Any]],
+        warnings: list[str],
+        groups: Callable[[], Groups],
+        names: list[str] | None = None,
+    ) -> None:
+        self.method, self.engine, self.info, self.warnings = method, engine, info, warnings
+        self._posterior, self._subject, self._make_groups = posterior, subject, groups
+        cells = {name: list(variable.cells(name)) for name, variable in posterior.items()}
+        self.names = names or [label for each in cells.values() for label, _ in each]
+        flat = {name: v.values.reshape(*v.values.shape[:2], -1) for name, v in posterior.items()}
+        if len(flat) == 1:
+            (self.draws,) = flat.values()
+        else:
+            self.draws = np.concatenate([flat[n][..., [i for _, i in cells[n]]] for n in flat], axis=-1)
+
+    def __getitem__(self, variable: str) -> Array:
+        """A variable's draws in its own shape, after (chain, draw)."""
+        if variable not in self._posterior:
+            raise KeyError(
+                f"{variable!r} is not a variable of this fit; it has {', '.join(self._posterior)}."
+            )
+        return self._posterior[variable].values
+
+    def summary(self) -> pd.DataFrame:
+        """ArviZ's mean, sd, quantiles, MCSE, bulk and tail ESS and R-hat, a row for each of `names`."""
+        from .arviz import summarise
+
+        return summarise(self.draws, self.names)
+
+    @cached_property
+    def _groups(self) -> Groups:
+        """Made on first use, because a model's pointwise log-likelihoods take time."""
+        return self._make_groups()
+
+    def to_arviz(self) -> Any:
+        """The installed ArviZ's own container: InferenceData before 1.0, and DataTree from then on."""
+        from .arviz import container
+
+        groups = self._groups
+        return container(groups | {"posterior": self._posterior | groups.get("posterior", {})})
+
+    def to_frame(self) -> pd.DataFrame:
+        """A copy of the draws, indexed by chain and draw, with a column for each of `names`."""
+        import pandas as pd
+
+        index = pd.MultiIndex.from_product(map(range, self.draws.shape[:2]), names=["chain", "draw"])
+        return pd.DataFrame(self.draws.reshape(len(index), -1), index=index, columns=self.names, copy=True)
+
+    def geweke(self, g: Callable[[Array], Any] | None = None) -> pd.DataFrame:
+        """Geweke's mean, sd, NSE, RNE and convergence diagnostic (CD), for each element of g(x).
+
+        `g` takes one draw, a vector, and returns a number or an array. The default is the draw itself.
+        """
+        from .geweke import diagnostics, series_of
+
+        return diagnostics(*series_of(self.draws, self.names, g))
+
+    def spectral_density(self, g: Callable[[Array], Any] | None = None) -> pd.DataFrame:
+        """The spectral density of g(x) by frequency, 0 to pi. Independent draws give their variance."""
+        from .geweke import series_of, spectral_density
+
+        return spectral_density(*series_of(self.draws, self.names, g))
+
+    def plot_pairs(self, coords: Selection = None) -> Figure:
+        """Histograms and scatter plots. `coords` holds names or positions; by default, up to six."""
+        return self._plot("pairs", coords)
+
+    def plot_trace(self, coords: Selection = None) -> Figure:
+        """Each chain against the draw number."""
+        return self._plot("trace", coords)
+
+    def plot_rank(self, coords: Selection = None) -> Figure:
+        """Each chain's share of the pooled ranks, which is flat once the chains have mixed."""
+        return self._plot("rank", coords)
+
+    def plot_autocorrelation(self, coords: Selection = None) -> Figure:
+        """The autocorrelation against the lag."""
+        return self._plot("autocorrelation", coords)
+
+    def plot_spectrum(self, g: Callable[[Array], Any] | None = None) -> Figure:
+        """`spectral_density`, for up to six elements."""
+        from . import plots
+
+        return plots.spectrum(self.spectral_density(g))
+
+    def _plot(self, kind: str, coords: Selection) -> Figure:
+        from . import plots
+
+        chosen = plots.choose(self.names, coords)
+        return getattr(plots, kind)(
+            self.draws[..., chosen], [self.names[i] for i in chosen], self.info["method"]
+        )
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML file: the problem, a verdict, tables and plots."""
+        from .report import Sample, write_fit_report
+
+        facts = {key: value for key, value in self._facts().items() if key not in ("warnings", "dim")}
+        how = self.info["method"], bool(self.info.get("independent"))
+        write_fit_report(Sample(self.draws, self.names, *how, self.warnings, self._subject() | facts), path)
+
+    def _facts(self) -> dict[str, Any]:
+        chains, draws, dim = self.draws.shape
+        facts = {"method": self.method, "engine": self.engine, "chains": chains, "draws": draws, "dim": dim}
+        return facts | ({"warnings": " ".join(self.warnings)} if self.warnings else {})
+
+    def __repr__(self) -> str:
+        return f"Fit({', '.join(f'{key}={value!r}' for key, value in self._facts().items())})"
+
+    def _repr_html_(self) -> str:
+        from .markup import fact_table
+
+        return fact_table(self._facts(), "Fit")

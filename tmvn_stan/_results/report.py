@@ -1,0 +1,132 @@
+"""Self-contained HTML reports on a fit and on a comparison."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._base.types import Array
+from .._problem.describe import listed
+from . import markup, plots
+from .arviz import summarise
+from .files import check_destination, replacing
+from .geweke import diagnostics
+from .mixing import LEAST_ESS, RHAT_LIMIT
+
+_LARGEST_MEAN_DISTANCE = 5.0
+_PLOTS = {
+    "pairs": "Each coordinate's distribution, and each pair's.",
+    "trace": "Chains that have mixed overlap, with no trend.",
+    "rank": "Chains that have mixed stay near the dashed line.",
+    "autocorrelation": "The sooner it falls to zero, the more each draw is worth.",
+}
+
+
+class Sample(NamedTuple):
+    """What a report says of a fit."""
+
+    draws: Array
+    names: list[str]
+    method: str
+    independent: bool
+    warnings: list[str]
+    facts: dict[str, Any]
+
+
+def _write(path: str | os.PathLike[str], title: str, parts: list[str]) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(markup.page(title, parts), encoding="utf-8", errors="replace")
+
+
+def _fit_verdict(fit: Sample, summary: pd.DataFrame) -> str:
+    if fit.independent:
+        headline = "The draws are exact and independent, so there is no convergence to check."
+        return markup.verdict(not fit.warnings, headline, fit.warnings)
+    moving = summary[summary["sd"] > 1e-13 * summary["mean"].abs()]
+    ess = moving[["ess_bulk", "ess_tail"]].min(axis=1)
+    faults = list(fit.warnings)
+    if (moving["r_hat"] > RHAT_LIMIT).any():
+        worst = moving["r_hat"][moving["r_hat"] > RHAT_LIMIT].sort_values(ascending=False)
+        faults.append(f"The chains disagree (R-hat above {RHAT_LIMIT}) on {listed(worst.index)}.")
+    if not (ess >= LEAST_ESS).all():
+        faults.append(
+            f"The effective sample size is under {LEAST_ESS} for {listed(ess.index[~(ess >= LEAST_ESS)])}."
+        )
+    if faults:
+        return markup.verdict(False, "Do not rely on these draws yet.", faults)
+    return markup.verdict(
+        True, "The chains have mixed.", [f"The draws are worth at least {ess.min():,.0f} independent ones."]
+    )
+
+
+def write_fit_report(fit: Sample, path: str | os.PathLike[str]) -> None:
+    check_destination(path)
+    summary = summarise(fit.draws, fit.names)
+    slowest = sorted(
+        np.argsort(summary["ess_bulk"].to_numpy(), kind="stable")[: plots.MOST_BY_DEFAULT].tolist()
+    )
+    parts = [
+        _fit_verdict(fit, summary),
+        markup.section("Problem", markup.fact_table(fit.facts)),
+        markup.section("Summary", markup.data_table(summary)),
+        markup.section(
+            "Geweke's diagnostics",
+            markup.paragraph(
+                "nse is the standard error of the mean, and rne the efficiency beside independent draws. "
+                "cd sets early draws against late ones; about 1 in 20 should lie beyond ±2."
+            ),
+            markup.data_table(diagnostics(fit.draws, fit.names)),
+        ),
+    ]
+    some = f" Shown: the {len(slowest)} of {len(summary):,} coordinates with the least ESS." * (
+        len(slowest) < len(summary)
+    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such a label in full
+        for kind, reading in _PLOTS.items():
+            figure = getattr(plots, kind)(
+                fit.draws[..., slowest], [fit.names[i] for i in slowest], fit.method
+            )
+            picture = markup.image(figure, f"{kind} plot")
+            parts.append(markup.section(kind.capitalize(), markup.paragraph(reading + some), picture))
+    _write(path, "tmvn-stan: sampling report", parts)
+
+
+def _comparison_verdict(table: pd.DataFrame) -> str:
+    sound = table[table["status"] == "ok"]
+    apart = sound.index[sound["mean_distance"] > _LARGEST_MEAN_DISTANCE]
+    details = [f"{method}: {row['note']}" for method, row in table.iterrows() if row["note"]]
+    if sound.empty:
+        return markup.verdict(False, "No method gave draws that can be relied on.", details)
+    if len(apart):
+        return markup.verdict(
+            False, f"The means of {listed(apart)} disagree with the others'. Sample for longer.", details
+        )
+    fastest = sound["ess_per_second"].fillna(0).idxmax()
+    agreement = ", and those methods agree" if len(sound) > 1 else ""
+    return markup.verdict(True, f"{fastest} is the fastest of the methods that mixed{agreement}.", details)
+
+
+def write_comparison_report(
+    table: pd.DataFrame, subject: dict[str, Any], curves: dict[str, Array], path: str | os.PathLike[str]
+) -> None:
+    reading = (
+        "Each figure is the worst coordinate's. tau is the draws needed for an independent one, nse and "
+        "rne are Geweke's, and mean_distance is the gap to the other methods' means in Monte Carlo errors."
+    )
+    shown = table.drop(columns="note").rename(columns={"seconds_per_independent_draw": "seconds / ESS"})
+    parts = [
+        _comparison_verdict(table),
+        markup.section("Problem", markup.fact_table(subject)),
+        markup.section("Methods", markup.paragraph(reading), markup.data_table(shown)),
+        markup.section("Speed", markup.image(plots.efficiency(table), "ESS per second by method")),
+        markup.section(
+            "Autocorrelation",
+            markup.image(plots.autocorrelation_by_method(curves), "autocorrelation by method"),
+        ),
+    ]
+    _write(path, "tmvn-stan: comparison of methods", parts)

@@ -1,0 +1,1 @@
+"""Plans, seeds, threads, executors and progress."""
