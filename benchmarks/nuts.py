@@ -38,7 +38,7 @@ def _plain(box: Box) -> tuple[float, bool]:
         "lb": box[2],
         "ub": box[3],
     }
-    model = CmdStanModel(exe_file=str(cached_executable(HERE / "plain.stan")[0]))
+    model = CmdStanModel(exe_file=str(cached_executable(HERE / "plain.stan")))
 
     def chain(seed: int) -> Any:
         return model.sample(

@@ -50,3 +50,12 @@ def test_a_biased_method_stands_out(monkeypatch):
 def test_bad_settings(given, message):
     with pytest.raises(ValueError, match=message):
         ts.compare(distribution("goodrich"), **given)
+
+
+def test_a_copy_or_a_sorted_table_keeps_its_methods(tmp_path):
+    table = ts.compare(distribution("goodrich"), ["gibbs", "tilting", "hmc"], seed=1)
+    for other in (table.copy(), table.sort_values("tau"), table.loc[["hmc", "gibbs"]]):
+        labels = [line.get_label() for line in other.plot_autocorrelation().axes[0].lines]
+        assert labels == list(other.index)
+    table.sort_values("tau").report(tmp_path / "sorted.html")
+    assert "tilting" in (tmp_path / "sorted.html").read_text()

@@ -54,3 +54,12 @@ def test_rows(executor):
     problem["mu"] = problem["mu"][:1500]
     here, there = (ts.log_probability_rows(**problem, executor=each).value for each in (None, executor))
     np.testing.assert_array_equal(here, there)
+
+
+def test_a_stan_job_is_resolved_on_the_worker(executor, monkeypatch, tmp_path):
+    there = distribution("goodrich").sample(method="nuts", seed=1, executor=executor)
+    monkeypatch.setenv("CMDSTAN", str(tmp_path))
+    monkeypatch.setattr("tmvn_stan._stan.sources.include_path", lambda: tmp_path)
+    again = distribution("goodrich").sample(method="nuts", seed=1, executor=executor)
+    assert again.engine == there.engine
+    np.testing.assert_array_equal(again.draws, there.draws)

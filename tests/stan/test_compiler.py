@@ -9,7 +9,10 @@ import pytest
 
 import tmvn_stan as ts
 from tests.reference import distribution
+from tmvn_stan._running.plan import make_plan
 from tmvn_stan._stan import compiler
+from tmvn_stan._stan.cmdstan import run_on_cmdstan
+from tmvn_stan._stan.engine import make_job
 from tmvn_stan._stan.sources import inlined_source
 
 PROGRAM = "generated quantities {\n#include part.stan\n}\n"
@@ -61,7 +64,7 @@ def test_the_key_holds_the_includes_the_options_and_the_version(program, monkeyp
     compiler.cached_executable(
         shutil.copytree(program.parent, program.parent.with_name("copy")) / program.name
     )
-    compiler.cached_executable(program, cpp_options={"STAN_THREADS": True})
+    compiler._executable(compiler._recipe(program, None, {"STAN_THREADS": True}, None))
     program.with_name("part.stan").write_text("real x = 2;")
     compiler.cached_executable(program)
     cmdstan = compiler.find_cmdstan()[0]
@@ -80,6 +83,56 @@ def test_a_faulty_program_or_cache_is_named(program, monkeypatch):
         ts.compile_model(program)
 
 
+@pytest.mark.cmdstan
+def test_the_key_holds_headers_and_compiler_settings(program, monkeypatch):
+    homes = []
+    monkeypatch.setattr(compiler, "_build", lambda *arguments: homes.append(arguments[-1]))
+    monkeypatch.setenv("HOME", str(program.parent))
+    program.write_text("functions { real f(real x); }")
+    program.with_name("user_header.hpp").write_text('#include "inner.hpp"')
+    (program.parent / ".config/stan").mkdir(parents=True)
+    for change in (
+        lambda: program.with_name("inner.hpp").write_text("// one"),
+        lambda: program.with_name("inner.hpp").write_text("// two"),
+        lambda: monkeypatch.setenv("CXXFLAGS", "-DTWO"),
+        lambda: (program.parent / ".config/stan/make.local").write_text("O=2"),
+        lambda: monkeypatch.setenv("STAN_NUM_THREADS", "7"),
+    ):
+        change()
+        compiler.cached_executable(program)
+    assert len(set(homes)) == 4 and homes[-1] == homes[-2]
+
+
+@pytest.mark.cmdstan
+def test_a_header_an_include_from_the_root_warnings_and_a_failed_chain(tmp_path):
+    folder = tmp_path / "with space"
+    (folder / "functions").mkdir(parents=True)
+    (folder / "functions/f.stan").write_text("int process();\nint unluckily() { return process() / 2; }")
+    # CmdStan's `id=2` is on the command line of the second chain alone.
+    (folder / "user_header.hpp").write_text(
+        "#include <stan/model/model_header.hpp>\n#include <fstream>\n"
+        "namespace own_model_namespace { int process(std::ostream*) {"
+        ' std::ifstream in("/proc/self/cmdline"); std::string word;'
+        ' while (std::getline(in, word, char(0))) if (word == "id=2") return 2;'
+        " return 0; } }"
+    )
+    (folder / "own.stan").write_text(
+        "functions {\n#include /functions/f.stan\n}\n"
+        'transformed data { if (unluckily()) reject("the second chain"); }\n'
+        "parameters { real x; } model { x ~ std_normal(); }"
+    )
+    with pytest.warns(UserWarning, match=r"(?s)stanc.*int(eger)? division"):
+        model = ts.compile_model(folder / "own.stan")
+    with pytest.warns(UserWarning, match="stanc"):
+        named = ts.compile_model(folder / "own.stan", user_header=folder / "user_header.hpp")
+    assert named.exe_file == model.exe_file
+    job = make_job(folder / "own.stan", {}, ("x",), make_plan(1, 10, 3, 1), adapt_delta=0.8, max_treedepth=5)
+    with pytest.raises(RuntimeError, match=r"(?s)Chain 2 of 3.*the second chain"):
+        run_on_cmdstan(job)
+    with pytest.raises(ValueError, match=r"user_header .* is not a file"):
+        ts.compile_model(folder / "own.stan", user_header="absent.hpp")
+
+
 def test_includes_that_cannot_be_resolved(program):
     program.write_text("// #include nothing\n#include missing.stan")
     with pytest.raises(ValueError, match=r"includes missing\.stan"):
@@ -94,6 +147,6 @@ def test_includes_that_cannot_be_resolved(program):
 def test_without_cmdstan_nuts_is_embedded_and_the_rest_names_the_installer(program, monkeypatch):
     monkeypatch.setenv("CMDSTAN", str(program.parent))
     assert distribution("goodrich").sample(method="nuts", seed=1).engine == "embedded"
-    for call in (lambda: ts.compile_model(program), lambda: ts.fit_probit([0, 1])):
+    for call in (lambda: ts.compile_model(program), lambda: ts.fit_probit([0, 1], method="nuts")):
         with pytest.raises(RuntimeError, match=r"python -m cmdstanpy\.install_cmdstan"):
             call()

@@ -4,7 +4,8 @@ from scipy import stats
 
 import tmvn_stan as ts
 from benchmarks.problems import random_correlation
-from tests.reference import CASES, ROOT, arguments, assert_matches_case
+from tests.kernels import brute_force, line
+from tests.reference import CASES, ROOT, Z, arguments, assert_matches_case
 
 pytestmark = pytest.mark.cmdstan
 BOXES = [name for name, case in CASES.items() if "D" not in case["problem"] and name != "rank_one"]
@@ -60,3 +61,18 @@ def test_a_draw_that_cannot_be_made_is_rejected(generate, problem, message):
     except (RuntimeError, ValueError) as error:
         said = str(error)
     assert message in said
+
+
+@pytest.mark.parametrize(("count", "length", "jitter"), [(60, 0.1, 1e-10), (20, 0.3, 1e-12), (30, 0.2, 1e-6)])
+def test_smooth_kernels(generate, count, length, jitter):
+    box = {
+        "mu": np.zeros(count),
+        "Sigma": line(count, length) + jitter * np.eye(count),
+        "lower": np.zeros(count),
+    }
+    draws, inside = (
+        generate(400, **box, upper=np.full(count, np.inf)).stan_variable("y"),
+        brute_force(**box)[2],
+    )
+    allowed = Z * inside.std(axis=0) * np.sqrt(1 / len(inside) + 1 / len(draws))
+    np.testing.assert_array_less(np.abs(draws.mean(axis=0) - inside.mean(axis=0)), allowed)

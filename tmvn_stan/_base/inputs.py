@@ -1,54 +1,23 @@
-"""Turning what users pass into checked arrays, aligned by pandas labels."""
+"""Turning what users pass into checked arrays."""
 
 from __future__ import annotations
 
 import math
 import numbers
-import sys
 from collections.abc import Collection, Hashable
 from typing import Any
 
 import numpy as np
 
+from .labels import as_pandas, axis_labels, is_a
 from .limits import check_output
 from .types import Array, Labels
 
-
-def axis_labels(value: Any, axis: int) -> Labels:
-    """The labels of a Series or DataFrame along an axis; None for anything else."""
-    pandas = sys.modules.get("pandas")
-    if pandas and isinstance(value, pandas.Series | pandas.DataFrame) and -value.ndim <= axis < value.ndim:
-        return tuple(value.axes[axis])
-    return None
-
-
-def first_labels(*candidates: Labels) -> Labels:
-    return next((labels for labels in candidates if labels is not None), None)
-
-
-def aligned(name: str, value: Any, axis: int, labels: Labels) -> Any:
-    """`value` in the order of `labels` along an axis, if both are labelled."""
-    own = axis_labels(value, axis)
-    if own is None or labels is None or own == labels:
-        return value
-    position = {label: index for index, label in enumerate(own)}
-    if len(position) < len(own):
-        raise ValueError(f"{name} repeats a label, so it cannot be aligned. Make its labels unique.")
-    wanted = set(labels)
-    missing = [label for label in labels if label not in position]
-    unknown = [label for label in own if label not in wanted]
-    if missing or unknown:
-        raise ValueError(
-            f"The labels of {name} do not match the other arguments': it lacks {missing[:5]} and adds "
-            f"{unknown[:5]}. Use the same labels throughout, or pass a plain array."
-        )
-    return value.take([position[label] for label in labels], axis=axis % value.ndim)
-
-
-def check_unique(labels: Labels) -> None:
-    if labels is not None and len(set(map(str, labels))) < len(labels):
-        twice = next(label for index, label in enumerate(labels) if str(label) in map(str, labels[:index]))
-        raise ValueError(f"The label {twice!r} names two coordinates. Make the labels unique.")
+_MENDS = {
+    "X": "Code categories as 0 and 1 with pandas.get_dummies, or give fit_regression a formula.",
+    "y": "Code it as numbers, or give the table to fit_regression, which reads text.",
+    **dict.fromkeys(("lower", "upper"), "For cells such as '<5', use parse_censored."),
+}
 
 
 def place(name: str, mask: Any) -> tuple[str, tuple[int, ...]]:
@@ -57,10 +26,28 @@ def place(name: str, mask: Any) -> tuple[str, tuple[int, ...]]:
     return (f"{name}[{', '.join(map(str, index))}]" if index else name), index
 
 
+def _text_in(name: str, value: Any) -> str | None:
+    """What to say of the first cell that holds text other than a number."""
+    try:
+        cells = np.asarray(value, dtype=object)
+    except ValueError:
+        return None
+    for index, cell in np.ndenumerate(cells):
+        try:
+            float(cell if isinstance(cell, str) else 0)
+        except ValueError:
+            columns = axis_labels(value, 1) or range(cells.shape[1] if cells.ndim == 2 else 0)
+            column = columns[index[1]] if cells.ndim == 2 else getattr(value, "name", None)
+            where = "it" if column is None else f"its column {column!r}"
+            return f"{name} must be real numbers, but {where} holds the text {cell[:40]!r}. {_MENDS.get(name, '')}".strip()
+    return None
+
+
 def as_array(name: str, value: Any, *, infinite: bool = False, missing: bool = False) -> Array:
     """A float copy of `value`, which must hold real numbers."""
     check_output(math.prod(getattr(value, "shape", ())))
-    if axis_labels(value, 0) is not None and value.isna().to_numpy().any():
+    value = as_pandas(value)
+    if is_a(value, "pandas", "Series", "DataFrame") and value.isna().to_numpy().any():
         value = value.astype(object).where(value.notna(), np.nan)
     elif isinstance(value, np.ma.MaskedArray):
         value = np.ma.filled(value.astype(float), np.nan)
@@ -72,7 +59,8 @@ def as_array(name: str, value: Any, *, infinite: bool = False, missing: bool = F
             raise TypeError(f"found {raw.dtype}")
         array = np.array(raw, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(f"{name} must be real numbers in rows of equal length ({error}).") from None
+        fault = _text_in(name, value) or f"{name} must be real numbers in rows of equal length ({error})."
+        raise ValueError(fault) from None
     if not np.isfinite(array).all():
         if not missing and np.isnan(array).any():
             mend = "Use -inf or inf for no bound." if infinite else "Give a finite number."

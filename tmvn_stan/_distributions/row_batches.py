@@ -2,42 +2,22 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from .._base.types import Array, Seed
-from .._integrate.sobol import sobol_digits
-from .._kernels.qmc import REPLICATES
-from .._kernels.row_integrals import integrate_rows
+from .._integrate.boxes import Boxes, integrate_boxes
+from .._integrate.complement import NEAR_ONE, boxes_near_one, by_complement
 from .._kernels.rows import draw_rows
 from .._running.plan import generator, spawn_seeds
 from .._running.progress import Monitor, monitored
 from .._running.workers import on_executor, on_threads
 
 _DRAW_BUDGET = 10_000_000  # variables proposed for one row: under a second's work
-_SLICE_WORK = 1_000_000
-_BLOCK = 16
-
-
-@dataclass(frozen=True)
-class Boxes:
-    """Row n is t(df, mean[n], cov) between lower[n] and upper[n]."""
-
-    cov: Array
-    mean: Array
-    lower: Array
-    upper: Array
-    df: float = math.inf
-    first: int = 0  # the number of the first row, for messages
-
-    def part(self, start: int, stop: int) -> Boxes:
-        mean, lower, upper = (np.array(a[start:stop], order="C") for a in (self.mean, self.lower, self.upper))
-        return replace(self, mean=mean, lower=lower, upper=upper, first=self.first + start)
 
 
 def draw_boxes(copies: int, boxes: Boxes, seed: np.random.SeedSequence, monitor: Monitor) -> Array:
@@ -60,25 +40,22 @@ def draw_boxes(copies: int, boxes: Boxes, seed: np.random.SeedSequence, monitor:
     return out
 
 
-def integrate_boxes(
+def _integrate(
     rtol: float, max_points: int, boxes: Boxes, seed: np.random.SeedSequence, monitor: Monitor
 ) -> Array:
-    rng, (count, dim) = generator(seed), boxes.mean.shape
-    out, rows = np.empty((count, 2)), np.arange(count)
-    most = 2 ** max(4, (min(max_points // REPLICATES, 2**26 // (dim + 1))).bit_length() - 1)
-    # Most rows need few points, so the long sequence is made only if some row asks for it.
-    for points in sorted({min(most, 1024), most}):
-        digits, done = sobol_digits(dim + 1, points, _BLOCK), 0
-        for _ in range(len(rows)):
-            arrays = boxes.cov, boxes.mean, boxes.lower, boxes.upper
-            done += integrate_rows(rng, *arrays, boxes.df, rows[done:], digits, rtol, out, _SLICE_WORK)
-            monitor.tick()
-            if done == len(rows):
-                break
-        rows = rows[out[rows, 1] > max(rtol, 1e-9)]
-        if len(rows) == 0:
-            break
-    monitor.tick(count)
+    """`integrate_boxes`, by way of the complement wherever a probability is near 1."""
+    out, (direct, other) = np.zeros((len(boxes.mean), 2)), seed.spawn(2)
+    near = boxes_near_one(boxes)
+    if not near.all():
+        out[~near] = integrate_boxes(rtol, max_points, boxes.rows(~near), direct, monitor)
+        near |= (
+            (out[:, 0] > NEAR_ONE)
+            & (out[:, 1] > rtol * -np.expm1(out[:, 0].clip(max=0)))
+            & (boxes.lower < boxes.upper).all(axis=1)
+        )
+    if near.any():
+        out[near] = by_complement(rtol, max_points, boxes.rows(near), other, monitor)
+    monitor.tick(len(out))
     return out
 
 
@@ -116,4 +93,4 @@ class Workers:
         """(row, 2): log-probabilities, with the density of any observed cells, and their errors."""
         count, dim = boxes.mean.shape
         block = max(1, 2**11 // dim)
-        return self.run(partial(integrate_boxes, rtol, max_points), boxes, seed, np.empty((count, 2)), block)
+        return self.run(partial(_integrate, rtol, max_points), boxes, seed, np.empty((count, 2)), block)

@@ -9,25 +9,18 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import warn
-from .._base.inputs import (
-    aligned,
-    as_array,
-    as_bound,
-    as_count,
-    as_positive,
-    as_shape,
-    axis_labels,
-    broadcast,
-    check_bounds,
-    first_labels,
-)
+from .._base.inputs import as_array, as_bound, as_count, as_positive, as_shape, broadcast, check_bounds
+from .._base.labels import aligned, axis_labels, first_labels, row_labels
 from .._base.limits import MAX_ROW_DIMENSION, check_limit, check_output
 from .._base.types import Array, Seed
+from .._integrate.boxes import Boxes
+from .._integrate.complement import error_wanted
+from .._integrate.probability import COLLAPSED_ERROR
 from .._problem.reduction import Reduction, reduce_problem
 from .._problem.statement import make_problem
 from .._results.estimate import Estimate
 from .._running.plan import as_cores, check_executor
-from .row_batches import Boxes, Workers
+from .row_batches import Workers
 
 
 def _workers(cores: int | None, executor: Executor | None, progress: bool | None) -> Workers:
@@ -40,11 +33,11 @@ def _prepare(
 ) -> tuple[Boxes, Reduction, Array]:
     """The rows as boxes in the variables of a shared reduction, and their locations."""
     labels = first_labels(axis_labels(mu, -1), *(axis_labels(b, -1) for b in (lower, upper) if D is None))
-    index = first_labels(*(axis_labels(v, 0) for v in (mu, lower, upper) if axis_labels(v, 1) is not None))
+    index = first_labels(*map(row_labels, (mu, lower, upper)))
 
     def tidy(name: str, value: Any, columns: Any) -> Any:
         value = aligned(name, value, -1, columns)
-        return aligned(name, value, 0, index) if axis_labels(value, 1) is not None else value
+        return aligned(name, value, 0, index) if row_labels(value) is not None else value
 
     # A scalar Sigma takes its size from mu or the bounds.
     widths = [(as_array("mu", mu).shape or (1,))[-1]]
@@ -146,7 +139,8 @@ def log_probability_rows(
 ) -> Estimate:
     """The log-probability of each of N problems; the estimate's `value` and `error` have size N.
 
-    The problems are as for `rvs_rows`. `rtol` and `max_points` hold for each row. With ``density=True``
+    The problems are as for `rvs_rows`. `rtol` and `max_points` hold for each row; above a probability
+    of 0.9, `rtol` is relative to the complement. With ``density=True``
     an observed cell contributes its density, which gives the log-likelihood of censored data.
     Otherwise such a row has probability 0.
     """
@@ -161,7 +155,13 @@ def log_probability_rows(
             f"{observed.sum():,} rows have a cell with lower == upper, and so probability 0. "
             "See density=True."
         )
-    missed = ~(error <= max(rtol, 1e-9))
+    collapsed = ~(error <= np.maximum(COLLAPSED_ERROR, 1e-12 * np.abs(value)))
+    if collapsed.any():
+        raise RuntimeError(
+            f"The weights collapsed in {collapsed.sum():,} rows, row {collapsed.argmax()} first, so their "
+            "estimates mean nothing. Raise max_points."
+        )
+    missed = ~(error <= np.where(observed, max(rtol, 1e-9), error_wanted(value, max(rtol, 1e-9))))
     if missed.any():
         warn(
             f"{missed.sum():,} rows, row {missed.argmax()} first, have an error above rtol={rtol:g}. "

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import recording_warnings
-from .._base.inputs import aligned, as_array, as_position, as_positive, as_shape
+from .._base.inputs import as_array, as_position, as_positive, as_shape
+from .._base.labels import aligned
 from .._base.types import Array, Seed
 from .._integrate import density
 from .._integrate.moments import find_moments
@@ -27,6 +28,7 @@ from .._results.fit import Fit
 from .._results.variables import Groups, Variable
 from .._running.plan import make_plan
 from .._running.workers import serial_blas
+from .._samplers.auto import run_exact
 from .._samplers.registry import run_method
 
 _RVS_STREAMS = 8
@@ -114,7 +116,7 @@ class _Truncated:
         )
 
     def rvs(self, size: int | tuple[int, ...] | None = None, seed: Seed = None) -> Array:
-        """Independent exact draws, of shape ``(*size, dim)``, by minimax tilting.
+        """Independent exact draws, of shape ``(*size, dim)``, by rejection or minimax tilting.
 
         Raises ``RuntimeError`` at once if too few proposals would be accepted.
         """
@@ -124,7 +126,7 @@ class _Truncated:
             return np.empty((*shape, self.dim))
         streams = min(_RVS_STREAMS, 1 + count * self.dim // _RVS_VALUES_A_STREAM)
         plan = make_plan(self.dim, -(-count // streams), streams, seed)
-        draws = run_method("tilting", self._reduction, plan, {}).draws
+        draws = run_exact(self._reduction, plan).draws
         return draws.reshape(-1, self.dim)[:count].reshape(*shape, self.dim)
 
     def log_probability(
@@ -135,10 +137,11 @@ class _Truncated:
         Parameters
         ----------
         method
-            ``auto``: quadrature for up to two bounded dimensions, and tilted quasi-Monte Carlo above.
-            ``qmc`` forces the latter. ``ghk``, ``rejection`` and ``geweke`` are there for comparison.
+            ``auto``: quadrature for up to two bounded dimensions, and above that the estimator that a pilot
+            finds best, usually ``qmc``. ``ghk``, ``rejection`` and ``geweke`` are there for comparison.
         rtol
-            The standard error wanted, relative to the probability.
+            The standard error wanted, relative to the probability or, if that is above 0.9, to its
+            complement ``-expm1(value)``.
         max_points
             The budget; by default some twenty seconds' work. Warns if it ends before `rtol` is met.
         """

@@ -13,6 +13,7 @@ from .._base.types import Array
 from .._kernels.mixture import log_radial_density
 from .._problem.reduction import Reduction, reduce_problem
 from .._problem.statement import Problem
+from .complement import NEAR_ONE
 from .probability import log_probability_of
 
 
@@ -56,7 +57,9 @@ def _narrowed(problem: Problem, lower: Array, upper: Array) -> Problem | None:
     return replace(problem, lower=lower, upper=upper, D=D, row_labels=None)
 
 
-def _log_shares(problem: Problem, lower: Array, upper: Array, rank: int, rtol: float) -> Array:
+def _log_shares(
+    problem: Problem, lower: Array, upper: Array, rank: int, rtol: float, tight: bool = False
+) -> Array:
     """`log_normaliser` within each row's bounds; -inf if they leave fewer than `rank` dimensions."""
     out = np.full(len(lower), -np.inf)
     with collecting_warnings() as messages:
@@ -67,16 +70,37 @@ def _log_shares(problem: Problem, lower: Array, upper: Array, rank: int, rtol: f
             except EmptyRegionError:
                 continue
             if reduction is not None and reduction.rank == rank:
-                out[i] = log_normaliser(reduction, rtol)
+                out[i] = log_probability_of(reduction.form, rtol, 0, tight=tight).value
     if messages:
         warn(f"The integral did not reach rtol={rtol:g} at {len(messages)} of {len(out)} points. Raise rtol.")
     return out
 
 
+def _above(reduction: Reduction, x: Array, normaliser: float, rtol: float) -> float:
+    """The probability that some coordinate exceeds x, summed over which is the first to do so."""
+    problem, axes = reduction.problem, np.flatnonzero(np.isfinite(x))
+    sd = np.linalg.norm(problem.root, axis=1)[axes].clip(1e-300)
+    axes = axes[np.argsort((x - problem.mu)[axes] / sd)]
+    lower, upper = np.full((len(axes), len(x)), -np.inf), np.full((len(axes), len(x)), np.inf)
+    for term, axis in enumerate(axes):
+        lower[term, axis], upper[term + 1 :, axis] = x[axis], x[axis]
+    moving = reduction.moving[axes]
+    rough = np.exp(_log_shares(problem, lower[moving], upper[moving], reduction.rank, 0.05) - normaliser)
+    total = rough.sum()
+    for term in np.flatnonzero(rough * 0.05 * len(rough) ** 0.5 > rtol * total):
+        bounds, allowed = (lower[moving][[term]], upper[moving][[term]]), rtol * (total / rough[term]) ** 0.5
+        rough[term] = math.exp(_log_shares(problem, *bounds, reduction.rank, allowed)[0] - normaliser)
+    return float(rough.sum())
+
+
 def cdf(reduction: Reduction, x: Array, normaliser: float, rtol: float) -> Array:
-    upper = x.reshape(-1, x.shape[-1])
-    shares = _log_shares(reduction.problem, np.full_like(upper, -np.inf), upper, reduction.rank, rtol)
-    return np.exp(np.minimum(shares - normaliser, 0)).reshape(x.shape[:-1])
+    upper, whole = x.reshape(-1, x.shape[-1]), len(reduction.form.bounded) == 0
+    shares = _log_shares(reduction.problem, np.full_like(upper, -np.inf), upper, reduction.rank, rtol, whole)
+    out = np.exp(np.minimum(shares - normaliser, 0))
+    # A ratio of two estimates says nothing of a small complement.
+    for i in () if whole else np.flatnonzero(shares - normaliser > NEAR_ONE):
+        out[i] = 1 - _above(reduction, upper[i], normaliser, rtol)
+    return out.reshape(x.shape[:-1])
 
 
 def marginal_pdf(reduction: Reduction, index: int, values: Array, normaliser: float, rtol: float) -> Array:

@@ -29,7 +29,7 @@ class Batch(NamedTuple):
 
 
 class WeightedPoints:
-    """Scrambled Sobol points under the minimax tilt or, if `plain`, GHK on pseudo-random ones."""
+    """Scrambled Sobol points in sampling order, `tilted` or `untilted`; or `plain` GHK on random points."""
 
     def __init__(
         self,
@@ -38,12 +38,13 @@ class WeightedPoints:
         monitor: Monitor,
         *,
         power: float,
-        plain: bool = False,
+        proposal: str = "tilted",
     ) -> None:
         """`power` is the rate at which a Student-t's integrand vanishes with the mixing variable."""
+        plain, tilted = proposal == "plain", proposal == "tilted"
         self.form = form if plain else tilt_of(form).form
-        self.tilt = np.zeros(form.dim) if plain else tilt_of(form).proposal.table[TILT]
-        self.anchor = 1.0 if plain else tilt_of(form).proposal.mixing
+        self.tilt = tilt_of(form).proposal.table[TILT] if tilted else np.zeros(form.dim)
+        self.anchor = tilt_of(form).proposal.mixing if tilted else 1.0
         self.rng, self.monitor, self.power, self.plain = rng, monitor, power, plain
         self.count = 0  # the points of each replicate so far
         self._size = form.dim + (not form.is_normal)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.types import Array, Indices, Rng
 from .jit import allocating
+from .linear import rows_dot
 from .normal import log_mass
 from .qmc import KEYS, REPLICATES, add_log_weights, log_sum_exp, pool_replicates, propose_mixing, scramble
 from .quadrature import integrate_trapezoid, rectangle
@@ -34,6 +35,11 @@ def _by_qmc(rng: Rng, box: Conditional, digits: Any, rtol: float) -> tuple[float
     tilt, power = proposal.table[TILT], box.df
     for k in range(size):
         power += box.upper[k] - box.lower[k] < math.inf
+    unit, coupled = 1.0 / box.root[0, 0], False
+    low, high = (box.lower[0] - box.mean[0]) * unit, (box.upper[0] - box.mean[0]) * unit
+    first = log_mass(low, high, (box.upper[0] - box.lower[0]) * unit)
+    for k in range(size):
+        coupled = coupled or rows_dot(box.root, k, k, k) > 0.0
     value, error, blocks = 0.0, math.inf, 0
     for blocks in range(1, len(digits) + 1):
         for replicate in range(REPLICATES):
@@ -48,6 +54,10 @@ def _by_qmc(rng: Rng, box: Conditional, digits: Any, rtol: float) -> tuple[float
             sums[replicate] = log_sum_exp(sums[replicate], log_weight)
         if blocks & (blocks - 1) == 0:
             value, error = pool_replicates(sums, blocks * block_size)
+            if (
+                coupled and not student and value > first - 0.01
+            ):  # a rare overlap of the bounds may not have been met yet
+                error = max(error, 0.25 / (blocks * block_size * REPLICATES))
             if error <= rtol:
                 break
     return value, error, blocks * block_size * REPLICATES * size
@@ -63,7 +73,7 @@ def integrate_rows(
     df: float,
     rows: Indices,
     digits: Any,
-    rtol: float,
+    rtols: Array,
     out: Array,
     budget: int,
 ) -> int:
@@ -76,7 +86,7 @@ def integrate_rows(
         box = condition(cov, mean[row], lower[row], upper[row], df, False)
         size, value, error, work = len(box.mean), 0.0, 0.0, 300
         if size > 2 or (size and df < math.inf):
-            value, error, work = _by_qmc(rng, box, digits, rtol)
+            value, error, work = _by_qmc(rng, box, digits, rtols[row])
         elif size == 2:
             value = integrate_trapezoid(rectangle(box.mean, box.root, box.lower, box.upper), nothing)
             error = QUADRATURE_ERROR

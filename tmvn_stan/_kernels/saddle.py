@@ -69,13 +69,50 @@ def _set_tilt(box: UnitBox, pull: Array, table: Array, tilt: Array) -> float:
     return miss
 
 
+@kernel
+def _moved_centre(a: float, b: float, width: float, slope: float, variance: float, move: float) -> float:
+    """The shift of the centre that moves the truncated mean by `move`, or most of the way to its bound.
+
+    It is solved to rounding, because a nearly singular covariance magnifies any error a million times.
+    """
+    sd = math.sqrt(variance)
+    goal = slope + min(max(move, -0.9 * max(slope - a, sd)), 0.9 * max(b - slope, sd))
+    shift, low, high = 0.0, -math.inf, math.inf
+    for _ in range(80):
+        gap = goal - shift - slope
+        low, high = (shift, high) if gap > 0.0 else (low, shift)
+        trial = shift + gap / max(variance, 1e-200)
+        shift = trial if low <= trial <= high else 0.5 * (low + high)
+        slope, variance, _ = moments(a - shift, b - shift, width)
+        if abs(goal - shift - slope) < 1e-13 * sd + 1e-15 * (abs(shift) + abs(slope)):
+            break
+    return shift
+
+
+@kernel
+def _start(box: UnitBox, mixing: float, pull: Array, table: Array, white: Array, given: Array) -> float:
+    """Keep the table's centres, or take those of the untilted path of means if they stand higher."""
+    height = _height(box, mixing, pull, table, white)
+    for k in range(len(white)):
+        centre = row_dot(box.factor, k, white, k)
+        white[k] = moments(mixing * box.a[k] - centre, mixing * box.b[k] - centre, mixing * box.width[k])[0]
+        given[k], table[CENTRE, k] = table[CENTRE, k], centre
+    on_path = _height(box, mixing, pull, table, white)
+    if on_path > height:
+        return on_path
+    for k in range(len(white)):
+        table[CENTRE, k] = given[k]
+    return _height(box, mixing, pull, table, white)
+
+
 @allocating
 def _climb(box: UnitBox, mixing: float, pull: Array, table: Array, tolerance: float) -> float:
-    """Damped Newton steps from the table's centres. Returns the height reached."""
+    """Damped Newton steps in the truncated means. Returns the bound on the log weights."""
     size = len(pull)
     work, slope, move, start = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    variance = np.empty(size)
     scratch = np.empty((size, size))
-    height, least_miss = _height(box, mixing, pull, table, work), math.inf
+    height, least_miss = _start(box, mixing, pull, table, work, start), math.inf
     for _ in range(200):
         miss = _set_tilt(box, pull, table, work)
         if miss < tolerance:
@@ -92,8 +129,7 @@ def _climb(box: UnitBox, mixing: float, pull: Array, table: Array, tolerance: fl
         for k in range(size):
             gain += move[k] * slope[k]
             rounding -= 1e-14 * table[LOG_MASS, k]
-            start[k] = table[CENTRE, k]
-            move[k] *= 1.0 + work[k]
+            start[k], slope[k], variance[k] = table[CENTRE, k], table[SLOPE, k], table[VARIANCE, k]
         if not gain > rounding:  # the height can no longer tell progress, so the miss must
             if not miss < 0.5 * least_miss:
                 break
@@ -101,15 +137,21 @@ def _climb(box: UnitBox, mixing: float, pull: Array, table: Array, tolerance: fl
         floor, step = height - rounding, 1.0
         for _ in range(50):
             for k in range(size):
-                table[CENTRE, k] = start[k] + step * move[k]
+                a, b, width = (
+                    mixing * box.a[k] - start[k],
+                    mixing * box.b[k] - start[k],
+                    mixing * box.width[k],
+                )
+                table[CENTRE, k] = start[k] + _moved_centre(
+                    a, b, width, slope[k], variance[k], step * move[k]
+                )
             height = _height(box, mixing, pull, table, work)
             if height > floor:
                 break
             step *= 0.5
         if step < 1e-12:
             break
-    _set_tilt(box, pull, table, work)
-    return height
+    return height + 0.5 * _set_tilt(box, pull, table, work)
 
 
 @kernel
@@ -132,7 +174,7 @@ def _mixing_slope(box: UnitBox, mixing: float, table: Array) -> float:
 def solve_saddle(
     box: UnitBox, df: float, pull: Array, toll: float, table: Array, tolerance: float
 ) -> tuple[float, float, float]:
-    """Fill `table`, starting from its centres. Returns the mixing variable, the slope in it, the height.
+    """Fill `table`, starting from its centres. Returns the mixing variable, the slope in it, the bound.
 
     The multipliers of any cuts add pull . y - toll * mixing to the function.
     """

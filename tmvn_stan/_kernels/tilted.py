@@ -49,7 +49,9 @@ def box_proposal(order: Indices, mean: Array, root: Array, lower: Array, upper: 
     """The proposal for a box that is already in order."""
     table = np.zeros((TILT + 1, len(mean)))
     box = unit_box(mean, root, lower, upper)
-    mixing, slope, _ = solve_saddle(box, df, np.zeros(len(mean)), 0.0, table, 1e-2)
+    mixing, slope, bound = solve_saddle(box, df, np.zeros(len(mean)), 0.0, table, 1e-2)
+    if not bound < 1.0:  # worse than no tilt, whose log weights are at most 0
+        table, mixing, slope = np.zeros((TILT + 1, len(mean))), 1.0, 0.0
     return Proposal(order, mean, root, lower, upper, table, df, mixing, slope)
 
 

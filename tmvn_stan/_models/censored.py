@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import aligned, as_choice, axis_labels, check_bounds, place
+from .._base.inputs import as_choice, check_bounds, place
+from .._base.labels import aligned, axis_labels
 from .._base.limits import MAX_MODEL_CELLS, check_limit
 from .._base.types import Array, Seed
-from .._distributions.row_batches import Boxes
+from .._integrate.boxes import Boxes
 from .._results.fit import Fit
 from .design import Design, as_outcomes, as_weights, distinct_rows, make_design
 from .posterior import Integrator, Regression, design_data, fit_regression, predict_normal

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import aligned, as_array, axis_labels, check_unique, place
+from .._base.errors import warn
+from .._base.inputs import as_array, place
+from .._base.labels import aligned, as_pandas, axis_labels, check_unique, is_a
 from .._base.limits import MAX_MODEL_CELLS, MAX_OUTCOMES, check_limit
 from .._base.types import Array, Indices, Labels
 
@@ -47,11 +49,28 @@ def as_outcomes(name: str, y: Any, **allowed: bool) -> Array:
     return values.reshape(len(values), -1)
 
 
+def _warn_of_categories(X: Any) -> None:
+    table = as_pandas(X)
+    table = table.to_frame() if is_a(table, "pandas", "Series") else table
+    for name, column in table.items() if is_a(table, "pandas", "DataFrame") else ():
+        if column.dtype == "category" and column.nunique() > 2:
+            as_array("X", column)
+            warn(
+                f"The column {name!r} of X is categorical, but its {column.nunique()} levels are taken as "
+                "numbers with one slope. Use pandas.get_dummies or fit_regression, or cast it to float."
+            )
+
+
 def make_design(X: Any, y: Any, shape: tuple[int, ...]) -> Design:
     """For outcomes `y` of shape (N, K), whose labels it takes."""
     (count, outcomes), index = shape, axis_labels(y, 0)
-    names = axis_labels(y, 1) or ((y.name,) if index is not None and y.name is not None else None)
-    covariates = ("intercept",) if X is None else axis_labels(X, 1)
+    names = axis_labels(y, 1) or (
+        (y.name,) if getattr(y, "name", None) not in (None, "") and outcomes == 1 else None
+    )
+    axes = len(getattr(X, "shape", ()))
+    covariates = ("intercept",) if X is None else axis_labels(X, -1) if axes > 1 else None
+    X = aligned("X", X, 1, axis_labels(y, 1)) if axes == 3 else X
+    _warn_of_categories(X)
     matrix = np.ones((count, 1)) if X is None else as_array("X", aligned("X", X, 0, index))
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
     if matrix.shape[:-1] not in ((count,), (count, outcomes)) or matrix.size == 0:

@@ -14,7 +14,7 @@ from .._base.errors import collecting_warnings, recording_warnings, warn
 from .._base.inputs import as_count
 from .._base.limits import MAX_MODEL_CELLS, check_limit
 from .._base.types import Array, Indices
-from .._distributions.row_batches import Boxes, integrate_boxes
+from .._integrate.boxes import Boxes, integrate_boxes
 from .._results.fit import Fit
 from .._results.variables import Groups, Variable
 from .._running.plan import Plan, generator

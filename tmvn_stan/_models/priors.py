@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import aligned, as_array, as_choice, as_positive, axis_labels, place
+from .._base.inputs import as_array, as_choice, as_positive, place
+from .._base.labels import aligned, axis_labels
 from .._base.types import Array, Indices
 from .design import Design
 

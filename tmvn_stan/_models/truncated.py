@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import aligned, as_bound, axis_labels, check_bounds, place
+from .._base.inputs import as_bound, check_bounds, place
+from .._base.labels import aligned, axis_labels, row_labels
 from .._base.types import Array, Indices, Seed
-from .._distributions.row_batches import Boxes, draw_boxes
+from .._distributions.row_batches import draw_boxes
+from .._integrate.boxes import Boxes
 from .._results.fit import Fit
 from .._running.progress import Monitor
 from .design import Design, as_outcomes, distinct_rows, make_design
@@ -20,7 +22,7 @@ from .sampling import nuts_settings
 
 
 def _bound(name: str, bound: Any, y: Any, shape: tuple[int, ...]) -> Array:
-    if axis_labels(bound, 1) is not None:
+    if row_labels(bound) is not None:
         bound = aligned(name, bound, 0, axis_labels(y, 0))
     values = as_bound(name, aligned(name, bound, -1, axis_labels(y, -1)))
     try:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg
 
@@ -9,6 +11,7 @@ from .._base.inputs import place
 from .._base.types import Array
 
 _EPS = float(np.finfo(float).eps)
+_SLIGHT = 1e-3  # an error in correlations that no result would show
 
 
 def triangular_root(root: Array) -> Array:
@@ -21,58 +24,118 @@ def lower_inverse(factor: Array) -> Array:
     return np.ascontiguousarray(linalg.lapack.dtrtri(factor.T, lower=0)[0].T)
 
 
-def _unit_diagonal(name: str, matrix: Array) -> tuple[Array, Array]:
-    """A symmetric matrix scaled to a unit diagonal, and the scales; so no check depends on units."""
-    diagonal = np.diag(matrix)
-    if (diagonal < 0).any():
-        k = int(np.argmax(diagonal < 0))
-        raise ValueError(
-            f"{name}[{k}, {k}] is {diagonal[k]}, so {name} is not positive semi-definite. "
-            "Its diagonal cannot be negative."
-        )
-    scale = np.sqrt(diagonal)
-    divisor = np.where(scale > 0, scale, scale.max() or 1.0)
-    unit = matrix / divisor / divisor[:, None]
-    skewed = np.abs(unit - unit.T) > 1e-6
+def precision_of(given: Any, matrix: Array) -> float:
+    """The relative rounding of a matrix's entries. Single precision shows even after a cast and a jitter."""
+    kind = getattr(given, "dtype", None)
+    if isinstance(kind, np.dtype) and kind.kind == "f" and kind.itemsize < 8:
+        return float(np.finfo(kind).eps)
+    band = np.concatenate([np.diag(matrix, 1), matrix[0, 1:]])
+    with np.errstate(over="ignore"):
+        single = (band.astype(np.float32) == band).all() and (band.astype(np.float16) != band).any()
+    return float(np.finfo(np.float32).eps) if single else _EPS
+
+
+def _tolerance(eps: float) -> float:
+    """The share of a matrix's scale that can be rounding, once solves and differences have magnified it."""
+    return min(max(1e-6, 500 * eps), 0.01)
+
+
+def _faint_rows(matrix: Array, eps: float) -> np.ndarray:
+    """Rows that may hold nothing but rounding, as a posterior's do where the process was observed."""
+    return np.abs(matrix).max(axis=1) <= _tolerance(eps) * np.diag(matrix).max()
+
+
+def _scales(matrix: Array) -> Array:
+    scale = np.sqrt(np.abs(np.diag(matrix)))
+    return np.where(scale > 0, scale, scale.max() or 1.0)
+
+
+def _symmetric(name: str, matrix: Array, eps: float) -> Array:
+    if np.array_equal(matrix, matrix.T):
+        return matrix
+    scale, skew = _scales(matrix), np.abs(matrix - matrix.T)
+    relative, faint = skew / scale / scale[:, None], _faint_rows(matrix, eps)
+    slight = (relative <= max(_SLIGHT, 10 * _tolerance(eps))) | faint | faint[:, None]
+    skewed = ~(slight & (skew <= _tolerance(eps) * scale.max() ** 2))
     if skewed.any():
         where, (i, j) = place(name, skewed)
         raise ValueError(
             f"{name} is not symmetric: {where} is {matrix[i, j]} but {name}[{j}, {i}] is {matrix[j, i]}. "
             "Pass a Cholesky factor as L=."
         )
-    return (unit + unit.T) / 2, scale
+    return matrix / 2 + matrix.T / 2
 
 
-def _unit_root(name: str, unit: Array) -> Array:
-    """The Cholesky factor or, if `unit` is singular, a root with as many columns as its rank."""
+def _leading_root(values: Array, vectors: Array) -> Array:
+    """Eigenvalues no larger than the most negative one are rounding too."""
+    kept = values > max(4 * len(values) * _EPS * values[-1], -values[0])
+    return vectors[:, kept] * np.sqrt(values[kept])
+
+
+def _root_in_own_units(matrix: Array, eps: float) -> Array | None:
+    """The Cholesky factor, or a root with as many columns as the rank; None if the matrix is indefinite."""
+    scale = _scales(matrix)
+    unit = matrix / scale / scale[:, None]
     factor, failed = linalg.lapack.dpotrf(unit, lower=1, clean=1)
-    if not failed and np.diag(factor).min() > 1e-4:
-        return factor
-    values, vectors = linalg.eigh(unit, check_finite=False)
-    if values[0] < -1e-10 * values[-1]:
-        raise ValueError(
-            f"{name} is not positive semi-definite: scaled to a unit diagonal, its least eigenvalue is "
-            f"{values[0]:.3g}. Check its entries, and give them unrounded."
-        )
-    kept = values > 4 * len(unit) * _EPS * values[-1]
-    root = vectors[:, kept] * np.sqrt(values[kept])
-    if not kept.all():
+    if failed or np.diag(factor).min() <= 1e-4:
+        values, vectors = linalg.eigh(unit, check_finite=False)
+        if values[0] < -_tolerance(eps) * values[-1]:
+            return None
+        root = _leading_root(values, vectors)
+        factor = root if root.shape[1] < len(root) else triangular_root(root) if failed else factor
+    return np.ascontiguousarray(np.sqrt(np.diag(matrix).clip(0))[:, None] * factor)
+
+
+def _is_rounding(matrix: Array, values: Array, eps: float) -> bool:
+    """Whether the negative eigenvalues can come from subtracting larger matrices, as a posterior does.
+
+    Then they are small on the whole matrix's scale. But so is a real fault among coordinates in small
+    units, so the rows that rise above the rounding must also be nearly right in their own units.
+    """
+    if not -values[0] <= _tolerance(eps) * values[-1]:
+        return False
+    drowned = _faint_rows(matrix, eps) & (np.abs(matrix).max(axis=1) <= -1e3 * values[0])
+    clear = matrix[np.ix_(~drowned, ~drowned)]
+    scale = _scales(clear)
+    own = linalg.eigvalsh(clear / scale / scale[:, None])
+    noise = max(1e3 * eps, 30 * eps * values[-1], -100 * linalg.eigvalsh(clear)[0])
+    return bool(own[0] >= -max(_SLIGHT, 10 * _tolerance(eps)) * own[-1] ** 0.5 and -values[0] <= noise)
+
+
+def _indefinite(name: str, matrix: Array, least: float) -> ValueError:
+    k = int(np.argmin(np.diag(matrix)))
+    fault = (
+        f"{name}[{k}, {k}] is {matrix[k, k]}" if matrix[k, k] < 0 else f"its least eigenvalue is {least:.3g}"
+    )
+    jitter = 1.2 * max(-least, len(matrix) * _EPS * np.abs(matrix).max())
+    return ValueError(
+        f"{name} is not positive semi-definite: {fault}. Check its entries, and give them unrounded. "
+        f"A jitter of {jitter:.2g} on the diagonal would mend it."
+    )
+
+
+def root_of_covariance(Sigma: Array, eps: float = _EPS) -> Array:
+    Sigma = _symmetric("Sigma", Sigma, eps)
+    root = _root_in_own_units(Sigma, eps)
+    if root is not None:
         return root
-    return triangular_root(root) if failed else factor
+    values, vectors = linalg.eigh(Sigma, check_finite=False)
+    if not _is_rounding(Sigma, values, eps):
+        raise _indefinite("Sigma", Sigma, values[0])
+    root = _leading_root(values, vectors)
+    root[np.diag(Sigma) <= -values[0]] = 0
+    return np.ascontiguousarray(root)
 
 
-def root_of_covariance(Sigma: Array) -> Array:
-    unit, scale = _unit_diagonal("Sigma", Sigma)
-    return np.ascontiguousarray(scale[:, None] * _unit_root("Sigma", unit))
-
-
-def root_of_precision(precision: Array) -> Array:
-    unit, scale = _unit_diagonal("precision", precision)
+def root_of_precision(precision: Array, eps: float = _EPS) -> Array:
+    precision = _symmetric("precision", precision, eps)
     # In reverse order, the inverse of the precision's factor is the covariance's.
-    factor = _unit_root("precision", unit[::-1, ::-1])
+    factor = _root_in_own_units(precision[::-1, ::-1], eps)
+    if factor is None:
+        raise _indefinite("precision", precision, linalg.eigvalsh(precision)[0])
     if factor.shape[1] < len(factor):
         raise ValueError("precision is singular, so no covariance matches it. It must be positive definite.")
-    return np.ascontiguousarray(lower_inverse(factor).T[::-1, ::-1] / scale[:, None])
+    return np.ascontiguousarray(lower_inverse(factor).T[::-1, ::-1])
 
 
 def check_factor(L: Array) -> None:

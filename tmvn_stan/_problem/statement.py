@@ -8,18 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import (
-    aligned,
-    as_array,
-    as_bound,
-    as_positive,
-    as_vector,
-    axis_labels,
-    check_bounds,
-    check_unique,
-    first_labels,
-    place,
-)
+from .._base.inputs import as_array, as_bound, as_positive, as_vector, check_bounds, place
+from .._base.labels import aligned, axis_labels, check_unique, first_labels, row_labels
 from .._base.limits import MAX_CONSTRAINTS, MAX_DIMENSION, check_limit
 from .._base.types import Array, Labels
 from . import covariance
@@ -72,9 +62,18 @@ def _length(value: Any, axis: int) -> int:
 
 def _root(name: str, spread: Any, dim: int, labels: Labels) -> Array:
     check_limit("The dimension", dim, MAX_DIMENSION)
+    if _is_frame(spread) and axis_labels(spread, 0) is None and spread.shape[0] == spread.shape[1]:
+        import pandas as pd
+
+        columns = list(axis_labels(spread, 1) or ())  # a square matrix's rows follow its columns
+        spread = pd.DataFrame(as_array(name, spread), columns, columns)
     own = axis_labels(spread, 0)
-    if name != "L":
-        spread = aligned(name, aligned(name, spread, 0, labels), 1, labels) if _is_frame(spread) else spread
+    if name != "L" and row_labels(spread) is not None:
+        spread = aligned(name, spread, 0, labels)
+        if _is_frame(spread):
+            spread = aligned(name, spread, 1, labels)
+        elif own != labels and spread.shape[1] == dim:
+            spread = spread[:, [(own or ()).index(label) for label in labels or ()]]
     matrix = as_array(name, spread)
     if matrix.shape in ((), (1,)):
         matrix = matrix * np.eye(dim)
@@ -84,9 +83,9 @@ def _root(name: str, spread: Any, dim: int, labels: Labels) -> Array:
             f"For independent coordinates, use numpy.diag."
         )
     if name == "Sigma":
-        return covariance.root_of_covariance(matrix)
+        return covariance.root_of_covariance(matrix, covariance.precision_of(spread, matrix))
     if name == "precision":
-        return covariance.root_of_precision(matrix)
+        return covariance.root_of_precision(matrix, covariance.precision_of(spread, matrix))
     covariance.check_factor(matrix)
     if own in (None, labels):
         return matrix
@@ -98,7 +97,7 @@ def _is_frame(value: Any) -> bool:
 
 
 def _spread_labels(spread: Any) -> Labels:
-    return axis_labels(spread, 0) if _is_frame(spread) else None
+    return first_labels(row_labels(spread), axis_labels(spread, 1))
 
 
 def _constraint_matrix(D: Any, dim: int, labels: Labels) -> Array:
@@ -139,17 +138,17 @@ def make_problem(
         raise ValueError(f"There are {len(labels)} labels for {dim} coordinates. Label each one.")
 
     if D is None:
-        matrix, row_labels, count, match = None, labels, dim, name
+        matrix, bound_labels, count, match = None, labels, dim, name
     else:
         matrix = _constraint_matrix(D, dim, labels)
-        row_labels = first_labels(_spread_labels(D), axis_labels(lower, 0), axis_labels(upper, 0))
+        bound_labels = first_labels(row_labels(D), axis_labels(lower, 0), axis_labels(upper, 0))
         count, match = len(matrix), "the rows of D"
     low, high = (
-        as_vector(side, as_bound(side, aligned(side, bound, 0, row_labels)), count, match)
+        as_vector(side, as_bound(side, aligned(side, bound, 0, bound_labels)), count, match)
         for side, bound in (("lower", lower), ("upper", upper))
     )
     check_bounds(low, high)
-    return Problem(mean, root, low, high, matrix, df, labels, row_labels)
+    return Problem(mean, root, low, high, matrix, df, labels, bound_labels)
 
 
 def bounds_from_signs(mu: Any, L: Any, b: Any, s: Any) -> tuple[Any, Any]:

@@ -87,6 +87,8 @@ def _find_tilt(unordered: Form) -> Tilt:
         raise RuntimeError(
             "The region lies too far out, or is too thin, for double precision. Check its units."
         )
+    if height > 1e-3:  # worse than no tilt, whose log weights are at most 0
+        solve.table[:], multipliers[:], mixing, slope = 0.0, 0.0, 1.0, 0.0
     proposal = Proposal(
         order, form.mean, form.root, form.lower, form.upper, solve.table, form.df, mixing, slope
     )

@@ -19,6 +19,13 @@ def load_arviz() -> Any:
     return arviz
 
 
+def _steadied(draws: np.ndarray) -> np.ndarray:
+    """Elements that vary by rounding alone as constants, since no histogram can have bins that fine."""
+    spread = np.ptp(draws, axis=(0, 1))
+    jitters = (spread > 0) & (spread < 1e-14 * np.abs(draws[0, 0]))
+    return np.where(jitters, draws[0, 0], draws) if jitters.any() else draws
+
+
 def container(groups: Groups) -> Any:
     import xarray as xr
 
@@ -30,8 +37,11 @@ def container(groups: Groups) -> Any:
                 axis: np.arange(size) for axis, size in zip(leading, variable.values.shape)
             }
             coords |= {axis: _storable(list(labels)) for axis, labels in variable.axes.items()}
-            arrays[key] = xr.DataArray(variable.values, coords, list(coords))
-        return xr.Dataset(arrays, attrs={"inference_library": "tmvn-stan"})
+            arrays[key] = xr.DataArray(
+                _steadied(variable.values) if name == "posterior" else variable.values, coords, list(coords)
+            )
+        beside = [key for key, variable in groups[name].items() if variable.is_coordinate]
+        return xr.Dataset(arrays, attrs={"inference_library": "tmvn-stan"}).set_coords(beside)
 
     arviz = load_arviz()
     datasets = {name: dataset(name) for name in groups if groups[name]}

@@ -16,6 +16,7 @@ class Variable:
     values: np.ndarray
     axes: Mapping[str, Sequence[Hashable]] = field(default_factory=dict)
     is_correlation: bool = False  # then tables show the upper triangle only
+    is_coordinate: bool = False  # ArviZ would look for its predictive twin if it were a variable
 
     def cells(self, name: str) -> Iterator[tuple[str, int]]:
         """Each element's name, and its position among the flattened elements."""

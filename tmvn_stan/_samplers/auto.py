@@ -123,3 +123,18 @@ def run_auto(reduction: Reduction, plan: Plan) -> Run:
         reason += "; rerun with more thinning"
         run = run_prepared(best.sampler, reduction, replace(plan, thin=thin, warmup=warmup))
     return replace(run, reason=reason)
+
+
+def _best_exact(form: Form, draws: int) -> Sampler:
+    found = [_pilot_exact(Rejection(form), 100 * sweep_cost(form))]
+    if found[0].cost * draws > max(_INSTANT, setup_cost(form)):
+        found.append(_pilot_exact(Tilting(form), 400 * sweep_cost(form)))
+    if len(found) > 1 and min(candidate.cost for candidate in found) > 30 * sweep_cost(form):
+        found = [_pilot_exact(kind(form), min(2e8, 1e5 * sweep_cost(form))) for kind in (Rejection, Tilting)]
+    return min(reversed(found), key=lambda candidate: candidate.cost).sampler
+
+
+def run_exact(reduction: Reduction, plan: Plan) -> Run:
+    """Independent draws, by rejection or by tilting, whichever is cheaper."""
+    (sampler,) = on_threads([lambda: _best_exact(reduction.form, plan.chains * plan.draws)])
+    return run_prepared(sampler, reduction, plan)

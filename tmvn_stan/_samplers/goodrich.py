@@ -8,7 +8,7 @@ from .._problem.form import Form
 from .._problem.reduction import Reduction
 from .._results.mixing import assess
 from .._running.plan import Plan
-from .._stan.engine import choose_engine, make_job, run_job, warn_of_faults
+from .._stan.engine import check_engine, make_job, run_job, warn_of_faults
 from .nuts import refuse_polytope
 from .run import Run
 
@@ -29,7 +29,8 @@ def run_goodrich(
     adapt_delta: float = 0.8,
     max_treedepth: int = 10,
 ) -> Run:
-    engine, form = choose_engine(engine), reduction.form
+    check_engine(engine)
+    form = reduction.form
     signs = np.isfinite(form.lower).astype(float) - np.isfinite(form.upper)
     bound = np.where(signs > 0, form.lower, np.where(signs < 0, form.upper, 0.0))
     job = make_job(
@@ -47,4 +48,4 @@ def run_goodrich(
         raise job.failure("Some draws are not finite.")
     draws = reduction.restore(np.clip(table.variable("y"), form.lower, form.upper))
     mixing, auxiliary = assess(draws, reduction.moving), {"u": table.variable("u")}
-    return Run("goodrich", draws, mixing, engine, statistics=table.statistics(), auxiliary=auxiliary)
+    return Run("goodrich", draws, mixing, table.engine, statistics=table.statistics(), auxiliary=auxiliary)

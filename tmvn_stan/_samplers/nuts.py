@@ -15,7 +15,7 @@ from .._problem.tilt import tilt_of
 from .._results.mixing import Mixing, assess
 from .._running.plan import Plan
 from .._running.workers import on_threads
-from .._stan.engine import choose_engine, make_job, run_job, warn_of_faults
+from .._stan.engine import check_engine, make_job, run_job, warn_of_faults
 from .._stan.job import Job, Table
 from .run import Run
 
@@ -61,7 +61,7 @@ def run_nuts(
     adapt_delta: float | None = None,
     max_treedepth: int = 10,
 ) -> Run:
-    engine = choose_engine(engine)
+    check_engine(engine)
     form, proposal, _ = on_threads([lambda: tilt_of(reduction.form)])[0]
     # An origin on the box keeps the digits of a thin or far interval.
     origin = np.clip(form.mean, form.lower, form.upper)
@@ -93,4 +93,4 @@ def run_nuts(
     info = {"adapt_delta": job.adapt_delta, "metric": job.metric, "warmup": job.warmup}
     if job.step_size is not None:
         info["fixed_step_size"] = job.step_size
-    return Run("nuts", draws, mixing, engine, info=info, statistics=table.statistics())
+    return Run("nuts", draws, mixing, table.engine, info=info, statistics=table.statistics())

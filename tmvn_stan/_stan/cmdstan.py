@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .compiler import cached_executable
 from .installation import quiet
 from .job import Job, Table
+from .sources import program_path
 
 
 def read_columns(files: list[str], variables: tuple[str, ...]) -> Table:
@@ -26,14 +28,24 @@ def read_columns(files: list[str], variables: tuple[str, ...]) -> Table:
     return Table([names[i] for i in kept], np.stack(chains))
 
 
-def run_on_cmdstan(job: Job) -> Table:
-    from cmdstanpy import CmdStanModel
+def failed_console(folder: Path) -> str:
+    """The end of the console of the first chain that did not finish."""
+    consoles = sorted(folder.glob("*.txt"), key=lambda path: (len(path.name), path.name))
+    for chain, path in enumerate(consoles, 1):
+        text = path.read_text(errors="replace")
+        if "Elapsed Time" not in text:
+            return f"Chain {chain} of {len(consoles)} ended with:\n{text.strip()[-700:]}"
+    return ""
 
-    executable, _ = cached_executable(job.program)
+
+def run_on_cmdstan(job: Job) -> Table:
+    import cmdstanpy
+
+    executable = cached_executable(program_path(job.program))
     with tempfile.TemporaryDirectory() as folder, quiet():
         try:
             # Given the source too, CmdStanPy would spend a second on parsing it.
-            fit = CmdStanModel(exe_file=str(executable)).sample(
+            fit: Any = cmdstanpy.CmdStanModel(exe_file=str(executable)).sample(
                 data=job.data,
                 chains=job.chains,
                 parallel_chains=job.cores,
@@ -52,8 +64,6 @@ def run_on_cmdstan(job: Job) -> Table:
                 show_progress=job.progress,
             )
         except RuntimeError as error:
-            console = "".join(
-                path.read_text(errors="replace") for path in sorted(Path(folder).glob("*.txt"))[:1]
-            )
-            raise job.failure(console.strip()[-700:] or str(error)) from None
-        return read_columns(fit.runset.csv_files, job.variables)
+            raise job.failure(failed_console(Path(folder)) or str(error)) from None
+        files = fit.runset.csv_files if cmdstanpy.__version__.startswith("1.") else fit.csv_files
+        return read_columns(files, job.variables)

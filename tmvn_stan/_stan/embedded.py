@@ -11,8 +11,9 @@ from collections import deque
 from pathlib import Path
 
 from .._running.progress import monitored
+from .installation import INSTALL_ADVICE
 from .job import Job, Table
-from .sources import inlined_source
+from .sources import inlined_source, program_path
 
 _REFRESH = 20
 
@@ -23,8 +24,11 @@ def is_available() -> bool:
 
 def run_embedded(job: Job) -> Table:
     if not is_available():
-        raise RuntimeError("The embedded engine is not installed. Run `pip install 'stanli==0.24.*'`.")
-    model = {"stan_code": inlined_source(job.program), "data": job.data}
+        raise RuntimeError(
+            "The embedded engine is not installed. "
+            f"Run `pip install 'stanli==0.24.*'`. Where that has no wheel, use CmdStan. {INSTALL_ADVICE}"
+        )
+    model = {"stan_code": inlined_source(program_path(job.program)), "data": job.data}
     settings = {
         "chains": job.chains,
         "parallel_chains": min(job.cores, job.chains),
@@ -63,4 +67,4 @@ def run_embedded(job: Job) -> Table:
             raise job.failure(
                 f"The embedded engine ended with status {child.returncode}.\n{''.join(console)}"
             )
-        return Table(*pickle.loads(reply.read_bytes()))
+        return Table(*pickle.loads(reply.read_bytes()))._replace(engine="embedded")

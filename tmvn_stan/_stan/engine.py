@@ -14,19 +14,20 @@ from .cmdstan import run_on_cmdstan
 from .embedded import run_embedded
 from .installation import find_cmdstan
 from .job import Job, Table
-from .sources import program_path
 
 ENGINES = {"cmdstan": run_on_cmdstan, "embedded": run_embedded}
 
 
-def choose_engine(engine: str) -> str:
-    if as_choice("engine", engine, ("auto", *ENGINES)) != "auto":
-        return engine
+def check_engine(engine: str) -> None:
+    as_choice("engine", engine, ("auto", *ENGINES))
+
+
+def has_cmdstan() -> bool:
     try:
         find_cmdstan()
     except RuntimeError:
-        return "embedded"
-    return "cmdstan"
+        return False
+    return True
 
 
 def make_job(
@@ -41,7 +42,7 @@ def make_job(
     **settings: Any,
 ) -> Job:
     return Job(
-        program_path(program),
+        program,
         data,
         variables,
         chains=plan.chains,
@@ -57,8 +58,13 @@ def make_job(
     )
 
 
+def _run_here(job: Job, engine: str) -> Table:
+    """The engine is chosen where the job runs, since a worker's toolchain may not be the client's."""
+    return ENGINES[engine if engine != "auto" else "cmdstan" if has_cmdstan() else "embedded"](job)
+
+
 def run_job(job: Job, engine: str, plan: Plan) -> Table:
-    task = partial(ENGINES[engine], job)
+    task = partial(_run_here, job, engine)
     return task() if plan.executor is None else next(on_executor([task], plan.executor))
 
 

@@ -37,8 +37,10 @@ def find_cmdstan() -> tuple[Path, str]:
             f"The CmdStan in {home} has version {name}, but with CmdStanPy {cmdstanpy.__version__} "
             f"it must be 2.{least} or later. {INSTALL_ADVICE}"
         )
+    if os.name == "nt":  # CmdStanPy finds RTools by itself
+        return home, name
     for tools in (
-        (os.environ.get("MAKE"), "make", "mingw32-make"),
+        (os.environ.get("MAKE"), "make"),
         (os.environ.get("CXX"), "g++", "clang++", "c++"),
     ):
         if not (tools[0] or any(shutil.which(tool) for tool in tools[1:])):

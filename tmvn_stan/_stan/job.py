@@ -24,7 +24,7 @@ _STATISTICS = {
 
 @dataclass(frozen=True)
 class Job:
-    program: Path
+    program: str | Path  # the package's own go by name, since a worker keeps them elsewhere
     data: dict[str, Any]
     variables: tuple[str, ...]
     chains: int
@@ -47,12 +47,13 @@ class Job:
         return self.warmup > 0 and self.step_size is None
 
     def failure(self, detail: str) -> RuntimeError:
-        return RuntimeError(f"Stan could not sample {self.program.name}. {self.advice}\n{detail}")
+        return RuntimeError(f"Stan could not sample {Path(self.program).stem}.stan. {self.advice}\n{detail}")
 
 
 class Table(NamedTuple):
     names: list[str]
     values: Array  # (chain, draw, column)
+    engine: str = "cmdstan"
 
     def variable(self, name: str) -> Array:
         """A variable's draws in its declared shape, from columns named `a.1.2` or `a[1,2]`."""

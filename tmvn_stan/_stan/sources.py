@@ -20,8 +20,9 @@ def include_path() -> Path:
     return package / "stan" if (package / "stan").is_dir() else package.parent / "stan"
 
 
-def program_path(name: str) -> Path:
-    return include_path() / "programs" / f"{name}.stan"
+def program_path(name: str | Path) -> Path:
+    """One of the package's programs, by name; a path stands for itself."""
+    return name if isinstance(name, Path) else include_path() / "programs" / f"{name}.stan"
 
 
 def read_source(path: Path) -> str:
@@ -42,7 +43,12 @@ def rewrite_includes(
         name = match["quoted"] or match["angled"] or match["bare"]
         if name is None:
             return match[0]
-        found = next((folder / name for folder in folders if (folder / name).is_file()), None)
+        # stanc joins the name to each folder, even if it starts with a slash.
+        places = [
+            *(folder / name.lstrip("/") for folder in folders),
+            *[Path(name)] * Path(name).is_absolute(),
+        ]
+        found = next((place for place in places if place.is_file()), None)
         if found is None:
             raise ValueError(f"{path.name} includes {name}, which is in none of {[str(f) for f in folders]}.")
         return replace(found, rewrite_includes(found, folders, replace, depth + 1))

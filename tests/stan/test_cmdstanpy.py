@@ -1,0 +1,48 @@
+"""Real chains through whichever CmdStanPy is installed. CI runs this file under 1.x and under 2.x."""
+
+import os
+import re
+
+import cmdstanpy
+import numpy as np
+import pytest
+
+import tmvn_stan as ts
+from scripts.install_cmdstan import build_pinned
+from tests.reference import ROOT, assert_mean
+from tests.stan import posing
+from tests.stan_library.engines import cached
+from tmvn_stan._cli import main
+from tmvn_stan._stan.engine import has_cmdstan
+
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+@pytest.fixture(autouse=True)
+def a_cmdstan(monkeypatch, tmp_path):
+    if os.environ.get("EXPECTED_CMDSTANPY"):
+        assert cmdstanpy.__version__.startswith(os.environ["EXPECTED_CMDSTANPY"])
+    if not has_cmdstan():
+        store = cached("posing", lambda home: None)
+        monkeypatch.setenv("CMDSTAN", str(posing.make_folder(tmp_path / "cmdstan", build_pinned(), store)))
+        monkeypatch.setenv("TMVN_STAN_CACHE", str(tmp_path / "cache"))
+
+
+def test_the_readmes_first_example_and_the_doctor(capsys):
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", README, re.S)[1], names)
+    assert names["fit"].engine == "cmdstan"
+    assert_mean(names["fit"].draws, names["dist"].mean())
+    assert main(["doctor"]) == 0 and "cmdstan: works" in capsys.readouterr().out
+
+
+def test_a_model():
+    fit = ts.fit_probit([1, 0], weights=[300, 700], seed=1)
+    assert fit.engine == "cmdstan" and fit.draws.mean() == pytest.approx(-0.524, abs=0.01)
+
+
+def test_compile_model(tmp_path):
+    (tmp_path / "example.stan").write_text(re.search(r"```stan\n(.*?)```", README, re.S)[1])
+    data = {"K": 1, "mu": [0], "L": [[1]], "lb": [0], "ub": [np.inf]}
+    fit = ts.compile_model(tmp_path / "example.stan").sample(data, seed=1, show_progress=False)
+    assert_mean(fit.stan_variable("y")[None, :, :1], (2 / np.pi) ** 0.5)
