@@ -5,7 +5,7 @@ import os
 import platform
 import sys
 
-SUITES = ("samplers", "nuts", "probability", "rows", "resources", "probit")
+SUITES = ("samplers", "nuts", "probability", "rows", "resources", "probit", "costs")
 
 
 def main(names: list[str]) -> None:

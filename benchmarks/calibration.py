@@ -1,7 +1,7 @@
-"""Simulation-based calibration (Talts et al. 2018): `python -m benchmarks.calibration [SIMULATIONS]`.
+"""Simulation-based calibration (Talts et al. 2018): `python -m benchmarks.calibration [SIMULATIONS [WORD]]`.
 
 Parameters come from the prior and data from the model, so each true value's rank among the posterior
-draws must be uniform.
+draws must be uniform. WORD picks the models whose name holds it.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import tmvn_stan as ts
@@ -23,27 +24,44 @@ from .measure import print_header, print_row
 
 ROWS, OUTCOMES, ETA = 40, 3, 3.0
 PRIORS = {"beta_loc": 0, "beta_scale": 0.6}
-SAMPLING: dict[str, Any] = {"chains": 1, "warmup": 200, "draws": 99, "thin": 3, "progress": False}
+NUTS: dict[str, Any] = {
+    "method": "nuts",
+    "chains": 1,
+    "warmup": 200,
+    "draws": 99,
+    "thin": 3,
+    "progress": False,
+}
+GIBBS = NUTS | {"method": "gibbs", "thin": 20}
+Simulation = tuple[ts.Fit, Array]
+
+
+def lkj(rng: Rng, size: int, eta: float) -> Array:
+    """The correlation of a Wishart matrix. `2 * eta` must be whole."""
+    factor = rng.normal(size=(size, int(size - 1 + 2 * eta)))
+    factor /= np.linalg.norm(factor, axis=1, keepdims=True)
+    return factor @ factor.T
 
 
 def _truth(rng: Rng, unit_sigma: bool = False) -> tuple[Array, Array, Array, Array]:
     """The covariates, the locations, the covariance, and the parameters in the order of Fit.draws."""
     X = np.column_stack([np.ones(ROWS), np.arange(ROWS) % 2 - 0.5])
     beta = rng.normal(0, PRIORS["beta_scale"], (2, OUTCOMES))
-    factor = rng.normal(size=(OUTCOMES, int(OUTCOMES - 1 + 2 * ETA)))  # a Wishart's correlation is LKJ
-    factor /= np.linalg.norm(factor, axis=1, keepdims=True)
-    Omega, sigma = factor @ factor.T, np.ones(OUTCOMES) if unit_sigma else np.abs(rng.normal(size=OUTCOMES))
+    Omega, sigma = (
+        lkj(rng, OUTCOMES, ETA),
+        np.ones(OUTCOMES) if unit_sigma else np.abs(rng.normal(size=OUTCOMES)),
+    )
     parameters = [beta.ravel(), sigma[: 0 if unit_sigma else None], Omega[np.triu_indices(OUTCOMES, 1)]]
     return X, X @ beta, Omega * np.outer(sigma, sigma), np.concatenate(parameters)
 
 
-def _probit(form: str, rng: Rng) -> tuple[ts.Fit, Array]:
+def _probit(how: dict[str, Any], rng: Rng) -> Simulation:
     X, mu, cov, truth = _truth(rng, unit_sigma=True)
     y = np.where(rng.random(mu.shape) < 0.1, np.nan, ts.rvs_rows(mu, cov, seed=rng) > 0)
-    return ts.fit_probit(y, X, priors=PRIORS | {"lkj_eta": ETA}, form=form, seed=rng, **SAMPLING), truth
+    return ts.fit_probit(y, X, priors=PRIORS | {"lkj_eta": ETA}, seed=rng, **how), truth
 
 
-def _censored(form: str, rng: Rng) -> tuple[ts.Fit, Array]:
+def _censored(how: dict[str, Any], rng: Rng) -> Simulation:
     X, mu, cov, truth = _truth(rng)
     y, missing = ts.rvs_rows(mu, cov, seed=rng), rng.random(mu.shape) < 0.1
     # Each cell has its own detection limit, so that no outcome is censored throughout.
@@ -53,35 +71,114 @@ def _censored(form: str, rng: Rng) -> tuple[ts.Fit, Array]:
         np.where(missing, np.inf, np.maximum(y, limit)),
     )
     priors = PRIORS | {"lkj_eta": ETA, "sigma_scale": 1}
-    return ts.fit_censored(lower, upper, X, priors=priors, form=form, seed=rng, **SAMPLING), truth
+    return ts.fit_censored(lower, upper, X, priors=priors, seed=rng, **how), truth
 
 
-def _truncated(rng: Rng) -> tuple[ts.Fit, Array]:
+def _truncated(how: dict[str, Any], rng: Rng) -> Simulation:
     X, mu, cov, truth = _truth(rng)
     box: dict[str, Any] = {"lower": [-1, -1, -np.inf], "upper": [np.inf, np.inf, 1]}
     priors = PRIORS | {"lkj_eta": ETA, "sigma_scale": 1}
     return ts.fit_truncated(
-        ts.rvs_rows(mu, cov, **box, seed=rng), X, **box, priors=priors, points=64, seed=rng, **SAMPLING
+        ts.rvs_rows(mu, cov, **box, seed=rng), X, **box, priors=priors, points=64, seed=rng, **how
     ), truth
 
 
-def _constrained(rng: Rng) -> tuple[ts.Fit, Array]:
+def _constrained(how: dict[str, Any], region: dict[str, Any], rng: Rng) -> Simulation:
     X, sigma = rng.normal(size=(10, 3)), abs(rng.normal())
-    beta = ts.TruncatedMVN(0, PRIORS["beta_scale"] ** 2, **ts.ordered(3)).rvs(seed=rng)
+    beta = ts.TruncatedMVN(0, PRIORS["beta_scale"] ** 2, **region).rvs(seed=rng)
     y, priors = rng.normal(X @ beta, sigma), PRIORS | {"sigma_scale": 1}
-    return ts.fit_constrained_regression(
-        y, X, **ts.ordered(3), priors=priors, seed=rng, **SAMPLING
-    ), np.append(beta, sigma)
+    return ts.fit_constrained_regression(y, X, **region, priors=priors, seed=rng, **how), np.append(
+        beta, sigma
+    )
 
 
-MODELS: dict[str, Callable[[Rng], tuple[ts.Fit, Array]]] = {
-    "fit_probit, integrated": partial(_probit, "integrated"),
-    "fit_probit, latent": partial(_probit, "latent"),
-    "fit_censored, integrated": partial(_censored, "integrated"),
-    "fit_censored, latent": partial(_censored, "latent"),
-    "fit_truncated": _truncated,
-    "fit_constrained_regression": _constrained,
+def _column(kind: str, latent: Array, cutpoints: Array, rng: Rng) -> pd.Series:
+    limit = rng.normal(-1, 1, len(latent))
+    cells = {
+        "binary": latent > 0,
+        "continuous": latent,
+        "ordinal": pd.Categorical(np.searchsorted(cutpoints, latent), range(4), ordered=True),
+        "censored": [f"<{bound}" if value < bound else str(value) for value, bound in zip(latent, limit)],
+    }[kind]
+    return pd.Series(cells).mask(rng.random(len(latent)) < 0.1)
+
+
+def _regression(kinds: list[str], is_long: bool, rng: Rng) -> Simulation:
+    count, has_sigma = len(kinds), np.isin(kinds, ("continuous", "censored"))
+    x, beta = (
+        rng.normal(size=(ROWS, count if is_long else 1)),
+        rng.normal(0, 0.6, (2, 1 if is_long else count)),
+    )
+    Omega, sigma = lkj(rng, count, ETA), np.where(has_sigma, np.abs(rng.normal(size=count)), 1)
+    cuts = np.abs(rng.normal(size=(1 if is_long else count, 2))).cumsum(axis=1)
+    latent = beta[0] + x * beta[1] + rng.multivariate_normal(np.zeros(count), Omega, ROWS) * sigma
+    priors = PRIORS | {"lkj_eta": ETA} | ({"sigma_scale": 1} if has_sigma.any() else {})
+    how = GIBBS | {"seed": rng, "priors": priors | ({"cutpoint_scale": 1} if "ordinal" in kinds else {})}
+    if is_long:
+        table = pd.DataFrame(
+            {"y": _column(kinds[0], latent.ravel(), np.append(0, cuts), rng), "x": x.ravel()}
+        )
+        table["id"], table["visit"] = np.indices(x.shape).reshape(2, -1)
+        table = table[rng.random(len(table)) < 0.9]
+        fit = ts.fit_regression("y ~ x", table, subject="id", occasion="visit", kinds=kinds[0], **how)
+    else:
+        columns = {f"y{k}": _column(kinds[k], latent[:, k], np.append(0, cuts[k]), rng) for k in range(count)}
+        fit = ts.fit_regression(f"{' + '.join(columns)} ~ x", columns | {"x": x[:, 0]}, kinds=kinds, **how)
+    free = cuts[np.equal(kinds[: len(cuts)], "ordinal")]
+    return fit, np.concatenate(
+        [beta.ravel(), sigma[has_sigma], Omega[np.triu_indices(count, 1)], free.ravel()]
+    )
+
+
+def _choice(rng: Rng) -> Simulation:
+    root = rng.normal(size=(4, int(2 + 2 * ETA)))
+    root *= np.sqrt(3 / np.square(root - root.mean(axis=0)).sum())
+    slope, levels, price = rng.normal(0, 0.6), rng.normal(0, 0.6, 4), rng.normal(size=(ROWS, 4))
+    offered = rng.random(price.shape) < 0.85
+    offered[:, 1] = True
+    utility = np.where(
+        offered, levels + slope * price + rng.normal(size=(ROWS, root.shape[1])) @ root.T, -np.inf
+    )
+    table = pd.DataFrame(
+        {"price": price.ravel(), "chose": (utility == utility.max(axis=1, keepdims=True)).ravel()}
+    )
+    table["id"], table["brand"] = np.indices(price.shape).reshape(2, -1)
+    how = GIBBS | {"priors": {"beta_scale": 0.6, "lkj_eta": ETA}, "seed": rng}
+    fit = ts.fit_choice("chose ~ price", table[offered.ravel()], subject="id", alternative="brand", **how)
+    gaps = root[1:] - root[0]
+    sigma = np.linalg.norm(gaps, axis=1)
+    Omega = gaps @ gaps.T / np.outer(sigma, sigma)
+    return fit, np.concatenate([[slope], levels[1:] - levels[0], sigma, Omega[np.triu_indices(3, 1)]])
+
+
+MODELS: dict[str, Callable[[Rng], Simulation]] = {
+    "fit_probit, gibbs": partial(_probit, GIBBS),
+    "fit_censored, gibbs": partial(_censored, GIBBS),
+    "fit_truncated, gibbs": partial(_truncated, GIBBS | {"thin": 3, "warmup": 100}),
+    "fit_constrained_regression, gibbs, ordered": partial(_constrained, GIBBS, ts.ordered(3)),
+    "fit_constrained_regression, gibbs, simplex": partial(_constrained, GIBBS, ts.simplex(3)),
+    **{
+        f"fit_regression, gibbs, {kind}": partial(_regression, [kind] * 2, False)
+        for kind in ("binary", "ordinal", "continuous", "censored")
+    },
+    "fit_regression, gibbs, all four kinds": partial(
+        _regression, ["binary", "ordinal", "continuous", "censored"], False
+    ),
+    "fit_regression, gibbs, long ordinal": partial(_regression, ["ordinal"] * 3, True),
+    "fit_choice, gibbs": _choice,
+    **{
+        f"{name}, nuts, {form}": partial(simulate, NUTS | {"form": form})
+        for name, simulate in (("fit_probit", _probit), ("fit_censored", _censored))
+        for form in ("integrated", "latent")
+    },
+    "fit_truncated, nuts": partial(_truncated, NUTS),
+    "fit_constrained_regression, nuts": partial(_constrained, NUTS, ts.ordered(3)),
 }
+
+
+def least_p(found: Array) -> float:
+    """Of each parameter's test that its ranks are uniform."""
+    return min(stats.chisquare(np.bincount(column // 10, minlength=10)).pvalue for column in found.T)
 
 
 def ranks(model: str, seed: int) -> Array:
@@ -90,17 +187,17 @@ def ranks(model: str, seed: int) -> Array:
     return (fit.draws[0] < truth).sum(axis=0)
 
 
-def main(simulations: int) -> None:
+def main(simulations: int, word: str) -> None:
     print_header(
         "model", "simulations", "parameters", "least p", "least p, Bonferroni", "90% intervals cover"
     )
     with ProcessPoolExecutor() as pool:
-        for model in MODELS:
+        for model in (name for name in MODELS if word in name):
             found = np.array(list(pool.map(partial(ranks, model), range(simulations))))
-            least = min(stats.chisquare(np.bincount(column // 10, minlength=10)).pvalue for column in found.T)
+            least = least_p(found)
             cover = float(((found >= 5) & (found < 95)).mean())
             print_row(model, simulations, found.shape[1], least, min(1.0, least * found.shape[1]), cover)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 100)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 100, "".join(sys.argv[2:]))

@@ -16,3 +16,8 @@ pytest.register_assert_rewrite("tests.reference", "tests.stan_library.exact", "t
 @pytest.fixture(params=[pytest.param("cmdstan", marks=pytest.mark.cmdstan), "embedded"])
 def engine(request):
     return request.param
+
+
+@pytest.fixture(scope="module", params=[pytest.param("nuts", marks=pytest.mark.cmdstan), "gibbs"])
+def method(request):
+    return request.param

@@ -5,16 +5,22 @@ functions {
 }
 data {
 #include programs/regression_data.stan
-  vector<lower=0>[K] sigma_scale;
-  vector<lower=0>[K] sigma_guess;
   // Observations with the same covariates and box form a group, which has one normaliser.
   matrix[N, K] lb;
   matrix[N, K] ub;
   array[N] int<lower=1> group_size;
-  array[sum(group_size)] vector[K] y;  // group after group
+  matrix[sum(group_size), K] y;  // group after group
 }
 transformed data {
   matrix[M, K - 1] points = tmvn_qmc_points(M, K);
+  array[rows(y)] int group;
+  {
+    int last = 0;
+    for (n in 1:N) {
+      for (i in 1:group_size[n]) group[last + i] = n;
+      last += group_size[n];
+    }
+  }
 }
 parameters {
   matrix[P, shared ? 1 : K] theta;
@@ -24,15 +30,14 @@ parameters {
 transformed parameters {
   matrix[P, shared ? 1 : K] beta = coefficients(theta, beta_guess, beta_root);
   vector[K] sigma = sigma_guess .* sigma_ratio;
+  real integrals = 0;  // the log normalisers
   real data_term = 0;
   {
     matrix[N, K] mu = locations(X, beta);
     matrix[K, K] L = diag_pre_multiply(sigma, L_Omega);
-    int first = 1;
-    for (n in 1:N) {
-      data_term += tmvn_array_lpdf(segment(y, first, group_size[n]) | mu[n]', L, lb[n]', ub[n]', points);
-      first += group_size[n];
-    }
+    matrix[sum(group_size), K] white = mdivide_left_tri_low(L, (y - mu[group])')';
+    integrals = dot_product(to_vector(group_size), tmvn_censored_log_lik(mu, L, lb, ub, points));
+    data_term = -0.5 * dot_self(to_vector(white)) - rows(y) * sum(log(diagonal(L))) - integrals;
   }
 }
 model {

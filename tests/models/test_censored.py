@@ -6,7 +6,6 @@ from scipy import stats
 import tmvn_stan as ts
 from tests.reference import assert_same_posterior
 
-pytestmark = pytest.mark.cmdstan
 SETTINGS = {"chains": 2, "seed": 1}
 
 
@@ -26,8 +25,10 @@ def wells():
 
 
 @pytest.fixture(scope="module")
-def fit(wells):
-    return ts.fit_censored(*wells, form="integrated", **SETTINGS)
+def fit(wells, method):
+    return ts.fit_censored(
+        *wells, form="integrated" if method == "nuts" else "auto", method=method, **SETTINGS
+    )
 
 
 def test_it_recovers_the_truth(fit):
@@ -44,7 +45,8 @@ def test_it_recovers_the_truth(fit):
     ]
 
 
-def test_the_two_forms_agree_and_rows_align_by_label(fit, wells):
+@pytest.mark.cmdstan
+def test_it_agrees_with_the_latent_form_and_rows_align_by_label(fit, wells):
     lower, upper, X = wells
     assert_same_posterior(
         fit, ts.fit_censored(lower, upper.iloc[::-1, ::-1], X[::-1], form="latent", **SETTINGS)

@@ -5,7 +5,6 @@ import pytest
 import tmvn_stan as ts
 from tests.reference import assert_feasible, assert_mean
 
-pytestmark = pytest.mark.cmdstan
 RNG = np.random.default_rng(1)
 X = pd.DataFrame(RNG.normal(size=(25, 3)), columns=["a", "b", "c"])
 Y = X @ [0.3, 0.2, 0.6] + RNG.normal(size=25)
@@ -22,8 +21,8 @@ def exact_posterior(design, y, **constraints):
 @pytest.mark.parametrize(
     "constraints", [ts.ordered(3), {"lower": 0, "upper": [0.3, 1, np.inf]}, {"lower": 0.9}]
 )
-def test_it_matches_the_closed_form(constraints):
-    fit = ts.fit_constrained_regression(Y, X, **constraints, priors=FLAT, seed=1)
+def test_it_matches_the_closed_form(constraints, method):
+    fit = ts.fit_constrained_regression(Y, X, **constraints, priors=FLAT, method=method, seed=1)
     exact = exact_posterior(X.to_numpy(), Y, **constraints)
     assert_feasible(fit["beta"], **{"upper": np.inf} | constraints)
     assert_mean(fit["beta"], exact.mean(), 1e-3)
@@ -33,8 +32,17 @@ def test_it_matches_the_closed_form(constraints):
     assert fit.to_arviz().log_likelihood["y"].shape == (4, 1000, 25)
 
 
-def test_an_equality_and_a_labelled_d():
+def test_an_equality_and_a_labelled_d(method):
     D = pd.DataFrame([[1, 1, 1], [1, 0, 0]], columns=["c", "b", "a"])
-    fit = ts.fit_constrained_regression(Y, X, D=D, lower=[1, 0.8], upper=[1, np.inf], seed=1)
+    fit = ts.fit_constrained_regression(Y, X, D=D, lower=[1, 0.8], upper=[1, np.inf], method=method, seed=1)
     np.testing.assert_allclose(fit["beta"].sum(axis=-1), 1)
     assert fit.to_frame()["beta[c]"].min() >= 0.8
+
+
+@pytest.mark.parametrize(
+    "constraints", [ts.simplex(3), {"D": [*np.eye(3), [1, 1, 1], [1, -1, 0]], "lower": 0, "upper": 0.8}]
+)
+def test_any_polytope(constraints):
+    fit = ts.fit_constrained_regression(Y, X, **constraints, priors=FLAT, method="gibbs", seed=1)
+    assert_feasible(fit["beta"], **constraints)
+    assert_mean(fit["beta"], exact_posterior(X.to_numpy(), Y, **constraints).mean(), 1e-3)

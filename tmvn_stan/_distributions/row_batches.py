@@ -1,4 +1,4 @@
-"""Drawing from and integrating many checked boxes that share a covariance, in blocks."""
+"""Drawing from and integrating many checked boxes in blocks."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ import numpy as np
 from .._base.types import Array, Seed
 from .._integrate.boxes import Boxes, integrate_boxes
 from .._integrate.complement import NEAR_ONE, boxes_near_one, by_complement
+from .._integrate.gradients import to_tolerance
 from .._kernels.rows import draw_rows
 from .._running.plan import generator, spawn_seeds
 from .._running.progress import Monitor, monitored
@@ -25,7 +26,14 @@ def draw_boxes(copies: int, boxes: Boxes, seed: np.random.SeedSequence, monitor:
     out, done = np.empty((count, copies, dim)), 0
     for _ in range(count):
         rest = boxes.mean[done:], boxes.lower[done:], boxes.upper[done:]
-        filled = draw_rows(rng, boxes.cov, *rest, boxes.df, out[done:], _DRAW_BUDGET + 100 * copies * dim)
+        filled = draw_rows(
+            rng,
+            boxes.cov[done % len(boxes.cov) :],
+            *rest,
+            boxes.df,
+            out[done:],
+            _DRAW_BUDGET + 100 * copies * dim,
+        )
         if filled < 0:
             raise RuntimeError(
                 f"Row {boxes.first + done + ~filled} accepts too few proposals for exact draws. "
@@ -57,6 +65,14 @@ def _integrate(
         out[near] = by_complement(rtol, max_points, boxes.rows(near), other, monitor)
     monitor.tick(len(out))
     return out
+
+
+def _differentiate(
+    rtol: float, max_points: int, boxes: Boxes, seed: np.random.SeedSequence, monitor: Monitor
+) -> Array:
+    values, slopes = to_tolerance(rtol, max_points, boxes, seed, monitor)
+    monitor.tick(len(values))
+    return np.hstack([values, slopes.mean, slopes.lower, slopes.upper, slopes.cov.reshape(len(values), -1)])
 
 
 @dataclass(frozen=True)
@@ -94,3 +110,11 @@ class Workers:
         count, dim = boxes.mean.shape
         block = max(1, 2**11 // dim)
         return self.run(partial(_integrate, rtol, max_points), boxes, seed, np.empty((count, 2)), block)
+
+    def differentiate(self, boxes: Boxes, rtol: float, max_points: int, seed: Seed) -> list[Array]:
+        """What `integrate` gives, and the gradients in the mean, the two bounds and the flattened covariance."""
+        count, dim = boxes.mean.shape
+        out, work = np.empty((count, 2 + dim * (3 + dim))), partial(_differentiate, rtol, max_points)
+        return np.split(
+            self.run(work, boxes, seed, out, max(1, 2**11 // dim)), 2 + dim * np.arange(4), axis=1
+        )

@@ -1,4 +1,4 @@
-"""Many problems in one call. They share Sigma and D, and differ row by row in mu and the bounds."""
+"""Many problems in one call. They share D and df, and may differ row by row in all else."""
 
 from __future__ import annotations
 
@@ -9,78 +9,21 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import warn
-from .._base.inputs import as_array, as_bound, as_count, as_positive, as_shape, broadcast, check_bounds
-from .._base.labels import aligned, axis_labels, first_labels, row_labels
-from .._base.limits import MAX_ROW_DIMENSION, check_limit, check_output
+from .._base.inputs import as_count, as_positive, as_shape
+from .._base.limits import check_output
 from .._base.types import Array, Seed
 from .._integrate.boxes import Boxes
 from .._integrate.complement import error_wanted
 from .._integrate.probability import COLLAPSED_ERROR
-from .._problem.reduction import Reduction, reduce_problem
-from .._problem.statement import make_problem
-from .._results.estimate import Estimate
+from .._results.estimate import Estimate, Gradient
 from .._running.plan import as_cores, check_executor
 from .row_batches import Workers
+from .row_inputs import read_rows
 
 
 def _workers(cores: int | None, executor: Executor | None, progress: bool | None) -> Workers:
     check_executor(executor)
     return Workers(as_cores(cores), executor, progress)
-
-
-def _prepare(
-    mu: Any, spreads: dict[str, Any], lower: Any, upper: Any, D: Any, df: Any
-) -> tuple[Boxes, Reduction, Array]:
-    """The rows as boxes in the variables of a shared reduction, and their locations."""
-    labels = first_labels(axis_labels(mu, -1), *(axis_labels(b, -1) for b in (lower, upper) if D is None))
-    index = first_labels(*map(row_labels, (mu, lower, upper)))
-
-    def tidy(name: str, value: Any, columns: Any) -> Any:
-        value = aligned(name, value, -1, columns)
-        return aligned(name, value, 0, index) if row_labels(value) is not None else value
-
-    # A scalar Sigma takes its size from mu or the bounds.
-    widths = [(as_array("mu", mu).shape or (1,))[-1]]
-    widths += [
-        (as_bound(n, b).shape or (1,))[-1] for n, b in (("lower", lower), ("upper", upper)) if D is None
-    ]
-    zeros: Any = np.zeros(max(widths))
-    if labels is not None:
-        import pandas as pd
-
-        zeros = pd.Series(0.0, list(labels))
-    check_limit("The dimension of a row", len(zeros), MAX_ROW_DIMENSION)
-    problem = make_problem(zeros, **spreads, D=D, df=math.inf if df is None else df)
-    check_limit("The dimension of a row", problem.dim, MAX_ROW_DIMENSION)
-    reduction, count = reduce_problem(problem), len(problem.lower)
-    if reduction.rank < problem.dim or len(reduction.rows) < count:
-        raise ValueError(
-            "Row-wise calls need a positive definite Sigma and linearly independent rows of D. "
-            "Use a TruncatedMVN or TruncatedMVT for each row."
-        )
-    arrays = {"mu": as_array("mu", tidy("mu", mu, problem.labels))}
-    arrays |= {
-        n: as_bound(n, tidy(n, b, problem.row_labels)) for n, b in (("lower", lower), ("upper", upper))
-    }
-    for name, width in zip(arrays, (problem.dim, count, count)):
-        shape = arrays[name].shape
-        if len(shape) > 2 or shape[-1:] not in ((), (1,), (width,)):
-            raise ValueError(f"{name} has shape {shape}; give (N, {width}), ({width},) or a scalar.")
-    (rows,) = broadcast(
-        {f"the rows of {n}": np.broadcast_to(0.0, np.atleast_2d(a).shape[:1]) for n, a in arrays.items()}
-    )
-    check_output(rows * problem.dim)
-    location, low, high = (
-        np.broadcast_to(a, (rows, w)) for a, w in zip(arrays.values(), (problem.dim, count, count))
-    )
-    check_bounds(low, high)
-    mean = location
-    if problem.D is not None:
-        free = ((0, 0), (0, problem.dim - count))
-        mean = np.pad(location @ problem.D.T, free)
-        low, high = np.pad(low, free, constant_values=-np.inf), np.pad(high, free, constant_values=np.inf)
-    root = reduction.form.root
-    return Boxes(root @ root.T, mean, low, high, problem.df), reduction, location
 
 
 def rvs_rows(
@@ -101,22 +44,20 @@ def rvs_rows(
 ) -> Array:
     """An exact draw for each of N problems, as ``(*size, N, dim)``.
 
-    `mu`, `lower` and `upper` have a row a problem, and broadcast. A cell with ``lower == upper`` is
+    `mu`, `Sigma` and the bounds may have any leading axes in place of N, which broadcast. A cell with ``lower == upper`` is
     observed: it is returned as it is, and the others are drawn given it. `df` makes it a Student-t.
     `cores` and `executor` do not change the draws.
     """
     shape, workers = as_shape("size", size), _workers(cores, executor, progress)
-    boxes, reduction, location = _prepare(
-        mu, {"Sigma": Sigma, "L": L, "precision": precision}, lower, upper, D, df
-    )
-    copies = math.prod(shape)
-    check_output(copies * location.size)
+    rows = read_rows(mu, {"Sigma": Sigma, "L": L, "precision": precision}, lower, upper, D, df)
+    copies, (count, dim) = math.prod(shape), rows.boxes.mean.shape
+    check_output(copies * count * dim)
     if copies == 0:
-        return np.empty((*shape, *location.shape))
-    draws = workers.draw(boxes, copies, seed).swapaxes(0, 1)
-    if reduction.basis is not None:
-        draws = location + (draws - boxes.mean) @ reduction.basis.T
-    return draws.reshape(*shape, *location.shape)
+        return np.empty((*shape, *rows.shape, dim))
+    draws = workers.draw(rows.boxes, copies, seed).swapaxes(0, 1)
+    if rows.frame is not None:
+        draws = draws @ np.linalg.inv(rows.frame).T
+    return draws.reshape(*shape, *rows.shape, dim)
 
 
 def log_probability_rows(
@@ -137,7 +78,7 @@ def log_probability_rows(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Estimate:
-    """The log-probability of each of N problems; the estimate's `value` and `error` have size N.
+    """The log-probability of each of N problems; the estimate's `value` and `error` have the rows' axes.
 
     The problems are as for `rvs_rows`. `rtol` and `max_points` hold for each row; above a probability
     of 0.9, `rtol` is relative to the complement. With ``density=True``
@@ -146,14 +87,19 @@ def log_probability_rows(
     """
     rtol, max_points = as_positive("rtol", rtol), as_count("max_points", max_points)
     workers = _workers(cores, executor, progress)
-    boxes, _, _ = _prepare(mu, {"Sigma": Sigma, "L": L, "precision": precision}, lower, upper, D, df)
-    value, error = workers.integrate(boxes, rtol, max_points, seed).T.copy()
+    rows = read_rows(mu, {"Sigma": Sigma, "L": L, "precision": precision}, lower, upper, D, df)
+    value, error = workers.integrate(rows.boxes, rtol, max_points, seed).T.copy()
+    _check(rows.boxes, density, value, error, rtol, error_wanted(value, max(rtol, 1e-9)))
+    return Estimate(value.reshape(rows.shape), error.reshape(rows.shape), "rows")
+
+
+def _check(boxes: Boxes, density: bool, value: Array, error: Array, rtol: float, wanted: Any) -> None:
+    """Unless `density`, rows with an observed cell get probability 0, in place."""
     observed = (boxes.lower == boxes.upper).any(axis=1)
     if observed.any() and not density:
         value[observed], error[observed] = -np.inf, 0.0
         warn(
-            f"{observed.sum():,} rows have a cell with lower == upper, and so probability 0. "
-            "See density=True."
+            f"{observed.sum():,} rows have a cell with lower == upper, and so probability 0. See density=True."
         )
     collapsed = ~(error <= np.maximum(COLLAPSED_ERROR, 1e-12 * np.abs(value)))
     if collapsed.any():
@@ -161,10 +107,49 @@ def log_probability_rows(
             f"The weights collapsed in {collapsed.sum():,} rows, row {collapsed.argmax()} first, so their "
             "estimates mean nothing. Raise max_points."
         )
-    missed = ~(error <= np.where(observed, max(rtol, 1e-9), error_wanted(value, max(rtol, 1e-9))))
+    missed = ~(error <= np.where(observed, max(rtol, 1e-9), wanted))
     if missed.any():
         warn(
-            f"{missed.sum():,} rows, row {missed.argmax()} first, have an error above rtol={rtol:g}. "
-            "Raise max_points."
+            f"{missed.sum():,} rows, row {missed.argmax()} first, have an error above rtol={rtol:g}. Raise max_points."
         )
-    return Estimate(value, error, "rows")
+
+
+def log_probability_gradient(
+    mu: Any,
+    Sigma: Any = None,
+    *,
+    L: Any = None,
+    precision: Any = None,
+    lower: Any = None,
+    upper: Any = None,
+    D: Any = None,
+    density: bool = False,
+    rtol: float = 1e-3,
+    max_points: int = 2**20,
+    seed: Seed = None,
+    cores: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Gradient:
+    """`log_probability_rows` for the normal, with each row's gradient in `mu`, `Sigma` and both bounds.
+
+    The result has ``value``, ``error``, ``mu``, ``Sigma``, ``lower`` and ``upper``, with the rows' axes in
+    front. ``Sigma`` is symmetric: a symmetric change ``E`` moves the value by ``sum(Sigma * E)``. It is the
+    gradient in the covariance however that was given. An observed cell's two bounds each get half of the
+    slope in its value. `rtol` is the standard error of the value.
+    """
+    rtol, max_points = as_positive("rtol", rtol), as_count("max_points", max_points)
+    workers = _workers(cores, executor, progress)
+    rows = read_rows(mu, {"Sigma": Sigma, "L": L, "precision": precision}, lower, upper, D, None)
+    count, dim = rows.boxes.mean.shape
+    check_output(count * dim * dim)
+    values, mean, low, high, cov = workers.differentiate(rows.boxes, rtol, max_points, seed)
+    (value, error), cov = values.T.copy(), cov.reshape(count, dim, dim)
+    _check(rows.boxes, density, value, error, rtol, max(rtol, 1e-9))
+    if rows.frame is not None:
+        mean, cov = mean @ rows.frame, rows.frame.T @ cov @ rows.frame
+        cov = (cov + cov.swapaxes(1, 2)) / 2
+    slopes = mean, cov, low[:, : rows.constraints], high[:, : rows.constraints]
+    for each in slopes:
+        each[value == -np.inf] = 0
+    return Gradient(*(each.reshape(*rows.shape, *each.shape[1:]) for each in (value, error, *slopes)))

@@ -1,4 +1,4 @@
-"""Many checked boxes that share a covariance, and their log-probabilities."""
+"""Many checked boxes, and their log-probabilities."""
 
 from __future__ import annotations
 
@@ -20,21 +20,28 @@ _BLOCK = 16
 
 @dataclass(frozen=True)
 class Boxes:
-    """Row n is t(df, mean[n], cov) between lower[n] and upper[n]."""
+    """Row n is t(df, mean[n], cov[n]) between lower[n] and upper[n]."""
 
-    cov: Array
+    cov: Array  # or one matrix for all rows, with a leading axis of 1
     mean: Array
     lower: Array
     upper: Array
     df: float = math.inf
     first: int = 0  # the number of the first row, for messages
 
-    def rows(self, chosen: np.ndarray) -> Boxes:
-        return replace(self, mean=self.mean[chosen], lower=self.lower[chosen], upper=self.upper[chosen])
+    def rows(self, chosen: np.ndarray | slice) -> Boxes:
+        """A copy in the layout that the kernels are compiled for."""
+        mean, lower, upper = (np.array(a[chosen], order="C") for a in (self.mean, self.lower, self.upper))
+        cov = np.array(self.cov[chosen], order="C") if len(self.cov) > 1 else self.cov
+        return replace(self, cov=cov, mean=mean, lower=lower, upper=upper)
 
     def part(self, start: int, stop: int) -> Boxes:
-        mean, lower, upper = (np.array(a[start:stop], order="C") for a in (self.mean, self.lower, self.upper))
-        return replace(self, mean=mean, lower=lower, upper=upper, first=self.first + start)
+        return replace(self.rows(slice(start, stop)), first=self.first + start)
+
+
+def most_points(max_points: int, dim: int) -> int:
+    """For each replicate."""
+    return 2 ** max(4, (min(max_points // REPLICATES, 2**26 // (dim + 1))).bit_length() - 1)
 
 
 def integrate_boxes(
@@ -44,7 +51,7 @@ def integrate_boxes(
     rng, (count, dim) = generator(seed), boxes.mean.shape
     out, rows = np.empty((count, 2)), np.arange(count)
     rtols = np.full(count, rtol)
-    most = 2 ** max(4, (min(max_points // REPLICATES, 2**26 // (dim + 1))).bit_length() - 1)
+    most = most_points(max_points, dim)
     # Most rows need few points, so the long sequence is made only if some row asks for it.
     for points in sorted({min(most, 1024), most}):
         digits, done = sobol_digits(dim + 1, points, _BLOCK), 0

@@ -14,6 +14,7 @@ from .._kernels.qmc import ERROR_FACTOR, REPLICATES
 from .._problem.form import Form
 from .._running.plan import generator
 from .._running.progress import Monitor
+from .._samplers import costs
 from .boxes import Boxes, integrate_boxes
 
 NEAR_ONE = math.log(0.9)
@@ -59,7 +60,7 @@ def crossing_bound(form: Form) -> float:
 def _crossings(boxes: Boxes) -> Array:
     """(row, bound): the probability of crossing each upper bound, and then each lower one."""
     depths = np.hstack([boxes.upper - boxes.mean, boxes.mean - boxes.lower])
-    return _tail(depths / np.tile(np.sqrt(np.diag(boxes.cov)), 2), boxes.df)
+    return _tail(depths / np.tile(np.sqrt(np.einsum("nii->ni", boxes.cov)), 2), boxes.df)
 
 
 def boxes_near_one(boxes: Boxes) -> np.ndarray:
@@ -80,8 +81,7 @@ class Union:
         self.normals, self.depths = _sides(form)
         self.tails = _tail(self.depths, form.df)
         self.total, self.count, self.sums = float(self.tails.sum()), 0, np.zeros(REPLICATES)
-        cost = 30 + 4 * form.dim + len(self.depths) * (2 + form.dim / 25) + (0 if form.is_normal else 700)
-        self.affordable = int(2e10 / cost)
+        self.affordable = int(costs.INTEGRAL_BUDGET / costs.union_point(form, len(self.depths)))
         self.batch = max(32, 2 ** (_BATCH_VALUES // max(len(self.depths), form.dim)).bit_length() // 2)
 
     def _shares(self, pairs: int) -> float:
@@ -117,8 +117,11 @@ class Union:
 
 def splits_well(cov: Array) -> bool:
     """Whether `by_complement` would split these boxes. Nearly singular ones would give slivers."""
-    sd = np.sqrt(np.diag(cov))
-    return len(cov) <= _MOST_SPLIT and np.linalg.eigvalsh(cov / sd / sd[:, None])[0] > 1e-6
+    sd = np.sqrt(np.einsum("...ii->...i", cov))
+    return (
+        sd.shape[-1] <= _MOST_SPLIT
+        and np.linalg.eigvalsh(cov / sd[..., None] / sd[..., None, :]).min() > 1e-6
+    )
 
 
 def _by_first_crossing(
@@ -134,7 +137,7 @@ def _by_first_crossing(
     lower = np.where(held[:, dim:], boxes.lower[row], -np.inf)
     lower[term, axis] = np.where(side < dim, boxes.upper[row, axis], -np.inf)
     upper[term, axis] = np.where(side < dim, np.inf, boxes.lower[row, axis])
-    pieces, sizes = replace(boxes, mean=boxes.mean[row], lower=lower, upper=upper), np.ones(len(row))
+    pieces, sizes = replace(boxes.rows(row), lower=lower, upper=upper), np.ones(len(row))
     allowed = 0.9 * rtol / np.sqrt(np.bincount(row, minlength=count))[row]
     rest = np.where(slight & (rank > 0), tails, 0).sum(axis=1) / 2
     unit, rtols = np.where(largest > 0, largest, 1.0), np.full(len(row), 0.05)
@@ -155,10 +158,10 @@ def by_complement(
     if splits_well(boxes.cov):
         return _by_first_crossing(rtol, max_points, boxes, seed, monitor)
     values, vectors = np.linalg.eigh(boxes.cov)
-    root, rng = vectors * np.sqrt(values.clip(0)), generator(seed)
+    roots, rng = vectors * np.sqrt(values.clip(0))[:, None], generator(seed)
     out = np.empty((len(boxes.mean), 2))
     for row, (mean, lower, upper) in enumerate(zip(boxes.mean, boxes.lower, boxes.upper)):
-        union = Union(Form.box(mean, root, lower, upper, boxes.df), rng, Monitor())
+        union = Union(Form.box(mean, roots[row % len(roots)], lower, upper, boxes.df), rng, Monitor())
         budget = min(max_points * len(union.depths), union.affordable)  # for each bound, as when split
         for _ in range(40):
             out[row, 0], out[row, 1], used, _ = union.refine()

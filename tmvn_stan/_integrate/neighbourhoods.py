@@ -12,6 +12,7 @@ from .._kernels.mixture import log_radial_density
 from .._kernels.qmc import REPLICATES
 from .._problem.form import Form
 from .._running.progress import Monitor
+from .._samplers import costs
 from .._samplers.driver import Runner
 from .._samplers.gibbs import Gibbs
 
@@ -52,7 +53,9 @@ class NeighbourhoodCounter:
         self.radii, self.log_total = _neighbourhoods(form, centres)
         self.centres = centres[: len(self.radii)]
         self.visits = np.zeros(REPLICATES)
-        self.affordable = int(5e9 / (sampler.step_cost + len(self.radii) * (3 + form.dim / 2)))
+        self.affordable = int(
+            costs.COUNTING_BUDGET / (sampler.step_cost + len(self.radii) * costs.ball_test(form.dim))
+        )
 
     def _whiten(self, points: Array) -> Array:
         return (points - self.form.mean) @ self.form.whitener.T

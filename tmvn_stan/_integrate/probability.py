@@ -13,13 +13,14 @@ from .._base.errors import warn
 from .._base.inputs import as_choice, as_count
 from .._base.types import Rng, Seed
 from .._kernels.qmc import REPLICATES, log_sum_exp, pool_replicates
-from .._kernels.row_integrals import QUADRATURE_ERROR
+from .._kernels.quadrature import QUADRATURE_ERROR
 from .._problem.form import Form
 from .._problem.reduction import Reduction
 from .._results.estimate import Estimate
 from .._running.plan import generator, spawn_seeds
 from .._running.progress import Monitor, monitored
 from .._running.workers import on_threads
+from .._samplers import costs
 from .._samplers.rejection import Rejection
 from .boxes import Boxes
 from .complement import NEAR_ONE, Union, by_complement, crossing_bound, error_wanted, splits_well
@@ -64,7 +65,7 @@ class _Counting:
     def __init__(self, form: Form, rng: Rng, monitor: Monitor) -> None:
         self.sampler, self.monitor = Rejection(form), monitor
         self.chain = self.sampler.start(rng)
-        self.affordable = int(5e9 / (self.sampler.wall_cost * len(self.sampler.lower)))
+        self.affordable = int(costs.COUNTING_BUDGET / (self.sampler.wall_cost * len(self.sampler.lower)))
         self.out = np.empty((2**14, form.dim))
 
     def refine(self) -> tuple[float, float, int, float]:
@@ -161,7 +162,7 @@ class _Race:
         if not (form.is_box and splits_well(cov)):
             return self.run("complement", wanted)
         boxes, points = (
-            Boxes(cov, form.mean[None], form.lower[None], form.upper[None], form.df),
+            Boxes(cov[None], form.mean[None], form.lower[None], form.upper[None], form.df),
             self.max_points,
         )
         ((value, error),) = by_complement(rtol, points or 2**24, boxes, self.stream, self.monitor).tolist()
@@ -174,13 +175,13 @@ class _Race:
         )
         if not first.collapsed and (first.value > NEAR_ONE or first.error <= wanted(first.value)):
             return first
-        costs = {"qmc": math.inf if first.collapsed else first.error**2 * self.spent}
+        effort = {"qmc": math.inf if first.collapsed else first.error**2 * self.spent}
         if first.effective < 0.02 * first.used:
             for method in ("untilted", "rejection"):
                 pilot = self.run(method, wanted, 1 / _PILOT_SHARE)
                 # A rival must win clearly, since a pilot's error is rough.
-                costs[method] = math.inf if pilot.collapsed else 2 * pilot.error**2 * self.spent
-        return self.run(min(costs, key=costs.__getitem__), wanted)
+                effort[method] = math.inf if pilot.collapsed else 2 * pilot.error**2 * self.spent
+        return self.run(min(effort, key=effort.__getitem__), wanted)
 
     def auto(self, rtol: float, wanted: Callable[[float], float], tight: bool) -> _Result:
         bound = crossing_bound(self.form)

@@ -14,9 +14,10 @@ from .._kernels.saddle import TILT
 from .._problem.form import Form
 from .._problem.tilt import tilt_of
 from .._running.progress import Monitor
+from .._samplers import costs
 from .sobol import sobol_blocks
 
-_DEFAULT_BUDGET = 2e10  # modelled nanoseconds
+_DEFAULT_BUDGET = costs.INTEGRAL_BUDGET
 
 
 class Batch(NamedTuple):
@@ -55,8 +56,7 @@ class WeightedPoints:
     @property
     def affordable(self) -> int:
         """The default budget, in points."""
-        form = self.form
-        return int(_DEFAULT_BUDGET / (60 + form.dim * (12 + form.dim / 16 + len(form.cuts) / 8)))
+        return int(_DEFAULT_BUDGET / costs.weighted_point(self.form))
 
     def double(self) -> Iterator[Batch]:
         """Double the points of every replicate, which keeps the Sobol nets balanced."""

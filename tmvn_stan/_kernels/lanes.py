@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from .._base.types import Array
-from .jit import vectorised
+from .jit import looping, vectorised
 
 REACH = 20.0
 
@@ -26,8 +26,8 @@ def _polynomial(function: Callable[[Any], Any], degree: int) -> Array:
 
 
 def _scaled_tail(y: Array) -> Array:
-    """Phi(-t) exp(t^2 / 2) (t + 4), for y = (t - 4) / (t + 4) stretched so that t ends past 37."""
-    t = 8 / (1 - (0.905 * y - 0.095)) - 4
+    """Phi(-t) exp(t^2 / 2) (t + 4), for y = (t - 4) / (t + 4)."""
+    t = 8 / (1 - y) - 4
     return 0.5 * special.erfcx(t / math.sqrt(2)) * (t + 4)
 
 
@@ -62,14 +62,25 @@ def log(x: float) -> float:
 
 
 @vectorised
-def cdf(x: float) -> float:
-    t = min(abs(x), 37.0)
-    power = t * t * (-0.5 / math.log(2.0))
+def exp(x: float) -> float:
+    """For x under 700. It stops falling near 1e-300."""
+    power = max(x, -690.0) * (1.0 / math.log(2.0))
     whole = np.floor(power + 0.5)
     scale = float(np.int64((np.int64(np.int32(whole)) + 1023) << 52).view(np.float64))
+    return scale * _horner(_EXP2, 12, 2.0 * (power - whole))
+
+
+@vectorised
+def scaled_tail(t: float) -> float:
+    """Phi(-t) exp(t^2 / 2), for any finite t from 0 up."""
     inverse = 1.0 / (t + 4.0)
-    tail = _horner(_TAIL, 20, (1.095 - 8.0 * inverse) * (1 / 0.905)) * inverse
-    tail *= scale * _horner(_EXP2, 12, 2.0 * (power - whole))
+    return _horner(_TAIL, 20, 1.0 - 8.0 * inverse) * inverse
+
+
+@vectorised
+def cdf(x: float) -> float:
+    t = min(abs(x), 37.0)
+    tail = scaled_tail(t) * exp(-0.5 * t * t)
     return tail if x < 0.0 else 1.0 - tail
 
 
@@ -77,3 +88,31 @@ def cdf(x: float) -> float:
 def quantile(root_depth: float) -> float:
     """The x with Phi(x) = p, for p up to 1/2, from the fourth root of -2 log p."""
     return root_depth * root_depth * _horner(_QUANTILE, 22, (1.0 / root_depth - 0.57) * (1 / 0.36))
+
+
+@looping
+def invert_cdf(values: Array, scratch: Array) -> None:
+    """Replace each probability by its quantile, in short loops whose iterations can overlap."""
+    for i in range(len(values)):
+        scratch[i] = log(max(min(values[i], 1.0 - values[i]), 1e-110))
+    for i in range(len(values)):
+        scratch[i] = math.sqrt(math.sqrt(-2.0 * scratch[i]))
+    for i in range(len(values)):
+        values[i] = math.copysign(quantile(scratch[i]), values[i] - 0.5)
+
+
+@vectorised
+def hashed_bits(key: Any, counter: int) -> Any:
+    """Output number `counter` of the SplitMix64 stream `key` (Steele, Lea and Flood 2014)."""
+    x = np.uint64(key) + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+@looping
+def fill_uniform(key: int, out: Array) -> None:
+    """Strictly between 0 and 1. Unlike a generator's, these calls do not wait on each other."""
+    for i in range(len(out)):
+        bits = (hashed_bits(key, i) >> np.uint64(12)) | np.uint64(0x3FF0000000000000)
+        out[i] = float(np.uint64(bits).view(np.float64)) - (1.0 - 2.0**-53)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .._base.types import Array
-from .jit import allocating, kernel, vectorised
+from .jit import allocating, kernel, looping, vectorised
 
 
 @vectorised
@@ -75,3 +75,58 @@ def unit_precision(unit_factor: Array) -> Array:
         for j in range(i + 1):
             precision[i, j] = rows_dot(columns, i, j, size - i)
     return precision
+
+
+@kernel
+def cholesky(matrix: Array, size: int) -> bool:
+    """Factor the leading lower triangle in place. False if it is not positive definite."""
+    for i in range(size):
+        for j in range(i):
+            matrix[i, j] = (matrix[i, j] - rows_dot(matrix, i, j, j)) / matrix[j, j]
+        pivot = matrix[i, i] - rows_dot(matrix, i, i, i)
+        if not pivot > 0.0:
+            return False
+        matrix[i, i] = math.sqrt(pivot)
+    return True
+
+
+@kernel
+def solve_lower(factor: Array, vector: Array, size: int) -> None:
+    for i in range(size):
+        vector[i] = (vector[i] - row_dot(factor, i, vector, i)) / factor[i, i]
+
+
+@kernel
+def solve_transposed(factor: Array, vector: Array, size: int) -> None:
+    for i in range(size - 1, -1, -1):
+        vector[i] /= factor[i, i]
+        add_row(vector, -vector[i], factor, i, i)
+
+
+@looping
+def combine_rows(weights: Array, matrix: Array, count: int, out: Array) -> None:
+    """out = weights[:count] @ matrix[:count], for long rows."""
+    for i in range(len(out)):
+        out[i] = 0.0
+    for quad in range(count // 4):
+        j = 4 * quad
+        w0, w1, w2, w3 = weights[j], weights[j + 1], weights[j + 2], weights[j + 3]
+        for i in range(len(out)):
+            out[i] += (
+                w0 * matrix[j, i] + w1 * matrix[j + 1, i] + w2 * matrix[j + 2, i] + w3 * matrix[j + 3, i]
+            )
+    for j in range(count - count % 4, count):
+        add_row(out, weights[j], matrix, j, len(out))
+
+
+@looping
+def project_rows(matrix: Array, count: int, vector: Array, out: Array) -> None:
+    """out[:count] = matrix[:count] @ vector, for long rows."""
+    for quad in range(count // 4):
+        j, t0, t1, t2, t3 = 4 * quad, 0.0, 0.0, 0.0, 0.0
+        for i in range(len(vector)):
+            t0, t1 = t0 + matrix[j, i] * vector[i], t1 + matrix[j + 1, i] * vector[i]
+            t2, t3 = t2 + matrix[j + 2, i] * vector[i], t3 + matrix[j + 3, i] * vector[i]
+        out[j], out[j + 1], out[j + 2], out[j + 3] = t0, t1, t2, t3
+    for j in range(count - count % 4, count):
+        out[j] = row_dot(matrix, j, vector, len(vector))

@@ -10,6 +10,7 @@ from scipy import special
 from .._base.types import Array, Rng
 from .jit import kernel
 from .linear import row_dot
+from .variates import gamma
 
 LEAST_MIXING = 1e-150  # keeps 1 / s^2 finite
 
@@ -51,8 +52,8 @@ def refresh_mixing(
     First s is drawn given x, which no constraint hinders. Then comes Geweke's (1991, section 4) step,
     s given z, with one attempt so that it cannot stall. `values`, the walls' offsets, move with the state.
     """
-    old = math.sqrt(2.0 * rng.standard_gamma(0.5 * (df + dim)) / (df + distance))
-    new = math.sqrt(2.0 * rng.standard_gamma(0.5 * df) / df)
+    old = math.sqrt(2.0 * gamma(rng, 0.5 * (df + dim)) / (df + distance))
+    new = math.sqrt(2.0 * gamma(rng, 0.5 * df) / df)
     if not new > LEAST_MIXING:
         return old
     stretch = old / new

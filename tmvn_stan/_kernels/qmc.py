@@ -55,7 +55,7 @@ def scramble(digits: Any, block: int, keys: Any, uniforms: Array) -> None:
 
 
 @vectorised
-def _set_centres(root: Array, k: int, tilt: float, white: Array, out: Array) -> None:
+def set_centres(root: Array, k: int, tilt: float, white: Array, out: Array) -> None:
     """out = root[k, :k] @ white[:k] / root[k, k] + tilt"""
     for i in range(len(out)):
         out[i] = 0.0
@@ -106,6 +106,7 @@ def _draw_in_lanes(
     a: float,
     b: float,
     two_sided: bool,
+    weight_only: bool,
     eta: float,
     mixing: Array,
     centres: Array,
@@ -123,6 +124,8 @@ def _draw_in_lanes(
         points[i], centres[i] = -tail if (p < 0.5) != mirrored else tail, mass  # signed as the quantile
     for i in range(len(centres)):
         log_weight[i] += lanes.log(centres[i])
+    if weight_only:
+        return
     for i in range(len(centres)):
         centres[i] = lanes.log(abs(points[i]))
     for i in range(len(centres)):
@@ -131,6 +134,36 @@ def _draw_in_lanes(
         z = math.copysign(lanes.quantile(centres[i]), points[i])
         points[i] = z + eta
         log_weight[i] -= eta * (z + 0.5 * eta)
+
+
+@kernel
+def draw_variable(
+    k: int,
+    low: float,
+    high: float,
+    width: float,
+    root: Array,
+    eta: float,
+    weight_only: bool,
+    mixing: Array,
+    points: Array,
+    log_weight: Array,
+    centres: Array,
+) -> None:
+    """Variable k of `add_log_weights`, with its bounds measured from its mean. `weight_only` needs no tilt."""
+    unit = 1.0 / root[k, k]
+    a, b, width = low * unit, high * unit, width * unit
+    set_centres(root, k, eta, points, centres)
+    if not _suits_lanes(a, b, width, mixing, centres):
+        for i in range(len(centres)):
+            s = mixing[i]
+            z, mass = quantile_and_log_mass(points[k, i], s * a - centres[i], s * b - centres[i], s * width)
+            points[k, i] = z + eta
+            log_weight[i] += mass - eta * (z + 0.5 * eta)
+    elif width < math.inf:  # two calls, so that each is compiled for its own case
+        _draw_in_lanes(a, b, True, weight_only, eta, mixing, centres, points[k], log_weight)
+    else:
+        _draw_in_lanes(a, b, False, weight_only, eta, mixing, centres, points[k], log_weight)
 
 
 @kernel
@@ -147,21 +180,10 @@ def add_log_weights(
 ) -> None:
     """Turn uniform `points` into whitened variables, and add their log weights. `centres` is scratch."""
     for k in range(len(mean)):
-        unit, eta = 1.0 / root[k, k], tilt[k]
-        _set_centres(root, k, eta, points, centres)
-        a, b, width = (lower[k] - mean[k]) * unit, (upper[k] - mean[k]) * unit, (upper[k] - lower[k]) * unit
-        if not _suits_lanes(a, b, width, mixing, centres):
-            for i in range(len(centres)):
-                s = mixing[i]
-                z, mass = quantile_and_log_mass(
-                    points[k, i], s * a - centres[i], s * b - centres[i], s * width
-                )
-                points[k, i] = z + eta
-                log_weight[i] += mass - eta * (z + 0.5 * eta)
-        elif width < math.inf:  # two calls, so that each is compiled for its own case
-            _draw_in_lanes(a, b, True, eta, mixing, centres, points[k], log_weight)
-        else:
-            _draw_in_lanes(a, b, False, eta, mixing, centres, points[k], log_weight)
+        low, high, width = lower[k] - mean[k], upper[k] - mean[k], upper[k] - lower[k]
+        draw_variable(
+            k, low, high, width, root, tilt[k], np.bool_(False), mixing, points, log_weight, centres
+        )
 
 
 @kernel

@@ -15,6 +15,7 @@ from .jit import allocating, inlined, kernel
 from .normal import LOG_SQRT_2PI, gauss_legendre, log_mass, moments
 
 _NODES, _WEIGHTS = gauss_legendre(24)
+QUADRATURE_ERROR = 1e-10
 _DROP = 36.0  # the fall in the log integrand past which it no longer matters
 _GOLDEN = (math.sqrt(5) - 1) / 2
 

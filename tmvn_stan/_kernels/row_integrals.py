@@ -1,4 +1,4 @@
-"""The log-probabilities of many boxes that share a covariance."""
+"""The log-probabilities of many boxes. `cov` has a matrix for each, or one for all."""
 
 from __future__ import annotations
 
@@ -12,12 +12,11 @@ from .jit import allocating
 from .linear import rows_dot
 from .normal import log_mass
 from .qmc import KEYS, REPLICATES, add_log_weights, log_sum_exp, pool_replicates, propose_mixing, scramble
-from .quadrature import integrate_trapezoid, rectangle
+from .quadrature import QUADRATURE_ERROR, integrate_trapezoid, rectangle
 from .rows import Conditional, condition
 from .saddle import TILT
 from .tilted import box_proposal
-
-QUADRATURE_ERROR = 1e-10
+from .variates import uniform
 
 
 @allocating
@@ -29,7 +28,7 @@ def _by_qmc(rng: Rng, box: Conditional, digits: Any, rtol: float) -> tuple[float
     for replicate in range(REPLICATES):
         for k in range(size + student):
             for key in range(KEYS):
-                keys[replicate, k, key] = np.uint32(rng.random() * 2.0**32)
+                keys[replicate, k, key] = np.uint32(uniform(rng) * 2.0**32)
     points, sums = np.empty((size + student, block_size)), np.full(REPLICATES, -math.inf)
     mixing, log_weight, scratch = np.ones(block_size), np.empty(block_size), np.empty(block_size)
     tilt, power = proposal.table[TILT], box.df
@@ -83,7 +82,7 @@ def integrate_rows(
     """
     spent, nothing = 0, np.empty(0)
     for position, row in enumerate(rows):
-        box = condition(cov, mean[row], lower[row], upper[row], df, False)
+        box = condition(cov[row if len(cov) > 1 else 0], mean[row], lower[row], upper[row], df, False)
         size, value, error, work = len(box.mean), 0.0, 0.0, 300
         if size > 2 or (size and df < math.inf):
             value, error, work = _by_qmc(rng, box, digits, rtols[row])
@@ -94,7 +93,7 @@ def integrate_rows(
             low, high, centre, sd = box.lower[0], box.upper[0], box.mean[0], box.root[0, 0]
             value = log_mass((low - centre) / sd, (high - centre) / sd, (high - low) / sd)
         out[row, 0], out[row, 1] = box.log_density + value, max(error, 1e-14 * abs(value))
-        spent += work + len(cov) ** 2
+        spent += work + mean.shape[1] ** 2
         if spent > budget:
             return position + 1
     return len(rows)

@@ -1,4 +1,4 @@
-"""Many boxes that share a covariance. Cells with lower == upper are observed."""
+"""Many boxes, with a covariance each or one for all. Cells with lower == upper are observed."""
 
 from __future__ import annotations
 
@@ -102,16 +102,19 @@ def _is_roomy(cov: Array, mean: Array, lower: Array, upper: Array) -> bool:
 
 @allocating
 def draw_rows(
-    rng: Rng, cov: Array, mean: Array, lower: Array, upper: Array, df: float, out: Array, budget: int
+    rng: Rng, covs: Array, mean: Array, lower: Array, upper: Array, df: float, out: Array, budget: int
 ) -> int:
     """Fill out[row] for each row, until about `budget` work is done.
 
     Naive rejection goes first, since it needs no set-up, and tilting does the rest. Both are exact.
     Returns the number of rows filled, or its bitwise complement if the next one exhausted the budget alone.
     """
-    cuts, spent, size = no_cuts(), 0, len(cov)
-    root = order_and_factor(cov, np.zeros(size), np.full(size, -math.inf), np.full(size, math.inf))[1]
+    cuts, spent, size = no_cuts(), 0, mean.shape[1]
+    cov = root = covs[0]
     for row in range(len(mean)):
+        if row < len(covs):
+            cov = covs[row]
+            root = order_and_factor(cov, np.zeros(size), np.full(size, -math.inf), np.full(size, math.inf))[1]
         centre, low, high, filled = mean[row], lower[row], upper[row], 0
         if _is_roomy(cov, centre, low, high):
             filled, _, work = keep_inside(rng, df, centre, root, low, high, out[row], _NAIVE_WORK * size)

@@ -14,6 +14,7 @@ from .mixture import LEAST_MIXING
 from .normal import log_mass
 from .saddle import CENTRE, LOG_MASS, MIXING_SLOPE, SLOPE, TILT, solve_saddle, unit_box
 from .univariate import draw_between
+from .variates import exponential, gamma
 
 
 class Proposal(NamedTuple):
@@ -79,10 +80,10 @@ def accept_reject(rng: Rng, proposal: Proposal, cuts: Cuts, out: Array, budget: 
         proposals += 1
         work += 1
         if not accepted:  # what an acceptance leaves over is a fresh exponential, which has no memory
-            credit = rng.standard_exponential()
+            credit = exponential(rng)
         mixing, spread, accepted = 1.0, 1.0, False
         if df < math.inf:
-            mixing = max(rng.standard_gamma(df) / rate, LEAST_MIXING)
+            mixing = max(gamma(rng, df) / rate, LEAST_MIXING)
             spread = 1.0 / mixing
             gap = mixing - (mixing_slope + rate) / df
             credit -= 0.5 * df * gap * gap

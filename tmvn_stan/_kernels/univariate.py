@@ -10,6 +10,7 @@ import math
 
 from .._base.types import Array, Rng
 from .jit import inlined, kernel
+from .variates import exponential, gaussian, uniform
 
 _ATTEMPTS = 1000  # only NaN input exhausts these, and then gives NaN
 
@@ -26,12 +27,12 @@ def draw_between(rng: Rng, centre: float, sd: float, lower: float, upper: float)
 
     if width < 2.0 and (width + (a - near)) * (b + near) < 2.4:  # uniform
         for _ in range(_ATTEMPTS):
-            t = width * rng.random()
-            if 2.0 * rng.standard_exponential() >= (t + (a - near)) * (t + a + near):
+            t = width * uniform(rng)
+            if 2.0 * exponential(rng) >= (t + (a - near)) * (t + a + near):
                 return min(max(edge + step * t, lower), upper)
     elif a < 0.4:  # normal, or half-normal
         for _ in range(_ATTEMPTS):
-            z = rng.standard_normal()
+            z = gaussian(rng)
             if a >= 0.0:
                 z = abs(z)
             if a <= z <= b:
@@ -39,8 +40,8 @@ def draw_between(rng: Rng, centre: float, sd: float, lower: float, upper: float)
     else:  # exponential; measured from the bound, so that nothing is lost far out
         scale = 2.0 / (a + (math.sqrt(a * a + 4.0) if a < 1e100 else a))
         for _ in range(_ATTEMPTS):
-            t = scale * rng.standard_exponential()
-            if 2.0 * rng.standard_exponential() >= (t - scale) * (t - scale) and t <= width:
+            t = scale * exponential(rng)
+            if 2.0 * exponential(rng) >= (t - scale) * (t - scale) and t <= width:
                 return min(max(edge + step * t, lower), upper)
     return math.nan
 

@@ -8,90 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import as_choice, check_bounds, place
+from .._base.inputs import check_bounds, place
 from .._base.labels import aligned, axis_labels
-from .._base.limits import MAX_MODEL_CELLS, check_limit
 from .._base.types import Array, Seed
-from .._integrate.boxes import Boxes
 from .._results.fit import Fit
-from .design import Design, as_outcomes, as_weights, distinct_rows, make_design
-from .posterior import Integrator, Regression, design_data, fit_regression, predict_normal
-from .priors import regression_priors
-from .sampling import nuts_settings
-
-DEFAULT_POINTS = 32
-_LATENT_HANDICAP = 14  # the latent form's extra gradients for each effective draw
-_MOST_INTEGRATED = 6
-
-
-def _log_likelihood(
-    design: Design, lower: Array, upper: Array, beta: Array, cov: Array, integrate: Integrator
-) -> Array:
-    return integrate(Boxes(cov, design.locations(beta), lower, upper))
+from .design import as_outcomes, as_weights, make_design
+from .laboratory import parse_censored
+from .latent import Cells, LatentRegression, Scales
+from .latent_runs import latent_sampler
+from .new_rows import read_arrays
+from .posterior import fit_model
+from .priors import check_keys, regression_priors
+from .sampling import read_sampling
 
 
-def _prefers_latent(censored: np.ndarray, weights: Array, outcomes: int, points: int) -> bool:
-    """From the work for a gradient, in evaluations of the normal CDF. `censored` counts cells by row."""
-    integrated = np.select([censored <= 1, censored == 2], [6 * outcomes, 100], points * censored).sum()
-    return bool(censored.max() > _MOST_INTEGRATED or integrated > _LATENT_HANDICAP * weights.sum() * outcomes)
-
-
-def censored_regression(
-    program: str,
-    design: Design,
-    lower: Array,
-    upper: Array,
-    weights: Array,
-    form: str,
-    points: int | None,
-    **rest: Any,
-) -> Regression:
-    """Collapse identical rows, and choose between the latent and the integrated form."""
-    observed, missing = lower == upper, np.isinf(lower) & np.isinf(upper)
-    # Sorted by pattern first, so that neighbours share a factorisation.
-    first, kind = distinct_rows(weights == 0, observed, missing, lower, upper, design.X)
-    totals = np.bincount(kind, weights).astype(float)
-    first, totals = first[totals > 0], totals[totals > 0]
-    censored, whole = (~observed & ~missing)[first].sum(axis=1), bool((totals % 1 == 0).all())
-    if as_choice("form", form, ("auto", "latent", "integrated")) == "latent" and not whole:
-        raise ValueError("form='latent' needs whole numbers as weights. Use form='integrated'.")
-    latent = form == "latent"
-    if form == "auto" and whole:
-        latent = _prefers_latent(
-            censored, totals, lower.shape[1], points if isinstance(points, int) else DEFAULT_POINTS
-        )
-    if latent:
-        check_limit(
-            "The number of latent cells",
-            totals.sum() * lower.shape[1],
-            MAX_MODEL_CELLS,
-            "Use form='integrated'.",
-        )
-    rows = np.repeat(first, totals.astype(np.intp)) if latent else first
-    data = design_data(design.rows(rows)) | rest.pop("priors")
-    data |= {
-        "lb": lower[rows],
-        "ub": upper[rows],
-        "latent": int(latent),
-        "weight": totals[:0] if latent else totals,
-    }
-    return Regression(
-        program,
-        design,
-        data,
-        latent=latent,
-        inexact=not latent and censored.max() > 2,
-        log_likelihood=partial(_log_likelihood, design.rows(first), lower[first], upper[first]),
-        weights=totals,
-        repeats=totals,
-        kind=kind,
-        row_weights=weights,
-        facts={"rows": len(lower), "distinct rows": len(first), "missing cells": int(missing.sum())},
-        **rest,
-    )
-
-
-def _cells(lower: Any, upper: Any) -> tuple[Array, Array]:
+def _cells(lower: Any, upper: Any) -> Cells:
     upper = aligned("upper", upper, 0, axis_labels(lower, 0))
     upper = aligned("upper", upper, 1, axis_labels(lower, 1))
     low, high = (
@@ -107,7 +38,22 @@ def _cells(lower: Any, upper: Any) -> tuple[Array, Array]:
         )
     low[np.isnan(low)], high[np.isnan(high)] = -np.inf, np.inf
     check_bounds(low, high)
-    return low, high
+    return Cells(low, high)
+
+
+def _new_cells(shape: tuple[int, int], y: Any = None, lower: Any = None, upper: Any = None) -> Cells:
+    if (lower is None) != (upper is None):
+        raise ValueError("Give both lower and upper, or neither.")
+    if lower is not None:
+        return _cells(lower, upper)
+    return Cells.missing(shape) if y is None else _cells(*parse_censored(y))
+
+
+def rough_values(cells: Cells) -> Array:
+    """A plausible value for each cell, or NaN."""
+    low, high = cells.lower, cells.upper
+    one_end, other_end = np.where(np.isfinite(low), low, high), np.where(np.isfinite(high), high, low)
+    return np.where(np.isfinite(one_end), one_end, np.nan) / 2 + other_end / 2
 
 
 def fit_censored(
@@ -119,10 +65,11 @@ def fit_censored(
     priors: Mapping[str, Any] | None = None,
     form: str = "auto",
     points: int | None = None,
+    method: str | None = None,
     seed: Seed = None,
     **sampling: Any,
 ) -> Fit:
-    """Multivariate normal regression on cells known to lie between `lower` and `upper`. Needs CmdStan.
+    """Multivariate normal regression on cells known to lie between `lower` and `upper`.
 
     Parameters
     ----------
@@ -135,33 +82,36 @@ def fit_censored(
     priors
         Any of ``beta_loc``, ``beta_scale``, ``sigma_scale`` and ``lkj_eta``; by default scaled to the data.
     form
-        ``latent``, ``integrated``, or ``auto`` for the cheaper.
+        For NUTS: ``latent``, ``integrated``, or ``auto`` for the cheaper.
     points
         For each integral of the integrated form. By default, raised until the error is negligible.
+    method
+        ``gibbs``, which needs no compiler, or ``nuts``. By default NUTS where CmdStan works, and else gibbs.
     **sampling
-        ``draws``, ``chains``, ``warmup``, ``thin``, ``cores``, ``progress``, ``adapt_delta`` and
-        ``max_treedepth``.
+        ``draws``, ``chains``, ``warmup``, ``thin``, ``cores``, ``progress`` and ``executor``; for NUTS also
+        ``adapt_delta`` and ``max_treedepth``.
 
     Returns
     -------
     Fit
         With the variables ``beta``, ``sigma`` and ``Omega``.
     """
-    nuts, (low, high) = nuts_settings(seed, sampling), _cells(lower, upper)
-    design = make_design(X, lower, low.shape)
+    how, cells = read_sampling(method, seed, sampling), _cells(lower, upper)
+    design, scales = (
+        make_design(X, lower, cells.lower.shape),
+        Scales.alike(cells.lower.shape[1], binary=False),
+    )
     counts = as_weights(weights, design)
-    one_end, other_end = np.where(np.isfinite(low), low, high), np.where(np.isfinite(high), high, low)
-    rough = np.where(np.isfinite(one_end), one_end, np.nan) / 2 + other_end / 2
-    model = censored_regression(
+    check_keys(priors, scales)
+    settled = regression_priors(design, rough_values(cells), counts, priors)
+    model = LatentRegression(
         "censored",
         design,
-        low,
-        high,
+        cells,
+        scales,
         counts,
-        form,
-        points,
-        priors=regression_priors(design, rough, counts, priors),
-        predict=predict_normal,
-        observed={"y": np.where(low == high, low, np.nan), "lower": low, "upper": high},
+        settled,
+        facts={"missing cells": int(cells.is_missing.sum())},
     )
-    return fit_regression(model, nuts, points, DEFAULT_POINTS)
+    read = partial(read_arrays, design, X is None, ("y", "lower", "upper"), _new_cells)
+    return fit_model(model, latent_sampler(model, how, form, points), how.plan, read)

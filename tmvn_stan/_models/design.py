@@ -24,6 +24,7 @@ class Design:
     outcomes: Sequence[Hashable]
     covariates: Sequence[Hashable]
     index: Labels
+    variables: Sequence[Hashable] = ()  # in a long table with several, each has its own block of covariates
 
     @property
     def beta_shape(self) -> tuple[int, int]:
@@ -105,8 +106,8 @@ def as_weights(weights: Any, design: Design) -> Array:
     return values
 
 
-def distinct_rows(*arrays: np.ndarray) -> tuple[Indices, Indices]:
+def distinct_rows(*arrays: np.ndarray | None) -> tuple[Indices, Indices]:
     """One row of each kind, sorted by the arrays in turn, and the kind of every row."""
-    stacked = np.hstack([array.reshape(len(array), -1) for array in arrays]) + 0.0
+    stacked = np.hstack([array.reshape(len(array), -1) for array in arrays if array is not None]) + 0.0
     _, first, kind = np.unique(stacked, axis=0, return_index=True, return_inverse=True)
     return first, kind.ravel()

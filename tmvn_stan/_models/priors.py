@@ -1,4 +1,4 @@
-"""Default priors scaled to the data, and a first guess at the posterior that preconditions NUTS."""
+"""Default priors scaled to the data, and a first guess at the posterior that preconditions the samplers."""
 
 from __future__ import annotations
 
@@ -11,12 +11,13 @@ from .._base.inputs import as_array, as_choice, as_positive, place
 from .._base.labels import aligned, axis_labels
 from .._base.types import Array, Indices
 from .design import Design
+from .latent import Scales
 
-PRIOR_KEYS = ("beta_loc", "beta_scale", "sigma_scale", "lkj_eta")
-_WIDTH = 2.5  # of a prior, in the data's own spread
+PRIOR_KEYS = ("beta_loc", "beta_scale", "sigma_scale", "lkj_eta", "cutpoint_scale")
+WIDTH = 2.5  # of a prior, in the data's own spread
 
 
-def _overridden(name: str, default: Array, given: Mapping[str, Any], design: Design) -> Array:
+def overridden(name: str, default: Array, given: Mapping[str, Any], design: Design) -> Array:
     if given.get(name) is None:
         return default
     value = aligned(name, given[name], 0, tuple(design.outcomes if default.ndim == 1 else design.covariates))
@@ -50,7 +51,7 @@ def _regressions(design: Design, rough: Array, weights: Array) -> list[tuple[Arr
     return [(X[mask], rough[mask], weight[mask], outcome[mask]) for mask in masks]
 
 
-def _inverse_moments(X: Array, weights: Array) -> Array:
+def inverse_moments(X: Array, weights: Array) -> Array:
     """The pseudo-inverse of the covariates' mean cross-products, whatever their units."""
     scaled = X * np.sqrt(weights / weights.sum())[:, None]
     size = np.linalg.norm(scaled, axis=0)
@@ -64,30 +65,37 @@ def _spread(residuals: Array, weights: Array, fallback: float) -> float:
     return spread if spread > 1e-10 * fallback else fallback
 
 
+def check_keys(given: Mapping[str, Any] | None, scales: Scales, *unused: str) -> None:
+    applies = {"sigma_scale": scales.has_sigma.any(), "cutpoint_scale": bool(scales.sets)} | dict.fromkeys(
+        unused, False
+    )
+    for key in given or {}:
+        as_choice("Each key of priors", key, [each for each in PRIOR_KEYS if applies.get(each, True)])
+
+
 def regression_priors(
-    design: Design, rough: Array, weights: Array, given: Mapping[str, Any] | None, *, unit_sigma: bool = False
+    design: Design,
+    rough: Array,
+    weights: Array,
+    given: Mapping[str, Any] | None,
+    scales: Scales | None = None,
 ) -> dict[str, Any]:
     """The data of regression_data.stan that concern priors and guesses.
 
     `rough` holds a plausible value for each cell, or NaN. By default the fitted values are expected near
     the outcomes' mean, and each coefficient may move them by 2.5 of the outcomes' sds.
     """
-    given = given or {}
-    for key in given:
-        as_choice(
-            "Each key of priors",
-            key,
-            [k for k in PRIOR_KEYS if not (unit_sigma and k == "sigma_scale")],
-        )
+    given, scales = given or {}, scales or Scales.alike(rough.shape[1], binary=False)
+    has_sigma = scales.has_sigma
     regressions = _regressions(design, rough, weights)
     loc, scale, spreads = np.zeros(design.beta_shape), np.empty(design.beta_shape), np.ones(rough.shape[1])
     for column, (X, y, w, outcome) in enumerate(regressions):
-        inverse, spread = _inverse_moments(X, w), 1.0
-        if not unit_sigma:
+        inverse, spread = inverse_moments(X, w), 1.0
+        if has_sigma[outcome[0]]:
             loc[:, column] = inverse @ np.average(X, axis=0, weights=w) * np.average(y, weights=w)
             spreads[outcome] = spread = _spread(y - X @ loc[:, column], w, float(np.abs(y).max()) or 1.0)
-        scale[:, column] = _WIDTH * spread * np.sqrt(np.diag(inverse))
-    loc, scale = _overridden("beta_loc", loc, given, design), _overridden("beta_scale", scale, given, design)
+        scale[:, column] = WIDTH * spread * np.sqrt(np.diag(inverse))
+    loc, scale = overridden("beta_loc", loc, given, design), overridden("beta_scale", scale, given, design)
 
     guess, roots, sigma = np.empty_like(loc), [], spreads.copy()
     for column, (X, y, w, outcome) in enumerate(regressions):
@@ -99,16 +107,35 @@ def regression_priors(
             guess[:, column] = loc[:, column] + root @ (
                 rotation[: len(y)].T @ (factor * (y - X @ loc[:, column]))
             )
-            for k in () if unit_sigma else np.unique(outcome):
+            for k in np.flatnonzero(np.bincount(outcome)) if has_sigma[outcome[0]] else ():
                 own = outcome == k
                 sigma[k] = _spread((y - X @ guess[:, column])[own], w[own], spreads[k])
                 sigma[k] = sigma[k] if w[own].sum() > X.shape[1] + 1 else spreads[k]
         roots.append(root)
     data = {"beta_loc": loc, "beta_scale": scale, "beta_guess": guess, "beta_root": np.array(roots)}
     data["lkj_eta"] = np.array(as_positive("lkj_eta", given.get("lkj_eta", 1.0)))
-    if not unit_sigma:
+    if scales.sets:
+        data["cutpoint_scale"] = np.array(as_positive("cutpoint_scale", given.get("cutpoint_scale", WIDTH)))
+    if has_sigma.any():
         data |= {
-            "sigma_scale": _overridden("sigma_scale", _WIDTH * spreads, given, design),
+            "sigma_scale": overridden("sigma_scale", WIDTH * spreads, given, design),
             "sigma_guess": sigma,
         }
     return data
+
+
+def _span(values: Any) -> str:
+    low, high = (f"{end:.3g}" for end in (np.min(values), np.max(values)))
+    return low if low == high else f"{low} to {high}"
+
+
+def describe_priors(priors: Mapping[str, Any], scales: Scales) -> dict[str, str]:
+    """In brief; `fit.info["priors"]` has each value."""
+    shown = {"prior on beta": f"normal({_span(priors['beta_loc'])}, {_span(priors['beta_scale'])})"}
+    if scales.has_sigma.any():
+        shown["prior on sigma"] = f"half-normal({_span(priors['sigma_scale'][scales.has_sigma])})"
+    if len(scales.levels) > 1:
+        shown["prior on Omega"] = f"LKJ({_span(priors['lkj_eta'])})"
+    if scales.sets:
+        shown["prior on the gaps between cutpoints"] = f"half-normal({_span(priors['cutpoint_scale'])})"
+    return shown

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,36 @@ import numpy as np
 from .._base.inputs import place
 from .._base.types import Array, Seed
 from .._results.fit import Fit
-from .censored import DEFAULT_POINTS, censored_regression
 from .design import as_outcomes, as_weights, make_design
-from .posterior import fit_regression, predict_normal
-from .priors import regression_priors
-from .sampling import nuts_settings
+from .latent import Cells, LatentRegression, Scales
+from .latent_runs import latent_sampler
+from .new_rows import read_arrays
+from .posterior import fit_model
+from .priors import check_keys, regression_priors
+from .sampling import read_sampling
 
 _ROUGH_LATENT = 1.4  # regressing +-1.4 on the covariates comes close to the probit's coefficients
 
 
-def _predict(locations: Array, cov: Array, seed: np.random.SeedSequence) -> Array:
-    return (predict_normal(locations, cov, seed) > 0).astype(float)
+def binary_cells(outcomes: Array) -> Cells:
+    return Cells(np.where(outcomes == 1, 0.0, -np.inf), np.where(outcomes == 0, 0.0, np.inf))
+
+
+def rough_latent(outcomes: Array) -> Array:
+    return _ROUGH_LATENT * (2 * outcomes - 1)
+
+
+def _outcomes(y: Any) -> Array:
+    outcomes = as_outcomes("y", y, missing=True)
+    stray = ~(np.isin(outcomes, (0, 1)) | np.isnan(outcomes))
+    if stray.any():
+        where, index = place("y", stray)
+        raise ValueError(f"{where} is {outcomes[index]:g}; use 0, 1, or NaN for a missing outcome.")
+    return outcomes
+
+
+def _new_cells(shape: tuple[int, int], y: Any = None) -> Cells:
+    return Cells.missing(shape) if y is None else binary_cells(_outcomes(y))
 
 
 def fit_probit(
@@ -31,30 +51,21 @@ def fit_probit(
     priors: Mapping[str, Any] | None = None,
     form: str = "auto",
     points: int | None = None,
+    method: str | None = None,
     seed: Seed = None,
     **sampling: Any,
 ) -> Fit:
-    """Multivariate probit regression of `y`, (N, K), which holds 0, 1, or NaN if missing. Needs CmdStan.
+    """Multivariate probit regression of `y`, (N, K), which holds 0, 1, or NaN if missing.
 
     The other arguments are as for `fit_censored`. The fit has the variables ``beta`` and ``Omega``.
     """
-    nuts, outcomes = nuts_settings(seed, sampling), as_outcomes("y", y, missing=True)
-    stray = ~(np.isin(outcomes, (0, 1)) | np.isnan(outcomes))
-    if stray.any():
-        where, index = place("y", stray)
-        raise ValueError(f"{where} is {outcomes[index]:g}; use 0, 1, or NaN for a missing outcome.")
-    design = make_design(X, y, outcomes.shape)
-    counts = as_weights(weights, design)
-    model = censored_regression(
-        "probit",
-        design,
-        np.where(outcomes == 1, 0.0, -np.inf),
-        np.where(outcomes == 0, 0.0, np.inf),
-        counts,
-        form,
-        points,
-        priors=regression_priors(design, _ROUGH_LATENT * (2 * outcomes - 1), counts, priors, unit_sigma=True),
-        predict=_predict,
-        observed={"y": outcomes},
+    how, outcomes = read_sampling(method, seed, sampling), _outcomes(y)
+    design, scales = make_design(X, y, outcomes.shape), Scales.alike(outcomes.shape[1], binary=True)
+    counts, cells = as_weights(weights, design), binary_cells(outcomes)
+    check_keys(priors, scales)
+    settled = regression_priors(design, rough_latent(outcomes), counts, priors, scales)
+    model = LatentRegression(
+        "probit", design, cells, scales, counts, settled, facts={"missing cells": int(cells.is_missing.sum())}
     )
-    return fit_regression(model, nuts, points, DEFAULT_POINTS)
+    read = partial(read_arrays, design, X is None, ("y",), _new_cells)
+    return fit_model(model, latent_sampler(model, how, form, points), how.plan, read)

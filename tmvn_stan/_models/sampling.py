@@ -1,88 +1,137 @@
-"""Running a model's program on CmdStan."""
+"""How a model is to be sampled, and running its program on CmdStan."""
 
 from __future__ import annotations
 
-import inspect
-from typing import Any, NamedTuple
+import sys
+import threading
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from .._base.errors import warn
-from .._base.limits import MAX_POINTWISE_VALUES
-from .._base.types import Seed
+from .._base.inputs import as_choice
+from .._base.terminal import is_watched
+from .._base.types import Array, Seed
 from .._results.fit import Fit
-from .._results.mixing import assess
+from .._results.mixing import assess, varying
 from .._results.variables import Variable
 from .._running.plan import Plan, make_plan
-from .._stan.engine import make_job, run_job, warn_of_faults
+from .._stan.engine import has_cmdstan, make_job, run_job, warn_of_faults
+from .._stan.installation import INSTALL_ADVICE
 from .._stan.job import Table
 
+_PLAN_OPTIONS = ("draws", "chains", "warmup", "thin", "cores", "progress", "executor")
+_NUTS_OPTIONS = {"adapt_delta": 0.8, "max_treedepth": 10}
+_NUTS_WARMUP = 500
+HINT_SECONDS = 15.0
 
-class Nuts(NamedTuple):
+
+@dataclass(frozen=True)
+class Sampling:
+    method: str
     plan: Plan
-    adapt_delta: float
-    max_treedepth: int
+    nuts: dict[str, Any]
+    is_default: bool  # whether the user left the method out
+    hinted: threading.Event = field(default_factory=threading.Event)
 
-    def run(self, program: str, data: dict[str, Any], variables: tuple[str, ...], *, dense: bool) -> Table:
+    def needs_nuts(self, what: str) -> ValueError:
+        missing = "" if has_cmdstan() else f", which needs CmdStan. {INSTALL_ADVICE[:-1]}"
+        return ValueError(f"method='gibbs' cannot take {what}. Use method='nuts'{missing}.")
+
+    def _hint(self) -> None:
+        from tqdm import tqdm
+
+        self.hinted.set()
+        tqdm.write(
+            "tmvn-stan: method='gibbs' samples the same posterior, and is usually far faster.", sys.stderr
+        )
+
+    def run_nuts(
+        self, program: str, data: dict[str, Any], variables: tuple[str, ...], *, dense: bool
+    ) -> Table:
+        settings = {
+            "metric": "dense_e" if dense else "diag_e",
+            "init_radius": 0.5,
+            "digits": 17 if dense else 12,
+        }
         job = make_job(
             program,
             data,
             variables,
             self.plan,
-            adapt_delta=self.adapt_delta,
-            max_treedepth=self.max_treedepth,
-            metric="dense_e" if dense else "diag_e",
-            init_radius=0.5,
-            digits=17 if dense else 12,
             advice="Tighter priors may help too.",
+            **settings,
+            **self.nuts,
         )
-        table = run_job(job, "cmdstan", self.plan)
+        timer = threading.Timer(HINT_SECONDS, self._hint)
+        shows_progress = is_watched() if self.plan.progress is None else self.plan.progress
+        if self.is_default and shows_progress and not self.hinted.is_set():
+            timer.start()
+        try:
+            table = run_job(job, "cmdstan", self.plan)
+        finally:
+            timer.cancel()
         warn_of_faults(job, table)
         return table
 
 
-def _nuts(
-    seed: Seed,
-    *,
-    draws: int = 1000,
-    chains: int = 4,
-    warmup: int = 500,
-    thin: int = 1,
-    cores: int | None = None,
-    progress: bool | None = None,
-    adapt_delta: float = 0.8,
-    max_treedepth: int = 10,
-) -> Nuts:
-    plan = make_plan(100, draws, chains, seed, warmup=warmup, thin=thin, cores=cores, progress=progress)
-    return Nuts(plan, adapt_delta, max_treedepth)
-
-
-def nuts_settings(seed: Seed, sampling: dict[str, Any]) -> Nuts:
-    known = list(inspect.signature(_nuts).parameters)[1:]
-    for key in sampling:
+def read_sampling(
+    method: str | None, seed: Seed, options: dict[str, Any], *, nuts_can: bool = True
+) -> Sampling:
+    known = (*_PLAN_OPTIONS, *_NUTS_OPTIONS)
+    for key in options:
         if key not in known:
             raise ValueError(f"There is no option {key!r}. The options for sampling are {', '.join(known)}.")
-    return _nuts(seed, **sampling)
+    given = {"draws": 1000, "chains": 4} | {key: options[key] for key in _PLAN_OPTIONS if key in options}
+    plan = make_plan(100, seed=seed, **given)
+    default = "nuts" if method is None and nuts_can and has_cmdstan() else "gibbs"
+    chosen = default if method is None else as_choice("method", method, ("nuts", "gibbs"))
+    if chosen == "nuts" and plan.warmup is None:
+        plan = replace(plan, warmup=_NUTS_WARMUP)
+    sampling = Sampling(
+        chosen, plan, {key: options.get(key, usual) for key, usual in _NUTS_OPTIONS.items()}, method is None
+    )
+    for key in _NUTS_OPTIONS:
+        if method == "gibbs" and key in options:
+            raise sampling.needs_nuts(key)
+    return sampling
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """What a run adds to its draws."""
+
+    method: str
+    statistics: dict[str, np.ndarray]
+    info: dict[str, Any]
+
+    @classmethod
+    def by_nuts(cls, table: Table, **info: Any) -> Sampled:
+        return cls("nuts", table.statistics(), info)
+
+    @classmethod
+    def natively(cls, draws: Array, **info: Any) -> Sampled:
+        """A rejected trajectory biases nothing here, but programs written for NUTS ask after divergences."""
+        return cls("gibbs", {"diverging": np.zeros(draws.shape[:2], bool)}, info)
+
+    @property
+    def engine(self) -> str:
+        return "cmdstan" if self.method == "nuts" else "native"
+
+    @property
+    def sample_stats(self) -> dict[str, Variable]:
+        return {name: Variable(values) for name, values in self.statistics.items()}
 
 
 def finish(fit: Fit) -> Fit:
     """Warn if the chains have not mixed."""
-    faults = assess(fit.draws, np.ptp(fit.draws, axis=(0, 1)) > 1e-12 * np.abs(fit.draws[0, 0])).faults
+    faults = assess(fit.draws, varying(fit.draws)).faults
     if faults:
-        warn(f"The chains have not mixed: {' and '.join(faults)}. Raise draws and warmup.")
+        mend = (
+            "Raise draws and warmup."
+            if fit.method == "nuts"
+            else "Raise draws or thin, or tighten the priors."
+        )
+        warn(f"The chains have not mixed: {' and '.join(faults)}. {mend}")
     return fit
-
-
-def sample_statistics(table: Table) -> dict[str, Variable]:
-    return {name: Variable(values) for name, values in table.statistics().items()}
-
-
-def pointwise_fits(nuts: Nuts, values: int) -> bool:
-    """Whether arrays of `values` a draw may be made; warns if not."""
-    if nuts.plan.chains * nuts.plan.draws * values <= MAX_POINTWISE_VALUES:
-        return True
-    warn(
-        f"Log-likelihoods and predictions would pass {MAX_POINTWISE_VALUES:,} values and are left out. "
-        "Keep fewer draws."
-    )
-    return False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,15 +11,18 @@ import numpy as np
 
 from .._base.inputs import as_bound, check_bounds, place
 from .._base.labels import aligned, axis_labels, row_labels
-from .._base.types import Array, Indices, Seed
-from .._distributions.row_batches import draw_boxes
-from .._integrate.boxes import Boxes
+from .._base.types import Array, Seed
 from .._results.fit import Fit
-from .._running.progress import Monitor
 from .design import Design, as_outcomes, distinct_rows, make_design
-from .posterior import Integrator, Regression, design_data, fit_regression
-from .priors import regression_priors
-from .sampling import nuts_settings
+from .integration_error import Attempt, check_points, with_enough_points
+from .latent import Cells, LatentRegression, Parameters, Scales
+from .new_rows import read_arrays
+from .pointwise import Rows
+from .posterior import fit_model
+from .priors import check_keys, regression_priors
+from .sampling import Sampled, Sampling, read_sampling
+from .stan_data import run_program, shared_data
+from .truncated_chain import sample_truncated
 
 
 def _bound(name: str, bound: Any, y: Any, shape: tuple[int, ...]) -> Array:
@@ -37,41 +41,7 @@ def _bound(name: str, bound: Any, y: Any, shape: tuple[int, ...]) -> Array:
         ) from None
 
 
-def _log_likelihood(
-    groups: Design,
-    box: tuple[Array, Array],
-    group: Indices,
-    y: Array,
-    beta: Array,
-    cov: Array,
-    integrate: Integrator,
-) -> Array:
-    locations = groups.locations(beta)
-    return integrate(Boxes(cov, locations[group], y, y)) - integrate(Boxes(cov, locations, *box))[group]
-
-
-def _predict(lower: Array, upper: Array, locations: Array, cov: Array, seed: np.random.SeedSequence) -> Array:
-    return draw_boxes(1, Boxes(cov, locations, lower, upper), seed, Monitor())[:, 0]
-
-
-def fit_truncated(
-    y: Any,
-    X: Any = None,
-    *,
-    lower: Any = None,
-    upper: Any = None,
-    priors: Mapping[str, Any] | None = None,
-    points: int | None = None,
-    seed: Seed = None,
-    **sampling: Any,
-) -> Fit:
-    """Multivariate normal regression of `y`, (N, K), where rows outside a box went unseen. Needs CmdStan.
-
-    `lower` and `upper` are scalars, (K,) or (N, K). The other arguments are as for `fit_censored`.
-    The fit has the variables ``beta``, ``sigma`` and ``Omega``, which describe the untruncated population.
-    """
-    nuts, outcomes = nuts_settings(seed, sampling), as_outcomes("y", y)
-    design, ones = make_design(X, y, outcomes.shape), np.ones(len(outcomes))
+def _box(lower: Any, upper: Any, y: Any, outcomes: Array) -> Cells:
     low, high = _bound("lower", lower, y, outcomes.shape), _bound("upper", upper, y, outcomes.shape)
     check_bounds(low, high)
     outside = (outcomes < low) | (outcomes > high) | (low == high)
@@ -82,24 +52,75 @@ def fit_truncated(
             f"{high[index]:g}. Truncated data lie between their bounds; "
             "for detection limits, use fit_censored."
         )
-    first, group = distinct_rows(low, high, design.X)
-    data = design_data(design.rows(first)) | regression_priors(design, outcomes, ones, priors)
-    data |= {"lb": low[first], "ub": high[first], "group_size": np.bincount(group)}
-    model = Regression(
-        "truncated",
-        design,
-        data | {"y": outcomes[np.argsort(group, kind="stable")]},
-        latent=False,
-        inexact=(np.isfinite(low) | np.isfinite(high)).sum(axis=1).max() > 2,
-        log_likelihood=partial(
-            _log_likelihood, design.rows(first), (low[first], high[first]), group, outcomes
-        ),
-        predict=partial(_predict, low, high),
-        weights=ones,
-        repeats=np.bincount(group).astype(float),
-        kind=np.arange(len(outcomes)),
-        row_weights=ones,
-        observed={"y": outcomes},
-        facts={"rows": len(outcomes), "normalisers": len(first)},
+    return Cells(low, high)
+
+
+def _new_rows(design: Design, has_intercept: bool, fitted: Cells, new: Any, **given: Any) -> Rows:
+    boxes = []
+
+    def cells_of(shape: tuple[int, int], y: Any = None, **bounds: Any) -> Cells:
+        outcomes = np.full(shape, np.nan) if y is None else as_outcomes("y", y, missing=True)
+        for name in {"lower", "upper"} - set(bounds):
+            usual = getattr(fitted, name)
+            if (usual != usual[0]).any():
+                raise ValueError(
+                    f"The fit's {name} differs from row to row, so new rows need their own {name}=."
+                )
+            bounds[name] = usual[0]
+        boxes.append(_box(bounds["lower"], bounds["upper"], y, outcomes))
+        return Cells(
+            *(np.where(np.isnan(outcomes), side, outcomes) for side in (boxes[0].lower, boxes[0].upper))
+        )
+
+    rows = read_arrays(design, has_intercept, ("y", "lower", "upper"), cells_of, new, **given)
+    return replace(rows, box=boxes[0])
+
+
+def _sample(
+    model: LatentRegression, box: Cells, how: Sampling, points: int | None
+) -> tuple[Parameters, Sampled]:
+    """Rows with the same covariates and box share a normaliser."""
+    first, group = distinct_rows(box.lower, box.upper, model.design.X)
+    groups = replace(
+        model, design=model.design.rows(first), cells=box.rows(first), weights=np.bincount(group) * 1.0
     )
-    return fit_regression(model, nuts, points, 128 if len(first) <= 8 else 32)
+    if how.method == "gibbs":
+        attempt: Attempt = partial(sample_truncated, model, groups, how.plan)
+        default = 1024 if len(first) <= 8 else 32
+    else:
+        data = shared_data(model, groups.design) | {"lb": groups.cells.lower, "ub": groups.cells.upper}
+        data |= {"group_size": np.bincount(group), "y": model.cells.lower[np.argsort(group, kind="stable")]}
+        attempt, default = (
+            partial(run_program, "truncated", data, how, "integrated"),
+            128 if len(first) <= 8 else 32,
+        )
+    return with_enough_points(attempt, groups, points, default, how.plan)
+
+
+def fit_truncated(
+    y: Any,
+    X: Any = None,
+    *,
+    lower: Any = None,
+    upper: Any = None,
+    priors: Mapping[str, Any] | None = None,
+    points: int | None = None,
+    method: str | None = None,
+    seed: Seed = None,
+    **sampling: Any,
+) -> Fit:
+    """Multivariate normal regression of `y`, (N, K), where rows outside a box went unseen.
+
+    `lower` and `upper` are scalars, (K,) or (N, K). The other arguments are as for `fit_censored`.
+    The fit has the variables ``beta``, ``sigma`` and ``Omega``, which describe the untruncated population.
+    """
+    how, outcomes = read_sampling(method, seed, sampling), as_outcomes("y", y)
+    design, ones = make_design(X, y, outcomes.shape), np.ones(len(outcomes))
+    box, scales = _box(lower, upper, y, outcomes), Scales.alike(outcomes.shape[1], binary=False)
+    check_keys(priors, scales)
+    check_points(points)
+    settled = regression_priors(design, outcomes, ones, priors)
+    model = LatentRegression("truncated", design, Cells(outcomes, outcomes), scales, ones, settled, box)
+    return fit_model(
+        model, partial(_sample, model, box, how, points), how.plan, partial(_new_rows, design, X is None, box)
+    )

@@ -46,6 +46,11 @@ class Form:
     def is_normal(self) -> bool:
         return math.isinf(self.df)
 
+    @property
+    def kernel_df(self) -> float | None:
+        """None for the normal, so that Numba leaves the Student-t's code out."""
+        return None if self.is_normal else self.df
+
     @cached_property
     def sd(self) -> Array:
         return np.sqrt(np.einsum("ij,ij->i", self.root, self.root))

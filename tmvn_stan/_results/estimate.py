@@ -34,3 +34,15 @@ class Estimate:
 
     def __float__(self) -> float:
         return float(self.value)
+
+
+@dataclass(frozen=True)
+class Gradient:
+    """Log-probabilities with their standard errors, and their slopes in each argument."""
+
+    value: Any
+    error: Any
+    mu: Any
+    Sigma: Any
+    lower: Any
+    upper: Any

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from .._base.types import Array
+from .._base.types import Array, Seed
 from .variables import Groups, Variable
 
 if TYPE_CHECKING:
@@ -17,6 +17,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Selection = Sequence[Hashable] | None
+
+
+class Predictor(Protocol):
+    def predict(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array: ...
+
+    def log_likelihood(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array: ...
 
 
 class Fit:
@@ -49,9 +55,13 @@ class Fit:
         warnings: list[str],
         groups: Callable[[], Groups],
         names: list[str] | None = None,
+        pointwise: Callable[[], Groups] = dict,
+        predictor: Predictor | None = None,
+        shown: Mapping[str, Any] | None = None,
     ) -> None:
         self.method, self.engine, self.info, self.warnings = method, engine, info, warnings
         self._posterior, self._subject, self._make_groups = posterior, subject, groups
+        self._make_pointwise, self._predictor, self._shown = pointwise, predictor, shown or {}
         cells = {name: list(variable.cells(name)) for name, variable in posterior.items()}
         self.names = names or [label for each in cells.values() for label, _ in each]
         flat = {name: v.values.reshape(*v.values.shape[:2], -1) for name, v in posterior.items()}
@@ -76,15 +86,44 @@ class Fit:
 
     @cached_property
     def _groups(self) -> Groups:
-        """Made on first use, because a model's pointwise log-likelihoods take time."""
         return self._make_groups()
 
-    def to_arviz(self) -> Any:
-        """The installed ArviZ's own container: InferenceData before 1.0, and DataTree from then on."""
+    @cached_property
+    def _pointwise(self) -> Groups:
+        return self._make_pointwise()
+
+    def to_arviz(self, *, pointwise: bool = True) -> Any:
+        """The installed ArviZ's own container: InferenceData before 1.0, and DataTree from then on.
+
+        ``pointwise=False`` leaves out a model's log-likelihoods and predictive draws, which take time.
+        """
         from .arviz import container
 
-        groups = self._groups
+        groups = self._groups | (self._pointwise if pointwise else {})
         return container(groups | {"posterior": self._posterior | groups.get("posterior", {})})
+
+    def _model(self) -> Predictor:
+        if self._predictor is None:
+            raise ValueError(
+                "These are draws of a distribution. Only the fit of a model has rows to predict."
+            )
+        return self._predictor
+
+    def predict(self, new: Any = None, *, seed: Seed = None, **outcomes: Any) -> Array:
+        """Draws of the outcomes of new rows, as (chain, draw, row, outcome), given those that `new` holds.
+
+        So an observed cell comes back as it is, and a censored or missing one is imputed. An ordinal outcome
+        is its level's number, from 0. `new` is a table, and by default the data that were fitted. For a
+        model fitted to arrays it may be ``X``, with `outcomes` named as in the fit: ``y``, ``lower``, ``upper``.
+        """
+        return self._model().predict(new, seed, outcomes)
+
+    def log_likelihood(self, new: Any = None, *, seed: Seed = 0, **outcomes: Any) -> Array:
+        """The joint log-probability or density of the outcomes that `new` holds, as (chain, draw, row).
+
+        The arguments are as for `predict`. Integrals have a standard error of about 0.01 or less.
+        """
+        return self._model().log_likelihood(new, seed, outcomes)
 
     def to_frame(self) -> pd.DataFrame:
         """A copy of the draws, indexed by chain and draw, with a column for each of `names`."""
@@ -124,6 +163,23 @@ class Fit:
         """The autocorrelation against the lag."""
         return self._plot("autocorrelation", coords)
 
+    def plot_coefficients(self) -> Figure:
+        """A forest plot of a model's coefficients: medians, with 50% and 95% intervals."""
+        from . import model_plots
+
+        return model_plots.forest(self._variable_to_plot("beta"))
+
+    def plot_correlations(self) -> Figure:
+        """A heat map of the posterior mean of a model's correlations."""
+        from . import model_plots
+
+        return model_plots.heat_map(self._variable_to_plot("Omega"))
+
+    def _variable_to_plot(self, name: str) -> Variable:
+        if name not in self._posterior:
+            raise ValueError(f"This fit has no {name} to plot; it has {', '.join(self._posterior)}.")
+        return self._posterior[name]
+
     def plot_spectrum(self, g: Callable[[Array], Any] | None = None) -> Figure:
         """`spectral_density`, for up to six elements."""
         from . import plots
@@ -144,7 +200,10 @@ class Fit:
 
         facts = {key: value for key, value in self._facts().items() if key not in ("warnings", "dim")}
         how = self.info["method"], bool(self.info.get("independent"))
-        write_fit_report(Sample(self.draws, self.names, *how, self.warnings, self._subject() | facts), path)
+        write_fit_report(
+            Sample(self.draws, self.names, *how, self.warnings, self._subject() | facts, self._posterior),
+            path,
+        )
 
     def _facts(self) -> dict[str, Any]:
         chains, draws, dim = self.draws.shape
@@ -152,9 +211,10 @@ class Fit:
         return facts | ({"warnings": " ".join(self.warnings)} if self.warnings else {})
 
     def __repr__(self) -> str:
-        return f"Fit({', '.join(f'{key}={value!r}' for key, value in self._facts().items())})"
+        line = f"Fit({', '.join(f'{key}={value!r}' for key, value in self._facts().items())})"
+        return "\n".join([line, *(f"  {key}: {value}" for key, value in self._shown.items())])
 
     def _repr_html_(self) -> str:
         from .markup import fact_table
 
-        return fact_table(self._facts(), "Fit")
+        return fact_table(self._facts() | dict(self._shown), "Fit")

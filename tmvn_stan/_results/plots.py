@@ -42,11 +42,11 @@ class _Figure(Figure):
         return buffer.getvalue()
 
 
-def _figure(width: float, height: float) -> Figure:
+def new_figure(width: float, height: float) -> Figure:
     return _Figure(figsize=(width, height), layout="constrained")
 
 
-def _text(label: Any, width: int = 32) -> str:
+def literal(label: Any, width: int = 32) -> str:
     """A user's label as literal text, short enough for an axis."""
     text = " ".join(str(label).split())
     return textwrap.fill(text if len(text) <= 32 else f"{text[:17]}…{text[-14:]}", width).replace("$", r"\$")
@@ -68,10 +68,10 @@ def choose(names: list[str], coords: Sequence[Hashable] | None) -> list[int]:
 def _panels(names: list[str], xlabel: str, ylabel: str) -> tuple[Figure, list[Any]]:
     columns = min(len(names), 3)
     rows = math.ceil(len(names) / columns)
-    figure = _figure(3.5 * columns + 1, 2.3 * rows + 0.4)
+    figure = new_figure(3.5 * columns + 1, 2.3 * rows + 0.4)
     panels = [figure.add_subplot(rows, columns, i + 1) for i in range(len(names))]
     for panel, name in zip(panels, names):
-        panel.set(title=_text(name), xlabel=xlabel, ylabel=ylabel)
+        panel.set(title=literal(name), xlabel=xlabel, ylabel=ylabel)
     return figure, panels
 
 
@@ -86,7 +86,7 @@ def pairs(draws: Array, names: list[str], method: str) -> Figure:
     flat, size, colour = draws.reshape(-1, len(names)), len(names), COLOURS[method]
     points = flat[:: math.ceil(len(flat) / _MOST_POINTS)]
     side = max(4.5, 1.7 * size + 0.6)
-    figure = _figure(side, side)
+    figure = new_figure(side, side)
     for row in range(size):
         for column in range(row + 1):
             panel = figure.add_subplot(size, size, row * size + column + 1)
@@ -99,8 +99,8 @@ def pairs(draws: Array, names: list[str], method: str) -> Figure:
                 panel.set(yticks=[], ylabel="count")
             else:
                 panel.scatter(points[:, column], points[:, row], s=3, color=colour, alpha=0.3, linewidths=0)
-                panel.set(ylabel=_text(names[row], 17) if column == 0 else "")
-            panel.set(xlabel=_text(names[column], 17) if row == size - 1 else "")
+                panel.set(ylabel=literal(names[row], 17) if column == 0 else "")
+            panel.set(xlabel=literal(names[column], 17) if row == size - 1 else "")
             panel.tick_params(labelsize=8)
     return figure
 
@@ -146,7 +146,7 @@ def spectrum(density: pd.DataFrame) -> Figure:
 
 
 def efficiency(table: pd.DataFrame) -> Figure:
-    figure = _figure(7.5, 0.36 * len(table) + 1.3)
+    figure = new_figure(7.5, 0.36 * len(table) + 1.3)
     panel = figure.add_subplot()
     for position, (method, row) in enumerate(table.iterrows()):
         if row["ess_per_second"] > 0:
@@ -176,7 +176,7 @@ def efficiency(table: pd.DataFrame) -> Figure:
 
 
 def autocorrelation_by_method(curves: dict[str, Array]) -> Figure:
-    figure = _figure(7.5, 3.8)
+    figure = new_figure(7.5, 3.8)
     panel = figure.add_subplot()
     for method, values in curves.items():
         panel.plot(values, color=COLOURS[method], label=method)

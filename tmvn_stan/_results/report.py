@@ -11,11 +11,12 @@ import pandas as pd
 
 from .._base.types import Array
 from .._problem.describe import listed
-from . import markup, plots
+from . import markup, model_plots, plots
 from .arviz import summarise
 from .files import check_destination, replacing
 from .geweke import diagnostics
-from .mixing import LEAST_ESS, RHAT_LIMIT
+from .mixing import limits
+from .variables import Variable
 
 _LARGEST_MEAN_DISTANCE = 5.0
 _PLOTS = {
@@ -35,6 +36,7 @@ class Sample(NamedTuple):
     independent: bool
     warnings: list[str]
     facts: dict[str, Any]
+    variables: dict[str, Variable]
 
 
 def _write(path: str | os.PathLike[str], title: str, parts: list[str]) -> None:
@@ -49,18 +51,32 @@ def _fit_verdict(fit: Sample, summary: pd.DataFrame) -> str:
     moving = summary[summary["sd"] > 1e-13 * summary["mean"].abs()]
     ess = moving[["ess_bulk", "ess_tail"]].min(axis=1)
     faults = list(fit.warnings)
-    if (moving["r_hat"] > RHAT_LIMIT).any():
-        worst = moving["r_hat"][moving["r_hat"] > RHAT_LIMIT].sort_values(ascending=False)
-        faults.append(f"The chains disagree (R-hat above {RHAT_LIMIT}) on {listed(worst.index)}.")
-    if not (ess >= LEAST_ESS).all():
+    rhat_limit, least_ess = limits(len(moving), len(fit.draws), ess.quantile(0.2))
+    if (moving["r_hat"] > rhat_limit).any():
+        worst = moving["r_hat"][moving["r_hat"] > rhat_limit].sort_values(ascending=False)
+        faults.append(f"The chains disagree (R-hat above {rhat_limit}) on {listed(worst.index)}.")
+    if not (ess >= least_ess).all():
         faults.append(
-            f"The effective sample size is under {LEAST_ESS} for {listed(ess.index[~(ess >= LEAST_ESS)])}."
+            f"The effective sample size is under {least_ess:.0f} for {listed(ess.index[~(ess >= least_ess)])}."
         )
     if faults:
         return markup.verdict(False, "Do not rely on these draws yet.", faults)
     return markup.verdict(
         True, "The chains have mixed.", [f"The draws are worth at least {ess.min():,.0f} independent ones."]
     )
+
+
+def _model_sections(variables: dict[str, Variable]) -> list[str]:
+    sections = []
+    if "beta" in variables:
+        sections.append(
+            markup.section("Coefficients", markup.image(model_plots.forest(variables["beta"]), "forest plot"))
+        )
+    if "Omega" in variables and variables["Omega"].values.shape[-1] > 1:
+        sections.append(
+            markup.section("Correlations", markup.image(model_plots.heat_map(variables["Omega"]), "heat map"))
+        )
+    return sections
 
 
 def write_fit_report(fit: Sample, path: str | os.PathLike[str]) -> None:
@@ -87,6 +103,7 @@ def write_fit_report(fit: Sample, path: str | os.PathLike[str]) -> None:
     )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such a label in full
+        parts[3:3] = _model_sections(fit.variables)
         for kind, reading in _PLOTS.items():
             figure = getattr(plots, kind)(
                 fit.draws[..., slowest], [fit.names[i] for i in slowest], fit.method

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from .._base.terminal import is_watched
 
 
 class Stopped(Exception):
@@ -24,11 +25,6 @@ class Monitor:
             raise Stopped
         if done and self._bar is not None:
             self._bar.update(done)
-
-
-def is_watched() -> bool:
-    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
-    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
 
 
 @contextmanager

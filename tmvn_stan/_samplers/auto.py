@@ -16,24 +16,27 @@ from .._results.mixing import assess
 from .._running.plan import Plan, generator
 from .._running.progress import Monitor, monitored
 from .._running.workers import on_threads
+from . import costs
 from .base import MarkovSampler, Sampler
-from .coordinatewise import sweep_cost
 from .driver import OverBudget, Runner
 from .exact import ExactSampler
 from .gibbs import Gibbs
 from .hmc import Hmc
 from .rejection import Rejection
 from .run import Run, run_prepared
-from .tilting import Tilting, setup_cost
+from .tilting import Tilting
 
 _PILOT_DRAWS = 64
 _PILOT_CHAINS = 2
 _PILOT_STEPS = 128
 _EXACTNESS_BONUS = 1.2  # independent draws are worth this much more cost
 _FEW_DRAWS = 2000  # too few for a Markov chain to show that it has mixed
-_INSTANT = 1e6  # a run this cheap gains nothing from loading or compiling another sampler
+_INSTANT = 0.001 * costs.SECOND  # a run this cheap gains nothing from loading or compiling another sampler
+_LONG_PILOT = 0.2 * costs.SECOND
 _RETRIES = 2
-_RETRY_COST = 1e11
+_RETRY_COST = 100 * costs.SECOND
+_MANY_DIMENSIONS = 50  # from here on hmc usually wins, so its pilot comes early
+_UNNOTICED = 0.04 * costs.SECOND  # a run so short that nobody would see a faster sampler's gain
 
 
 @dataclass(frozen=True)
@@ -76,9 +79,9 @@ def _pilot_chain(sampler: MarkovSampler, rival: float, steps: int, monitor: Moni
 
 
 def _candidates(form: Form, draws: int, monitor: Monitor) -> list[_Candidate]:
-    least = sweep_cost(form)  # no Markov chain is much cheaper than a Gibbs pass
+    least = costs.sweep(form)  # no Markov chain is much cheaper than a Gibbs pass
     few = draws < _FEW_DRAWS
-    negligible = 1e9 if few else 2e6
+    negligible = costs.SECOND if few else 2 * _INSTANT
     found = {"rejection": _pilot_exact(Rejection(form), 100 * least)}
 
     def best() -> float:
@@ -86,17 +89,23 @@ def _candidates(form: Form, draws: int, monitor: Monitor) -> list[_Candidate]:
 
     if best() < 0.8 * least or best() * draws < _INSTANT:
         return list(found.values())
-    if setup_cost(form) < 0.04 * draws * least + negligible:
-        found["tilting"] = _pilot_exact(Tilting(form), 2e8 if few else 400 * least)
+    if form.dim >= _MANY_DIMENSIONS and not few and draws * least < _UNNOTICED:
+        early = _pilot_chain(Hmc(form), min(best(), _UNNOTICED / draws), _PILOT_STEPS // 2, monitor)
+        if early.cost < math.inf:
+            found["hmc"] = early
+        if best() * draws < _UNNOTICED:
+            return list(found.values())
+    if costs.finding_tilt(form) < 0.04 * draws * least + negligible:
+        found["tilting"] = _pilot_exact(Tilting(form), _LONG_PILOT if few else 400 * least)
     if best() < 1.15 * least or best() * draws < negligible:
         return list(found.values())
     gibbs = Gibbs(form)
     found["gibbs"] = _pilot_chain(gibbs, best(), _PILOT_STEPS, monitor)
-    found["hmc"] = _pilot_chain(Hmc(form), best(), _PILOT_STEPS // 2, monitor)
+    found["hmc"] = found.get("hmc") or _pilot_chain(Hmc(form), best(), _PILOT_STEPS // 2, monitor)
     # Where all is slow, longer pilots are cheap beside the run.
     if best() > 100 * gibbs.step_cost and not found["gibbs"].mixed:
         found["gibbs"] = _pilot_chain(gibbs, best(), min(32 * _PILOT_STEPS, 2**23 // form.dim), monitor)
-    if best() > 10 * least and setup_cost(form) < 0.1 * draws * best():
+    if best() > 10 * least and costs.finding_tilt(form) < 0.1 * draws * best():
         found["tilting"] = _pilot_exact(Tilting(form), 0.02 * draws * best())
     return list(found.values())
 
@@ -126,11 +135,14 @@ def run_auto(reduction: Reduction, plan: Plan) -> Run:
 
 
 def _best_exact(form: Form, draws: int) -> Sampler:
-    found = [_pilot_exact(Rejection(form), 100 * sweep_cost(form))]
-    if found[0].cost * draws > max(_INSTANT, setup_cost(form)):
-        found.append(_pilot_exact(Tilting(form), 400 * sweep_cost(form)))
-    if len(found) > 1 and min(candidate.cost for candidate in found) > 30 * sweep_cost(form):
-        found = [_pilot_exact(kind(form), min(2e8, 1e5 * sweep_cost(form))) for kind in (Rejection, Tilting)]
+    found = [_pilot_exact(Rejection(form), 100 * costs.sweep(form))]
+    if found[0].cost * draws > max(_INSTANT, costs.finding_tilt(form)):
+        found.append(_pilot_exact(Tilting(form), 400 * costs.sweep(form)))
+    if len(found) > 1 and min(candidate.cost for candidate in found) > 30 * costs.sweep(form):
+        found = [
+            _pilot_exact(kind(form), min(_LONG_PILOT, 1e5 * costs.sweep(form)))
+            for kind in (Rejection, Tilting)
+        ]
     return min(reversed(found), key=lambda candidate: candidate.cost).sampler
 
 

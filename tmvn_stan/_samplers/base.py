@@ -12,8 +12,7 @@ import numpy as np
 from .._base.types import Array, Rng
 from .._kernels.walls import Walls, chord, sequential_draw
 from .._problem.form import Form
-
-SLICE_COST = 2e7  # the work of one call to a kernel, between checks for Ctrl-C
+from . import costs
 
 
 @dataclass
@@ -23,17 +22,16 @@ class Chain:
     travel_time: float = 0.0
     cost: float = 0.0
     counts: Counter[str] = field(default_factory=Counter)
+    state: Any = None  # whatever else its sampler keeps
 
 
 class Sampler:
-    """A method, prepared for one form. Keyword-only arguments of `__init__` are its options."""
+    """What the driver runs: a source of steps, each of `width` values."""
 
     independent = False
     default_warmup = 1000
     step_cost: float
-
-    def __init__(self, form: Form) -> None:
-        self.form = form
+    width: int
 
     @property
     def name(self) -> str:
@@ -50,7 +48,7 @@ class Sampler:
         run(steps, 0)
 
     def advance(self, chain: Chain, out: Array) -> int:
-        """Fill leading rows of `out` with the next steps, within about SLICE_COST. Returns how many."""
+        """Fill leading rows of `out` with the next steps, within about costs.SLICE. Returns how many."""
         raise NotImplementedError
 
     def describe(self, chains: list[Chain]) -> dict[str, Any]:
@@ -58,7 +56,14 @@ class Sampler:
         return {}
 
 
-class MarkovSampler(Sampler):
+class FormSampler(Sampler):
+    """A method, prepared for one form. Keyword-only arguments of `__init__` are its options."""
+
+    def __init__(self, form: Form) -> None:
+        self.form, self.width = form, form.dim
+
+
+class MarkovSampler(FormSampler):
     """A sampler whose chains start from dispersed feasible points."""
 
     def __init__(self, form: Form) -> None:
@@ -66,7 +71,7 @@ class MarkovSampler(Sampler):
         _, lower, upper = form.walls
         whitener = np.empty((0, 0)) if form.is_normal else form.whitener
         self.walls = Walls(form.mean, form.lower, form.upper, lower, upper, form.df, whitener, form.cuts)
-        self.mixing_cost = 0.0 if form.is_normal else 60 + form.dim * (4 + form.dim / 20 + len(form.cuts) / 8)
+        self.mixing_cost = costs.mixing(form)
 
     def offsets(self, point: Array) -> Array:
         centred = point - self.form.mean
@@ -93,7 +98,7 @@ class MarkovSampler(Sampler):
             chain.offsets[self.form.dim :] = self.form.cuts @ chain.offsets[: self.form.dim]
 
     def advance(self, chain: Chain, out: Array) -> int:
-        count = min(len(out), 1 + int(SLICE_COST / self.step_cost))
+        count = min(len(out), 1 + int(costs.SLICE / self.step_cost))
         self.resynchronise(chain)
         self.step(chain, out[:count])
         chain.cost += count * self.step_cost

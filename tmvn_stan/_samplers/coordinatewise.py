@@ -25,7 +25,3 @@ def full_conditionals(form: Form) -> Conditionals:
     np.fill_diagonal(regression, 0)
     rates = np.empty((0, 0)) if form.is_box else np.hstack([np.zeros_like(regression), form.cuts.T])
     return Conditionals(regression, np.sqrt(variance), np.ascontiguousarray(rates))
-
-
-def sweep_cost(form: Form) -> float:
-    return 15 + form.dim * (18 + form.dim / 14 + 2 * len(form.cuts))

@@ -9,13 +9,14 @@ import numpy as np
 
 from .._base.types import Array
 from .._running.plan import generator
-from .base import SLICE_COST, Chain, Sampler
+from . import costs
+from .base import Chain, FormSampler
 
-_PILOT_COST = 4e8
-_HOPELESS_COST = 6e11  # about ten minutes
+_PILOT_COST = 0.4 * costs.SECOND
+_HOPELESS_COST = 600 * costs.SECOND
 
 
-class ExactSampler(Sampler):
+class ExactSampler(FormSampler):
     independent = True
     advice: str
 
@@ -38,7 +39,7 @@ class ExactSampler(Sampler):
             )
 
     def advance(self, chain: Chain, out: Array) -> int:
-        filled, proposals = self.attempt(chain, out, SLICE_COST)
+        filled, proposals = self.attempt(chain, out, costs.SLICE)
         chain.counts.update(accepted=filled, proposals=proposals)
         return filled
 

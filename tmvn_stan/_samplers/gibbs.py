@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,20 +13,25 @@ from .._kernels.linear import add_row, row_dot
 from .._kernels.univariate import draw_between
 from .._kernels.walls import Walls, chord, draw_spread, record
 from .._problem.form import Form
+from . import costs
 from .base import Chain, MarkovSampler
 from .blocks import block_passes, prepare_blocks
-from .coordinatewise import Conditionals, full_conditionals, sweep_cost
+from .coordinatewise import Conditionals, full_conditionals
 
 _SCANS = ("systematic", "random", "permutation")
 
 
 @kernel
-def _passes(rng: Rng, walls: Walls, given: Conditionals, visits: Indices, offsets: Array, out: Array) -> None:
-    mean, box_lower, box_upper, lower, upper, df, _, _ = walls
+def _passes(
+    rng: Rng, walls: Walls, df: float | None, given: Conditionals, visits: Indices, offsets: Array, out: Array
+) -> None:
+    mean, box_lower, box_upper, lower, upper, _, _, _ = walls
     regression, sd, rates = given
     dim = len(mean)
     for row in range(len(out)):
-        spread = 1.0 if df == math.inf else draw_spread(rng, walls, offsets)
+        spread = 1.0
+        if df is not None:
+            spread = draw_spread(rng, walls, offsets)
         scan = row if len(visits) > 1 else 0
         for position in range(dim):
             i = visits[scan, position]
@@ -52,9 +56,9 @@ class Gibbs(MarkovSampler):
         self.scan = as_choice("scan", scan, _SCANS)
         self.given = full_conditionals(form)
         self.blocks = None if blocks is None else prepare_blocks(form, self.given, blocks)
-        self.step_cost = sweep_cost(form) + self.mixing_cost
+        self.step_cost = costs.sweep(form) + self.mixing_cost
         if self.blocks is not None:
-            self.step_cost += float((2000 + 10 * np.diff(self.blocks.starts) ** 3).sum())
+            self.step_cost += sum(map(costs.block, np.diff(self.blocks.starts).tolist()))
 
     def _visits(self, rng: Rng, passes: int, count: int) -> Indices:
         """The order of the updates, a row a pass; one row serves every pass."""
@@ -69,7 +73,7 @@ class Gibbs(MarkovSampler):
     def step(self, chain: Chain, out: Array) -> None:
         if self.blocks is None:
             visits = self._visits(chain.rng, len(out), self.form.dim)
-            _passes(chain.rng, self.walls, self.given, visits, chain.offsets, out)
+            _passes(chain.rng, self.walls, self.form.kernel_df, self.given, visits, chain.offsets, out)
         else:
             visits = self._visits(chain.rng, len(out), len(self.blocks.starts) - 1)
             block_passes(chain.rng, self.walls, self.blocks, visits, chain.offsets, out)

@@ -17,9 +17,11 @@ from .._base.inputs import as_positive
 from .._base.types import Array, Rng
 from .._kernels.jit import allocating, inlined
 from .._kernels.linear import add_row
+from .._kernels.variates import uniform
 from .._kernels.walls import Walls, draw_spread, record
 from .._problem.form import Form
-from .base import SLICE_COST, Chain, MarkovSampler
+from . import costs
+from .base import Chain, MarkovSampler
 
 _INDEX_BITS = 2**16 - 1  # more than _limits allows walls
 _PANEL = 96
@@ -63,6 +65,7 @@ def _hit_time(x: float, v: float, bound: float, side: float) -> float:
 def _trajectories(
     rng: Rng,
     walls: Walls,
+    df: float | None,
     cov: Array,
     velocities: Array,
     time: float,
@@ -75,7 +78,7 @@ def _trajectories(
 
     Those are rejected, which keeps the chain exact: the reverse trajectory has as many bounces.
     """
-    mean, box_lower, box_upper, lower, upper, df, _, _ = walls
+    mean, box_lower, box_upper, lower, upper, _, _, _ = walls
     count = len(offsets)
     any_lower, any_upper = False, False
     for j in range(count):
@@ -83,10 +86,12 @@ def _trajectories(
     x, v = np.empty(count), np.empty(count)
     typical, bounces, capped = math.tan(0.5 * time), 0, 0
     for row in range(len(out)):
-        spread = 1.0 if df == math.inf else draw_spread(rng, walls, offsets)
+        spread = 1.0
+        if df is not None:
+            spread = draw_spread(rng, walls, offsets)
         for j in range(count):
             x[j], v[j] = offsets[j], velocities[row, j] * spread
-        left = typical * (0.6 + rng.random())  # random, so that no orbit repeats
+        left = typical * (0.6 + uniform(rng))  # random, so that no orbit repeats
         for _ in range(cap):
             below = _soonest_hit(x, v, lower, 1.0) if any_lower else 0
             above = _soonest_hit(x, v, upper, -1.0) if any_upper else 0
@@ -121,8 +126,8 @@ class Hmc(MarkovSampler):
         self.cov = self.normals @ self.normals.T
         count = len(self.normals)
         sides = int(np.isfinite(self.walls.lower).any()) + int(np.isfinite(self.walls.upper).any())
-        self.bounce_cost = 45 + count * (0.3 + 0.45 * sides)
-        self.step_cost = self.bounce_cost + form.dim * (7 + count / 35) + self.mixing_cost
+        self.bounce_cost = costs.bounce(count, sides)
+        self.step_cost = self.bounce_cost + costs.velocity(form.dim, count) + self.mixing_cost
         self.usual_bounces = max(20_000, 20 * count)  # tuning shortens trajectories that average more
 
     def start(self, rng: Rng) -> Chain:
@@ -142,18 +147,19 @@ class Hmc(MarkovSampler):
         usual_cost = self.step_cost + self.bounce_cost * chain.counts["bounces"] / (
             chain.counts["steps"] or 1
         )
-        count = min(len(out), 1 + int(SLICE_COST / usual_cost))
+        count = min(len(out), 1 + int(costs.SLICE / usual_cost))
         self.resynchronise(chain)
         filled, bounces, capped = _trajectories(
             chain.rng,
             self.walls,
+            self.form.kernel_df,
             self.cov,
             self._velocities(chain.rng, count),
             chain.travel_time,
             chain.offsets,
             out[:count],
             20 * self.usual_bounces,
-            int(2 * SLICE_COST / self.bounce_cost),
+            int(2 * costs.SLICE / self.bounce_cost),
         )
         chain.counts.update(steps=filled, bounces=bounces, capped=capped)
         chain.cost += count * self.step_cost + bounces * self.bounce_cost

@@ -18,6 +18,7 @@ from .._kernels.linear import add_row, row_dot, rows_dot
 from .._kernels.univariate import draw_between
 from .._kernels.walls import Walls, chord, draw_spread, record
 from .._problem.form import Form
+from . import costs
 from .base import Chain, MarkovSampler
 
 
@@ -47,7 +48,7 @@ class _DirectionGibbs(MarkovSampler):
     def __init__(self, form: Form) -> None:
         super().__init__(form)
         self.normals = form.walls[0]
-        self.step_cost = 50 + len(self.normals) * (12 + form.dim / 10)
+        self.step_cost = costs.direction_move(form.dim, len(self.normals))
         self.default_warmup = max(1000, 50 * form.dim)
 
     def directions(self, rng: Rng, count: int) -> tuple[Array, Array]:

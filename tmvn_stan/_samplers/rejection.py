@@ -7,6 +7,7 @@ import numpy as np
 from .._base.types import Array
 from .._kernels.naive import keep_inside
 from .._problem.form import Form
+from . import costs
 from .base import Chain
 from .exact import ExactSampler
 
@@ -19,12 +20,12 @@ class Rejection(ExactSampler):
         self.centre = np.concatenate([form.mean, np.zeros(len(form.cuts))])
         self.lower = np.concatenate([form.lower, form.cut_lower])
         self.upper = np.concatenate([form.upper, form.cut_upper])
-        self.wall_cost = 12 + form.dim / 30 + (0 if form.is_normal else 15)
+        self.wall_cost = costs.naive_wall(form)
 
     def attempt(self, chain: Chain, out: Array, cost: float) -> tuple[int, int]:
         form, budget = self.form, 1 + int(cost / self.wall_cost)
         filled, proposals, work = keep_inside(
-            chain.rng, form.df, self.centre, form.walls[0], self.lower, self.upper, out, budget
+            chain.rng, form.kernel_df, self.centre, form.walls[0], self.lower, self.upper, out, budget
         )
         chain.cost += work * self.wall_cost
         return filled, proposals

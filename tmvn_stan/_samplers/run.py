@@ -12,7 +12,7 @@ from .._problem.reduction import Reduction
 from .._results.mixing import Mixing, assess
 from .._running.plan import Plan
 from .._running.workers import on_threads
-from .base import Sampler
+from .base import FormSampler, Sampler
 from .blocks import resolve_blocks
 from .driver import run_chains
 
@@ -30,12 +30,13 @@ class Run:
 
 
 def run_prepared(sampler: Sampler, reduction: Reduction, plan: Plan) -> Run:
-    draws, chains = run_chains(sampler, reduction, plan)
+    restore = None if reduction.basis is None else reduction.restore
+    draws, chains = run_chains(sampler, plan, restore, reduction.problem.dim)
     mixing = None if sampler.independent else assess(draws, reduction.moving)
     return Run(sampler.name, draws, mixing, info=sampler.describe(chains) | {"thin": plan.thin or 1})
 
 
-def run_native(kind: type[Sampler], reduction: Reduction, plan: Plan, **options: Any) -> Run:
+def run_native(kind: type[FormSampler], reduction: Reduction, plan: Plan, **options: Any) -> Run:
     if options.get("blocks") is not None:
         options["blocks"] = resolve_blocks(reduction, options["blocks"])
     (sampler,) = on_threads([lambda: kind(reduction.form, **options)])

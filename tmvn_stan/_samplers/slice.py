@@ -7,10 +7,12 @@ import math
 from .._base.types import Array, Rng
 from .._kernels.jit import kernel
 from .._kernels.linear import add_row, row_dot
+from .._kernels.variates import exponential, uniform
 from .._kernels.walls import Walls, chord, draw_spread, record
 from .._problem.form import Form
+from . import costs
 from .base import Chain, MarkovSampler
-from .coordinatewise import Conditionals, full_conditionals, sweep_cost
+from .coordinatewise import Conditionals, full_conditionals
 
 
 @kernel
@@ -21,14 +23,14 @@ def _passes(rng: Rng, walls: Walls, given: Conditionals, offsets: Array, out: Ar
     for row in range(len(out)):
         spread = 1.0 if df == math.inf else draw_spread(rng, walls, offsets)
         # The latent height under the density, kept as the amount by which the quadratic form may grow.
-        room = 2.0 * rng.standard_exponential()
+        room = 2.0 * exponential(rng)
         for i in range(dim):
             centre, scale, old = row_dot(regression, i, offsets, dim), sd[i] * spread, offsets[i]
             radius = scale * math.sqrt(max(room, 0.0) + ((old - centre) / scale) ** 2)
             back, forward = chord(rates, i, offsets, lower, upper, dim)
             low = max(lower[i], centre - radius, old + back)
             high = min(upper[i], centre + radius, old + forward)
-            new = offsets[i] = low + (high - low) * rng.random()
+            new = offsets[i] = low + (high - low) * uniform(rng)
             room -= (new - old) * (new + old - 2.0 * centre) / (scale * scale)
             if len(rates):
                 add_row(offsets, new - old, rates, i, len(offsets))
@@ -39,7 +41,7 @@ class Slice(MarkovSampler):
     def __init__(self, form: Form) -> None:
         super().__init__(form)
         self.given = full_conditionals(form)
-        self.step_cost = sweep_cost(form) + self.mixing_cost
+        self.step_cost = costs.sweep(form) + self.mixing_cost
 
     def step(self, chain: Chain, out: Array) -> None:
         _passes(chain.rng, self.walls, self.given, chain.offsets, out)

@@ -9,6 +9,7 @@ from .._kernels.jit import allocating
 from .._kernels.qmc import BLOCK, add_log_weights
 from .._kernels.saddle import CENTRE, LOG_MASS, SLOPE, TILT
 from .._kernels.tilted import Proposal
+from .._kernels.variates import exponential, uniform
 from .._problem.form import Form
 from .._problem.tilt import tilt_of
 
@@ -32,17 +33,17 @@ def accept_reject_blocks(rng: Rng, proposal: Proposal, out: Array, budget: int) 
     for k in range(size):
         bound += table[LOG_MASS, k] + table[SLOPE, k] * (tilt[k] - table[CENTRE, k]) + 0.5 * tilt[k] * tilt[k]
     points, mixing, gaps, scratch = np.empty((size, BLOCK)), np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-    filled, proposals, credit = 0, 0, rng.standard_exponential()
+    filled, proposals, credit = 0, 0, exponential(rng)
     while filled < len(out) and proposals * size < budget:
         for i in range(BLOCK):
             mixing[i], gaps[i] = 1.0, -bound
             for k in range(size):
-                points[k, i] = max(rng.random(), 2.0**-53)
+                points[k, i] = max(uniform(rng), 2.0**-53)
         add_log_weights(mean, root, lower, upper, tilt, mixing, points, gaps, scratch)
         for i in range(BLOCK):
             proposals, credit = proposals + 1, credit + gaps[i]
             if not credit >= 0.0:
-                credit = rng.standard_exponential()
+                credit = exponential(rng)
                 continue
             for k in range(size):
                 offset = 0.0

@@ -8,17 +8,10 @@ from .._base.types import Array
 from .._kernels.tilted import accept_reject
 from .._problem.form import Form
 from .._problem.tilt import tilt_of
+from . import costs
 from .base import Chain
 from .exact import ExactSampler
 from .tilted_blocks import LEAST_ROWS, accept_reject_blocks, suits_blocks
-
-
-def setup_cost(form: Form) -> float:
-    return (
-        (2.5 * form.dim**3 / 6 + 2e4 * form.dim**0.5)
-        * (1 if form.is_box else 30)
-        * (1 if form.is_normal else 4)
-    )
 
 
 class Tilting(ExactSampler):
@@ -29,7 +22,7 @@ class Tilting(ExactSampler):
         _, self.proposal, self.cuts = tilt_of(form)
         two_sided = float(np.isfinite(form.upper - form.lower).mean())
         self.in_blocks = suits_blocks(form)
-        self.variable_cost = 22 + 22 * two_sided + form.dim / 30
+        self.variable_cost = costs.tilted_variable(form.dim, two_sided)
 
     def attempt(self, chain: Chain, out: Array, cost: float) -> tuple[int, int]:
         budget = 1 + int(cost / self.variable_cost)
@@ -37,5 +30,5 @@ class Tilting(ExactSampler):
             filled, proposals, work = accept_reject_blocks(chain.rng, self.proposal, out, budget)
         else:
             filled, proposals, work = accept_reject(chain.rng, self.proposal, self.cuts, out, budget)
-        chain.cost += (work - 0.7 * proposals) * self.variable_cost
+        chain.cost += (work - costs.UNUSED_DRAW * proposals) * self.variable_cost
         return filled, proposals

@@ -178,6 +178,8 @@ def compile_model(
         warnings.warn(f"stanc: {message}", stacklevel=2)
     with quiet():
         try:
-            return CmdStanModel(stan_file=str(executable.with_suffix(".stan")), exe_file=str(executable), **recipe.options)
+            return CmdStanModel(
+                stan_file=str(executable.with_suffix(".stan")), exe_file=str(executable), **recipe.options
+            )
         except json.JSONDecodeError:  # an old stanc prints its warnings amid the JSON that CmdStanPy asks for
             return CmdStanModel(exe_file=str(executable))

@@ -7,8 +7,8 @@ from typing import Any
 
 from .._base.errors import warn
 from .._base.inputs import as_choice, as_count, as_positive
+from .._base.terminal import is_watched
 from .._running.plan import Plan
-from .._running.progress import is_watched
 from .._running.workers import on_executor
 from .cmdstan import run_on_cmdstan
 from .embedded import run_embedded

@@ -1,0 +1,116 @@
+"""Log-probabilities of normal boxes with their gradients: to a tolerance, or on fixed points."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._base.types import Array, Indices
+from .._kernels.ghk import Rule
+from .._kernels.qmc import REPLICATES
+from .._kernels.row_gradients import Gradients, rows_with_gradients
+from .._running.progress import Monitor
+from .boxes import Boxes, most_points
+from .sobol import sobol_digits
+
+_SLICE_WORK = 1_000_000
+_SMOOTH_TILT = 1e-20  # solved to rounding, so that the estimate is a smooth function with its own gradient
+_ROUGH_TILT = 0.05
+_LEAST_BLOCK, _BLOCK, _MOST_BLOCK = 16, 32, 128
+_MOST_CHEAP_POINTS = 2**14
+
+
+def _empty_gradients(count: int, dim: int) -> Gradients:
+    return Gradients(
+        np.zeros((count, dim)), np.zeros((count, dim, dim)), np.zeros((count, dim)), np.zeros((count, dim))
+    )
+
+
+def _fill(
+    rule: Rule,
+    blocks: Indices | int,
+    boxes: Boxes,
+    rows: Indices,
+    values: Array,
+    out: Gradients,
+    monitor: Monitor,
+) -> None:
+    done, each = 0, np.full(len(values), blocks, np.intp)
+    for _ in range(len(rows)):
+        arrays = boxes.cov, boxes.mean, boxes.lower, boxes.upper
+        done += rows_with_gradients(rule, each, *arrays, rows[done:], values, out, _SLICE_WORK)
+        monitor.tick()
+        if done == len(rows):
+            break
+
+
+def _key(seed: np.random.SeedSequence) -> int:
+    return int(seed.generate_state(1, np.uint64)[0] >> np.uint64(2))
+
+
+def to_tolerance(
+    rtol: float, max_points: int, boxes: Boxes, seed: np.random.SeedSequence, monitor: Monitor
+) -> tuple[Array, Gradients]:
+    """As `integrate_boxes`, with the gradients."""
+    (count, dim), most = boxes.mean.shape, most_points(max_points, boxes.mean.shape[1])
+    values, out, rows = np.empty((count, 2)), _empty_gradients(count, dim), np.arange(count)
+    for points in sorted({min(most, 1024), most}):
+        digits = sobol_digits(dim, points, _LEAST_BLOCK)
+        _fill(
+            Rule(digits, REPLICATES, rtol, True, 1e-4, _key(seed), 1),
+            len(digits),
+            boxes,
+            rows,
+            values,
+            out,
+            monitor,
+        )
+        rows = rows[values[rows, 1] > max(rtol, 1e-9)]
+        if len(rows) == 0:
+            break
+    return values, out
+
+
+def on_fixed_points(
+    points: int, boxes: Boxes, *, gradients: bool = True, rows_differ: bool = False
+) -> tuple[Array, Gradients]:
+    """A smooth, deterministic function of the boxes. `points` is rounded up to a power of 2."""
+    (count, dim), points = boxes.mean.shape, 1 << (points - 1).bit_length()
+    digits, values, out = (
+        sobol_digits(dim, points, min(points, _MOST_BLOCK)),
+        np.empty((count, 2)),
+        _empty_gradients(count * gradients, dim),
+    )
+    rule = Rule(digits, 1, 0.0, False, _SMOOTH_TILT, 1, int(rows_differ))
+    _fill(rule, len(digits), boxes, np.arange(count), values, out, Monitor())
+    return values[:, 0], out
+
+
+class SimilarBoxes:
+    """Integrates the same rows at many nearby parameters, on as many points as each needed at a few of them."""
+
+    def __init__(self, samples: list[Boxes], rtol: float, seed: np.random.SeedSequence) -> None:
+        count, self.dim = samples[0].mean.shape
+        errors = [
+            self._run(boxes, sobol_digits(self.dim, _BLOCK, _BLOCK), REPLICATES, 1, _key(seed) + i * count)[
+                :, 1
+            ]
+            for i, boxes in enumerate(samples)
+        ]
+        spread = np.sqrt(REPLICATES * np.mean(np.square(np.nan_to_num(errors, posinf=1.0)), axis=0))
+        # The error of scrambled points falls at least as fast as this.
+        doublings = np.ceil(np.log2(np.maximum(spread / rtol, 1.0)) / 0.75)
+        self.blocks = (2 ** np.minimum(doublings, np.log2(_MOST_CHEAP_POINTS / _BLOCK))).astype(np.intp)
+        self.digits = sobol_digits(self.dim, int(self.blocks.max(initial=1)) * _BLOCK, _BLOCK)
+
+    def _run(
+        self, boxes: Boxes, digits: np.ndarray, replicates: int, blocks: Indices | int, key: int
+    ) -> Array:
+        values, rule = (
+            np.empty((len(boxes.mean), 2)),
+            Rule(digits, replicates, 0.0, True, _ROUGH_TILT, key, 1),
+        )
+        _fill(rule, blocks, boxes, np.arange(len(values)), values, _empty_gradients(0, self.dim), Monitor())
+        return values
+
+    def __call__(self, boxes: Boxes, seed: np.random.SeedSequence) -> Array:
+        return self._run(boxes, self.digits, 1, self.blocks, _key(seed))[:, 0]

@@ -1,0 +1,150 @@
+"""The native sampler of a regression on a polytope: Gibbs along three sets of directions, and then sigma.
+
+The directions are the constraints' axes, which suit corners; the coefficients' own; and the principal axes
+of the posterior, learnt in warm-up. In the coordinates u, the prior and the likelihood are both diagonal.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from .._base.types import Array, Rng
+from .._kernels.jit import kernel
+from .._kernels.linear import add_row
+from .._kernels.univariate import draw_between
+from .._kernels.variates import exponential, uniform
+from .._kernels.walls import Walls, chord, record
+from .._samplers import costs
+from .._samplers.base import Chain, MarkovSampler, Sampler
+from .conjugate import Conjugate
+
+
+class Likelihood(NamedTuple):
+    """The squared error is |gains u - goals|^2 + rest."""
+
+    gains: Array
+    goals: Array
+    rest: float
+    count: int
+    sigma_scale: float
+
+
+@kernel
+def _draw_sigma(rng: Rng, data: Likelihood, squares: float, sigma: float) -> float:
+    """By Neal's (2003) slice on its logarithm."""
+    misfit, size = 0.5 * squares / sigma**2, 0.5 * (sigma / data.sigma_scale) ** 2
+    floor, width = -exponential(rng), 20.0 / math.sqrt(data.count)
+    left = -width * uniform(rng)
+    right = left + width
+    for _ in range(200):
+        step = left + (right - left) * uniform(rng)
+        if (1 - data.count) * step - misfit * math.expm1(-2.0 * step) - size * math.expm1(2.0 * step) > floor:
+            return sigma * math.exp(step)
+        left, right = (step, right) if step < 0.0 else (left, step)
+    return sigma
+
+
+@kernel
+def _sweeps(
+    rng: Rng,
+    data: Likelihood,
+    walls: Walls,
+    directions: Array,
+    rates: Array,
+    u: Array,
+    offsets: Array,
+    sigma: float,
+    out: Array,
+) -> None:
+    gains, goals, lower, upper = data.gains, data.goals, walls.lower, walls.upper
+    for row in range(len(out)):
+        for move in range(len(directions)):
+            precision, pull, weight = 0.0, 0.0, 1.0 / sigma**2
+            for j in range(len(u)):
+                precision += directions[move, j] ** 2 * (1.0 + weight * gains[j] ** 2)
+                pull += directions[move, j] * (weight * gains[j] * (goals[j] - gains[j] * u[j]) - u[j])
+            back, forward = chord(rates, move, offsets, lower, upper, 0)
+            if back < forward:
+                length = draw_between(rng, pull / precision, 1.0 / math.sqrt(precision), back, forward)
+                add_row(u, length, directions, move, len(u))
+                add_row(offsets, length, rates, move, len(offsets))
+        squares = data.rest
+        for j in range(len(u)):
+            squares += (gains[j] * u[j] - goals[j]) ** 2
+        sigma = out[row, len(u)] = _draw_sigma(rng, data, squares, sigma)
+        record(out, row, offsets, walls.mean, walls.box_lower, walls.box_upper)
+
+
+@dataclass
+class _State:
+    sigma: float
+    moves: Array  # directions in w, a row each
+
+
+class ConstrainedGibbs(Sampler):
+    """A step's row is w, and then sigma."""
+
+    default_warmup = 2000
+    name = "gibbs"
+
+    def __init__(self, model: Conjugate, guess: float, loadings: Array) -> None:
+        prior, size = model.prior, model.prior.dim
+        left, gains, right = linalg.svd(model.X @ prior.root)
+        goals = np.pad(left.T @ model.y, (0, size))
+        rest = float(np.square(goals[len(gains) :]).sum()) + (1e-13 * guess) ** 2
+        self.data = Likelihood(
+            np.pad(gains, (0, size - len(gains))),
+            goals[:size] * (np.arange(size) < len(gains)),
+            rest,
+            model.count,
+            model.sigma_scale,
+        )
+        self.to_u, self.guess = right @ prior.whitener, guess
+        self.prior, self.near = MarkovSampler(prior), MarkovSampler(model.given(guess)[0])
+        fixed = np.vstack([np.eye(size), np.linalg.pinv(loadings).T])
+        self.fixed = np.unique(fixed[np.abs(fixed).max(axis=1) > 0], axis=0)
+        self.width = size + 1
+        self.step_cost = (len(self.fixed) + size) * costs.direction_move(0, size + len(prior.cuts))
+
+    def start(self, rng: Rng) -> Chain:
+        near = self.near.form
+        point = near.mean + self.near.start(rng).offsets[: near.dim]
+        state = _State(self.guess * math.exp(rng.normal(0, 0.3)), np.vstack([self.fixed, near.root.T]))
+        return Chain(rng, self.prior.offsets(point), state=state)
+
+    def advance(self, chain: Chain, out: Array) -> int:
+        count, state, form = (
+            min(len(out), 1 + int(costs.SLICE / self.step_cost)),
+            chain.state,
+            self.prior.form,
+        )
+        self.prior.resynchronise(chain)
+        rates, u = np.hstack([state.moves, state.moves @ form.cuts.T]), self.to_u @ chain.offsets[: form.dim]
+        _sweeps(
+            chain.rng,
+            self.data,
+            self.prior.walls,
+            state.moves @ self.to_u.T,
+            rates,
+            u,
+            chain.offsets,
+            state.sigma,
+            out[:count],
+        )
+        state.sigma = float(out[count - 1, -1])
+        chain.cost += count * self.step_cost
+        return count
+
+    def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
+        size = self.width - 1
+        for count in np.diff(np.linspace(0, steps, 5).astype(int)).tolist():
+            points = run(count, count)[:, :size]
+            if count > 2 * size and (sd := points.std(axis=0)).all():
+                axes = np.linalg.eigh(np.atleast_2d(np.corrcoef(points.T)))[1]
+                chain.state.moves = np.vstack([self.fixed, axes.T * sd])

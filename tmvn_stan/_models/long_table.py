@@ -1,0 +1,74 @@
+"""A long table: a row for each subject and occasion, or subject and alternative."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.limits import MAX_MODEL_CELLS, MAX_OUTCOMES, check_limit
+from .._base.types import Indices
+from .formula import complete_column, levels_of, listed_rows
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where each row of the table goes. Subjects are in order of appearance."""
+
+    subjects: tuple[Hashable, ...]
+    places: tuple[Hashable, ...]
+    row: Indices
+    place: Indices
+
+    @classmethod
+    def of(
+        cls,
+        table: pd.DataFrame,
+        subject: Hashable,
+        within: Hashable,
+        places: tuple[Hashable, ...] | None = None,
+    ) -> Grid:
+        """`places` are the occasions or alternatives of a fit, if the table is a new one."""
+        (row, subjects), values = (
+            pd.factorize(complete_column(table, subject)),
+            complete_column(table, within),
+        )
+        places = places or tuple(levels_of(values))
+        check_limit(f"The number of levels of {within!r}", len(places), MAX_OUTCOMES)
+        check_limit("The number of cells", len(subjects) * len(places), MAX_MODEL_CELLS)
+        place = pd.Index(places).get_indexer(values)
+        if (place < 0).any():
+            raise ValueError(
+                f"The column {within!r} has the level {values[place < 0].tolist()[0]!r}, which the fit never saw. It knows {list(places)}."
+            )
+        cell = pd.Index(row * len(places) + place)
+        if cell.has_duplicates:
+            first = int(np.argmax(cell.duplicated()))
+            raise ValueError(
+                f"{subject} {subjects.tolist()[row[first]]!r} has {within} {places[place[first]]!r} more than once, in "
+                f"{listed_rows(table, cell == cell[first])}. Keep one of them."
+            )
+        return cls(tuple(subjects.tolist()), places, row, place)
+
+    def spread(self, values: np.ndarray, absent: Any) -> np.ndarray:
+        """(subject, place, ...)"""
+        out = np.full((len(self.subjects), len(self.places), *values.shape[1:]), absent, values.dtype)
+        out[self.row, self.place] = values
+        return out
+
+    @property
+    def absent(self) -> np.ndarray:
+        return self.spread(np.zeros(len(self.row), bool), True)
+
+    def by_subject(self, name: str, values: np.ndarray) -> np.ndarray:
+        """Values that each subject's rows must agree on."""
+        first = values[np.unique(self.row, return_index=True)[1]]
+        differs = first[self.row] != values
+        if differs.any():
+            raise ValueError(
+                f"{name} must be the same in all of a subject's rows, but varies for {self.subjects[self.row[differs.argmax()]]!r}."
+            )
+        return first

@@ -1,0 +1,210 @@
+"""What kind of outcome a column holds, and reading it as cells."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.inputs import as_choice
+from .._base.limits import MAX_LEVELS, check_limit
+from .._base.types import Array
+from .formula import column, levels_of, listed_rows, split_at
+from .laboratory import parse_censored
+from .latent import Cells
+from .probit import binary_cells
+
+KINDS = ("binary", "ordinal", "continuous", "censored")
+_BLANKS = ("", "na", "n/a", "n.a.", "#n/a", "nan", "null")
+_OPPOSITES = {"yes": "no", "y": "n", "true": "false", "t": "f", "present": "absent", "positive": "negative"}
+_LOGARITHM = re.compile(r"(?:np\.)?log(?P<base>10|2)?\(\s*(?P<name>.*?)\s*\)", re.S)
+
+
+def _word(value: Any) -> Any:
+    """Text as it is compared: people vary its case and the spaces around it."""
+    return value.strip().casefold() if isinstance(value, str) else value
+
+
+def _tidy(values: pd.Series) -> pd.Series:
+    if pd.api.types.is_numeric_dtype(values) or values.dtype in ("category", "interval"):
+        return values
+    values = values.astype(object).map(lambda cell: cell.strip() if isinstance(cell, str) else cell)
+    return values.mask(values.astype(object).map(_word).isin(_BLANKS)).infer_objects()
+
+
+def _levels(values: pd.Series) -> list[Any]:
+    try:
+        found = levels_of(values)
+    except TypeError:
+        found = sorted(values.dropna().unique(), key=str)
+    return list({_word(level): level for level in reversed(found)}.values())[::-1]
+
+
+def _share_of_numbers(levels: list[Any]) -> float:
+    return float(
+        np.mean(
+            [
+                isinstance(level, pd.Interval) or bool(re.match(r"[<>≤≥=\s+\-−.,]*\d", str(level)))
+                for level in levels
+            ]
+        )
+    )
+
+
+def _infer(values: pd.Series) -> str:
+    levels = _levels(values)
+    if all(isinstance(level, pd.Interval) for level in levels):
+        return "censored"
+    if values.dtype == "category" and values.cat.ordered and len(values.cat.categories) > 2:
+        return "ordinal"
+    if pd.api.types.is_numeric_dtype(values):
+        return "binary" if set(levels) <= {0, 1} else "continuous"
+    if len(levels) <= 2 and not any(re.match(r"[<>≤≥]|\d*[.,]\d", str(level)) for level in levels):
+        return "binary"
+    if _share_of_numbers(levels) >= 0.5 and not (
+        values.dtype == "category" and not isinstance(levels[0], str)
+    ):
+        return "censored"
+    raise ValueError(
+        f"The outcome {values.name!r} has {len(levels)} unordered levels, such as {levels[:4]}. If they have an "
+        "order, make it an ordered categorical. If they are alternatives, use fit_choice."
+    )
+
+
+def binary_levels(values: pd.Series) -> tuple[Any, ...]:
+    levels = _levels(values)
+    if len(levels) == 1 and values.dtype == "category" and len(values.cat.categories) == 2:
+        levels = values.cat.categories.tolist()
+    words = set(map(_word, levels))
+    if words <= {0, 1}:
+        return (False, True) if isinstance(levels[0], bool) else (0, 1)
+    for yes, no in (*_OPPOSITES.items(), ("1", "0")):
+        if words <= {yes, no}:
+            return no, yes
+    if len(levels) != 2:
+        raise ValueError(
+            f"The outcome {values.name!r} has the levels {levels[:6]}, but a binary one has two."
+        )
+    return tuple(sorted(levels, key=lambda level: _word(level) in _OPPOSITES))
+
+
+def _ordinal_levels(values: pd.Series) -> tuple[Any, ...]:
+    if values.dtype != "category" and not pd.api.types.is_numeric_dtype(values):
+        raise ValueError(f"The levels of {values.name!r} have no order. Make it an ordered categorical.")
+    levels = values.cat.categories.tolist() if values.dtype == "category" else levels_of(values)
+    check_limit(f"The number of levels of {values.name!r}", len(levels), MAX_LEVELS, "Take it as continuous.")
+    if len(levels) < 2:
+        raise ValueError(f"The outcome {values.name!r} has one level, so it says nothing.")
+    return tuple(levels)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str  # as the formula has it
+    column: Hashable
+    kind: str
+    levels: tuple[Any, ...] = ()
+    log_base: float | None = None
+
+    @classmethod
+    def of(
+        cls, name: str, values: pd.Series, kind: str | None = None, log_base: float | None = None
+    ) -> Outcome:
+        values = _tidy(values)
+        if values.isna().all():
+            raise ValueError(f"Outcome {name!r} has no data. Drop it.")
+        if values.dtype.kind in "mM":
+            raise ValueError(
+                f"The outcome {name!r} holds dates or durations. Convert it to numbers, such as days."
+            )
+        kind = _infer(values) if kind is None else as_choice(f"The kind of {name!r}", kind, KINDS)
+        if kind in ("continuous", "censored"):
+            return cls(name, values.name, kind, (), log_base)
+        if log_base is not None:
+            raise ValueError(f"{name} is {kind}, so it has no logarithm.")
+        return cls(
+            name, values.name, kind, binary_levels(values) if kind == "binary" else _ordinal_levels(values)
+        )
+
+    def codes(self, values: pd.Series) -> Array:
+        """Each cell's level by number, or NaN."""
+        values, exact = _tidy(values), {level: code for code, level in enumerate(self.levels)}
+        known = {_word(level): code for level, code in exact.items()} | exact
+        known = ({0: 0, 1: 1} if self.kind == "binary" and not known.keys() & {0, 1} else {}) | known
+        codes = np.array(
+            [known.get(cell, known.get(_word(cell), np.nan)) for cell in values.astype(object)], float
+        )
+        strange = np.isnan(codes) & values.notna().to_numpy()
+        if strange.any():
+            raise ValueError(
+                f"The outcome {self.name!r} has the level {values[strange].tolist()[0]!r} in "
+                f"{listed_rows(values, strange)}, which the fit never saw. It knows {list(self.levels)}."
+            )
+        return codes
+
+    def cells(self, table: pd.DataFrame) -> Cells:
+        """Each array has one axis. A table without the column gives missing cells."""
+        values, none = column(table, self.column) if self.column in table else None, np.full(len(table), -1)
+        if values is None:
+            return Cells(none * np.inf, -none * np.inf, none)
+        if len(self.levels) == 2:
+            cells = binary_cells(self.codes(values))
+            return Cells(cells.lower, cells.upper, none)
+        if self.levels:
+            return Cells(
+                none * np.inf, -none * np.inf, np.nan_to_num(self.codes(values), nan=-1).astype(np.intp)
+            )
+        lower, upper = self._bounds(values)
+        if (
+            self.kind == "continuous"
+            and (gaps := (lower < upper) & (np.isfinite(lower) | np.isfinite(upper))).any()
+        ):
+            raise ValueError(
+                f"The outcome {self.name!r} is continuous, but is censored in {listed_rows(table, gaps)}."
+            )
+        return Cells(lower, upper, none)
+
+    def _bounds(self, values: pd.Series) -> tuple[Array, Array]:
+        if pd.api.types.is_numeric_dtype(values):
+            numbers = values.to_numpy(float, na_value=np.nan)
+            if self.log_base is None and not np.isinf(numbers).any():
+                return np.nan_to_num(numbers, nan=-np.inf), np.nan_to_num(numbers, nan=np.inf)
+        try:
+            lower, upper = parse_censored(values, log=self.log_base is not None)
+        except ValueError as error:
+            advice = " parse_censored takes that option; pandas.arrays.IntervalArray.from_arrays makes a column of its bounds."
+            raise ValueError(str(error) + advice * bool(re.search("limits=|decimal=", str(error)))) from None
+        unit = np.log(self.log_base or np.e)
+        return lower.to_numpy() / unit, upper.to_numpy() / unit
+
+    def __str__(self) -> str:
+        mark = " < " if self.kind == "ordinal" else ", "
+        return self.kind + (f" ({mark.join(map(str, self.levels))})" if self.levels else "")
+
+
+def read_outcomes(text: str, table: pd.DataFrame, kinds: Any) -> list[Outcome]:
+    """From the left side of a formula: columns or their logarithms, joined by +."""
+    outcomes, terms = [], split_at(text, "+")
+    if isinstance(kinds, list | tuple) and len(kinds) != len(terms):
+        raise ValueError(f"kinds has {len(kinds)} entries for {len(terms)} outcomes.")
+    for position, term in enumerate(terms):
+        logarithm = None if term in table else _LOGARITHM.fullmatch(term)
+        source = term if term in table else (logarithm["name"] if logarithm else term).strip("`")
+        name, base = term.replace("`", ""), None if logarithm is None else float(logarithm["base"] or np.e)
+        kind = kinds[position] if isinstance(kinds, list | tuple) else kinds
+        kind = kinds.get(name, kinds.get(source)) if isinstance(kinds, Mapping) else kind
+        outcomes.append(Outcome.of(name, column(table, source), kind, base))
+    columns = [each.column for each in outcomes]
+    if len(set(columns)) < len(columns):
+        raise ValueError(f"The outcome {max(columns, key=columns.count)!r} stands twice in the formula.")
+    for key in kinds if isinstance(kinds, Mapping) else ():
+        as_choice(
+            "Each key of kinds",
+            key,
+            list(dict.fromkeys([*(each.name for each in outcomes), *map(str, columns)])),
+        )
+    return outcomes

@@ -1,0 +1,107 @@
+"""The cost model, in nanoseconds. It counts work and never reads a clock, so a seed fixes the draws.
+
+To measure it again, run `python -m benchmarks costs`, which prints measured over modelled time for each
+sampler and size, and scale the constants until the ratios agree. Only their proportions matter.
+"""
+
+from __future__ import annotations
+
+from .._problem.form import Form
+
+SECOND = 1e9
+SLICE = 0.02 * SECOND  # one call to a kernel, between checks for Ctrl-C
+INTEGRAL_BUDGET = 20 * SECOND
+COUNTING_BUDGET = 5 * SECOND  # for the estimators that are there for comparison
+
+_STEP = 15  # to start a step and record it
+_TRUNCATED_DRAW = 18
+_NORMAL_DRAW = 7
+_DOT_TERM = 1 / 14  # of a long inner product
+_PRODUCT_TERM = 1 / 35  # of a matrix product
+_TRIANGLE_TERM = 1 / 30  # for each dimension, of a row of a triangular factor
+_CHORD_WALL = 2  # one cut's limit on a move
+_NAIVE_WALL = 12
+_NAIVE_MIXING = 15
+_TILTED_VARIABLE = 22  # and as much again for a second bound
+_BOUNCE, _BOUNCE_WALL, _BOUNCE_SEARCH = 45, 0.3, 0.45
+_MOVE, _MOVE_WALL, _MOVE_TERM = 50, 12, 0.1
+_MIXING, _MIXING_VARIABLE, _MIXING_TERM, _CUT_TERM = 60, 4, 1 / 20, 1 / 8
+_BLOCK, _BLOCK_CUBE = 2000, 10
+_NEWTON_CUBE, _NEWTON_OVERHEAD, _SOLVES_WITH_CUTS, _SOLVES_WITH_MIXING = 2.5 / 6, 2e4, 30, 4
+_POINT, _POINT_VARIABLE, _POINT_TERM = 60, 12, 1 / 16
+_UNION_POINT, _UNION_WALL, _STUDENT_QUANTILE = 30, 2, 700
+_BALL, _BALL_TERM = 3, 0.5
+UNUSED_DRAW = 0.7  # the share of a tilted variable's cost that a dropped proposal saves
+
+
+def sweep(form: Form) -> float:
+    return _STEP + form.dim * (_TRUNCATED_DRAW + form.dim * _DOT_TERM + _CHORD_WALL * len(form.cuts))
+
+
+def mixing(form: Form) -> float:
+    """A Markov chain's update of the Student-t's mixing variable."""
+    each = _MIXING_VARIABLE + form.dim * _MIXING_TERM + len(form.cuts) * _CUT_TERM
+    return 0.0 if form.is_normal else _MIXING + form.dim * each
+
+
+def block(size: int) -> float:
+    return _BLOCK + _BLOCK_CUBE * size**3
+
+
+def direction_move(dim: int, walls: int) -> float:
+    return _MOVE + walls * (_MOVE_WALL + dim * _MOVE_TERM)
+
+
+def bounce(walls: int, sides: int) -> float:
+    return _BOUNCE + walls * (_BOUNCE_WALL + _BOUNCE_SEARCH * sides)
+
+
+def velocity(dim: int, walls: int) -> float:
+    return dim * (_NORMAL_DRAW + walls * _PRODUCT_TERM)
+
+
+def naive_wall(form: Form) -> float:
+    return _NAIVE_WALL + form.dim * _TRIANGLE_TERM + (0 if form.is_normal else _NAIVE_MIXING)
+
+
+def tilted_variable(dim: int, two_sided: float) -> float:
+    return _TILTED_VARIABLE * (1 + two_sided) + dim * _TRIANGLE_TERM
+
+
+def finding_tilt(form: Form) -> float:
+    solves = (1 if form.is_box else _SOLVES_WITH_CUTS) * (1 if form.is_normal else _SOLVES_WITH_MIXING)
+    return (_NEWTON_CUBE * form.dim**3 + _NEWTON_OVERHEAD * form.dim**0.5) * solves
+
+
+def weighted_point(form: Form) -> float:
+    return _POINT + form.dim * (_POINT_VARIABLE + form.dim * _POINT_TERM + len(form.cuts) * _CUT_TERM)
+
+
+def union_point(form: Form, bounds: int) -> float:
+    each = _UNION_WALL + form.dim * _PRODUCT_TERM
+    return (
+        _UNION_POINT
+        + form.dim * _NORMAL_DRAW / 2
+        + bounds * each
+        + (0 if form.is_normal else _STUDENT_QUANTILE)
+    )
+
+
+def ball_test(dim: int) -> float:
+    return _BALL + dim * _BALL_TERM
+
+
+_CELL, _CELL_FEATURE, _OUTCOME, _OUTCOME_CUBE = 18, 0.6, 2500, 0.1
+
+
+def latent_sweep(rows: int, outcomes: int, covariates: int) -> float:
+    each = rows * (_CELL + _CELL_FEATURE * (outcomes + covariates)) + _OUTCOME + _OUTCOME_CUBE * outcomes**3
+    return outcomes * each
+
+
+_NUMPY_GRADIENT, _ROW, _PLANAR_ROW, _ROW_POINT = 2e5, 1500, 8000, 25
+
+
+def truncated_gradient(rows: int, normalisers: int, outcomes: int, points: int) -> float:
+    each = _ROW if outcomes == 1 else _PLANAR_ROW + (outcomes > 2) * outcomes * points * _ROW_POINT
+    return _NUMPY_GRADIENT + rows * outcomes * _NORMAL_DRAW + normalisers * each

@@ -1,0 +1,110 @@
+"""Hamiltonian Monte Carlo with a dense metric, for a smooth posterior of modest dimension."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from .._base.types import Array, Rng
+from . import costs
+from .base import Chain, Sampler
+
+# The log density, its gradient, and whatever should be recorded with the point.
+Density = Callable[[Array], tuple[float, Array, Array]]
+_ACCEPTANCE = 0.8
+_MOST_LEAPS = 40
+_WINDOWS = (0, 0.15, 0.4, 0.8, 1)
+
+
+@dataclass
+class _Position:
+    point: Array
+    at: tuple[float, Array, Array]
+    root: Array
+    step: float = 0.5
+    gain: float = 0.0
+
+
+def _laplace(density: Density, start: Array, scale: float) -> tuple[Array, Array]:
+    """The mode, and a root of the inverse curvature there. `scale` is a guess at the sds."""
+    from scipy.optimize import minimize
+
+    def loss(point: Array) -> tuple[float, Array]:
+        value, gradient, _ = density(scale * point)
+        return (-value, -scale * gradient) if math.isfinite(value) else (1e300, np.zeros(len(point)))
+
+    mode = minimize(
+        loss, start / scale, jac=True, method="L-BFGS-B", options={"maxiter": 300, "ftol": 1e-12}
+    ).x
+    curvature = np.array(
+        [(loss(mode + step)[1] - loss(mode - step)[1]) / 2e-3 for step in 1e-3 * np.eye(len(mode))]
+    )
+    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+    return scale * mode, scale * vectors / np.sqrt(np.abs(values).clip(0.01 * scale**2))
+
+
+class GradientChain(Sampler):
+    """A step's row is its point, and then what the density records."""
+
+    default_warmup = 300
+    name = "gibbs"
+
+    def __init__(self, density: Density, start: Array, scale: float, gradient_cost: float) -> None:
+        self.density, self.gradient_cost, self.step_cost = density, gradient_cost, 4 * gradient_cost
+        self.mode, self.root = _laplace(density, start, scale)
+        self.width = len(start) + len(density(self.mode)[2])
+
+    def start(self, rng: Rng) -> Chain:
+        offset, least = (
+            self.root @ rng.standard_normal(len(self.mode)),
+            self.density(self.mode)[0] - 5 * len(self.mode),
+        )
+        for _ in range(50):
+            at = self.density(self.mode + offset)
+            if at[0] > least:
+                break
+            offset /= 2
+        return Chain(rng, np.empty(0), state=_Position(self.mode + offset, at, self.root))
+
+    def _transition(self, chain: Chain) -> None:
+        rng, here = chain.rng, chain.state
+        step = here.step * (rng.uniform(0.8, 1.2) if rng.random() > 0.05 else 0.03 ** rng.random())
+        momentum, point, at = rng.standard_normal(len(here.point)), here.point, here.at
+        energy = momentum @ momentum / 2 - at[0]
+        for _ in range(min(math.ceil(rng.uniform(1.0, 2.6) / here.step), _MOST_LEAPS)):
+            momentum = momentum + step / 2 * (at[1] @ here.root)
+            point = point + step * (here.root @ momentum)
+            at = self.density(point)
+            chain.cost += self.gradient_cost
+            if not at[0] > here.at[0] - 1000:
+                break
+            momentum = momentum + step / 2 * (at[1] @ here.root)
+        chance = (
+            math.exp(min(energy + at[0] - momentum @ momentum / 2, 0.0)) if at[0] > here.at[0] - 1000 else 0.0
+        )
+        if rng.random() < chance:
+            here.point, here.at = point, at
+        here.step = min(here.step * math.exp(here.gain * (chance - _ACCEPTANCE)), 1.2)
+
+    def advance(self, chain: Chain, out: Array) -> int:
+        count = min(len(out), 1 + int(costs.SLICE / self.step_cost))
+        for row in out[:count]:
+            self._transition(chain)
+            row[:] = np.concatenate([chain.state.point, chain.state.at[2]])
+        return count
+
+    def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
+        here, size = chain.state, len(self.mode)
+        for start, stop in pairwise(round(share * steps) for share in _WINDOWS):
+            here.gain = 0.25 if stop < steps else 0.08
+            points = run(stop - start, stop - start)[:, :size]
+            if start > 0 and stop < steps and len(points) > 2:  # the old metric counts as some draws
+                white = np.linalg.solve(here.root, (points - points.mean(axis=0)).T)
+                here.root = here.root @ np.linalg.cholesky(
+                    (white @ white.T + 5 * size * np.eye(size)) / (len(points) + 5 * size)
+                )
+        here.gain = 0.0
