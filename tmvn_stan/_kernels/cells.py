@@ -63,7 +63,7 @@ def one_sided_terms(
         factors[i], masses[i], slopes[i] = factor, tail if x < 0.0 else factor, hazard * side[i] * per_sd
         total, stretch = total - 0.5 * min(x, 0.0) * x, stretch + hazard * x
     for start in range(0, count, _RUN):
-        product, run = 1.0, factors[start : start + _RUN]
+        product, run = 1.0, factors[start : min(start + _RUN, count)]
         for i in range(len(run)):
             product *= run[i]
         if product > 1e-290:
