@@ -17,6 +17,7 @@ from ._models.truncated import fit_truncated as fit_truncated
 from ._problem.constraints import largest as largest
 from ._problem.constraints import ordered as ordered
 from ._problem.constraints import simplex as simplex
+from ._problem.vecchia import vecchia as vecchia
 from ._results.estimate import Estimate as Estimate
 from ._results.fit import Fit as Fit
 from ._stan.compiler import compile_model as compile_model

@@ -15,6 +15,7 @@ from filelock import FileLock
 
 import tmvn_stan as ts
 from tmvn_stan._stan.compiler import cache_folder
+from tmvn_stan._stan.fast import header_for, header_texts, with_declarations
 from tmvn_stan._stan.installation import find_cmdstan
 from tmvn_stan._stan.sources import inlined_source
 
@@ -22,7 +23,7 @@ HERE = Path(__file__).parent
 CALLS = [
     "tmvn_transform", "tmvt_transform", "tmvn_linear_transform", "tmvt_linear_transform", "make_stuff",
     "tmvn_log_probability", "tmvn_lpdf", "tmvn_array_lpdf", "tmvn_prior_transform", "tmvn_censored_transform",
-    "tmvn_censored_log_weight", "tmvn_censored_log_lik", "tmvn_latent_size",
+    "tmvn_censored_log_weight", "tmvn_censored_log_lik", "tmvn_latent_size", "tmvn_polytope_transform",
 ]  # fmt: skip
 ARGUMENTS = ["z", "mu", "L", "lb", "ub", "D", "nu"]
 
@@ -68,32 +69,28 @@ def stan_239():
 
 
 def build_probe(engine, source):
-    stan = find_cmdstan()[0] if engine == "cmdstan" else stan_239()
+    """`engine` is "cmdstan" or "2.39", then "+" and a compiler with its flags for the C++ path."""
+    version, _, compiler = engine.partition("+")
+    stan = find_cmdstan()[0] if version == "cmdstan" else stan_239()
     driver = (HERE / "probe.cpp").read_text()
 
     def build(home):
-        (home / "probe.stan").write_text(source)
-        (home / "driver.cpp").write_text(driver)
-        if engine == "cmdstan":
+        (home / "probe.stan").write_text(with_declarations(source) if compiler else source)
+        stanc = stan / ("bin/stanc" if version == "cmdstan" else "stanc")
+        run(stanc, "--allow-undefined", home / "probe.stan")
+        header = header_for((home / "probe.hpp").read_text()) if compiler else ""
+        if version == "cmdstan":
+            (home / "probe.hpp").write_text(header + (home / "probe.hpp").read_text())
+            (home / "driver.cpp").write_text(driver)
             run("make", f"CMDSTAN_MAIN={home}/driver.cpp", home / "probe", cwd=stan)
             return
-        run(stan / "stanc", home / "probe.stan")
-        (home / "all.cpp").write_text('#include "probe.hpp"\n#include "driver.cpp"\n')
+        (home / "all.cpp").write_text(f'{header}#include "probe.hpp"\n{driver}')
         flags = ["-std=c++17", "-O0", "-w", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS", f"-I{stan}/include"]
-        run(
-            "g++",
-            *flags,
-            home / "all.cpp",
-            stan / "lib/libtbb.so.2",
-            f"-Wl,-rpath,{stan}/lib",
-            "-o",
-            home / "probe",
-        )
+        links = [stan / "lib/libtbb.so.2", f"-Wl,-rpath,{stan}/lib", "-pthread"]
+        run(*(compiler or "g++").split(), *flags, home / "all.cpp", *links, "-o", home / "probe")
 
-    return (
-        cached("probe-" + hashlib.sha256(f"{stan}{source}{driver}".encode()).hexdigest()[:16], build)
-        / "probe"
-    )
+    key = f"{stan}{source}{driver}{compiler and (compiler, header_texts())}"
+    return cached("probe-" + hashlib.sha256(key.encode()).hexdigest()[:16], build) / "probe"
 
 
 class Rejected(Exception):
@@ -101,13 +98,17 @@ class Rejected(Exception):
 
 
 class Probe:
-    """Calls library functions on an engine. Every argument is a parameter."""
+    """Calls library functions on an engine, with the arguments as parameters."""
 
     def __init__(self, engine, folder, source=None):
         executable = build_probe(engine, source or inlined_source(HERE / "probe.stan"))
         self.file = folder / "data.R"
         self.process = subprocess.Popen(
-            [executable], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+            [executable],
+            env=os.environ | {"STAN_NUM_THREADS": "4"},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
         )
 
     def close(self):
@@ -131,7 +132,7 @@ class Probe:
         numbers = np.array(reply.split(), dtype=float)
         return numbers[0], numbers[1:]
 
-    def __call__(self, function, element=0, points=32, **given):
+    def __call__(self, function, element=0, points=32, only=0, **given):
         """One element of the result, and its gradient in each argument."""
         blocks = [
             np.atleast_2d(np.array(given.get(name, 1 if name == "nu" else []), float)) for name in ARGUMENTS
@@ -143,7 +144,7 @@ class Probe:
         heights, widths = np.transpose([block.shape for block in blocks])
         value, gradient = self.target(
             call=CALLS.index(function) + 1, element=element + 1, M=points, T=len(at), at=at,
-            first=np.append(0, ends[:-1]) + 1, height=heights, width=widths,
+            first=np.append(0, ends[:-1]) + 1, height=heights, width=widths, only=only,
         )  # fmt: skip
         parts = dict(zip(ARGUMENTS, np.split(gradient, ends[:-1])))
         return value, {name: parts[name].reshape(np.shape(given[name])) for name in given}

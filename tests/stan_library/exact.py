@@ -27,10 +27,16 @@ def lower_quantile(p):
 
 
 def transform(z, mu, L, lb, ub):
+    """A cell with equal bounds is observed."""
     white, out, log_weight = [], [], 0
     for k in range(len(mu)):
         centre = mu[k] + sum(L[k, j] * white[j] for j in range(k))
         a, b = (lb[k] - centre) / L[k, k], (ub[k] - centre) / L[k, k]
+        if a == b:
+            white.append(a)
+            out.append(lb[k])
+            log_weight += mp.log(mp.npdf(a) / L[k, k])
+            continue
         below, above = mp.ncdf(a) + mp.ncdf(z[k]) * mass(a, b), mp.ncdf(-b) + mp.ncdf(-z[k]) * mass(a, b)
         white.append(lower_quantile(below) if below < above else -lower_quantile(above))
         out.append(centre + L[k, k] * white[k])
@@ -46,11 +52,13 @@ def free_elements(given):
                 yield name, index
 
 
-def derivatives(function, given):
+def derivatives(function, given, skip=lambda name, index: False):
     """The function's value, and its derivative in each free element."""
     arguments = {name: precise(value) for name, value in given.items()}
     value, slopes = function(**arguments), {}
     for name, index in free_elements(given):
+        if skip(name, index):
+            continue
         moved = arguments[name].copy()
         moved[index] += STEP
         slopes[name, index] = np.array((function(**arguments | {name: moved}) - value) / STEP, dtype=float)

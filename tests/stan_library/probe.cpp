@@ -10,6 +10,9 @@
 stan::model::model_base& new_model(stan::io::var_context&, unsigned int, std::ostream*);
 
 int main() {
+#ifdef STAN_THREADS
+  stan::math::init_threadpool_tbb(4);
+#endif
   std::cout << std::setprecision(17);
   for (std::string path; std::getline(std::cin, path);) {
     try {

@@ -130,7 +130,7 @@ def test_bad_arguments_are_named(stan, function, change, message):
         ("tmvn_transform", {"z": [0, nan, 0]}, r"z\[2\] is"),
         ("tmvt_transform", {"nu": 0}, "nu is 0"),
         ("tmvt_linear_transform", {"nu": nan}, "nu is"),
-        ("tmvn_linear_transform", {"D": [[1, 0, 0], [0, 1, 0], [1, 1, 0]]}, "D must have full row rank"),
+        ("tmvn_linear_transform", {"D": [[1, 0, 0], [0, 1, 0], [0, 0, 0]]}, "row 3 of D is zero"),
         ("tmvn_linear_transform", {"D": np.eye(2)}, "D is 2 by 2"),
         ("tmvn_lpdf", {"z": [0, 0]}, "y has size 2"),
         ("tmvn_lpdf", {"z": [0, 0, nan]}, "y must not hold NaN"),

@@ -11,7 +11,7 @@ import numpy as np
 
 from .labels import as_pandas, axis_labels, is_a
 from .limits import check_output
-from .types import Array, Labels
+from .types import Array, Indices, Labels
 
 _MENDS = {
     "X": "Code categories as 0 and 1 with pandas.get_dummies, or give fit_regression a formula.",
@@ -141,3 +141,24 @@ def broadcast(arrays: dict[str, Array]) -> tuple[int, ...]:
         raise ValueError(f"These shapes do not broadcast together: {shapes}.") from None
     check_output(math.prod(shape))
     return shape
+
+
+def as_positions(name: str, keys: Any, labels: Labels, size: int) -> Indices:
+    """Of the coordinates given by labels, numbers, a slice or a mask."""
+    chosen = np.arange(size)[keys] if isinstance(keys, slice) else np.atleast_1d(np.asarray(keys))
+    if chosen.dtype == bool and chosen.shape == (size,):
+        chosen = np.flatnonzero(chosen)
+    elif chosen.dtype == bool:
+        raise ValueError(f"{name} is a mask of shape {chosen.shape}, but there are {size:,} coordinates.")
+    elif not isinstance(keys, slice):
+        by_label = {label: i for i, label in enumerate(labels or ())}
+        listed = keys if isinstance(keys, list | tuple) and labels else chosen.tolist()
+        chosen = np.array(
+            [
+                by_label[k] if isinstance(k, Hashable) and k in by_label else as_position(name, k, None, size)
+                for k in listed
+            ]
+        )
+    if len(chosen) == 0 or len(np.unique(chosen)) < len(chosen):
+        raise ValueError(f"{name} must name at least one coordinate, and none twice.")
+    return chosen.astype(np.intp)

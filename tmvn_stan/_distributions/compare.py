@@ -176,7 +176,7 @@ def compare(
         # Streams are named after the method, so that its row does not depend on which others run.
         seeds = spawn_seeds([*plan.seeds[0].generate_state(4), *name.encode()], plan.chains)
         own = replace(plan, seeds=seeds, progress=False, executor=None)
-        return partial(_trial, dist._problem, name, own, dict((options or {}).get(name, {})))
+        return partial(_trial, dist._reduction.problem, name, own, dict((options or {}).get(name, {})))
 
     tasks, trials = [task(name) for name in names], {}
     with monitored(len(names), "methods", progress) as monitor:

@@ -6,14 +6,17 @@ import math
 import time
 from collections.abc import Hashable
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from .._base.errors import recording_warnings
-from .._base.inputs import as_array, as_position, as_positive, as_shape
+from .._base.inputs import as_array, as_position, as_positions, as_positive, as_shape
 from .._base.labels import aligned
+from .._base.limits import check_output
 from .._base.types import Array, Seed
 from .._integrate import density
 from .._integrate.moments import find_moments
@@ -21,7 +24,8 @@ from .._integrate.probability import find_log_probability
 from .._kernels.mixture import log_radial_density
 from .._problem.describe import brief, describe
 from .._problem.polytope import find_mode
-from .._problem.reduction import reduce_problem
+from .._problem.reduction import Reduction, reduce_problem
+from .._problem.sparse import make_sparse_problem
 from .._problem.statement import Problem, bounds_from_signs, make_problem
 from .._results.estimate import Estimate
 from .._results.fit import Fit
@@ -29,29 +33,54 @@ from .._results.variables import Groups, Variable
 from .._running.plan import make_plan
 from .._running.workers import serial_blas
 from .._samplers.auto import run_exact
-from .._samplers.registry import run_method
+from .._samplers.registry import check_options, run_method
+from .._samplers.run import Run
+from .sparse_path import LEAST_SPARSE_DIMENSION, SparsePath
 
 _RVS_STREAMS = 8
 _RVS_VALUES_A_STREAM = 2**18
 
 
-def _groups(
-    problem: Problem, draws: Array, statistics: dict[str, Array], auxiliary: dict[str, Array]
-) -> Groups:
-    if not statistics:  # a native method's lp is the log density before truncation, up to a constant
-        white = (draws - problem.mu) @ np.linalg.pinv(problem.root).T
-        statistics = {"lp": log_radial_density(np.square(white).sum(axis=-1), white.shape[-1], problem.df)}
+def _groups(problem: Problem, run: Run, whole: bool, matrix: Any) -> Groups:
+    """A native method's lp is the log density before truncation, up to a constant. It needs whole draws."""
+    statistics, draws = run.statistics, run.draws
+    if not statistics and whole:
+        offsets = (draws - problem.mu).reshape(-1, problem.dim)
+        if matrix is None:
+            distance, dim = (
+                np.square(offsets @ np.linalg.pinv(problem.root).T).sum(axis=-1),
+                problem.root.shape[1],
+            )
+        else:
+            distance, dim = np.einsum("ij,ij->i", offsets @ matrix, offsets), problem.dim
+        statistics = {"lp": log_radial_density(distance.reshape(draws.shape[:2]), dim, problem.df)}
     return {
         "sample_stats": {name: Variable(values) for name, values in statistics.items()},
-        "posterior": {n: Variable(v, {f"{n}_dim_0": range(v.shape[-1])}) for n, v in auxiliary.items()},
+        "posterior": {n: Variable(v, {f"{n}_dim_0": range(v.shape[-1])}) for n, v in run.auxiliary.items()},
     }
 
 
 class _Truncated:
     def __init__(self, mu: Any, Sigma: Any, **arguments: Any) -> None:
+        precision, self._sparse = arguments["precision"], None
+        is_box = all(each is None for each in (Sigma, arguments["L"], arguments["D"]))
         with serial_blas:
-            self._problem = make_problem(mu, Sigma, **arguments)
-            self._reduction = reduce_problem(self._problem)
+            if is_box and issparse(precision) and precision.shape[0] >= LEAST_SPARSE_DIMENSION:
+                bounds = arguments["lower"], arguments["upper"]
+                self._sparse = SparsePath(
+                    make_sparse_problem(mu, precision, *bounds, arguments.get("df", math.inf))
+                )
+                self._problem = self._sparse.problem.statement
+            else:
+                self._problem = make_problem(mu, Sigma, **arguments)
+                self._reduction = reduce_problem(self._problem)
+
+    @cached_property
+    def _reduction(self) -> Reduction:
+        """A sparse problem is made dense only when a call needs that."""
+        assert self._sparse is not None
+        with serial_blas:
+            return reduce_problem(self._sparse.problem.dense())
 
     @property
     def dim(self) -> int:
@@ -70,6 +99,7 @@ class _Truncated:
         cores: int | None = None,
         progress: bool | None = None,
         executor: Executor | None = None,
+        keep: Any = None,
         **options: Any,
     ) -> Fit:
         """Run chains of one method. Warns with ``AccuracyWarning`` if they have not mixed.
@@ -91,17 +121,33 @@ class _Truncated:
             Whether to show a bar; by default, on long runs in a terminal or a notebook.
         executor
             Runs the chains in place of threads.
+        keep
+            The coordinates to return: positions, labels, a slice or a mask. By default, all. With a sparse
+            precision the others are never stored.
         **options
             The method's own; see docs/methods.md.
         """
         start, problem = time.perf_counter(), self._problem
         settings: dict[str, Any] = {"warmup": warmup, "thin": thin, "cores": cores, "progress": progress}
-        plan = make_plan(self.dim, draws, chains, seed, executor=executor, **settings)
+        kept = np.arange(self.dim) if keep is None else as_positions("keep", keep, problem.labels, self.dim)
+        plan = make_plan(1, draws, chains, seed, executor=executor, **settings)
+        check_options(method, options)
         with recording_warnings() as messages:
-            run = run_method(method, self._reduction, plan, options)
+            run = self._sparse.sample(method, plan, kept, options) if self._sparse else None
+            if run is None:
+                reduction = self._reduction
+                check_output(plan.chains * plan.draws * self.dim)
+                run = run_method(method, reduction, plan, options)
+                run = run if keep is None else replace(run, draws=run.draws[..., kept])
+        in_order = len(kept) == self.dim and bool((np.diff(kept) > 0).all())
+        labels = (
+            (problem.labels or range(self.dim))
+            if in_order
+            else [problem.labels[i] if problem.labels else i for i in kept.tolist()]
+        )
         return Fit(
-            {"y": Variable(run.draws, {"y_dim_0": problem.labels or range(self.dim)})},
-            names=None if problem.labels is None else list(map(str, problem.labels)),
+            {"y": Variable(run.draws, {"y_dim_0": labels})},
+            names=None if problem.labels is None else list(map(str, labels)),
             method=f"{run.method} (auto: {run.reason})" if run.reason else run.method,
             engine=run.engine,
             info={
@@ -112,7 +158,7 @@ class _Truncated:
             | run.info,
             subject=partial(describe, problem),
             warnings=messages,
-            groups=partial(_groups, problem, run.draws, run.statistics, run.auxiliary),
+            groups=partial(_groups, problem, run, in_order, self._sparse and self._sparse.problem.precision),
         )
 
     def rvs(self, size: int | tuple[int, ...] | None = None, seed: Seed = None) -> Array:
@@ -145,7 +191,9 @@ class _Truncated:
         max_points
             The budget; by default some twenty seconds' work. Warns if it ends before `rtol` is met.
         """
-        return find_log_probability(self._reduction, method, as_positive("rtol", rtol), max_points, seed)
+        settings = method, as_positive("rtol", rtol), max_points, seed
+        found = self._sparse.log_probability(*settings) if self._sparse else None
+        return find_log_probability(self._reduction, *settings) if found is None else found
 
     def probability(
         self, *, method: str = "auto", rtol: float = 1e-3, max_points: int | None = None, seed: Seed = None
@@ -214,7 +262,19 @@ class _Truncated:
 
         Where a Student-t has none, the element is infinite or NaN, and a warning says why.
         """
+        if self._sparse:
+            return self._labelled(self._sparse.moment(1, as_positive("rtol", rtol), seed))
         return self._labelled(find_moments(self._reduction, 1, as_positive("rtol", rtol), seed))
+
+    def std(self, *, rtol: float = 2e-3, seed: Seed = 0) -> Any:
+        """Each coordinate's sd, with a standard error of at most `rtol` of itself.
+
+        With a sparse precision, this and `mean` come from one run that stores no draws.
+        """
+        if self._sparse:
+            return self._labelled(self._sparse.moment(2, as_positive("rtol", rtol), seed))
+        cov = find_moments(self._reduction, 2, 2 * as_positive("rtol", rtol), seed)
+        return self._labelled(np.sqrt(np.maximum(np.diag(cov), 0)))
 
     def cov(self, *, rtol: float = 5e-3, seed: Seed = 0) -> Any:
         """The covariance, each element with a standard error of at most `rtol` times its two sds.
@@ -241,6 +301,7 @@ class TruncatedMVN(_Truncated):
         The mean before truncation. Scalars broadcast, here and below; pandas labels align the arguments.
     Sigma, L, precision
         Exactly one: the covariance, which may be singular, its lower Cholesky factor, or its inverse.
+        A SciPy sparse `precision` with no `D` stays sparse.
     lower, upper
         The bounds, which may be infinite. A row with ``lower == upper`` is an equality.
     D

@@ -37,6 +37,10 @@ _LEAST_CROSSINGS = 30
 COLLAPSED_ERROR = 0.4
 
 
+class Collapsed(RuntimeError):
+    """An estimate rests on too few of its points."""
+
+
 class _Estimator(Protocol):
     affordable: int
 
@@ -226,7 +230,7 @@ def log_probability_of(
             f"None of {found.used:,} points of method={found.method!r} found the region. {advice}"
         )
     if found.collapsed:
-        raise RuntimeError(
+        raise Collapsed(
             f"The weights collapsed: {found.used:,} points of method={found.method!r} are worth about "
             f"{found.effective:.0f}, so their estimate means nothing. {advice}"
         )

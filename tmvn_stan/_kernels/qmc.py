@@ -136,6 +136,31 @@ def _draw_in_lanes(
         log_weight[i] -= eta * (z + 0.5 * eta)
 
 
+@inlined
+def draw_at_centres(
+    a: float,
+    b: float,
+    width: float,
+    eta: float,
+    weight_only: bool,
+    mixing: Array,
+    centres: Array,
+    points: Array,
+    log_weight: Array,
+) -> None:
+    """Uniform `points` become standard normals cut to (a, b) less `centres`, which is overwritten."""
+    if not _suits_lanes(a, b, width, mixing, centres):
+        for i in range(len(centres)):
+            s = mixing[i]
+            z, mass = quantile_and_log_mass(points[i], s * a - centres[i], s * b - centres[i], s * width)
+            points[i] = z + eta
+            log_weight[i] += mass - eta * (z + 0.5 * eta)
+    elif width < math.inf:  # two calls, so that each is compiled for its own case
+        _draw_in_lanes(a, b, True, weight_only, eta, mixing, centres, points, log_weight)
+    else:
+        _draw_in_lanes(a, b, False, weight_only, eta, mixing, centres, points, log_weight)
+
+
 @kernel
 def draw_variable(
     k: int,
@@ -154,16 +179,7 @@ def draw_variable(
     unit = 1.0 / root[k, k]
     a, b, width = low * unit, high * unit, width * unit
     set_centres(root, k, eta, points, centres)
-    if not _suits_lanes(a, b, width, mixing, centres):
-        for i in range(len(centres)):
-            s = mixing[i]
-            z, mass = quantile_and_log_mass(points[k, i], s * a - centres[i], s * b - centres[i], s * width)
-            points[k, i] = z + eta
-            log_weight[i] += mass - eta * (z + 0.5 * eta)
-    elif width < math.inf:  # two calls, so that each is compiled for its own case
-        _draw_in_lanes(a, b, True, weight_only, eta, mixing, centres, points[k], log_weight)
-    else:
-        _draw_in_lanes(a, b, False, weight_only, eta, mixing, centres, points[k], log_weight)
+    draw_at_centres(a, b, width, eta, weight_only, mixing, centres, points[k], log_weight)
 
 
 @kernel

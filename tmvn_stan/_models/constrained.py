@@ -20,6 +20,7 @@ from .._results.fit import Fit
 from .._results.variables import Groups, Variable
 from .._running.plan import generator
 from .._samplers.extending import run_until_mixed
+from .._samplers.nuts import standard_region
 from .conjugate import Conjugate, constraint_log_probability
 from .constrained_chain import ConstrainedGibbs
 from .design import Design, as_outcomes, make_design
@@ -33,11 +34,11 @@ from .sampling import Sampled, Sampling, finish, read_sampling
 def _by_nuts(model: Conjugate, guess: float, how: Sampling) -> tuple[Array, Array, Sampled]:
     """Stan sees the variables reordered and standardised. Returns w and sigma."""
     order, near = reorder(model.given(guess)[0])
-    origin, prior_mean = np.clip(near.mean, near.lower, near.upper), model.prior.mean[order]
+    (origin, data), prior_mean = standard_region(near), model.prior.mean[order]
     X, size = model.X[:, order], near.dim
-    data = {"N": model.count, "P": size, "M": size, "R": len(X), "D": np.eye(size)}
+    data |= {"N": model.count, "P": size, "R": len(X), "framed": int(not near.is_box)}
     data |= {"X": X * near.sd / guess, "y": (model.y - X @ (origin - prior_mean)) / guess}
-    data |= {"lb": (near.lower - origin) / near.sd, "ub": (near.upper - origin) / near.sd}
+    data |= {"beta_guess": data["mu"], "beta_root": data["L"]}
     data |= {
         "beta_loc": (prior_mean - origin) / near.sd,
         "beta_whitener": model.prior.whitener[:, order] * near.sd,
@@ -110,8 +111,9 @@ def fit_constrained_regression(
 ) -> Fit:
     """Linear regression of `y`, (N,), on `X`, (N, P), with ``lower <= D beta <= upper``.
 
-    The constraints may be any polytope. Dependent inequalities, as in a simplex, need ``method="gibbs"``,
-    which is then the default. `priors` takes ``beta_loc``, ``beta_scale`` and ``sigma_scale``; the rest is as for `fit_censored`.
+    The constraints may be any polytope. With dependent inequalities, as in a simplex, the default method
+    is gibbs. `priors` takes ``beta_loc``, ``beta_scale`` and ``sigma_scale``; the rest is as for
+    `fit_censored`.
     The fit has the variables ``beta`` and ``sigma``. Its ``info["constraint_probability"]`` and
     ``info["constraint_log_probability"]`` estimate the posterior probability of the inequalities
     in the model without them.
@@ -125,10 +127,6 @@ def fit_constrained_regression(
     labelled = not isinstance(design.covariates, range)
     prior = _reduced_prior(design, labelled, settled, lower=lower, upper=upper, D=D)
     how = read_sampling(method, seed, sampling, nuts_can=prior.form.is_box)
-    if how.method == "nuts" and not prior.form.is_box:
-        raise ValueError(
-            "With method='nuts' the inequalities must be linearly independent. Use method='gibbs'."
-        )
     matrix, values = design.X[:, 0], outcomes[:, 0]
     columns = np.column_stack([matrix @ prior.loadings, values - matrix @ prior.centre])
     triangle = np.asarray(np.linalg.qr(columns, mode="r"))

@@ -40,10 +40,10 @@ def describe(problem: Problem) -> dict[str, Any]:
     rank, subject = problem.root.shape[1], "x" if problem.D is None else "D x"
     return {
         "distribution": "normal" if math.isinf(problem.df) else f"Student-t, df {problem.df:g}",
-        "dimension": f"{problem.dim:,}" + (f" (rank {rank:,})" if rank < problem.dim else ""),
+        "dimension": f"{problem.dim:,}" + (f" (rank {rank:,})" if 0 < rank < problem.dim else ""),
         **({"coordinates": listed(problem.labels)} if problem.labels else {}),
         "mu": _numbers(problem.mu),
-        "scale": _numbers(np.linalg.norm(problem.root, axis=1).astype(np.float32)),
+        **({"scale": _numbers(np.linalg.norm(problem.root, axis=1).astype(np.float32))} if rank else {}),
         "constraints": f"on {subject}: {bounded.sum():,} bounded, {equal.sum():,} fixed",
         "lower": _numbers(problem.lower),
         "upper": _numbers(problem.upper),

@@ -118,8 +118,9 @@ def make_problem(
     upper: Any = None,
     D: Any = None,
     df: Any = math.inf,
+    factored: bool = True,
 ) -> Problem:
-    """Check a user's arguments, once."""
+    """Check a user's arguments, once. Unless `factored` the matrix is left unread, and the root is empty."""
     given = {k: v for k, v in {"Sigma": Sigma, "L": L, "precision": precision}.items() if v is not None}
     if len(given) != 1:
         raise ValueError(f"Give exactly one of Sigma, L and precision; got {' and '.join(given) or 'none'}.")
@@ -132,7 +133,7 @@ def make_problem(
     dim = _length(spread, 0)
     if dim == 1 and np.ndim(as_array(name, spread)) < 2:
         dim = max(_length(value, -1) for value in (mu, *sized))
-    root = _root(name, spread, dim, labels)
+    root = _root(name, spread, dim, labels) if factored else np.empty((dim, 0))
     mean = as_vector("mu", as_array("mu", mu), dim, name)
     if labels is not None and len(labels) != dim:
         raise ValueError(f"There are {len(labels)} labels for {dim} coordinates. Label each one.")

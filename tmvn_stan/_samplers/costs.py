@@ -105,3 +105,22 @@ _NUMPY_GRADIENT, _ROW, _PLANAR_ROW, _ROW_POINT = 2e5, 1500, 8000, 25
 def truncated_gradient(rows: int, normalisers: int, outcomes: int, points: int) -> float:
     each = _ROW if outcomes == 1 else _PLANAR_ROW + (outcomes > 2) * outcomes * points * _ROW_POINT
     return _NUMPY_GRADIENT + rows * outcomes * _NORMAL_DRAW + normalisers * each
+
+
+_FIELD_PASS, _FIELD_SITE, _FIELD_ENTRY, _FIELD_DRAW = 100, 1.0, 0.5, 14
+
+
+def field_pass(sites: int, entries: int, draws: bool) -> float:
+    return _FIELD_PASS + sites * (_FIELD_SITE + draws * _FIELD_DRAW) + entries * _FIELD_ENTRY
+
+
+_DENSE_DRAW_TERM, _PARTICLE_SITE, _PARTICLE_ENTRY = 0.3, 18, 0.4
+
+
+def dense_draw(dim: int) -> float:
+    """Roughly what an independent draw of a hard problem costs on the dense path."""
+    return _DENSE_DRAW_TERM * dim**2
+
+
+def particle(sites: int, entries: int) -> float:
+    return sites * _PARTICLE_SITE + entries * _PARTICLE_ENTRY

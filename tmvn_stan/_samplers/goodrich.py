@@ -9,7 +9,6 @@ from .._problem.reduction import Reduction
 from .._results.mixing import assess
 from .._running.plan import Plan
 from .._stan.engine import check_engine, make_job, run_job, warn_of_faults
-from .nuts import refuse_polytope
 from .run import Run
 
 
@@ -18,7 +17,7 @@ def refuse_beyond_paper(form: Form) -> str | None:
         return "the paper's program is for the normal only"
     if np.isfinite(form.upper - form.lower).any():
         return "the paper's program takes at most one bound a coordinate"
-    return refuse_polytope(form)
+    return None if form.is_box else "the paper's program needs linearly independent constraints"
 
 
 def run_goodrich(

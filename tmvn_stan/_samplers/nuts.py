@@ -21,6 +21,8 @@ from .run import Run
 
 # The tilt leaves z close to standard normal, so a unit metric and a short warm-up nearly always do.
 _QUICK: dict[str, Any] = {"adapt_delta": 0.8, "metric": "unit_e", "default_warmup": 150}
+# The map onto a polytope has creases, where the nearest wall changes.
+_CREASED: dict[str, Any] = {"adapt_delta": 0.9, "metric": "diag_e", "default_warmup": 500}
 # A nearly singular Sigma makes steep walls in z, on which 0.99 still diverges now and then.
 _CAREFUL: dict[str, Any] = {"adapt_delta": 0.999, "metric": "diag_e", "default_warmup": 500}
 
@@ -36,8 +38,8 @@ class _Attempt(NamedTuple):
         return bool(self.table.variable("divergent__").any())
 
 
-def _escalate(attempt: Callable[[dict[str, Any]], _Attempt]) -> _Attempt:
-    quick = attempt(_QUICK)
+def _escalate(attempt: Callable[[dict[str, Any]], _Attempt], first: dict[str, Any]) -> _Attempt:
+    quick = attempt(first)
     if not (quick.diverged or quick.mixing.faults):
         return quick
     careful = attempt(_CAREFUL)
@@ -49,8 +51,21 @@ def _escalate(attempt: Callable[[dict[str, Any]], _Attempt]) -> _Attempt:
     return careful if fixed.diverged or fixed.mixing.faults else fixed
 
 
-def refuse_polytope(form: Form) -> str | None:
-    return None if form.is_box else "it needs linearly independent constraints"
+def standard_region(form: Form) -> tuple[Array, dict[str, Any]]:
+    """An origin, and the problem about it in units of `form.sd`, as lb <= D y <= ub.
+
+    An origin on the region keeps the digits of a thin or far interval.
+    """
+    origin = np.clip(form.mean, form.lower, form.upper) if form.inside is None else form.inside
+    shift = form.cuts @ (origin - form.mean)
+    return origin, {
+        "mu": (form.mean - origin) / form.sd,
+        "L": form.root / form.sd[:, None],
+        "M": form.dim + len(form.cuts),
+        "D": np.vstack([np.eye(form.dim), form.cuts * form.sd]),
+        "lb": np.append((form.lower - origin) / form.sd, form.cut_lower - shift),
+        "ub": np.append((form.upper - origin) / form.sd, form.cut_upper - shift),
+    }
 
 
 def run_nuts(
@@ -63,19 +78,13 @@ def run_nuts(
 ) -> Run:
     check_engine(engine)
     form, proposal, _ = on_threads([lambda: tilt_of(reduction.form)])[0]
-    # An origin on the box keeps the digits of a thin or far interval.
-    origin = np.clip(form.mean, form.lower, form.upper)
-    data = {
-        "K": form.dim,
-        "mu": (form.mean - origin) / form.sd,
-        "L": form.root / form.sd[:, None],
-        "lb": (form.lower - origin) / form.sd,
-        "ub": (form.upper - origin) / form.sd,
-        "tilt": proposal.table[TILT],
-    }
-    if not form.is_normal:
-        data |= {"nu": form.df, "typical_s": proposal.mixing}
-    program, advice = "nuts" if form.is_normal else "nuts_student", "method='auto' needs no gradients."
+    origin, data = standard_region(form)
+    data |= {"K": form.dim, "tilt": proposal.table[TILT], "nu": form.df}
+    data["typical_s"] = 1.0 if form.is_normal else proposal.mixing
+    program = "nuts_polytope" if not form.is_box else "nuts" if form.is_normal else "nuts_student"
+    if form.is_box:
+        del data["D"]
+    advice = "method='auto' needs no gradients."
 
     def attempt(settings: dict[str, Any]) -> _Attempt:
         job = make_job(program, data, ("y",), plan, max_treedepth=max_treedepth, advice=advice, **settings)
@@ -87,7 +96,9 @@ def run_nuts(
         return _Attempt(job, table, draws, assess(draws, reduction.moving))
 
     job, table, draws, mixing = (
-        _escalate(attempt) if adapt_delta is None else attempt(_CAREFUL | {"adapt_delta": adapt_delta})
+        _escalate(attempt, _QUICK if form.is_box else _CREASED)
+        if adapt_delta is None
+        else attempt(_CAREFUL | {"adapt_delta": adapt_delta})
     )
     warn_of_faults(job, table)
     info = {"adapt_delta": job.adapt_delta, "metric": job.metric, "warmup": job.warmup}

@@ -17,7 +17,7 @@ from .auto import run_auto
 from .gibbs import Gibbs
 from .goodrich import refuse_beyond_paper, run_goodrich
 from .hmc import Hmc
-from .nuts import refuse_polytope, run_nuts
+from .nuts import run_nuts
 from .odg import Odg1, Odg2
 from .rejection import Rejection
 from .run import Run, run_native
@@ -46,7 +46,7 @@ class Method:
 
 METHODS = {
     "auto": Method(run_auto),
-    "nuts": Method(run_nuts, refuse_polytope),
+    "nuts": Method(run_nuts),
     "goodrich": Method(run_goodrich, refuse_beyond_paper),
     "gibbs": Method(Gibbs),
     "odg1": Method(Odg1),

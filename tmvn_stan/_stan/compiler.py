@@ -8,12 +8,14 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .fast import header_for, header_texts
 from .installation import find_cmdstan, quiet
 from .snapshot import Snapshot, digest
 from .sources import include_path
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 
 _EXTENSION = ".exe" if os.name == "nt" else ""
 _LOCK_SECONDS = 3600
-_WARNINGS = "warnings.txt"
+_WARNINGS, _FALLBACK = "warnings.txt", "fallback.txt"
 _Path = str | os.PathLike[str]
 
 
@@ -45,6 +47,7 @@ class _Recipe:
     header: Path | None
     stanc_options: dict[str, Any]
     cpp_options: dict[str, Any]
+    fast: bool
 
     @property
     def options(self) -> dict[str, Any]:
@@ -57,6 +60,7 @@ def _recipe(
     stanc_options: dict[str, Any] | None,
     cpp_options: dict[str, Any] | None,
     header: _Path | None,
+    fast: bool = True,
 ) -> _Recipe:
     program = Path(stan_file).expanduser().absolute()
     if not program.is_file():
@@ -76,7 +80,8 @@ def _recipe(
         named += [path for path in usual if path.is_file()]
     if named:
         stanc["allow-undefined"] = True
-    return _Recipe(snapshot, named[0] if named else None, stanc, cpp)
+    fast = fast and snapshot.declared() != snapshot
+    return _Recipe(snapshot, named[0] if named else None, stanc, cpp, fast)
 
 
 def _stanc_warnings(recipe: _Recipe, program: Path) -> str:
@@ -94,27 +99,48 @@ def _stanc_warnings(recipe: _Recipe, program: Path) -> str:
     return message
 
 
-def _build(recipe: _Recipe, home: Path) -> None:
-    """Compile in a scratch folder and publish with one rename, so that `home` is whole or absent."""
+def _compile(recipe: _Recipe, folder: Path) -> None:
     from cmdstanpy import compile_stan_file
 
+    program, options, headers = recipe.snapshot.write(folder), recipe.options, ""
+    if recipe.fast:
+        recipe.snapshot.declared().write(folder)
+        options["stanc_options"]["allow-undefined"] = True
+        _stanc_warnings(replace(recipe, stanc_options=options["stanc_options"]), program)
+        translation = folder / "checked.cpp"
+        headers = header_for(translation.read_text(errors="replace") if translation.exists() else "")
+        if sys.platform == "linux":  # g++ uses CmdStan's precompiled header only if it comes first
+            options["cpp_options"]["--eval"] = "CXXFLAGS_PROGRAM+=-include stan/model/model_header.hpp"
+    if recipe.header is not None:
+        headers += f'#include "{recipe.header.as_posix()}"\n'
+    if headers:  # by way of a file whose path make can handle
+        options["user_header"] = str(folder / "tmvn_headers.hpp")
+        Path(options["user_header"]).write_text(headers, encoding="utf-8")
+    options["stanc_options"]["include-paths"] = [str(folder)]
+    with quiet():
+        compile_stan_file(program, **options)
+
+
+def _build(recipe: _Recipe, home: Path) -> None:
+    """Compile in a scratch folder and publish with one rename, so that `home` is whole or absent."""
     staging, snapshot = home.with_name(home.name + "-partial"), recipe.snapshot
     for leftover in (staging, home):
         shutil.rmtree(leftover, ignore_errors=True)
     with tempfile.TemporaryDirectory(prefix="tmvn_stan_", dir=_scratch_parent()) as name:
-        program, options = snapshot.write(Path(name)), recipe.options
-        (program.parent / _WARNINGS).write_text(_stanc_warnings(recipe, program), encoding="utf-8")
-        if recipe.header is not None:  # by way of a file whose path make can handle
-            options["user_header"] = str(program.with_name("tmvn_headers.hpp"))
-            Path(options["user_header"]).write_text(
-                f'#include "{recipe.header.as_posix()}"\n', encoding="utf-8"
-            )
-        options["stanc_options"]["include-paths"] = [name]
-        with quiet():
-            compile_stan_file(program, **options)
+        folder = Path(name)
+        notes = {_WARNINGS: _stanc_warnings(recipe, snapshot.write(folder))}
+        try:
+            _compile(recipe, folder)
+        except ValueError as error:
+            if not recipe.fast:
+                raise
+            notes[_FALLBACK] = str(error)
+            _compile(replace(recipe, fast=False), folder)
         staging.mkdir()
-        for file in [*snapshot.files, _WARNINGS, snapshot.stem + _EXTENSION]:  # the executable must be newest
-            shutil.copy(program.with_name(file), staging / file)
+        snapshot.write(staging)
+        for file, text in notes.items():
+            (staging / file).write_text(text, encoding="utf-8")
+        shutil.copy(folder / (snapshot.stem + _EXTENSION), staging)  # the executable must be newest
     staging.rename(home)
 
 
@@ -126,6 +152,7 @@ def _executable(recipe: _Recipe) -> Path:
         recipe.snapshot.files,
         recipe.options,
         version,
+        recipe.fast and header_texts(),
         fingerprint(cmdstan, recipe.header, recipe.cpp_options),
     ]
     home = cache_folder() / f"{stem}-{digest(json.dumps(inputs, sort_keys=True, default=str))[:20]}"
@@ -141,6 +168,12 @@ def _executable(recipe: _Recipe) -> Path:
                 f"The model cache {home.parent} cannot be used ({error}). "
                 "Set TMVN_STAN_CACHE to a writable folder."
             ) from error
+    if (home / _FALLBACK).exists():
+        warnings.warn(
+            "The C++ compiler could not build the library's header, so the program uses pure Stan, which is "
+            f"slower. Its messages are in {home / _FALLBACK}.",
+            stacklevel=3,
+        )
     return executable
 
 
@@ -154,6 +187,7 @@ def compile_model(
     stanc_options: dict[str, Any] | None = None,
     cpp_options: dict[str, Any] | None = None,
     user_header: str | os.PathLike[str] | None = None,
+    fast: bool = True,
 ) -> CmdStanModel:
     """Compile a Stan program that may ``#include tmvn.stanfunctions``.
 
@@ -169,10 +203,13 @@ def compile_model(
         As for ``cmdstanpy.CmdStanModel``.
     user_header
         The C++ of functions that the program only declares; by default ``user_header.hpp`` beside it.
+    fast
+        Whether the library's hot functions run as C++ with analytic gradients. ``False`` gives pure Stan,
+        and so does a compiler that cannot build them, with a warning.
     """
     from cmdstanpy import CmdStanModel
 
-    recipe = _recipe(stan_file, stanc_options, cpp_options, user_header)
+    recipe = _recipe(stan_file, stanc_options, cpp_options, user_header, fast)
     executable = _executable(recipe)
     if message := executable.with_name(_WARNINGS).read_text(encoding="utf-8"):
         warnings.warn(f"stanc: {message}", stacklevel=2)

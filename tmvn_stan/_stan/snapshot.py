@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import hashlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from .fast import with_declarations
 from .sources import rewrite_includes
 
 _COMMENT = re.compile(r'//[^\n]*|/\*.*?\*/|"[^"\n]*"', re.DOTALL)
@@ -41,6 +42,10 @@ class Snapshot:
 
         main = rewrite_includes(program, folders, keep)
         return cls(stem, files | {f"{stem}.stan": main}, origins | {f"{stem}.stan": program})
+
+    def declared(self) -> Snapshot:
+        """The same, with the library's hot functions left to C++."""
+        return replace(self, files={name: with_declarations(text) for name, text in self.files.items()})
 
     def write(self, folder: Path) -> Path:
         for name, text in self.files.items():

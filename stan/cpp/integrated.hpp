@@ -1,0 +1,128 @@
+// The integrated form of censored rows: the twin of `tmvn_impl_integrated_rows`.
+#pragma once
+
+#include "latent.hpp"
+#include "probability.hpp"
+
+namespace tmvn {
+
+// The factor F of some variables in a new order: L[order] = F Q, where Q has orthonormal rows.
+class Refactored {
+ public:
+  Refactored(int K, const double* L) : K_(K), L_(L) {}
+
+  const double* factor(const std::vector<int>& order) {
+    const int count = order.size();
+    unchanged_ = true;
+    for (int k = 0; k < count; ++k) unchanged_ &= order[k] == k;
+    if (unchanged_) return L_;
+    if (order != order_) {
+      order_ = order;
+      F_.assign(K_ * K_, 0.0);
+      Q_.resize(K_ * K_);
+      for (int k = 0; k < count; ++k) orthogonalise(k);
+    }
+    return F_.data();
+  }
+
+  // Adds the adjoint of the last factor to that of L.
+  void pull_back(const Adjoints& of_factor, int count, double* out) {
+    if (unchanged_) {
+      for (int i = 0; i < K_ * K_; ++i) out[i] += of_factor.L[i];
+      return;
+    }
+    rows_.assign(count * K_, 0.0);
+    for (int k = 0; k < count; ++k) {
+      for (int j = 0; j <= k; ++j) {
+        const double product = lanes().dot(count - k, &F_[k + k * K_], &of_factor.factor(k, j));
+        add(&rows_[k * K_], product, &Q_[j * K_]);
+        if (j < k) add(&rows_[j * K_], product, &Q_[k * K_]);
+      }
+    }
+    for (int k = count - 1; k >= 0; --k) {
+      for (int i = k + 1; i < count; ++i) add(&rows_[k * K_], -F_[i + k * K_], &rows_[i * K_]);
+      for (int j = 0; j < K_; ++j) out[order_[k] + j * K_] += rows_[k * K_ + j] /= F_[k + k * K_];
+    }
+  }
+
+ private:
+  int K_;
+  const double* L_;
+  bool unchanged_ = true;
+  std::vector<int> order_;
+  Vector F_, Q_, rows_;  // Q and rows are stored by rows
+
+  void add(double* to, double multiple, const double* row) const {
+    for (int i = 0; i < K_; ++i) to[i] += multiple * row[i];
+  }
+
+  void orthogonalise(int k) {
+    double* row = &Q_[k * K_];
+    for (int j = 0; j < K_; ++j) row[j] = L_[order_[k] + j * K_];
+    for (int j = 0; j < k; ++j) {
+      F_[k + j * K_] = lanes().dot(K_, row, &Q_[j * K_]);
+      add(row, -F_[k + j * K_], &Q_[j * K_]);
+    }
+    F_[k + k * K_] = std::sqrt(lanes().dot(K_, row, row));
+    for (int j = 0; j < K_; ++j) row[j] /= F_[k + k * K_];
+  }
+};
+
+inline std::size_t slopes_per_row(int K, Points points) { return static_cast<std::size_t>(K) * (K + 3) + points.slopes; }
+
+// Fills `log_lik`. If `slopes` is given, it gets each row's gradient, laid out as a `Gradient`.
+inline void integrate_rows(const Rows& rows, Points points, double* log_lik, double* slopes) {
+  const int K = rows.K;
+  Integrator integrator(K, points);
+  Refactored refactored(K, rows.L);
+  Gradient gradient;
+  std::vector<int> order;
+  std::vector<Cell> cells(K);
+  std::vector<Layer> layers(rows.N > 1 && K > 2 ? K : 0);
+  Vector mu(K), lb(K), ub(K), centres(K);
+  Strip medians;
+  int swept = -1;
+  for (int n = 0; n < rows.N; ++n) {
+    order.clear();
+    for (int k = 0; k < K; ++k) {
+      if (rows.lb[rows.at(n, k)] == rows.ub[rows.at(n, k)]) order.push_back(k);
+    }
+    const int seen = order.size();
+    for (int k = 0; k < K; ++k) {
+      const double low = rows.lb[rows.at(n, k)], high = rows.ub[rows.at(n, k)];
+      if (low != high && (low != -kInfinity || high != kInfinity)) order.push_back(k);
+    }
+    const int count = order.size();
+    for (int k = 0; k < count; ++k) {
+      const std::size_t cell = rows.at(n, order[k]);
+      mu[k] = rows.mu[cell], lb[k] = rows.lb[cell], ub[k] = rows.ub[cell];
+    }
+    // Rows that keep their order find their median paths together.
+    const bool is_whole = seen == 0 && count == K && !layers.empty();
+    if (is_whole && swept != n / kStrip) {
+      swept = n / kStrip;
+      sweep_rows(rows, swept * kStrip, K - 1, nullptr, nullptr, layers.data(), medians);
+    }
+    const Box box = {count, K, mu.data(), refactored.factor(order), lb.data(), ub.data()};
+    const Adjoints sorted = gradient.reset(K, 0);
+    double* own = slopes ? slopes + n * slopes_per_row(K, points) : nullptr;
+    if (own) std::fill_n(own, slopes_per_row(K, points), 0.0);
+    log_lik[n] = walk(box, seen, nullptr, cells.data(), centres.data());
+    if (count > seen) {
+      Box rest = box.after(seen);
+      rest.mu = &centres[seen];
+      const Adjoints of_rest = sorted.after(seen);
+      log_lik[n] += integrator.log_bounded(rest, is_whole ? -medians[n % kStrip] : std::nan(""),
+                                           own ? &of_rest : nullptr, own ? own + K * (K + 3) : nullptr);
+    }
+    if (!own) continue;
+    std::copy_n(sorted.mu, count, centres.begin());
+    walk_back(box, seen, cells.data(), 1, centres.data(), sorted, nullptr);
+    for (int k = 0; k < count; ++k) {
+      own[order[k]] = sorted.mu[k], own[K + order[k]] = sorted.lb[k], own[2 * K + order[k]] = sorted.ub[k];
+    }
+    refactored.pull_back(sorted, count, own + 3 * K);
+  }
+}
+
+}  // namespace tmvn

@@ -1,0 +1,31 @@
+// A normal or Student-t with fixed parameters, cut to lb <= D y <= ub. The caller has checked the data.
+functions {
+#include tmvn/checks.stanfunctions
+#include tmvn/univariate.stanfunctions
+#include tmvn/polytope.stanfunctions
+}
+data {
+  int<lower=1> K;
+  int<lower=1> M;
+  real<lower=0> nu;  // infinite for the normal
+  vector[K] mu;
+  matrix[K, K] L;
+  matrix[M, K] D;
+  vector[M] lb;
+  vector[M] ub;
+  real<lower=0> typical_s;  // of the Student-t's mixing variable; it sets the speed alone
+}
+transformed data {
+  matrix[K + 1, K + 1] frame = tmvn_polytope_frame(mu, L / typical_s, D, lb, ub);
+}
+parameters {
+  vector[K] z;
+}
+model {
+  vector[K + 1] out = tmvn_impl_polytope_transform(z, nu, mu, L, D, lb, ub, frame);
+  z ~ std_normal();
+  target += out[K + 1];
+}
+generated quantities {
+  vector[K] y = head(tmvn_impl_squeeze(z, D, lb, ub, frame), K);
+}

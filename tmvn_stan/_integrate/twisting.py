@@ -1,0 +1,97 @@
+"""Fitting the tilt of a sparse box, for the normal, and for the Student-t's mixing variable."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from .._base.types import Array
+from .._kernels.graphs import share_slots
+from .._kernels.mixture import log_mixing_density
+from .._kernels.twisted import Pattern, Twist, refit_sites, solve_twisted, twist_factor
+from .._problem.sparse import SparseProblem
+from .._running.plan import generator
+from .._running.progress import Monitor
+
+_VARIANCE_DRAWS = 256
+_MOST_ROUNDS = 60
+_FIRST_LOG_MIXINGS = (0.0, -0.5, -1.5, -3.0, -6.0, 1.0)
+
+
+class Twister:
+    def __init__(self, problem: SparseProblem, monitor: Monitor) -> None:
+        (self.W, order), given, self.monitor = problem.factor, problem.statement, monitor
+        starts, columns = self.W.indptr.astype(np.intp), self.W.indices.astype(np.uint32)
+        self.pattern = Pattern(starts, columns, share_slots(starts, columns))
+        self.slots = int(self.pattern.slots.max()) + 1
+        self.bounds = np.array([given.lower - given.mu, given.upper - given.mu, given.upper - given.lower])[
+            :, order
+        ]
+        self.noise = generator(0).standard_normal(2**18)
+        self.sites: Array | None = None  # tau and tau times the site's centre, from the last fit
+
+    def _twist(self, sites: Array, mixing: float, start: Array) -> tuple[Twist, Array]:
+        (tau, pull), W, shape = sites, self.W, self.W.shape
+        V, own = twist_factor(self.pattern, W.data, tau)
+
+        def solved(x: Array) -> Array:
+            x = x.copy()
+            solve_twisted(self.pattern, V, x)
+            return x
+
+        def product(x: Array) -> Array:
+            return W.T @ (W @ x) + tau * x
+
+        system, guess = (LinearOperator(shape, each, dtype=float) for each in (product, solved))
+        mean = start + cg(system, pull - product(start), rtol=1e-4, maxiter=30, M=guess)[0]
+        lower, upper, width = mixing * self.bounds
+        return Twist(
+            W.data, V, own, tau, pull - tau * mean, W @ mean, lower - mean, upper - mean, width
+        ), mean
+
+    def fit(self, mixing: float = 1.0) -> tuple[Twist, float]:
+        """The tilt of the box times `mixing`, and its approximate log-probability."""
+        size = self.W.shape[0]
+        # Many correlated sites that all push at once overshoot, so the steps start short.
+        sites, step = (np.zeros((2, size)), 0.02) if self.sites is None else (self.sites, 0.5)
+        mean, new, particles = np.zeros(size), np.empty((2, size)), np.empty((self.slots, _VARIANCE_DRAWS))
+        values, longest = [math.inf, math.inf], 0.7
+        for _ in range(_MOST_ROUNDS):
+            twist, mean = self._twist(sites, mixing, mean)
+            values.append(refit_sites(self.pattern, twist, self.noise, particles, new))
+            self.monitor.tick()
+            changes = np.diff(values[-3:]) if len(values) > 4 else np.ones(2)
+            if not np.isfinite(new).all() or (step >= longest and np.abs(changes).max() < 0.02):
+                break
+            if changes[0] * changes[1] < 0 and abs(changes[1]) > 0.7 * abs(changes[0]):
+                longest = max(0.7 * longest, 0.1)
+            new[1] += new[0] * mean
+            sites, step = sites + min(step, longest) * (new - sites), min(2.5 * step, 1.0)
+        self.sites = sites
+        return twist, values[-1]
+
+    def mixing_proposal(self, df: float) -> tuple[Array, Array]:
+        """A grid of the log mixing variable, and the probability of each of its cells."""
+        from scipy.interpolate import PchipInterpolator
+
+        reach = min(1.0, 3 / math.sqrt(df))
+        nodes = {reach * t: self.fit(math.exp(reach * t))[1] for t in _FIRST_LOG_MIXINGS}
+        grid = (
+            np.concatenate([np.linspace(-8 - 25 / df, -8, 200, endpoint=False), np.linspace(-8, 2.5, 8000)])
+            * reach
+        )
+        prior = np.array([log_mixing_density(t, df) for t in (grid[1:] + grid[:-1]) / 2]) + np.log(
+            np.diff(grid)
+        )
+        for levels in ((0.5,), (0.5,), (0.1, 0.9), (0.02, 0.5, 0.98), ()):
+            known = np.array(sorted(nodes.items())).T
+            curve = PchipInterpolator(np.exp(known[0]), known[1])
+            heights = prior + curve(np.exp((grid[1:] + grid[:-1]) / 2))
+            shares = np.exp(heights - heights.max())
+            shares /= shares.sum()
+            for t in grid[np.searchsorted(np.cumsum(shares), levels)].tolist():
+                if np.abs(np.exp(t) - np.exp(list(nodes))).min() > 1e-9:
+                    nodes[t] = self.fit(math.exp(t))[1]
+        return grid, shares

@@ -1,0 +1,95 @@
+"""Gibbs sampling of a sparse field: colour classes, over-relaxation, and coarse moves for the long waves."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._base.types import Array, Indices, Rng
+from .._kernels.field import DRAW, LOWER, PROLONG, PULL, REFLECT, RESTRICT, UPPER, VALUE, cycles
+from .._problem.sparse import SparseProblem
+from . import costs
+from .base import Chain, Sampler
+from .hierarchy import build_hierarchy
+
+_SENTINELS = 64  # sites that are watched for mixing, whichever are kept
+_FEW_REFLECTIONS, _TIGHT = 3, 0.7  # with more, or a tighter coupling, coarse moves repay their cost
+_NO_SUMS = np.empty((3, 0))
+
+
+def _schedule(level: int, levels: int, reflections: int) -> list[tuple[int, int]]:
+    """A V-cycle."""
+    own = [(DRAW, level)] + [(REFLECT, level)] * reflections
+    if level + 1 == levels:
+        return own
+    return [*own, (RESTRICT, level), *_schedule(level + 1, levels, min(reflections, 20)), (PROLONG, level)]
+
+
+class FieldGibbs(Sampler):
+    """A step's values are the coordinates at `keep`, then a few more, and then a sum over the whole field."""
+
+    default_warmup = 100
+
+    def __init__(self, problem: SparseProblem) -> None:
+        field, self.given = problem.field(), problem.statement
+        self.hierarchy = hierarchy = build_hierarchy(field.precision)
+        self.sites, self.units = field.sites[hierarchy.order], hierarchy.units
+        self.df, self.dim, self.rest = None if math.isinf(field.df) else field.df, field.dim, field.rest
+        self.blank = np.zeros((4, sum(hierarchy.sizes) + 1))
+        self.blank[PULL, : len(self.sites)] = field.pull[hierarchy.order] * self.units
+        for row, bound in ((LOWER, field.lower), (UPPER, field.upper)):
+            self.blank[row, : len(self.sites)] = bound[hierarchy.order] / self.units
+        self.show(np.empty(0, np.intp))
+
+    @property
+    def name(self) -> str:
+        return "gibbs"
+
+    def show(self, keep: Indices) -> None:
+        given, spread_out = self.given, np.linspace(0, len(self.sites) - 1, _SENTINELS).astype(np.intp)
+        shown, places = (
+            np.append(keep, np.setdiff1d(self.sites[spread_out], keep)),
+            np.zeros(given.dim, np.intp),
+        )
+        places[self.sites] = np.arange(len(self.sites))
+        self.shown, self.width = places[shown], len(shown) + 1
+        # An observed cell shows any site, and its bounds then put it right.
+        self.output = np.column_stack(
+            [
+                [self.units[self.shown], given.mu[shown], given.lower[shown], given.upper[shown]],
+                [1, 0, -np.inf, np.inf],
+            ]
+        )
+        self.moving = self.output[2] < self.output[3]
+
+    def use(self, reflections: int) -> None:
+        sizes, entries, couplings = (
+            self.hierarchy.sizes,
+            self.hierarchy.entries,
+            self.hierarchy.levels.couplings,
+        )
+        coarse = reflections > _FEW_REFLECTIONS or np.abs(couplings[: entries[0]]).max(initial=0) > _TIGHT
+        self.reflections, self.schedule = (
+            reflections,
+            np.array(_schedule(0, len(sizes) if coarse else 1, reflections)),
+        )
+        self.step_cost = sum(
+            costs.field_pass(sizes[level], entries[level] * (operation != PROLONG), operation == DRAW)
+            for operation, level in self.schedule.tolist()
+        )
+
+    def start(self, rng: Rng) -> Chain:
+        state, size = self.blank.copy(), len(self.sites)
+        low, high = state[LOWER, :size], state[UPPER, :size]
+        state[VALUE, :size] = np.clip(
+            np.clip(0, low, high) + 2 * rng.normal() + rng.normal(size=size), low, high
+        )
+        return Chain(rng, state, state=_NO_SUMS)
+
+    def advance(self, chain: Chain, out: Array) -> int:
+        out = out[: 1 + int(costs.SLICE / self.step_cost)]
+        model = self.hierarchy.levels, self.schedule, self.df, self.dim, self.rest
+        cycles(chain.rng, *model, chain.offsets, self.shown, self.output, out, chain.state)
+        chain.cost += len(out) * self.step_cost
+        return len(out)
