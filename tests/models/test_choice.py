@@ -25,7 +25,7 @@ def test_it_recovers_the_truth(fit):
 
 def test_the_order_of_the_alternatives_changes_nothing():
     few = TABLE[TABLE["trip"] < 25]  # so that the prior counts
-    new, figures = few[:9], []
+    new, figures = few[few["trip"] < 3], []
     for order in ("abc", "cab"):
         fit = ts.fit_choice(
             "bought ~ price | income",

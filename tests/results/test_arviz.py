@@ -40,7 +40,8 @@ def test_everyday_calls(kind, tmp_path):
     assert len(az.summary(data)) >= len(fit.names)
     calls = ["plot_trace", "plot_forest", "plot_posterior" if is_old else "plot_dist"]
     if kind != "distribution":
-        assert np.isfinite(az.loo(data, pointwise=True).pareto_k).all()
+        informative = np.ptp(fit.log_likelihood(), axis=(0, 1)) > 0  # a choice among one is certain
+        assert np.isfinite(az.loo(data, pointwise=True).pareto_k[informative]).all()
         az.plot_ppc(data, num_pp_samples=5) if is_old else az.plot_ppc_dist(data, num_samples=5)
         assert len(fit.plot_coefficients().axes[0].get_yticks()) == fit["beta"][0, 0].size
     for call in calls + ["plot_trace_dist"] * (not is_old):

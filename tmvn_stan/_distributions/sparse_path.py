@@ -22,8 +22,10 @@ from .._results.estimate import Estimate
 from .._running.plan import Plan
 from .._samplers.run import Run
 from .._samplers.sparse import prefers_dense, run_sparse, tuned
+import math
 
 LEAST_SPARSE_DIMENSION = 300
+_MOST_DENSE_STUDENT = 1000  # up to here the dense integral over the mixing variable is the more precise
 _FEWER = "Choose coordinates with keep=, or use mean() and std()."
 
 
@@ -51,7 +53,8 @@ class SparsePath:
     def log_probability(
         self, method: str, rtol: float, max_points: int | None, seed: Seed
     ) -> Estimate | None:
-        if method != "auto":
+        given = self.problem.statement
+        if method != "auto" or (given.df < math.inf and given.dim <= _MOST_DENSE_STUDENT):
             return None
         max_points = None if max_points is None else as_count("max_points", max_points)
         try:

@@ -24,34 +24,20 @@ from .probability import Collapsed, log_probability_of
 from .twisting import Twister
 
 _FEW_BOUNDED, _MOST_ROOT_VALUES = 500, 2**25
-_LEAST_PARTICLES, _MOST_PARTICLE_VALUES = 64, 2**24
+_LEAST_PARTICLES = 128
 _WIDEST_SPREAD = 0.8  # of the replicates' logs; past it their mean rests on too few
-
-
-def _replicate(twister: Twister, twist: Twist, count: int, rng: Rng, monitor: Monitor) -> float:
-    size, runs = len(twist.tau), -(-count * twister.slots // _MOST_PARTICLE_VALUES)
-    step = 1 + int(costs.SLICE * size / (count / runs * costs.particle(size, len(twist.W))))
-    values = np.empty(runs)
-    for run in range(runs):
-        particles, weights = np.zeros((twister.slots, -(-count // runs))), np.zeros((2, -(-count // runs)))
-        for first in range(0, size, step):
-            values[run] = advance_particles(
-                rng, twister.pattern, twist, first, min(first + step, size), particles, weights
-            )
-            monitor.tick()
-    return float(np.logaddexp.reduce(values)) - math.log(runs)
 
 
 def _twists(problem: SparseProblem, twister: Twister, rng: Rng) -> list[tuple[Twist, float]]:
     """For each replicate, its tilt and the log weight of its mixing variable."""
     bounds, df = twister.bounds[:2], problem.statement.df
     if math.isinf(df) or not bounds[np.isfinite(bounds)].any():  # a cone's probability ignores the scale
-        return [(twister.fit()[0], 0.0)] * REPLICATES
+        return [(twister.tune(), 0.0)] * REPLICATES
     grid, shares = twister.mixing_proposal(df)
     cells = np.sort(rng.choice(len(shares), REPLICATES, p=shares))
     logs, densities = rng.uniform(grid[cells], grid[cells + 1]), shares[cells] / np.diff(grid)[cells]
     return [
-        (twister.fit(math.exp(max(t, -300)))[0], log_mixing_density(t, df) - math.log(q))
+        (twister.fit(math.exp(max(t, -300))), log_mixing_density(t, df) - math.log(q))
         for t, q in zip(logs, densities)
     ]
 
@@ -65,7 +51,7 @@ def _by_particles(problem: SparseProblem, rtol: float, max_points: int | None, s
         left, count, floor = int((max_points or affordable) / REPLICATES), _LEAST_PARTICLES, 0.0
         for _ in range(40):
             tasks = [
-                partial(_replicate, twister, twist, count, rng, monitor)
+                partial(twister.estimate, twist, count, rng)
                 for (twist, _), rng in zip(twists, rngs)
             ]
             logs = np.array(on_threads(tasks, as_cores(None))) + [weight for _, weight in twists]

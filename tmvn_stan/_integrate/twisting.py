@@ -14,9 +14,20 @@ from .._kernels.twisted import Pattern, Twist, refit_sites, solve_twisted, twist
 from .._problem.sparse import SparseProblem
 from .._running.plan import generator
 from .._running.progress import Monitor
+from functools import partial
+from .._base.types import Rng
+from .._kernels.twisted import advance_particles
+from .._running.plan import as_cores
+from .._running.workers import on_threads
+from .._samplers import costs
 
 _VARIANCE_DRAWS = 256
 _MOST_ROUNDS = 60
+# Where neighbours' bounds bind together, plain sites count one wall many times, and the proposal is too narrow.
+# A power counts so many as one (Cunningham, Hennig and Lacoste-Julien 2011), and a firmness under 1 widens it.
+_SETTINGS = ((1.0, 1.0), (1.0, 0.7), (2.5, 0.6), (6.0, 0.5), (15.0, 0.5), (40.0, 0.5))
+_PILOT_RUNS, _PILOT_PARTICLES = 8, 96
+_MOST_PARTICLE_VALUES = 2**24
 _FIRST_LOG_MIXINGS = (0.0, -0.5, -1.5, -3.0, -6.0, 1.0)
 
 
@@ -30,6 +41,7 @@ class Twister:
             :, order
         ]
         self.noise = generator(0).standard_normal(2**18)
+        self.power, self.firmness = _SETTINGS[0]
         self.sites: Array | None = None  # tau and tau times the site's centre, from the last fit
 
     def _twist(self, sites: Array, mixing: float, start: Array) -> tuple[Twist, Array]:
@@ -51,8 +63,8 @@ class Twister:
             W.data, V, own, tau, pull - tau * mean, W @ mean, lower - mean, upper - mean, width
         ), mean
 
-    def fit(self, mixing: float = 1.0) -> tuple[Twist, float]:
-        """The tilt of the box times `mixing`, and its approximate log-probability."""
+    def fit(self, mixing: float = 1.0) -> Twist:
+        """The tilt of the box times `mixing`."""
         size = self.W.shape[0]
         # Many correlated sites that all push at once overshoot, so the steps start short.
         sites, step = (np.zeros((2, size)), 0.02) if self.sites is None else (self.sites, 0.5)
@@ -60,7 +72,7 @@ class Twister:
         values, longest = [math.inf, math.inf], 0.7
         for _ in range(_MOST_ROUNDS):
             twist, mean = self._twist(sites, mixing, mean)
-            values.append(refit_sites(self.pattern, twist, self.noise, particles, new))
+            values.append(refit_sites(self.pattern, twist, self.noise, self.power, particles, new))
             self.monitor.tick()
             changes = np.diff(values[-3:]) if len(values) > 4 else np.ones(2)
             if not np.isfinite(new).all() or (step >= longest and np.abs(changes).max() < 0.02):
@@ -70,14 +82,47 @@ class Twister:
             new[1] += new[0] * mean
             sites, step = sites + min(step, longest) * (new - sites), min(2.5 * step, 1.0)
         self.sites = sites
-        return twist, values[-1]
+        V, own = twist_factor(self.pattern, twist.W, self.firmness * twist.tau)
+        return twist._replace(V=V, own=own, tau=self.firmness * twist.tau)
+
+    def estimate(self, twist: Twist, count: int, rng: Rng) -> float:
+        """The log of an unbiased estimate of the probability, from `count` particles."""
+        size, runs = len(twist.tau), -(-count * self.slots // _MOST_PARTICLE_VALUES)
+        count, values = -(-count // runs), np.empty(runs)
+        step = 1 + int(costs.SLICE * size / (count * costs.particle(size, len(twist.W))))
+        for run in range(runs):
+            state = np.zeros((self.slots, count)), np.zeros((2, count))
+            for first in range(0, size, step):
+                values[run] = advance_particles(rng, self.pattern, twist, first, min(first + step, size), *state)
+                self.monitor.tick()
+        return float(np.logaddexp.reduce(values)) - math.log(runs)
+
+    def _pilot(self, twist: Twist) -> Array:
+        runs = [partial(self.estimate, twist, _PILOT_PARTICLES, generator(seed)) for seed in range(_PILOT_RUNS)]
+        return np.array(on_threads(runs, as_cores(None)))
+
+    def tune(self) -> Twist:
+        """Keeps the setting whose pilots stand highest and steadiest. A poor proposal's logs fall short."""
+        tried = []
+        for self.power, self.firmness in _SETTINGS:
+            twist = self.fit()
+            logs = self._pilot(twist)
+            tried.append((np.nan_to_num(logs.mean() - logs.std(), nan=-np.inf), self.power, self.firmness, twist))
+            if logs.std() < 0.03 or tried[-1][0] < max(each[0] for each in tried) - 2:
+                break
+        _, self.power, self.firmness, twist = max(tried, key=lambda each: each[0])
+        return twist
+
+    def _height(self, log_mixing: float) -> float:
+        return float(np.logaddexp.reduce(self._pilot(self.fit(math.exp(log_mixing)))))
 
     def mixing_proposal(self, df: float) -> tuple[Array, Array]:
         """A grid of the log mixing variable, and the probability of each of its cells."""
         from scipy.interpolate import PchipInterpolator
 
+        self.tune()
         reach = min(1.0, 3 / math.sqrt(df))
-        nodes = {reach * t: self.fit(math.exp(reach * t))[1] for t in _FIRST_LOG_MIXINGS}
+        nodes = {reach * t: self._height(reach * t) for t in _FIRST_LOG_MIXINGS}
         grid = (
             np.concatenate([np.linspace(-8 - 25 / df, -8, 200, endpoint=False), np.linspace(-8, 2.5, 8000)])
             * reach
@@ -92,6 +137,6 @@ class Twister:
             shares = np.exp(heights - heights.max())
             shares /= shares.sum()
             for t in grid[np.searchsorted(np.cumsum(shares), levels)].tolist():
-                if np.abs(np.exp(t) - np.exp(list(nodes))).min() > 1e-9:
-                    nodes[t] = self.fit(math.exp(t))[1]
+                if np.abs(np.exp(t) - np.exp(list(nodes))).min() > 0.02 * reach * math.exp(t):
+                    nodes[t] = self._height(t)
         return grid, shares

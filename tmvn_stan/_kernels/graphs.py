@@ -97,7 +97,7 @@ def parents_first(starts: Indices, columns: Indices, targets: Indices) -> Indice
 
 @allocating
 def share_slots(starts: Indices, columns: Indices) -> Indices:
-    """A slot for each variable, which is given out again once its last child has read it."""
+    """A slot for each variable, which is given out again once its last child has read it. Rows hold their diagonal."""
     count, spare, used = len(starts) - 1, 0, 0
     last_use, slots, free = np.arange(count), np.empty(count, np.intp), np.empty(count, np.intp)
     for i in range(count):
@@ -112,6 +112,4 @@ def share_slots(starts: Indices, columns: Indices) -> Indices:
         for at in range(starts[i], starts[i + 1]):
             if last_use[columns[at]] == i:
                 free[spare], spare = slots[columns[at]], spare + 1
-        if last_use[i] == i:
-            free[spare], spare = slots[i], spare + 1
     return slots

@@ -94,7 +94,7 @@ def _draw_plain(noise: Array, turn: int, diagonal: float, sums: Array, out: Arra
 
 
 @allocating
-def refit_sites(pattern: Pattern, twist: Twist, noise: Array, particles: Array, sites: Array) -> float:
+def refit_sites(pattern: Pattern, twist: Twist, noise: Array, power: float, particles: Array, sites: Array) -> float:
     """Expectation propagation (Minka 2001): `sites` gets the tau and gamma that match each variable's moments.
 
     The variances come from fixed normal `noise`. Returns the approximate log-probability.
@@ -106,14 +106,14 @@ def refit_sites(pattern: Pattern, twist: Twist, noise: Array, particles: Array, 
         turn = np.int64(lanes.hashed_bits(1, k) % np.uint64(len(noise) - len(sums)))
         spread = _draw_plain(noise, turn, twist.V[last], sums, particles[pattern.slots[k]])
         whole = (own + tau) / (1.0 + spread)
-        cavity = max((own - tau * spread) / (1.0 + spread), 0.05 * min(own, whole))
-        root, centre = math.sqrt(cavity), -gamma / cavity
+        cavity = max((own - tau * spread) / (1.0 + spread) - (power - 1.0) * tau, 0.05 * min(own, whole))
+        root, centre = math.sqrt(cavity), -power * gamma / cavity
         mean, variance, mass = moments(
             (twist.lower[k] - centre) * root, (twist.upper[k] - centre) * root, twist.width[k] * root
         )
-        sites[0, k] = cavity * (1.0 / min(max(variance, 1e-8), 1.0) - 1.0)
-        sites[1, k] = (cavity + sites[0, k]) * (centre + mean / root) + gamma
-        total += mass + 0.5 * (math.log1p(tau / cavity) + cavity * centre * centre - twist.white[k] ** 2)
+        matched = cavity / min(max(variance, 1e-8), 1.0)
+        sites[0, k], sites[1, k] = (matched - cavity) / power, matched * (centre + mean / root) / power + gamma
+        total += (mass + 0.5 * (math.log1p(power * tau / cavity) + cavity * centre * centre)) / power - 0.5 * twist.white[k] ** 2
         total += math.log(twist.W[last] / twist.V[last])
     return total
 

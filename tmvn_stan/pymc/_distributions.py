@@ -111,6 +111,15 @@ class TruncatedMvNormal(_Boxed):
         return pt.where(inside, log_probability(mu, Sigma, value, value) - normaliser, -np.inf)
 
 
+class _Box(Interval):
+    """PyMC's interval transform, for a vector."""
+
+    ndim_supp = 1
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return super().log_jac_det(value, *inputs).sum(axis=-1)
+
+
 @_default_transform.register(_TruncatedRV)
 def _within_bounds(op: _TruncatedRV, rv: Any) -> Interval:
-    return Interval(bounds_fn=lambda *inputs: inputs[-3:-1])
+    return _Box(bounds_fn=lambda *inputs: inputs[-3:-1])
