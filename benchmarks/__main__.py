@@ -5,7 +5,10 @@ import os
 import platform
 import sys
 
-SUITES = ("samplers", "nuts", "probability", "rows", "resources", "probit", "costs")
+SUITES = (
+    "samplers", "probability", "rows", "gradients", "models", "large_models", "sparse",
+    "nuts", "stan_gradient", "probit", "resources", "costs",
+)  # fmt: skip
 
 
 def main(names: list[str]) -> None:

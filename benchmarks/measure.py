@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import multiprocessing
 import subprocess
 import tempfile
 import time
@@ -46,6 +47,17 @@ def timed_in_turn(tasks: Sequence[Callable[[], object]], rounds: int) -> list[fl
     """Each task's median seconds. They take turns, so that a machine's drift falls on all alike."""
     seconds = [[timed(task)[1] for task in tasks] for _ in range(rounds)]
     return np.median(seconds, axis=0).tolist()
+
+
+def _with_peak(task: Callable[[], T]) -> tuple[T, float]:
+    result = task()
+    return result, int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1e3
+
+
+def in_new_process(task: Callable[[], T]) -> tuple[T, float]:
+    """The result and the process's peak memory in MB, on Linux."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(_with_peak, (task,))
 
 
 def least_ess(draws: Array) -> float:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import tmvn_stan as ts
 from tmvn_stan._base.types import Array
@@ -16,27 +15,9 @@ from tmvn_stan._stan.job import Job
 from tmvn_stan._stan.sources import program_path
 
 from .measure import HERE, least_ess, print_header, print_row, timed
-from .problems import ar1
+from .workloads import probit, six_cities
 
 SETTINGS: dict[str, Any] = {"chains": 2, "draws": 1000, "warmup": 500, "cores": 2, "seed": 1}
-
-
-def six_cities() -> tuple[Array, Array]:
-    """A row a child: wheeze at four ages, and the covariates 1, age - 9, smokes and their product."""
-    table = pd.read_csv(HERE.parent / "examples" / "six_cities.csv")
-    table = table.loc[table.index.repeat(table["children"])]
-    age, smokes = np.broadcast_arrays(np.arange(7, 11) - 9, table[["mother_smokes"]].to_numpy())
-    return table.filter(like="wheeze").to_numpy(), np.stack(
-        [np.ones_like(age), age, smokes, age * smokes], axis=-1
-    )
-
-
-def simulated() -> tuple[Array, Array]:
-    rng = np.random.default_rng(0)
-    X = np.column_stack([np.ones(1000), rng.normal(size=(1000, 2))])
-    return (
-        X @ rng.normal(0, 0.5, (3, 8)) + rng.multivariate_normal(np.zeros(8), ar1(8, 0.5), 1000) > 0
-    ).astype(int), X
 
 
 def _usual(y: Array, X: Array, priors: dict[str, Any]) -> Array:
@@ -61,7 +42,7 @@ def _usual(y: Array, X: Array, priors: dict[str, Any]) -> Array:
 
 
 def main() -> None:
-    for program in (HERE / "usual_probit.stan", program_path("probit")):  # the one-time compile
+    for program in (HERE / "usual_probit.stan", program_path("regression")):  # the one-time compile
         cached_executable(program)
     ts.log_probability_rows([[0, 0, 0]], 1, lower=0)
     print_header(
@@ -74,8 +55,8 @@ def main() -> None:
         "speed-up",
         "largest gap in means, sds",
     )
-    for name, (y, X) in (("Six Cities", six_cities()), ("N = 1,000, K = 8", simulated())):
-        fit, seconds = timed(lambda: ts.fit_probit(y, X, **SETTINGS))  # noqa: B023
+    for name, (y, X) in (("Six Cities", six_cities()), ("balanced", probit())):
+        fit, seconds = timed(lambda: ts.fit_probit(y, X, method="nuts", **SETTINGS))  # noqa: B023
         usual, usual_seconds = timed(lambda: _usual(y, X, fit.info["priors"]))  # noqa: B023
         ess, usual_ess = least_ess(fit.draws), least_ess(usual)
         gap = np.abs(fit.draws.mean(axis=(0, 1)) - usual.mean(axis=(0, 1))) / usual.std(axis=(0, 1))

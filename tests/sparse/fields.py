@@ -1,14 +1,5 @@
 import numpy as np
 from scipy import sparse, special
-from scipy.spatial.distance import cdist
-
-
-def matern(reach, nugget=0.0):
-    def kernel(points):
-        distance = cdist(points, points) / reach
-        return (1 + distance) * np.exp(-distance) + nugget * np.eye(len(points))
-
-    return kernel
 
 
 def scattered(count, seed=0):
@@ -17,7 +8,7 @@ def scattered(count, seed=0):
 
 def chain(size, rho):
     """The precision of a stationary autoregression with unit variance."""
-    side, diagonal = np.full(size - 1, -rho), np.r_[1, np.full(size - 2, 1 + rho**2), 1]
+    side, diagonal = np.full(size - 1, -rho, float), np.r_[1, np.full(size - 2, 1 + rho**2), 1]
     return sparse.diags_array([side, diagonal, side], offsets=[-1, 0, 1]) / (1 - rho**2)
 
 
@@ -25,7 +16,11 @@ def chain_exactly(size, rho, lower, upper, nodes=200):
     """The log-probability of a common interval, and every site's mean and sd, by a transfer matrix."""
     x, weights = special.roots_legendre(nodes)
     x, weights = lower + (upper - lower) * (x + 1) / 2, weights * (upper - lower) / 2
-    step = np.exp(-0.5 * (x - rho * x[:, None]) ** 2 / (1 - rho**2)) / np.sqrt(2 * np.pi * (1 - rho**2)) * weights
+    step = (
+        np.exp(-0.5 * (x - rho * x[:, None]) ** 2 / (1 - rho**2))
+        / np.sqrt(2 * np.pi * (1 - rho**2))
+        * weights
+    )
     forward, backward, total = [np.exp(-0.5 * x**2) / np.sqrt(2 * np.pi) * weights], [np.ones(nodes)], 0.0
     for _ in range(size - 1):
         total += np.log(forward[-1].sum())

@@ -4,11 +4,14 @@ from numpy import inf
 from scipy import integrate, sparse, stats
 
 import tmvn_stan as ts
+from benchmarks.sparse import matern
 from benchmarks.workloads import grid_precision
-from tests.sparse.fields import chain, chain_exactly, matern, scattered
+from tests.sparse.fields import chain, chain_exactly, scattered
 
 
-@pytest.mark.parametrize(("rho", "lower", "upper"), [(0.6, 0, inf), (0.99, -inf, 1), (-0.9, -1, 2), (0.5, 9, 9.001), (0, 25, inf)])
+@pytest.mark.parametrize(
+    ("rho", "lower", "upper"), [(0.6, 0, inf), (0.99, -inf, 1), (-0.9, -1, 2), (0.5, 9, 9.001), (0, 25, inf)]
+)
 def test_an_autoregression_matches_its_transfer_matrix(rho, lower, upper):
     expected = chain_exactly(1000, rho, max(lower, -8), min(upper, max(lower, 0) + 8), 300)[0]
     dist = ts.TruncatedMVN(0, precision=chain(1000, rho), lower=lower, upper=upper)
@@ -18,11 +21,15 @@ def test_an_autoregression_matches_its_transfer_matrix(rho, lower, upper):
 
 @pytest.mark.parametrize("kind", ["grid", "vecchia"])
 def test_the_error_covers_the_dense_answer(kind):
-    precision = grid_precision(18, 0.01) if kind == "grid" else ts.vecchia(scattered(324), matern(0.2, 0.01), 15)
-    expected = ts.TruncatedMVN(0, precision=precision.toarray(), upper=0).log_probability(rtol=0.01, seed=1)
+    precision = (
+        grid_precision(23, 0.01) if kind == "grid" else ts.vecchia(scattered(529), matern(0.2, 0.01), 15)
+    )
+    expected = ts.TruncatedMVN(0, precision=precision.toarray(), upper=0).log_probability(rtol=0.02, seed=1)
     dist = ts.TruncatedMVN(0, precision=precision, upper=0)
     found = [dist.log_probability(rtol=0.1, seed=seed) for seed in range(20)]
-    scores = np.array([(each.value - expected.value) / np.hypot(each.error, expected.error) for each in found])
+    scores = np.array(
+        [(each.value - expected.value) / np.hypot(each.error, expected.error) for each in found]
+    )
     assert np.sqrt(np.mean(scores**2)) < 1.6 and {each.method for each in found} == {"smc"}
 
 
@@ -30,8 +37,12 @@ def test_the_student_t():
     def integrand(s):
         return stats.chi(4, scale=0.5).pdf(s) * stats.norm.cdf(2 * s) ** 1100
 
-    found = ts.TruncatedMVT(0, df=4, precision=sparse.eye_array(1100), upper=2).log_probability(rtol=0.05, seed=1)
-    assert found.value == pytest.approx(np.log(integrate.quad(integrand, 0, 5, points=[1, 2])[0]), abs=4.5 * found.error)
+    found = ts.TruncatedMVT(0, df=4, precision=sparse.eye_array(1100), upper=2).log_probability(
+        rtol=0.05, seed=1
+    )
+    assert found.value == pytest.approx(
+        np.log(integrate.quad(integrand, 0, 5, points=[1, 2])[0]), abs=4.5 * found.error
+    )
     cone = ts.TruncatedMVT(1, df=4, precision=sparse.eye_array(1100), upper=1).log_probability()
     assert cone.value == pytest.approx(1100 * np.log(0.5))
 

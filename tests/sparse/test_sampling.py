@@ -5,11 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy import inf
-from scipy import sparse
+from scipy import sparse, stats
 
 import tmvn_stan as ts
+from benchmarks.sparse import matern
 from benchmarks.workloads import grid_precision
-from tests.sparse.fields import chain, chain_exactly, matern, scattered
+from tests.sparse.fields import chain, chain_exactly, scattered
 from tmvn_stan._results.mixing import assess
 
 
@@ -19,10 +20,14 @@ def assert_moments(draws, mean, sd, slack=0.0):
         batches = found.reshape(40, -1, draws.shape[-1]).mean(axis=1)
         gaps, errors = batches.mean(axis=0) - expected, batches.std(axis=0, ddof=1) / 40**0.5
         assert (np.abs(gaps) <= 6 * np.hypot(errors, slack * found.std(axis=(0, 1))) + 1e-12).all()
-        assert abs(gaps.mean()) <= 4.5 * np.hypot(batches.mean(axis=1).std() / 40**0.5, slack * found.std(axis=(0, 1)).mean())
+        assert abs(gaps.mean()) <= 4.5 * np.hypot(
+            batches.mean(axis=1).std() / 40**0.5, slack * found.std(axis=(0, 1)).mean()
+        )
 
 
-@pytest.mark.parametrize(("rho", "lower", "upper"), [(0.6, 0, inf), (0.995, -inf, -0.5), (-0.9, -1, 2), (0.5, 9, 9.001)])
+@pytest.mark.parametrize(
+    ("rho", "lower", "upper"), [(0.6, 0, inf), (0.995, -inf, -0.5), (-0.9, -1, 2), (0.5, 9, 9.001)]
+)
 def test_an_autoregression_matches_its_transfer_matrix(rho, lower, upper):
     _, mean, sd = chain_exactly(3000, rho, max(lower, -7), min(upper, 10))
     dist = ts.TruncatedMVN(0, precision=chain(3000, rho), lower=lower, upper=upper)
@@ -38,7 +43,9 @@ def test_an_autoregression_matches_its_transfer_matrix(rho, lower, upper):
 def test_every_kind_of_cell_matches_the_dense_path(kind, df):
     rng, units = np.random.default_rng(1), sparse.diags_array(10.0 ** np.linspace(-3, 3, 324))
     precision = grid_precision(18) if kind == "grid" else ts.vecchia(scattered(324), matern(0.1, 0.1), 10)
-    cells = np.array([[0, inf], [-inf, inf], [-inf, 1], [-1, 0.5], [0.3, 0.3]])[rng.choice(5, 324, p=[0.1, 0.76, 0.1, 0.02, 0.02])]
+    cells = np.array([[0, inf], [-inf, inf], [-inf, 1], [-1, 0.5], [0.3, 0.3]])[
+        rng.choice(5, 324, p=[0.1, 0.76, 0.1, 0.02, 0.02])
+    ]
     scale = units.diagonal()
     given = {"mu": 0.2 / scale, "df": df, "lower": cells[:, 0] / scale, "upper": cells[:, 1] / scale}
     precision = units @ precision @ units
@@ -52,8 +59,6 @@ def test_every_kind_of_cell_matches_the_dense_path(kind, df):
 def test_a_large_student_orthant_has_its_radial_law():
     precision = grid_precision(50)
     draws = ts.TruncatedMVT(0, df=3, precision=precision, lower=0).sample(seed=1).draws.reshape(-1, 2500)
-    from scipy import stats
-
     levels = stats.f(2500, 3).cdf(np.einsum("ij,ij->i", draws @ precision, draws) / 2500).reshape(4, -1, 1)
     assert_moments(levels, 0.5, np.sqrt(1 / 12))
 
@@ -65,16 +70,33 @@ def test_repeated_locations_move_together():
     assert fit.draws.std(axis=(0, 1)) == pytest.approx(1, abs=0.15)
 
 
+def test_a_wave_that_no_step_moves_is_reported(monkeypatch):
+    monkeypatch.setattr("tmvn_stan._samplers.hierarchy._RIGID", 0)
+    precision = ts.vecchia(np.repeat(scattered(200), 2, axis=0), matern(0.02), 8)
+    with pytest.warns(ts.AccuracyWarning, match="not mixed"):
+        ts.TruncatedMVN(0, precision=precision).sample(method="gibbs", thin=1, seed=1)
+
+
 def test_keep_seeds_and_executors():
     dist = ts.TruncatedMVN(0, precision=grid_precision(110), lower=0)
     fit = dist.sample(500, keep=[12_000, 5, -1], seed=1)
-    assert fit.names == ["y[12000]", "y[5]", "y[12099]"] and fit.to_arviz().posterior["y"].shape == (4, 500, 3)
+    assert fit.names == ["y[12000]", "y[5]", "y[12099]"] and fit.to_arviz().posterior["y"].shape == (
+        4,
+        500,
+        3,
+    )
     with ThreadPoolExecutor(2) as executor:
         again = pickle.loads(pickle.dumps(dist)).sample(500, keep=[12_000, 5, -1], seed=1, executor=executor)
     np.testing.assert_array_equal(again.draws, fit.draws)
     with pytest.raises(ValueError, match="keep="):
         dist.sample(100_000)
-    for call in (dist.rvs, dist.cov, dist.mode, lambda: dist.sample(method="hmc"), lambda: ts.compare(dist, ["hmc"])):
+    for call in (
+        dist.rvs,
+        dist.cov,
+        dist.mode,
+        lambda: dist.sample(method="hmc"),
+        lambda: ts.compare(dist, ["hmc"]),
+    ):
         with pytest.raises(ValueError, match=r"dense algebra.*method='gibbs'"):
             call()
 
@@ -87,14 +109,22 @@ def test_keep_and_std_on_the_dense_path():
         assert fit.names == ["c", "a"] and (fit.draws == whole.draws[..., [2, 0]]).all()
     assert dist.sample(keep=[True, False, False]).names == dist.sample(keep="a").names == ["a"]
     assert dist.std()["b"] == pytest.approx(np.sqrt(1 - 2 / np.pi), rel=0.01)
-    for keep, message in (([3], "neither a label"), ([0, 0], "twice"), ([], "at least one"), ([True], "mask")):
+    for keep, message in (
+        ([3], "neither a label"),
+        ([0, 0], "twice"),
+        ([], "at least one"),
+        ([True], "mask"),
+    ):
         with pytest.raises(ValueError, match=message):
             dist.sample(keep=keep)
 
 
 def test_the_dense_calls_still_take_a_sparse_precision():
     lower = np.where(np.arange(400) % 100 == 0, 1.0, -inf)
-    one, other = (ts.TruncatedMVN(0, precision=each, lower=lower) for each in (grid_precision(20), grid_precision(20).toarray()))
+    one, other = (
+        ts.TruncatedMVN(0, precision=each, lower=lower)
+        for each in (grid_precision(20), grid_precision(20).toarray())
+    )
     point = one.rvs(seed=1)
     assert one.logpdf(point) == pytest.approx(other.logpdf(point)) and "400" in repr(one) + one._repr_html_()
     np.testing.assert_allclose(one.mode(), other.mode())

@@ -5,8 +5,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 import tmvn_stan as ts
-from benchmarks.sparse import divergence
-from tests.sparse.fields import matern, scattered
+from benchmarks.sparse import divergence, matern
+from tests.sparse.fields import scattered
 from tmvn_stan._problem.vecchia import earlier_neighbours, maximin_order
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from dataclasses import replace
 from typing import Any
@@ -22,7 +23,6 @@ from .._results.estimate import Estimate
 from .._running.plan import Plan
 from .._samplers.run import Run
 from .._samplers.sparse import prefers_dense, run_sparse, tuned
-import math
 
 LEAST_SPARSE_DIMENSION = 300
 _MOST_DENSE_STUDENT = 1000  # up to here the dense integral over the mixing variable is the more precise

@@ -11,13 +11,13 @@ from .._base.errors import warn
 from .._base.types import Rng, Seed
 from .._kernels.mixture import log_mixing_density
 from .._kernels.qmc import REPLICATES, pool_replicates
-from .._kernels.twisted import Twist, advance_particles
+from .._kernels.twisted import Twist
 from .._problem.covariance import triangular_root
 from .._problem.form import Form
 from .._problem.sparse import SparseProblem
 from .._results.estimate import Estimate
 from .._running.plan import as_cores, generator, spawn_seeds
-from .._running.progress import Monitor, monitored
+from .._running.progress import monitored
 from .._running.workers import on_threads
 from .._samplers import costs
 from .probability import Collapsed, log_probability_of
@@ -28,37 +28,36 @@ _LEAST_PARTICLES = 128
 _WIDEST_SPREAD = 0.8  # of the replicates' logs; past it their mean rests on too few
 
 
-def _twists(problem: SparseProblem, twister: Twister, rng: Rng) -> list[tuple[Twist, float]]:
-    """For each replicate, its tilt and the log weight of its mixing variable."""
+def _twists(
+    problem: SparseProblem, twister: Twister, rtol: float, rng: Rng
+) -> tuple[list[tuple[Twist, float]], float]:
+    """Each replicate's tilt and the log weight of its mixing variable; and an error that so few may miss."""
     bounds, df = twister.bounds[:2], problem.statement.df
     if math.isinf(df) or not bounds[np.isfinite(bounds)].any():  # a cone's probability ignores the scale
-        return [(twister.tune(), 0.0)] * REPLICATES
-    grid, shares = twister.mixing_proposal(df)
+        return [(twister.tune(), 0.0)] * REPLICATES, 0.0
+    grid, shares, doubt = twister.mixing_proposal(df, rtol)
     cells = np.sort(rng.choice(len(shares), REPLICATES, p=shares))
     logs, densities = rng.uniform(grid[cells], grid[cells + 1]), shares[cells] / np.diff(grid)[cells]
     return [
         (twister.fit(math.exp(max(t, -300))), log_mixing_density(t, df) - math.log(q))
         for t, q in zip(logs, densities)
-    ]
+    ], doubt / 3
 
 
 def _by_particles(problem: SparseProblem, rtol: float, max_points: int | None, seed: Seed) -> Estimate:
     first, *rngs = map(generator, spawn_seeds(seed, REPLICATES + 1))
     with monitored(0, "probability", None) as monitor:
         (twister,) = on_threads([partial(Twister, problem, monitor)])
-        (twists,) = on_threads([partial(_twists, problem, twister, first)])
+        twists, unseen = on_threads([partial(_twists, problem, twister, rtol, first)])[0]
         affordable = 2 * costs.INTEGRAL_BUDGET / costs.particle(twister.W.shape[0], twister.W.nnz)
         left, count, floor = int((max_points or affordable) / REPLICATES), _LEAST_PARTICLES, 0.0
         for _ in range(40):
-            tasks = [
-                partial(twister.estimate, twist, count, rng)
-                for (twist, _), rng in zip(twists, rngs)
-            ]
+            tasks = [partial(twister.estimate, twist, count, rng) for (twist, _), rng in zip(twists, rngs)]
             logs = np.array(on_threads(tasks, as_cores(None))) + [weight for _, weight in twists]
             value, spread = pool_replicates(logs, 1)
             # Stopping favours a spread that is low by chance, so distrust a steep fall from the last one.
             error, sound, left = max(spread, floor), logs.std(ddof=1) <= _WIDEST_SPREAD, left - count
-            if (sound and error <= rtol) or left < 2 * count:
+            if (sound and error <= max(rtol, unseen)) or left < 2 * count:
                 break
             growth = (
                 min(max(1.5 * (error / rtol) ** 2, 2.0 if sound else 4.0), 16.0) if error < math.inf else 16.0
@@ -70,6 +69,7 @@ def _by_particles(problem: SparseProblem, rtol: float, max_points: int | None, s
             f"The weights collapsed: with {count * REPLICATES:,} points the replicates' log estimates still have "
             f"an sd of {logs.std(ddof=1):.2g}, so their mean means nothing. Raise max_points."
         )
+    error = max(error, unseen)
     if error > rtol:
         warn(
             f"After {count * REPLICATES:,} points the relative error is {error:.2g}, above rtol={rtol:g}. Raise max_points."

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .._base.types import Array
+from .._base.types import Array, Rng
 from .._kernels.graphs import share_slots
 from .._kernels.mixture import log_mixing_density
-from .._kernels.twisted import Pattern, Twist, refit_sites, solve_twisted, twist_factor
+from .._kernels.twisted import Pattern, Twist, advance_particles, refit_sites, solve_twisted, twist_factor
 from .._problem.sparse import SparseProblem
-from .._running.plan import generator
+from .._running.plan import as_cores, generator
 from .._running.progress import Monitor
-from functools import partial
-from .._base.types import Rng
-from .._kernels.twisted import advance_particles
-from .._running.plan import as_cores
 from .._running.workers import on_threads
 from .._samplers import costs
 
@@ -28,6 +25,7 @@ _MOST_ROUNDS = 60
 _SETTINGS = ((1.0, 1.0), (1.0, 0.7), (2.5, 0.6), (6.0, 0.5), (15.0, 0.5), (40.0, 0.5))
 _PILOT_RUNS, _PILOT_PARTICLES = 8, 96
 _MOST_PARTICLE_VALUES = 2**24
+_MOST_MIXINGS, _LEAST_DOUBT = 20, 0.002
 _FIRST_LOG_MIXINGS = (0.0, -0.5, -1.5, -3.0, -6.0, 1.0)
 
 
@@ -93,12 +91,16 @@ class Twister:
         for run in range(runs):
             state = np.zeros((self.slots, count)), np.zeros((2, count))
             for first in range(0, size, step):
-                values[run] = advance_particles(rng, self.pattern, twist, first, min(first + step, size), *state)
+                values[run] = advance_particles(
+                    rng, self.pattern, twist, first, min(first + step, size), *state
+                )
                 self.monitor.tick()
         return float(np.logaddexp.reduce(values)) - math.log(runs)
 
     def _pilot(self, twist: Twist) -> Array:
-        runs = [partial(self.estimate, twist, _PILOT_PARTICLES, generator(seed)) for seed in range(_PILOT_RUNS)]
+        runs = [
+            partial(self.estimate, twist, _PILOT_PARTICLES, generator(seed)) for seed in range(_PILOT_RUNS)
+        ]
         return np.array(on_threads(runs, as_cores(None)))
 
     def tune(self) -> Twist:
@@ -107,7 +109,9 @@ class Twister:
         for self.power, self.firmness in _SETTINGS:
             twist = self.fit()
             logs = self._pilot(twist)
-            tried.append((np.nan_to_num(logs.mean() - logs.std(), nan=-np.inf), self.power, self.firmness, twist))
+            tried.append(
+                (np.nan_to_num(logs.mean() - logs.std(), nan=-np.inf), self.power, self.firmness, twist)
+            )
             if logs.std() < 0.03 or tried[-1][0] < max(each[0] for each in tried) - 2:
                 break
         _, self.power, self.firmness, twist = max(tried, key=lambda each: each[0])
@@ -116,27 +120,27 @@ class Twister:
     def _height(self, log_mixing: float) -> float:
         return float(np.logaddexp.reduce(self._pilot(self.fit(math.exp(log_mixing)))))
 
-    def mixing_proposal(self, df: float) -> tuple[Array, Array]:
-        """A grid of the log mixing variable, and the probability of each of its cells."""
+    def mixing_proposal(self, df: float, rtol: float) -> tuple[Array, Array, float]:
+        """A grid of the log mixing variable, each cell's probability, and the share that may be misplaced."""
         from scipy.interpolate import PchipInterpolator
 
         self.tune()
         reach = min(1.0, 3 / math.sqrt(df))
         nodes = {reach * t: self._height(reach * t) for t in _FIRST_LOG_MIXINGS}
-        grid = (
-            np.concatenate([np.linspace(-8 - 25 / df, -8, 200, endpoint=False), np.linspace(-8, 2.5, 8000)])
-            * reach
-        )
-        prior = np.array([log_mixing_density(t, df) for t in (grid[1:] + grid[:-1]) / 2]) + np.log(
-            np.diff(grid)
-        )
-        for levels in ((0.5,), (0.5,), (0.1, 0.9), (0.02, 0.5, 0.98), ()):
-            known = np.array(sorted(nodes.items())).T
-            curve = PchipInterpolator(np.exp(known[0]), known[1])
-            heights = prior + curve(np.exp((grid[1:] + grid[:-1]) / 2))
-            shares = np.exp(heights - heights.max())
-            shares /= shares.sum()
-            for t in grid[np.searchsorted(np.cumsum(shares), levels)].tolist():
-                if np.abs(np.exp(t) - np.exp(list(nodes))).min() > 0.02 * reach * math.exp(t):
-                    nodes[t] = self._height(t)
-        return grid, shares
+        far = np.linspace(-8 - 25 / df, -8, 200, endpoint=False)
+        grid = reach * np.concatenate([far, np.linspace(-8, 2.5, 8000)])
+        middles = (grid[1:] + grid[:-1]) / 2
+        prior = np.array([log_mixing_density(t, df) for t in middles]) + np.log(np.diff(grid))
+        for _ in range(_MOST_MIXINGS):
+            places, heights = np.array(sorted(nodes.items())).T
+            curved = PchipInterpolator(np.exp(places), heights)(np.exp(middles.clip(None, places[-1])))
+            straight = np.interp(np.exp(middles), np.exp(places), heights)
+            total = np.logaddexp.reduce(prior + curved)
+            shares, rough = (np.exp(np.minimum(prior + each - total, 0)) for each in (curved, straight))
+            doubts, span = np.abs(shares - rough), np.searchsorted(places, middles)
+            if doubts.sum() < max(rtol, _LEAST_DOUBT):
+                break
+            worst = np.where(span == np.bincount(span, doubts).argmax(), doubts, 0)
+            t = float(middles @ worst / worst.sum())
+            nodes[t] = self._height(t)
+        return grid, shares / shares.sum(), float(doubts.sum())

@@ -35,7 +35,7 @@ class Levels(NamedTuple):
 
 
 @looping
-def _means(levels: Levels, state: Array, first: int, out: Array) -> None:
+def conditional_means(levels: Levels, state: Array, first: int, out: Array) -> None:
     starts, columns, couplings = levels.starts[first:], levels.columns, levels.couplings
     values, pulls = state[VALUE], state[PULL, first:]
     for i in range(len(out)):
@@ -92,7 +92,7 @@ def _operate(
         first, stop = chunks[chunk], chunks[chunk + 1]
         values, lower, upper = state[VALUE, first:stop], state[LOWER, first:stop], state[UPPER, first:stop]
         means = work[0, : stop - first]
-        _means(levels, state, first, means)
+        conditional_means(levels, state, first, means)
         if operation == REFLECT:
             _reflect(values, means, lower, upper)
         elif operation == RESTRICT:
@@ -116,8 +116,8 @@ def _redraw_spread(
         if high - low == math.inf:
             arm[VALUE, i] = values[i] - (low if low > -math.inf else high if high < math.inf else 0.0)
             stretched += 1
-    _means(levels, state, 0, means)
-    _means(levels, arm, 0, pushes)
+    conditional_means(levels, state, 0, means)
+    conditional_means(levels, arm, 0, pushes)
     distance, slope, curvature = rest, 0.0, 0.0
     for i in range(size):
         distance += values[i] * (values[i] - means[i] - pulls[i])

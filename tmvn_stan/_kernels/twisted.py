@@ -94,7 +94,9 @@ def _draw_plain(noise: Array, turn: int, diagonal: float, sums: Array, out: Arra
 
 
 @allocating
-def refit_sites(pattern: Pattern, twist: Twist, noise: Array, power: float, particles: Array, sites: Array) -> float:
+def refit_sites(
+    pattern: Pattern, twist: Twist, noise: Array, power: float, particles: Array, sites: Array
+) -> float:
     """Expectation propagation (Minka 2001): `sites` gets the tau and gamma that match each variable's moments.
 
     The variances come from fixed normal `noise`. Returns the approximate log-probability.
@@ -112,8 +114,13 @@ def refit_sites(pattern: Pattern, twist: Twist, noise: Array, power: float, part
             (twist.lower[k] - centre) * root, (twist.upper[k] - centre) * root, twist.width[k] * root
         )
         matched = cavity / min(max(variance, 1e-8), 1.0)
-        sites[0, k], sites[1, k] = (matched - cavity) / power, matched * (centre + mean / root) / power + gamma
-        total += (mass + 0.5 * (math.log1p(power * tau / cavity) + cavity * centre * centre)) / power - 0.5 * twist.white[k] ** 2
+        sites[0, k], sites[1, k] = (
+            (matched - cavity) / power,
+            matched * (centre + mean / root) / power + gamma,
+        )
+        total += (
+            mass + 0.5 * (math.log1p(power * tau / cavity) + cavity * centre * centre)
+        ) / power - 0.5 * twist.white[k] ** 2
         total += math.log(twist.W[last] / twist.V[last])
     return total
 

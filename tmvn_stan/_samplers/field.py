@@ -7,7 +7,18 @@ import math
 import numpy as np
 
 from .._base.types import Array, Indices, Rng
-from .._kernels.field import DRAW, LOWER, PROLONG, PULL, REFLECT, RESTRICT, UPPER, VALUE, cycles
+from .._kernels.field import (
+    DRAW,
+    LOWER,
+    PROLONG,
+    PULL,
+    REFLECT,
+    RESTRICT,
+    UPPER,
+    VALUE,
+    conditional_means,
+    cycles,
+)
 from .._problem.sparse import SparseProblem
 from . import costs
 from .base import Chain, Sampler
@@ -15,6 +26,7 @@ from .hierarchy import build_hierarchy
 
 _SENTINELS = 64  # sites that are watched for mixing, whichever are kept
 _FEW_REFLECTIONS, _TIGHT = 3, 0.7  # with more, or a tighter coupling, coarse moves repay their cost
+_PROBING_STEPS, _LOUD = 8, 1e12  # so loud that the steps' own noise does not count
 _NO_SUMS = np.empty((3, 0))
 
 
@@ -41,6 +53,7 @@ class FieldGibbs(Sampler):
         for row, bound in ((LOWER, field.lower), (UPPER, field.upper)):
             self.blank[row, : len(self.sites)] = bound[hierarchy.order] / self.units
         self.show(np.empty(0, np.intp))
+        self.use(2)
 
     @property
     def name(self) -> str:
@@ -79,12 +92,28 @@ class FieldGibbs(Sampler):
             for operation, level in self.schedule.tolist()
         )
 
+    def _slow_waves(self, rng: Rng) -> Array:
+        """What the steps leave of a noise, at twice the size that so many waves would have in a draw.
+
+        Chains that all started with none of it would agree, however slowly it moved.
+        """
+        state, size = np.zeros_like(self.blank), len(self.sites)
+        state[LOWER], state[UPPER], state[VALUE, :size] = -np.inf, np.inf, _LOUD * rng.normal(size=size)
+        model = self.hierarchy.levels, self.schedule, None, self.dim, 0.0
+        for _ in range(_PROBING_STEPS):
+            cycles(rng, *model, state, self.shown, self.output, np.empty((1, self.width)), _NO_SUMS)
+        means = np.empty(size)
+        conditional_means(self.hierarchy.levels, state, 0, means)
+        left = state[VALUE, :size]
+        squares = np.square(left).sum()
+        energy = max((left * (left - means)).sum(), 1e-15 * squares)
+        return 2 * left / _LOUD * math.sqrt(squares / energy)
+
     def start(self, rng: Rng) -> Chain:
         state, size = self.blank.copy(), len(self.sites)
         low, high = state[LOWER, :size], state[UPPER, :size]
-        state[VALUE, :size] = np.clip(
-            np.clip(0, low, high) + 2 * rng.normal() + rng.normal(size=size), low, high
-        )
+        scatter = 2 * rng.normal() + rng.normal(size=size) + self._slow_waves(rng)
+        state[VALUE, :size] = np.clip(np.clip(0, low, high) + scatter, low, high)
         return Chain(rng, state, state=_NO_SUMS)
 
     def advance(self, chain: Chain, out: Array) -> int:

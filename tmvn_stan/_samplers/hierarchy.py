@@ -15,6 +15,8 @@ from .._kernels.graphs import colour, pair_up
 _MOST_LEVELS = 16
 _WEAK = 0.02  # a partial correlation that no joint move is needed for
 
+_RIGID = 0.2  # a pair that shifts this much more freely than its members needs a site of its own
+
 
 class Hierarchy(NamedTuple):
     levels: Levels
@@ -43,8 +45,12 @@ def _coarsened(
 ) -> tuple[Indices, Array, sparse.csr_array]:
     """Pairs of pairs. Returns each site's group and sign, and the precision of the groups' shifts."""
     group, sign = np.arange(precision.shape[0]), np.ones(precision.shape[0])
+    is_rigid = np.empty(0, bool)
     for turn in range(2):
-        couplings = _couplings(precision) if turn else couplings
+        if turn:
+            couplings = _couplings(precision)
+            rows = np.repeat(np.arange(len(is_rigid)), np.diff(couplings.indptr))
+            couplings.data[is_rigid[rows] | is_rigid[couplings.indices]] = 0
         joined, side = pair_up(couplings.indptr, couplings.indices, couplings.data, _WEAK)
         if turn:  # a pair that finds no other stays a group
             joined[joined < 0] = joined.max(initial=-1) + 1 + np.arange((joined < 0).sum())
@@ -53,7 +59,9 @@ def _coarsened(
             return np.full(len(group), -1), sign, sparse.csr_array((0, 0))
         shape = len(joined), joined.max() + 1
         lift = sparse.csr_array((side[members], (members, joined[members].astype(np.int32))), shape)
+        apart = precision.diagonal() @ abs(lift)
         precision = sparse.csr_array(lift.T) @ precision @ lift
+        is_rigid = precision.diagonal() < _RIGID * apart
         group, sign = np.where(group < 0, -1, joined[group]), sign * side[group]
     return group, sign, precision
 
