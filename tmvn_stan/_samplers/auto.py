@@ -30,6 +30,7 @@ _PILOT_DRAWS = 64
 _PILOT_CHAINS = 2
 _PILOT_STEPS = 128
 _EXACTNESS_BONUS = 1.2  # independent draws are worth this much more cost
+_BEATS_ALL = 0.4  # of a Gibbs pass; tilting in vector lanes is never cheaper
 _FEW_DRAWS = 2000  # too few for a Markov chain to show that it has mixed
 _INSTANT = 0.001 * costs.SECOND  # a run this cheap gains nothing from loading or compiling another sampler
 _LONG_PILOT = 0.2 * costs.SECOND
@@ -52,7 +53,8 @@ def _two_digits(value: float) -> str:
     return f"{float(f'{value:.2g}'):g}"
 
 
-def _pilot_exact(sampler: ExactSampler, budget: float) -> _Candidate:
+def _pilot_exact(sampler: ExactSampler, draws: int, budget: float) -> _Candidate:
+    sampler.expect(draws)
     cost, rate = sampler.pilot(_PILOT_DRAWS, budget)
     share = f"{'under' if math.isinf(cost) else 'about'} {_two_digits(100 * rate)}%"
     return _Candidate(sampler, cost / _EXACTNESS_BONUS, f"{sampler.name} accepts {share} of its proposals")
@@ -82,12 +84,12 @@ def _candidates(form: Form, draws: int, monitor: Monitor) -> list[_Candidate]:
     least = costs.sweep(form)  # no Markov chain is much cheaper than a Gibbs pass
     few = draws < _FEW_DRAWS
     negligible = costs.SECOND if few else 2 * _INSTANT
-    found = {"rejection": _pilot_exact(Rejection(form), 100 * least)}
+    found = {"rejection": _pilot_exact(Rejection(form), draws, 100 * least)}
 
     def best() -> float:
         return min(candidate.cost for candidate in found.values())
 
-    if best() < 0.8 * least or best() * draws < _INSTANT:
+    if best() < (_BEATS_ALL if form.dim < _MANY_DIMENSIONS else 0.8) * least or best() * draws < _INSTANT:
         return list(found.values())
     if form.dim >= _MANY_DIMENSIONS and not few and draws * least < _UNNOTICED:
         early = _pilot_chain(Hmc(form), min(best(), _UNNOTICED / draws), _PILOT_STEPS // 2, monitor)
@@ -96,7 +98,7 @@ def _candidates(form: Form, draws: int, monitor: Monitor) -> list[_Candidate]:
         if best() * draws < _UNNOTICED:
             return list(found.values())
     if costs.finding_tilt(form) < 0.04 * draws * least + negligible:
-        found["tilting"] = _pilot_exact(Tilting(form), _LONG_PILOT if few else 400 * least)
+        found["tilting"] = _pilot_exact(Tilting(form), draws, _LONG_PILOT if few else 400 * least)
     if best() < 1.15 * least or best() * draws < negligible:
         return list(found.values())
     gibbs = Gibbs(form)
@@ -106,7 +108,7 @@ def _candidates(form: Form, draws: int, monitor: Monitor) -> list[_Candidate]:
     if best() > 100 * gibbs.step_cost and not found["gibbs"].mixed:
         found["gibbs"] = _pilot_chain(gibbs, best(), min(32 * _PILOT_STEPS, 2**23 // form.dim), monitor)
     if best() > 10 * least and costs.finding_tilt(form) < 0.1 * draws * best():
-        found["tilting"] = _pilot_exact(Tilting(form), 0.02 * draws * best())
+        found["tilting"] = _pilot_exact(Tilting(form), draws, 0.02 * draws * best())
     return list(found.values())
 
 
@@ -135,12 +137,12 @@ def run_auto(reduction: Reduction, plan: Plan) -> Run:
 
 
 def _best_exact(form: Form, draws: int) -> Sampler:
-    found = [_pilot_exact(Rejection(form), 100 * costs.sweep(form))]
+    found = [_pilot_exact(Rejection(form), draws, 100 * costs.sweep(form))]
     if found[0].cost * draws > max(_INSTANT, costs.finding_tilt(form)):
-        found.append(_pilot_exact(Tilting(form), 400 * costs.sweep(form)))
+        found.append(_pilot_exact(Tilting(form), draws, 400 * costs.sweep(form)))
     if len(found) > 1 and min(candidate.cost for candidate in found) > 30 * costs.sweep(form):
         found = [
-            _pilot_exact(kind(form), min(_LONG_PILOT, 1e5 * costs.sweep(form)))
+            _pilot_exact(kind(form), draws, min(_LONG_PILOT, 1e5 * costs.sweep(form)))
             for kind in (Rejection, Tilting)
         ]
     return min(reversed(found), key=lambda candidate: candidate.cost).sampler

@@ -23,6 +23,7 @@ _CHORD_WALL = 2  # one cut's limit on a move
 _NAIVE_WALL = 12
 _NAIVE_MIXING = 15
 _TILTED_VARIABLE = 22  # and as much again for a second bound
+_LANE_VARIABLE, _LANE_SECOND_BOUND = 9, 3
 _BOUNCE, _BOUNCE_WALL, _BOUNCE_SEARCH = 45, 0.3, 0.45
 _MOVE, _MOVE_WALL, _MOVE_TERM = 50, 12, 0.1
 _MIXING, _MIXING_VARIABLE, _MIXING_TERM, _CUT_TERM = 60, 4, 1 / 20, 1 / 8
@@ -66,6 +67,10 @@ def naive_wall(form: Form) -> float:
 
 def tilted_variable(dim: int, two_sided: float) -> float:
     return _TILTED_VARIABLE * (1 + two_sided) + dim * _TRIANGLE_TERM
+
+
+def lane_variable(dim: int, two_sided: float) -> float:
+    return _LANE_VARIABLE + _LANE_SECOND_BOUND * two_sided + dim * _POINT_TERM
 
 
 def finding_tilt(form: Form) -> float:

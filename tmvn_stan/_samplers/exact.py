@@ -24,6 +24,9 @@ class ExactSampler(FormSampler):
         """Spend about `cost` on filling `out`, and add it to the chain. Returns rows filled and proposals."""
         raise NotImplementedError
 
+    def expect(self, draws: int) -> None:
+        """Told how many draws are wanted in all, before a pilot or a run."""
+
     def pilot(self, draws: int = 8, budget: float = _PILOT_COST) -> tuple[float, float]:
         """The cost of a draw and the acceptance rate. Its seed is fixed, so these belong to the problem."""
         chain, out = self.start(generator(0)), np.empty((draws, self.form.dim))
@@ -31,6 +34,7 @@ class ExactSampler(FormSampler):
         return (chain.cost / filled if filled else math.inf), max(filled, 1) / proposals
 
     def check_effort(self, steps: int) -> None:
+        self.expect(steps)
         cost, rate = self.pilot()
         if cost * steps > _HOPELESS_COST:
             raise RuntimeError(
