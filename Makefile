@@ -5,19 +5,33 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
-.PHONY: demo test test-newest lint cmdstan bench calibration findings notebooks docs
+NEWEST_BIN = .venv-newest/bin
+ADAPTORS_BIN = .venv-adaptors/bin
+
+.PHONY: demo test test-tooling test-newest test-adaptors lint cmdstan bench calibration findings notebooks docs
 
 demo: $(VENV)/.installed
 	$(BIN)/tmvn-stan demo
 
+# Stan programs build faster at O=1, and no test is timed.
 test: cmdstan $(VENV)/.developing
-	$(BIN)/python $(PYTEST)
+	O=1 $(BIN)/python $(PYTEST) -m 'not tooling'
 
-# The newest dependencies, whose CmdStanPy cannot drive the pinned CmdStan.
+# Stan 2.39 with g++ and clang, packaging, the notebooks and the browser.
+test-tooling: cmdstan $(VENV)/.developing
+	O=1 $(BIN)/python $(PYTEST) -m tooling
+
+# The newest dependencies. Their CmdStanPy reaches the pinned CmdStan only through tests/stan/posing.py.
 test-newest:
-	test -x .venv-newest/bin/python || "$(NEWEST_PYTHON)" -m venv .venv-newest
-	.venv-newest/bin/python -m pip install --quiet --upgrade --upgrade-strategy=eager --editable '.[test]'
-	.venv-newest/bin/python $(PYTEST) -m 'not cmdstan and not tooling'
+	test -x $(NEWEST_BIN)/python || "$(NEWEST_PYTHON)" -m venv .venv-newest
+	$(NEWEST_BIN)/python -m pip install --quiet --upgrade --upgrade-strategy=eager --editable '.[test,jax,pymc]'
+	O=1 EXPECTED_CMDSTANPY=2. $(NEWEST_BIN)/python $(PYTEST) tests/*/ -m 'not cmdstan and not tooling'
+
+# JAX, and the oldest major version of PyMC. test-newest has the newest of both.
+test-adaptors:
+	test -x $(ADAPTORS_BIN)/python || "$(PYTHON)" -m venv .venv-adaptors
+	$(ADAPTORS_BIN)/python -m pip install --quiet --editable '.[test,jax,pymc]' 'pymc<6' numpyro
+	$(ADAPTORS_BIN)/python $(PYTEST) tests/adaptors
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
@@ -28,7 +42,7 @@ lint: $(VENV)/.developing
 cmdstan: $(VENV)/.installed
 	$(BIN)/python scripts/install_cmdstan.py
 
-# SUITES picks some of: samplers nuts probability rows resources probit
+# SUITES picks some of those that benchmarks/__main__.py lists.
 bench: cmdstan
 	$(BIN)/python -m pip install --quiet --editable '.[bench]'
 	$(BIN)/python -m benchmarks $(SUITES)
@@ -44,6 +58,7 @@ notebooks: cmdstan $(VENV)/.developing
 
 docs: $(VENV)/.installed
 	$(BIN)/python scripts/stan_reference.py
+	$(BIN)/python scripts/stan_library.py
 	$(BIN)/python scripts/readme_figure.py
 
 $(VENV)/.installed: pyproject.toml

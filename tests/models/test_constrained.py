@@ -42,7 +42,7 @@ def test_an_equality_and_a_labelled_d(method):
 @pytest.mark.parametrize(
     "constraints", [ts.simplex(3), {"D": [*np.eye(3), [1, 1, 1], [1, -1, 0]], "lower": 0, "upper": 0.8}]
 )
-def test_any_polytope(constraints):
-    fit = ts.fit_constrained_regression(Y, X, **constraints, priors=FLAT, method="gibbs", seed=1)
+def test_any_polytope(constraints, method):
+    fit = ts.fit_constrained_regression(Y, X, **constraints, priors=FLAT, method=method, seed=1)
     assert_feasible(fit["beta"], **constraints)
     assert_mean(fit["beta"], exact_posterior(X.to_numpy(), Y, **constraints).mean(), 1e-3)

@@ -180,13 +180,14 @@ def test_rejection_reports_its_acceptance_rate():
 
 
 @pytest.mark.parametrize(("lower", "upper"), [(0, inf), ([8, -inf, 0, -1], [inf, 5, 9, inf]), (-1, 0.5)])
-def test_long_and_short_runs_of_tilting_have_one_law(lower, upper):
+def test_tilting_in_blocks_and_one_by_one_has_one_law(lower, upper, monkeypatch):
     dist = ts.TruncatedMVN(0, ar1(4, 0.8), lower=lower, upper=upper)
     assert suits_blocks(dist._reduction.form)
     mean, sd = dist.mean(rtol=1e-4), np.sqrt(np.diag(dist.cov(rtol=2e-4)))
     rates = []
-    for draws, chains in ((100_000, 2), (1000, 200)):
-        fit = dist.sample(draws, "tilting", chains=chains, seed=1)
+    for least_for_blocks in (1, 10**9):
+        monkeypatch.setattr("tmvn_stan._samplers.tilting.LEAST_DRAWS", least_for_blocks)
+        fit = dist.sample(100_000, "tilting", chains=2, seed=1)
         assert_moments(fit.draws.reshape(1, -1, 4), mean, sd, 1e-3)
         rates.append(fit.info["acceptance_rate"])
     assert rates[0] == pytest.approx(rates[1], abs=4.5 * np.sqrt(2 * 0.25 / 200_000))

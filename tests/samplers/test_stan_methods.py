@@ -20,16 +20,15 @@ def test_the_papers_table(engine):
         np.testing.assert_array_less((table[column] - PAPER[column]).abs(), 4 * np.hypot(error, paper_error))
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name not in ("triangle", "simplex")])
+@pytest.mark.parametrize("name", CASES)
 def test_nuts_on_the_reference_cases(engine, name):
     assert_matches_case(distribution(name).sample(1500, "nuts", engine=engine, seed=1).draws, name)
 
 
-@pytest.mark.parametrize("method", ["nuts", "goodrich"])
 @pytest.mark.parametrize("name", ["triangle", "simplex"])
-def test_a_polytope_is_sent_to_a_method_that_can_take_it(method, name):
-    with pytest.raises(ValueError, match=r"cannot take this problem.*Use one of auto, gibbs"):
-        distribution(name).sample(method=method)
+def test_a_polytope_is_sent_to_a_method_that_can_take_it(name):
+    with pytest.raises(ValueError, match=r"cannot take this problem.*Use one of auto, nuts, gibbs"):
+        distribution(name).sample(method="goodrich")
 
 
 def test_goodrich_fails_aloud_far_out(engine):

@@ -4,6 +4,7 @@ from numpy import inf
 from scipy import stats
 
 import tmvn_stan as ts
+from tests.kernels import brute_force, random_problem
 from tests.reference import CASES, arguments
 from tests.stan_library import exact
 from tests.stan_library.engines import Rejected
@@ -94,6 +95,25 @@ def test_ghk_is_right_and_differentiable_in_the_tails(stan, lb):
     )
     assert stan("tmvn_log_probability", points=1024, **given)[0] == pytest.approx(expected.value, abs=0.01)
     exact.assert_gradient_matches_differences(stan, "tmvn_log_probability", 0, 1e-5, **given)
+
+
+def test_smooth_kernels_match_brute_force(stan):
+    checked = 0
+    for problem in map(random_problem, range(16)):
+        if "D" in problem or np.linalg.eigvalsh(problem["Sigma"])[0] < 1e-14:
+            continue
+        expected, error, inside = brute_force(**problem, count=50_000)
+        if len(inside) < 1000:
+            continue
+        zero, checked = 0 * problem["mu"], checked + 1
+        box = {"lb": zero + problem.get("lower", -inf), "ub": zero + problem.get("upper", inf)}
+        box |= {"mu": problem["mu"], "L": np.linalg.cholesky(problem["Sigma"])}
+        value, gradient = stan("tmvn_log_probability", points=2048, **box)
+        assert value == pytest.approx(expected, abs=0.05 + 4 * error)
+        assert all(np.isfinite(part).all() for part in gradient.values())
+        y = stan.values("tmvn_transform", len(zero), z=np.cos(np.arange(len(zero))), **box)
+        assert ((box["lb"] <= y) & (y <= box["ub"])).all()
+    assert checked >= 6
 
 
 def test_densities_are_normalised(stan):

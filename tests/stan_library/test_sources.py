@@ -3,6 +3,7 @@ import re
 import pytest
 
 import tmvn_stan as ts
+from scripts import stan_library
 from tests.reference import ROOT
 from tests.stan_library.engines import run, stan_239
 from tmvn_stan._stan.installation import find_cmdstan
@@ -31,6 +32,21 @@ def test_the_library_as_one_string_compiles(tmp_path):
     (tmp_path / "all.stan").write_text(f"functions {{\n{ts.stan_source()}\n}}\n")
     done = run(find_cmdstan()[0] / "bin" / "stanc", tmp_path / "all.stan")
     assert done.stdout + done.stderr == ""
+
+
+def test_the_single_files_are_current():
+    for path, text in stan_library.render().items():
+        assert path.read_text(encoding="utf-8") == text, "run `make docs`"
+
+
+@pytest.mark.tooling
+def test_the_header_alone_serves_a_current_stan(tmp_path):
+    """As CmdStanR builds it: the header is forced in first, and nothing is generated for it."""
+    stan, folder = stan_239(), ts.include_path() / "cpp"
+    program = ROOT / "examples/ordinal_probit.stan"
+    run(stan / "stanc", "--allow-undefined", f"--include-paths={folder}", f"--o={tmp_path}/model.hpp", program)
+    flags = ["-std=c++17", "-w", "-D_REENTRANT", f"-I{stan}/include", "-fsyntax-only", "-x", "c++"]
+    assert run("g++", *flags, "-include", folder / "tmvn.hpp", tmp_path / "model.hpp").stderr == ""
 
 
 def test_every_function_is_prefixed_and_documented():

@@ -12,9 +12,9 @@ from .._stan.installation import find_cmdstan
 from .demo import paper_example
 
 _ENGINES = {
-    "native": "every method but nuts and goodrich, and all probabilities",
+    "native": "the fit_* models, all probabilities, and every method but nuts and goodrich",
     "embedded": "nuts and goodrich, with no compiler",
-    "cmdstan": "nuts, goodrich, the fit_* models and your own programs",
+    "cmdstan": "nuts, goodrich, NUTS for the fit_* models, and your own programs",
 }
 
 
