@@ -14,7 +14,7 @@ from tests.stan_library.engines import run, stan_239
 from tmvn_stan._cli import main
 from tmvn_stan._samplers.registry import METHODS
 
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PAGES = {path.name: path for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
 CELLS = np.array([[0.5, 1], [2, 0.1], [1, 1]])
 STAN_DATA = {"N": 3, "K": 2, "mu": [0, 0], "L": np.eye(2), "lb": [0, 0], "ub": [np.inf, 3], "y": CELLS}
 STAN_DATA |= {"lower_cell": CELLS, "upper_cell": CELLS + np.array([np.inf, 0])}
@@ -34,10 +34,7 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize(
-    "page",
-    [pytest.param(p, marks=[pytest.mark.cmdstan] * (p == "models.md")) for p in PAGES if blocks(p, "python")],
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 def test_python_examples(page, capsys, tmp_path):
     exec("\n".join(blocks(page, "python")), {})
     assert capsys.readouterr().out or len(list(tmp_path.iterdir())) > 1
@@ -55,6 +52,7 @@ def test_commands(line):
 
 
 @pytest.mark.cmdstan
+@pytest.mark.tooling
 @pytest.mark.parametrize("source", [pytest.param(b, id=p) for p in PAGES for b in blocks(p, "stan")])
 def test_stan_examples(source, tmp_path):
     (tmp_path / "example.stan").write_text(source)

@@ -28,9 +28,9 @@ def a_cmdstan(monkeypatch, tmp_path):
         monkeypatch.setenv("TMVN_STAN_CACHE", str(tmp_path / "cache"))
 
 
-def test_the_readmes_first_example_and_the_doctor(capsys):
+def test_the_readmes_nuts_example_and_the_doctor(capsys):
     names = {}
-    exec(re.search(r"```python\n(.*?)```", README, re.S)[1], names)
+    exec(re.search(r'```python\n([^`]*method="nuts"[^`]*)```', README)[1], names)
     assert names["fit"].engine == "cmdstan"
     assert_mean(names["fit"].draws, names["dist"].mean())
     assert main(["doctor"]) == 0 and "cmdstan: works" in capsys.readouterr().out
