@@ -24,13 +24,11 @@ test-tooling: cmdstan $(VENV)/.developing
 # The newest dependencies. Their CmdStanPy reaches the pinned CmdStan only through tests/stan/posing.py.
 test-newest:
 	test -x $(NEWEST_BIN)/python || "$(NEWEST_PYTHON)" -m venv .venv-newest
-	$(NEWEST_BIN)/python -m pip install --quiet --upgrade --upgrade-strategy=eager --editable '.[test,jax,pymc]'
-	O=1 EXPECTED_CMDSTANPY=2. $(NEWEST_BIN)/python $(PYTEST) tests/*/ -m 'not cmdstan and not tooling'
+	$(NEWEST_BIN)/python -m pip install --quiet --upgrade --upgrade-strategy=eager --editable '.[test,jax,pymc]' numpyro
+	O=1 EXPECTED_CMDSTANPY=2. $(NEWEST_BIN)/python $(PYTEST) tests/[a-z]*/ -m 'not cmdstan and not tooling'
 
 # JAX, and the oldest major version of PyMC. test-newest has the newest of both.
-test-adaptors:
-	test -x $(ADAPTORS_BIN)/python || "$(PYTHON)" -m venv .venv-adaptors
-	$(ADAPTORS_BIN)/python -m pip install --quiet --editable '.[test,jax,pymc]' 'pymc<6' numpyro
+test-adaptors: .venv-adaptors/.installed
 	$(ADAPTORS_BIN)/python $(PYTEST) tests/adaptors
 
 lint: $(VENV)/.developing
@@ -53,8 +51,9 @@ calibration: cmdstan
 findings: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.findings
 
-notebooks: cmdstan $(VENV)/.developing
-	$(BIN)/jupyter execute --inplace examples/*.ipynb
+notebooks: cmdstan $(VENV)/.developing .venv-adaptors/.installed
+	$(BIN)/jupyter execute --inplace $(filter-out %pymc.ipynb,$(wildcard examples/*.ipynb))
+	$(ADAPTORS_BIN)/jupyter execute --inplace examples/*pymc.ipynb
 
 docs: $(VENV)/.installed
 	$(BIN)/python scripts/stan_reference.py
@@ -68,4 +67,9 @@ $(VENV)/.installed: pyproject.toml
 
 $(VENV)/.developing: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
+	touch $@
+
+.venv-adaptors/.installed: pyproject.toml
+	test -x $(ADAPTORS_BIN)/python || "$(PYTHON)" -m venv .venv-adaptors
+	$(ADAPTORS_BIN)/python -m pip install --quiet --editable '.[test,jax,pymc]' 'pymc<6' numpyro
 	touch $@
