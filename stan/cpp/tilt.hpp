@@ -120,6 +120,8 @@ class Tilt {
   // The centre that moves a truncated mean by `move`, or most of the way to its bound.
   Moments moved(int k, double move) const {
     Moments m = at_[k];
+    const double width = (box_.ub[k] - box_.lb[k]) / box_.factor(k, k);
+    if (width < 1e-3 && std::abs(move) * width < m.variance) return moments(k, m.centre + move / m.variance);
     const double here = m.centre + m.mean, spread = std::sqrt(m.variance);
     const double goal = here + clamp(move, -0.9 * std::max(here - unit(box_.lb, k), spread),
                                      0.9 * std::max(unit(box_.ub, k) - here, spread));

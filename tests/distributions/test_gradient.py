@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from numpy import inf
+from scipy import optimize
 
 import tmvn_stan as ts
 from benchmarks.problems import ar1, random_correlation
+from benchmarks.workloads import six_cities
 from tests.stan_library import exact
 from tmvn_stan._integrate.boxes import Boxes
 from tmvn_stan._integrate.gradients import on_fixed_points
@@ -117,3 +119,20 @@ def test_a_sigma_for_each_row_and_leading_axes(D):
 def test_the_error_covers_the_truth():
     found = ts.log_probability_gradient(np.zeros((2000, 5)), (np.eye(5) + 1) / 2, lower=0, seed=1)
     assert 0.92 < (np.abs(found.value + np.log(6)) < 2 * found.error).mean() < 0.98
+
+
+def test_an_optimiser_reaches_the_six_cities_estimates():
+    y, X = six_cities()
+    box, above = {"lower": np.where(y, 0, -inf), "upper": np.where(y, inf, 0)}, np.triu_indices(4, 1)
+
+    def loss(point):
+        Omega = np.eye(4)
+        Omega[above] = Omega.T[above] = point[4:]
+        g = ts.log_probability_gradient(X @ point[:4], Omega, **box, seed=1)
+        return -g.value.sum(), -np.append(np.einsum("nk,nkp->p", g.mu, X), 2 * g.Sigma.sum(0)[above])
+
+    start, bounds = np.repeat([0, 0.5], [4, 6]), [(-2, 2)] * 4 + [(0.45, 0.75)] * 6
+    found = optimize.minimize(loss, start, jac=True, bounds=bounds)
+    expected = [-1.122, -0.078, 0.159, 0.037, 0.585, 0.524, 0.579, 0.687, 0.559, 0.631]
+    np.testing.assert_allclose(found.x, expected, atol=0.003)
+    assert found.fun == pytest.approx(794.74, abs=0.05)

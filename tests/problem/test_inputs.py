@@ -169,7 +169,9 @@ def test_distributions_and_fits_can_be_pickled():
 
 
 def test_import_is_light_and_exports_only_what_it_lists():
-    code = "import sys, tmvn_stan; print(sorted({'numba', 'arviz', 'pandas', 'scipy'} & set(sys.modules)))"
+    code = (
+        "import sys, tmvn_stan; print(sorted({'numba', 'arviz', 'jax', 'pymc', 'scipy'} & set(sys.modules)))"
+    )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
     assert all(getattr(ts, name).__doc__ for name in ts.__all__)
     assert not [name for name in vars(ts) if not name.startswith("_") and name not in ts.__all__]

@@ -12,6 +12,7 @@ from scripts import stan_reference
 from tests.reference import ROOT
 from tests.stan_library.engines import run, stan_239
 from tmvn_stan._cli import main
+from tmvn_stan._results.plots import COLOURS
 from tmvn_stan._samplers.registry import METHODS
 
 PAGES = {path.name: path for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
@@ -73,6 +74,7 @@ def test_the_stan_reference_matches_the_doc_comments():
 def test_the_table_of_methods_matches_the_registry():
     rows = re.findall(r"^\| `(\w+)` (?:\|[^|\n]*){3}\|([^|\n]*)\|$", text("methods.md"), re.M)
     assert {name: re.findall(r"\w+", own) for name, own in rows} == {n: m.options for n, m in METHODS.items()}
+    assert set(METHODS) <= set(COLOURS)
 
 
 def test_the_python_reference_names_everything_public():

@@ -150,3 +150,28 @@ def test_without_cmdstan_nuts_is_embedded_and_the_rest_names_the_installer(progr
     for call in (lambda: ts.compile_model(program), lambda: ts.fit_probit([0, 1], method="nuts")):
         with pytest.raises(RuntimeError, match=r"python -m cmdstanpy\.install_cmdstan"):
             call()
+
+
+@pytest.mark.cmdstan
+def test_the_cpp_path_beside_a_users_header_and_the_two_ways_to_pure_stan(tmp_path):
+    (tmp_path / "both.stan").write_text(
+        "functions {\n#include tmvn/checks.stanfunctions\nint has_header();\n}\n"
+        "generated quantities { int cpp = has_header(); int place = tmvn_impl_first_non_finite([1, inv(0)]'); }"
+    )
+    (tmp_path / "user_header.hpp").write_text(
+        "#include <stan/model/model_header.hpp>\n"
+        "namespace tmvn { struct Layer; }\n"
+        "template <typename T> int is_whole(char (*)[sizeof(T)]) { return 1; }\n"
+        "template <typename T> int is_whole(...) { return 0; }\n"
+        "namespace both_model_namespace { int has_header(std::ostream*) { return is_whole<tmvn::Layer>(0); } }"
+    )
+
+    def outcome(**options):
+        model = ts.compile_model(tmp_path / "both.stan", **options)
+        fit = model.sample(chains=1, iter_sampling=1, fixed_param=True, show_progress=False)
+        return fit.stan_variable("cpp")[0], fit.stan_variable("place")[0]
+
+    assert outcome() == (1, 2)
+    assert outcome(fast=False) == (0, 2)
+    with pytest.warns(UserWarning, match="uses pure Stan"):  # the header refuses to do without infinities
+        assert outcome(cpp_options={"CXXFLAGS_OPTIM": "-D__FAST_MATH__"}) == (0, 2)

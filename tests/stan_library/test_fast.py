@@ -30,14 +30,19 @@ def with_base(function, given, spread=1.5):
     return given | {"z": spread * np.random.default_rng(0).normal(size=size)}
 
 
+def slope_in(name, gradient, given):
+    """An observed cell's bounds can only move together."""
+    if name in ("lb", "ub"):
+        return np.where(given["lb"] == given["ub"], gradient["lb"] + gradient["ub"], gradient[name])
+    return np.tril(gradient[name]) if name == "L" else gradient[name]
+
+
 def assert_alike(found, expected, given, tolerance=1e-7, names=("z", "mu", "L", "lb", "ub")):
-    exact.assert_close(found[0], expected[0], 1e-9, str(given))
+    exact.assert_close(found[0], expected[0], 1e-9, "value")
     for name in set(names) & set(given):
-        one, other = (np.tril(each[1][name]) if name == "L" else each[1][name] for each in (found, expected))
+        one, other = (slope_in(name, each[1], given) for each in (found, expected))
         atol = tolerance * max(1, np.abs(other).max(initial=0))
-        np.testing.assert_allclose(
-            one, other, rtol=0, atol=atol, equal_nan=False, err_msg=f"{name} of {given}"
-        )
+        np.testing.assert_allclose(one, other, rtol=0, atol=atol, equal_nan=False, err_msg=name)
 
 
 @pytest.mark.parametrize("function", ROWWISE)

@@ -44,7 +44,9 @@ def test_the_header_alone_serves_a_current_stan(tmp_path):
     """As CmdStanR builds it: the header is forced in first, and nothing is generated for it."""
     stan, folder = stan_239(), ts.include_path() / "cpp"
     program = ROOT / "examples/ordinal_probit.stan"
-    run(stan / "stanc", "--allow-undefined", f"--include-paths={folder}", f"--o={tmp_path}/model.hpp", program)
+    run(
+        stan / "stanc", "--allow-undefined", f"--include-paths={folder}", f"--o={tmp_path}/model.hpp", program
+    )
     flags = ["-std=c++17", "-w", "-D_REENTRANT", f"-I{stan}/include", "-fsyntax-only", "-x", "c++"]
     assert run("g++", *flags, "-include", folder / "tmvn.hpp", tmp_path / "model.hpp").stderr == ""
 

@@ -75,6 +75,8 @@ def _moved_centre(a: float, b: float, width: float, slope: float, variance: floa
 
     It is solved to rounding, because a nearly singular covariance magnifies any error a million times.
     """
+    if width < 1e-3 and abs(move) * width < variance:  # the mean is linear, and its move is lost to rounding
+        return move / variance
     sd = math.sqrt(variance)
     goal = slope + min(max(move, -0.9 * max(slope - a, sd)), 0.9 * max(b - slope, sd))
     shift, low, high = 0.0, -math.inf, math.inf
