@@ -113,7 +113,10 @@ def _regression(kinds: list[str], is_long: bool, rng: Rng) -> Simulation:
     cuts = np.abs(rng.normal(size=(1 if is_long else count, 2))).cumsum(axis=1)
     latent = beta[0] + x * beta[1] + rng.multivariate_normal(np.zeros(count), Omega, ROWS) * sigma
     priors = PRIORS | {"lkj_eta": ETA} | ({"sigma_scale": 1} if has_sigma.any() else {})
-    how = GIBBS | {"seed": rng, "priors": priors | ({"cutpoint_scale": 1} if "ordinal" in kinds else {})}
+    how: dict[str, Any] = GIBBS | {
+        "seed": rng,
+        "priors": priors | ({"cutpoint_scale": 1} if "ordinal" in kinds else {}),
+    }
     if is_long:
         table = pd.DataFrame(
             {"y": _column(kinds[0], latent.ravel(), np.append(0, cuts), rng), "x": x.ravel()}
@@ -143,7 +146,7 @@ def _choice(rng: Rng) -> Simulation:
         {"price": price.ravel(), "chose": (utility == utility.max(axis=1, keepdims=True)).ravel()}
     )
     table["id"], table["brand"] = np.indices(price.shape).reshape(2, -1)
-    how = GIBBS | {"priors": {"beta_scale": 0.6, "lkj_eta": ETA}, "seed": rng}
+    how: dict[str, Any] = GIBBS | {"priors": {"beta_scale": 0.6, "lkj_eta": ETA}, "seed": rng}
     fit = ts.fit_choice("chose ~ price", table[offered.ravel()], subject="id", alternative="brand", **how)
     gaps = root[1:] - root[0]
     sigma = np.linalg.norm(gaps, axis=1)

@@ -29,7 +29,7 @@ class Contest(NamedTuple):
     peers: dict[str, Peer]
 
 
-def _peer(task: str, count: int, X: Array, **arrays: Any) -> tuple[Array, float]:
+def _peer(task: str, count: int, X: np.ndarray, **arrays: Any) -> tuple[Array, float]:
     """The first tenth is warm-up."""
     out = run_r(task, _CAP, count=count, X=X, terms=X.shape[1], **arrays)
     return out[1:].reshape(count, -1)[None, count // 10 :], out[0]

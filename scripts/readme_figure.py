@@ -5,7 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import tmvn_stan as ts
-from tmvn_stan._samplers.registry import METHODS
+from tmvn_stan._results.plots import COLOURS
 
 
 def main() -> None:
@@ -19,7 +19,7 @@ def main() -> None:
     }
     for panel, (title, (dist, method)) in zip(figure.subplots(1, 3), examples.items()):
         x, y = dist.sample(method=method, seed=1).draws.reshape(-1, 2).T
-        panel.scatter(x, y, s=3, alpha=0.4, linewidths=0, color=METHODS[method].colour)
+        panel.scatter(x, y, s=3, alpha=0.4, linewidths=0, color=COLOURS[method])
         panel.set(title=f"{title}: {method}", xlabel="y[0]", ylabel="y[1]")
         panel.ticklabel_format(useOffset=False)
         panel.locator_params(nbins=4)

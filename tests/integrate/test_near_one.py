@@ -28,7 +28,8 @@ def complement(dim, rho, bound, df=inf, two_sided=False):
 
 @pytest.mark.parametrize(
     ("dim", "rho", "bound", "df"),
-    [(1, 0.5, 30, inf), (2, 0.9, 9, inf), (2, 0.5, 1e6, 4), (5, 0.9, 4, inf), (10, 0.99, 4, inf), (6, 0.5, 37, inf),
+    [(1, 0.5, 30, inf), (2, 0.9, 9, inf), (2, 0.5, 1e6, 4), (5, 0.9, 4, inf), (10, 0.99, 4, inf),
+     (6, 0.5, 37, inf),
      (30, 0.9, 2.4, inf), (30, 0.8, 36, inf), (4, 0.6, 50, 5), (20, 0.6, 1e40, 3), (5, 0.5, 2.1, inf)],
 )  # fmt: skip
 @pytest.mark.parametrize("two_sided", [False, True])

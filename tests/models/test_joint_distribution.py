@@ -1,4 +1,4 @@
-"""Geweke's (2004) test: alternating new data with a kernel's step must leave the parameters with their prior."""
+"""Geweke's (2004) test: alternating new data with a kernel's step must keep the prior."""
 
 from dataclasses import replace
 

@@ -156,14 +156,16 @@ def test_without_cmdstan_nuts_is_embedded_and_the_rest_names_the_installer(progr
 def test_the_cpp_path_beside_a_users_header_and_the_two_ways_to_pure_stan(tmp_path):
     (tmp_path / "both.stan").write_text(
         "functions {\n#include tmvn/checks.stanfunctions\nint has_header();\n}\n"
-        "generated quantities { int cpp = has_header(); int place = tmvn_impl_first_non_finite([1, inv(0)]'); }"
+        "generated quantities { int cpp = has_header(); int place = tmvn_impl_first_non_finite([1, "
+        "inv(0)]'); }"
     )
     (tmp_path / "user_header.hpp").write_text(
         "#include <stan/model/model_header.hpp>\n"
         "namespace tmvn { struct Layer; }\n"
         "template <typename T> int is_whole(char (*)[sizeof(T)]) { return 1; }\n"
         "template <typename T> int is_whole(...) { return 0; }\n"
-        "namespace both_model_namespace { int has_header(std::ostream*) { return is_whole<tmvn::Layer>(0); } }"
+        "namespace both_model_namespace { int has_header(std::ostream*) { return is_whole<tmvn::Layer>(0); "
+        "} }"
     )
 
     def outcome(**options):

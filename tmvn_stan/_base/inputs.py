@@ -39,7 +39,8 @@ def _text_in(name: str, value: Any) -> str | None:
             columns = axis_labels(value, 1) or range(cells.shape[1] if cells.ndim == 2 else 0)
             column = columns[index[1]] if cells.ndim == 2 else getattr(value, "name", None)
             where = "it" if column is None else f"its column {column!r}"
-            return f"{name} must be real numbers, but {where} holds the text {cell[:40]!r}. {_MENDS.get(name, '')}".strip()
+            mend = _MENDS.get(name, "")
+            return f"{name} must be real numbers, but {where} holds the text {cell[:40]!r}. {mend}".strip()
     return None
 
 

@@ -26,7 +26,7 @@ from .._running.plan import Plan, make_plan, spawn_seeds
 from .._running.progress import monitored
 from .._running.workers import on_executor
 from .._samplers.registry import METHODS, check_options, run_method
-from .._samplers.tilted_blocks import LEAST_ROWS
+from .._samplers.tilted_blocks import LEAST_DRAWS
 from .truncated import TruncatedMVN, TruncatedMVT
 
 if TYPE_CHECKING:
@@ -92,19 +92,15 @@ def _compile(name: str, df: float, draws: int, options: dict[str, Any]) -> None:
     plan = Plan(8, 20, 1, spawn_seeds(0, 1), 1, progress=False)
     with collecting_warnings():
         for method in ("rejection", "tilting", "gibbs", "hmc") if name == "auto" else (name,):
-            # Tilting has another kernel for long runs.
-            run_method(
-                method,
-                toy,
-                replace(plan, draws=min(draws, LEAST_ROWS)) if method == "tilting" else plan,
-                kept,
-            )
+            run_method(method, toy, plan, kept)
+            if method == "tilting" and draws >= LEAST_DRAWS:  # it has another kernel for long runs
+                run_method(method, toy, replace(plan, draws=LEAST_DRAWS), kept)
 
 
 def _trial(problem: Problem, name: str, plan: Plan, options: dict[str, Any]) -> _Trial:
     try:
         if not METHODS[name].refuse(reduce_problem(problem).form):
-            _compile(name, problem.df, plan.draws * (plan.thin or 1), options)
+            _compile(name, problem.df, plan.chains * plan.draws * (plan.thin or 1), options)
         start = time.perf_counter()
         with collecting_warnings() as messages:
             reduction = reduce_problem(problem)

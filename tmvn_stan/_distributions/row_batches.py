@@ -112,7 +112,7 @@ class Workers:
         return self.run(partial(_integrate, rtol, max_points), boxes, seed, np.empty((count, 2)), block)
 
     def differentiate(self, boxes: Boxes, rtol: float, max_points: int, seed: Seed) -> list[Array]:
-        """What `integrate` gives, and the gradients in the mean, the two bounds and the flattened covariance."""
+        """What `integrate` gives, and the gradients in the mean, both bounds and the flat covariance."""
         count, dim = boxes.mean.shape
         out, work = np.empty((count, 2 + dim * (3 + dim))), partial(_differentiate, rtol, max_points)
         return np.split(

@@ -49,7 +49,7 @@ def _stacked_covariances(name: str, given: Any, labels: Labels) -> Array:
         raise ValueError(
             f"Row-wise calls need a positive definite Sigma, but {where} is not. {_OWN_PROBLEMS}"
         ) from None
-    return np.linalg.inv(stack) if name == "precision" else stack
+    return np.asarray(np.linalg.inv(stack), float) if name == "precision" else stack
 
 
 def read_rows(mu: Any, spreads: dict[str, Any], lower: Any, upper: Any, D: Any, df: Any) -> Rows:
@@ -83,7 +83,8 @@ def read_rows(mu: Any, spreads: dict[str, Any], lower: Any, upper: Any, D: Any, 
     reduction, count, dim = reduce_problem(problem), len(problem.lower), problem.dim
     if reduction.rank < dim or len(reduction.rows) < count:
         raise ValueError(
-            f"Row-wise calls need a positive definite Sigma and linearly independent rows of D. {_OWN_PROBLEMS}"
+            "Row-wise calls need a positive definite Sigma and linearly independent rows of D. "
+            f"{_OWN_PROBLEMS}"
         )
     arrays = {"mu": as_array("mu", tidy("mu", mu, problem.labels))}
     arrays |= {

@@ -44,7 +44,8 @@ def rvs_rows(
 ) -> Array:
     """An exact draw for each of N problems, as ``(*size, N, dim)``.
 
-    `mu`, `Sigma` and the bounds may have any leading axes in place of N, which broadcast. A cell with ``lower == upper`` is
+    `mu`, `Sigma` and the bounds may have any leading axes in place of N, which broadcast.
+    A cell with ``lower == upper`` is
     observed: it is returned as it is, and the others are drawn given it. `df` makes it a Student-t.
     `cores` and `executor` do not change the draws.
     """
@@ -99,7 +100,8 @@ def _check(boxes: Boxes, density: bool, value: Array, error: Array, rtol: float,
     if observed.any() and not density:
         value[observed], error[observed] = -np.inf, 0.0
         warn(
-            f"{observed.sum():,} rows have a cell with lower == upper, and so probability 0. See density=True."
+            f"{observed.sum():,} rows have a cell with lower == upper, and so probability 0. "
+            "See density=True."
         )
     collapsed = ~(error <= np.maximum(COLLAPSED_ERROR, 1e-12 * np.abs(value)))
     if collapsed.any():
@@ -110,7 +112,8 @@ def _check(boxes: Boxes, density: bool, value: Array, error: Array, rtol: float,
     missed = ~(error <= np.where(observed, max(rtol, 1e-9), wanted))
     if missed.any():
         warn(
-            f"{missed.sum():,} rows, row {missed.argmax()} first, have an error above rtol={rtol:g}. Raise max_points."
+            f"{missed.sum():,} rows, row {missed.argmax()} first, have an error above rtol={rtol:g}. "
+            "Raise max_points."
         )
 
 

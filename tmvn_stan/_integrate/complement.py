@@ -112,7 +112,8 @@ class Union:
         shares, used = self.sums / self.count, REPLICATES * self.count
         # The second term stands for overlaps too rare to have been met.
         error = math.hypot(ERROR_FACTOR * shares.std(ddof=1) / math.sqrt(REPLICATES), 1 / used)
-        return (*map(float, _from_complement(self.total * shares.mean(), self.total * error)), used, math.inf)
+        value, error = map(float, _from_complement(self.total * shares.mean(), self.total * error))
+        return value, error, used, math.inf
 
 
 def splits_well(cov: Array) -> bool:

@@ -87,7 +87,7 @@ def _above(reduction: Reduction, x: Array, normaliser: float, rtol: float) -> fl
     moving = reduction.moving[axes]
     rough = np.exp(_log_shares(problem, lower[moving], upper[moving], reduction.rank, 0.05) - normaliser)
     total = rough.sum()
-    for term in np.flatnonzero(rough * 0.05 * len(rough) ** 0.5 > rtol * total):
+    for term in np.flatnonzero(rough * 0.05 * len(rough) ** 0.5 > rtol * total).tolist():
         bounds, allowed = (lower[moving][[term]], upper[moving][[term]]), rtol * (total / rough[term]) ** 0.5
         rough[term] = math.exp(_log_shares(problem, *bounds, reduction.rank, allowed)[0] - normaliser)
     return float(rough.sum())

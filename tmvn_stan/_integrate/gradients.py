@@ -86,7 +86,7 @@ def on_fixed_points(
 
 
 class SimilarBoxes:
-    """Integrates the same rows at many nearby parameters, on as many points as each needed at a few of them."""
+    """Integrates the same rows at many nearby parameters, each on the points that it needed at a few."""
 
     def __init__(self, samples: list[Boxes], rtol: float, seed: np.random.SeedSequence) -> None:
         count, self.dim = samples[0].mean.shape

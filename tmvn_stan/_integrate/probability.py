@@ -145,11 +145,8 @@ class _Race:
     def run(self, method: str, wanted: Callable[[float], float], share: float = 1.0) -> _Result:
         """With a `share` of the default budget it is a pilot."""
         estimator = (ESTIMATORS | _RIVALS)[method](self.form, self.rng, self.monitor)
-        budget = self.max_points or estimator.affordable
-        budget, floor = (
-            min(budget if share == 1 else min(budget, share * estimator.affordable), _MOST_POINTS),
-            0.0,
-        )
+        allowed = min(self.max_points or estimator.affordable, _MOST_POINTS)
+        budget, floor = allowed if share == 1 else min(allowed, share * estimator.affordable), 0.0
         for _ in range(64):
             value, spread, used, effective = estimator.refine()
             # Stopping favours a spread that is low by chance, so distrust a steep fall from the last one.
@@ -243,7 +240,8 @@ def log_probability_of(
         doubt = " An error this large is itself unreliable." if error > 0.1 else ""
         relative = error / wanted(value) * rtol if wanted(value) else math.inf
         warn(
-            f"After {found.used:,} points the relative error is {relative:.2g}, above rtol={rtol:g}.{doubt} {advice}"
+            f"After {found.used:,} points the relative error is {relative:.2g}, "
+            f"above rtol={rtol:g}.{doubt} {advice}"
         )
     return Estimate(value, error, "qmc" if found.method == "untilted" else found.method)
 

@@ -66,13 +66,15 @@ def _by_particles(problem: SparseProblem, rtol: float, max_points: int | None, s
             count, floor = grown // 8 * 8, 0.6 * spread * math.sqrt(count / grown) if sound else 0.0
     if not sound:
         raise Collapsed(
-            f"The weights collapsed: with {count * REPLICATES:,} points the replicates' log estimates still have "
+            f"The weights collapsed: with {count * REPLICATES:,} points the replicates' log estimates still "
+            "have "
             f"an sd of {logs.std(ddof=1):.2g}, so their mean means nothing. Raise max_points."
         )
     error = max(error, unseen)
     if error > rtol:
         warn(
-            f"After {count * REPLICATES:,} points the relative error is {error:.2g}, above rtol={rtol:g}. Raise max_points."
+            f"After {count * REPLICATES:,} points the relative error is {error:.2g}, above rtol={rtol:g}. "
+            "Raise max_points."
         )
     return Estimate(min(value, 0.0), error, "smc")
 

@@ -20,8 +20,9 @@ from .._samplers import costs
 
 _VARIANCE_DRAWS = 256
 _MOST_ROUNDS = 60
-# Where neighbours' bounds bind together, plain sites count one wall many times, and the proposal is too narrow.
-# A power counts so many as one (Cunningham, Hennig and Lacoste-Julien 2011), and a firmness under 1 widens it.
+# Where neighbours' bounds bind together, plain sites count one wall many times, and the proposal is too
+# narrow. A power counts so many as one (Cunningham, Hennig and Lacoste-Julien 2011), and a firmness
+# under 1 widens it.
 _SETTINGS = ((1.0, 1.0), (1.0, 0.7), (2.5, 0.6), (6.0, 0.5), (15.0, 0.5), (40.0, 0.5))
 _PILOT_RUNS, _PILOT_PARTICLES = 8, 96
 _MOST_PARTICLE_VALUES = 2**24

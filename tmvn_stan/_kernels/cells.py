@@ -160,7 +160,7 @@ def one_sided_draws(
 
 @vectorised
 def _lower_tail(mean: float, per_sd: float, lower: float, upper: float) -> tuple[float, float, float]:
-    """The sign that mirrors an interval into the lower tail, the mass below it, and its own; 0 if too fine."""
+    """The sign that mirrors an interval to the left, the mass below it, and its own; 0 if too fine."""
     a, b = (lower - mean) * per_sd, (upper - mean) * per_sd
     below, top = lanes.cdf(min(a, -b)), lanes.cdf(min(b, -a))
     return (

@@ -97,7 +97,7 @@ def parents_first(starts: Indices, columns: Indices, targets: Indices) -> Indice
 
 @allocating
 def share_slots(starts: Indices, columns: Indices) -> Indices:
-    """A slot for each variable, which is given out again once its last child has read it. Rows hold their diagonal."""
+    """A slot for each variable, reused once its last child has read it. Rows hold their diagonal."""
     count, spare, used = len(starts) - 1, 0, 0
     last_use, slots, free = np.arange(count), np.empty(count, np.intp), np.empty(count, np.intp)
     for i in range(count):

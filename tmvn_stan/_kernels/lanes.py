@@ -111,7 +111,7 @@ def hashed_bits(key: Any, counter: int) -> Any:
 
 
 @looping
-def fill_uniform(key: int, out: Array) -> None:
+def fill_uniform(key: int | np.int64, out: Array) -> None:
     """Strictly between 0 and 1. Unlike a generator's, these calls do not wait on each other."""
     for i in range(len(out)):
         bits = (hashed_bits(key, i) >> np.uint64(12)) | np.uint64(0x3FF0000000000000)

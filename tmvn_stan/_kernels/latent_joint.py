@@ -112,7 +112,7 @@ def draw_pooled_gaps(
     joint: Joint,
     scratch: Scratch,
 ) -> None:
-    """Each gap between shared cutpoints, with the latent values in it stretched and those above it carried."""
+    """Each gap between shared cutpoints, stretching the latent values in it and carrying those above."""
     count, residuals, cutpoints = len(state.sigma), state.features[own_count(state) :], state.cutpoints
     if not _invert_covariance(state, joint):
         return
@@ -143,7 +143,7 @@ def draw_pooled_gaps(
 
 @kernel
 def _slice_gap(rng: Rng, old: float, inside: int, slope: float, curvature: float) -> float:
-    """From the density gap^inside exp(-slope d - curvature d^2 / 2), for d = gap - old, by Neal's (2003) slice."""
+    """From the density gap^inside exp(-slope d - curvature d^2 / 2), for d = gap - old (Neal 2003)."""
     floor, width = -exponential(rng), 20.0 / math.sqrt(inside + 1.0)
     left = -width * uniform(rng)
     right = left + width
@@ -160,7 +160,7 @@ def _slice_gap(rng: Rng, old: float, inside: int, slope: float, curvature: float
 def set_choice_bounds(k: int, handicaps: Array, cells: SortedCells, state: State, scratch: Scratch) -> None:
     """A chosen utility lies above the best of its rivals, and any other below it.
 
-    `handicaps` is 0 for an alternative on offer, and else -FAR. Its last row is for the one whose utility is 0.
+    `handicaps` is 0 for an alternative on offer, and else -FAR. Its last row is for the utility of 0.
     """
     best, count = scratch.rows[SPARE], len(state.sigma)
     for n in range(len(best)):

@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from .._base.types import Array, Rng
 from . import cells as terms
 from .jit import inlined, kernel
@@ -20,6 +22,7 @@ from .variates import gaussian
 OFFSET, SLOPES, SORTED, SORTED_SLOPES, SPARE, OTHER_SPARE, SHARES, MEANS, _, MASSES, _, LAST_ROW = range(12)
 # Rows of Scratch.small.
 WEIGHTS, PULLS, DIRECTION, CUT_SLOPES, POINT, TRIAL, GRADIENT, MOMENTUM, LAST_SMALL = range(9)
+Slot = int | np.intp  # 0 for the current point, and 1 for the proposed one
 SCALE_SPREAD = 0.1  # the prior sd of a choice model's log variance, which no result depends on
 _MISSING_MEMORY = -0.7
 
@@ -104,7 +107,7 @@ def write_point(
 
 @kernel
 def _likelihood(
-    k: int, slot: int, per_sd: float, cells: SortedCells, state: State, scratch: Scratch
+    k: int, slot: Slot, per_sd: float, cells: SortedCells, state: State, scratch: Scratch
 ) -> tuple[float, float]:
     """At the slot's means. Returns it and its slope in log(per_sd), and fills in SLOPES and CUT_SLOPES."""
     rows, total, stretch = scratch.rows, 0.0, 0.0
@@ -190,7 +193,7 @@ def _choice_prior(
 
 @kernel
 def log_posterior(
-    k: int, point: Array, slot: int, cells: SortedCells, priors: Priors, state: State, scratch: Scratch
+    k: int, point: Array, slot: Slot, cells: SortedCells, priors: Priors, state: State, scratch: Scratch
 ) -> float:
     """Up to a constant. Writes the point into the state, and fills in GRADIENT and the slot's rows."""
     own, others, small = own_count(state), len(state.sigma) - 1, scratch.small

@@ -106,7 +106,7 @@ def _draw_in_lanes(
     a: float,
     b: float,
     two_sided: bool,
-    weight_only: bool,
+    weight_only: bool | np.bool_,
     eta: float,
     mixing: Array,
     centres: Array,
@@ -142,7 +142,7 @@ def draw_at_centres(
     b: float,
     width: float,
     eta: float,
-    weight_only: bool,
+    weight_only: bool | np.bool_,
     mixing: Array,
     centres: Array,
     points: Array,
@@ -169,13 +169,13 @@ def draw_variable(
     width: float,
     root: Array,
     eta: float,
-    weight_only: bool,
+    weight_only: bool | np.bool_,
     mixing: Array,
     points: Array,
     log_weight: Array,
     centres: Array,
 ) -> None:
-    """Variable k of `add_log_weights`, with its bounds measured from its mean. `weight_only` needs no tilt."""
+    """Variable k of `add_log_weights`, with bounds measured from its mean. `weight_only` needs no tilt."""
     unit = 1.0 / root[k, k]
     a, b, width = low * unit, high * unit, width * unit
     set_centres(root, k, eta, points, centres)

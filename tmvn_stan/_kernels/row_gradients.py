@@ -27,7 +27,7 @@ class Gradients(NamedTuple):
 
 @allocating
 def _in_given_order(cov: Array, lower: Array, upper: Array) -> tuple[Indices, Array]:
-    """Observed cells, bounded ones, and then the rest. The factor is NaN unless `cov` is positive definite."""
+    """Observed cells, bounded ones, then the rest. The factor is NaN unless `cov` is definite."""
     order, factor, at = np.empty(len(cov), np.intp), np.zeros(cov.shape), 0
     for kind in range(3):
         for i in range(len(cov)):

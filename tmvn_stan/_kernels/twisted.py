@@ -97,7 +97,7 @@ def _draw_plain(noise: Array, turn: int, diagonal: float, sums: Array, out: Arra
 def refit_sites(
     pattern: Pattern, twist: Twist, noise: Array, power: float, particles: Array, sites: Array
 ) -> float:
-    """Expectation propagation (Minka 2001): `sites` gets the tau and gamma that match each variable's moments.
+    """Expectation propagation (Minka 2001): `sites` gets the tau and gamma that match the moments.
 
     The variances come from fixed normal `noise`. Returns the approximate log-probability.
     """
@@ -105,7 +105,7 @@ def refit_sites(
     for k in range(len(twist.tau)):
         last, tau, gamma, own = pattern.starts[k + 1] - 1, twist.tau[k], twist.gamma[k], twist.own[k]
         _earlier_sum(pattern, twist.V, k, particles, sums)
-        turn = np.int64(lanes.hashed_bits(1, k) % np.uint64(len(noise) - len(sums)))
+        turn = int(lanes.hashed_bits(1, k) % np.uint64(len(noise) - len(sums)))
         spread = _draw_plain(noise, turn, twist.V[last], sums, particles[pattern.slots[k]])
         whole = (own + tau) / (1.0 + spread)
         cavity = max((own - tau * spread) / (1.0 + spread) - (power - 1.0) * tau, 0.05 * min(own, whole))

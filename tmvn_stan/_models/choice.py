@@ -177,7 +177,7 @@ def fit_choice(
         formula, table, grid, [subject, alternative, *[weights] * isinstance(weights, str)]
     )
     rows, counts = (
-        read.choices(table, *matrices, grid),
+        read.choices(table, matrices[0], matrices[1], grid),
         grid.by_subject("weights", read_weights(weights, table)),
     )
     if (counts % 1).any():

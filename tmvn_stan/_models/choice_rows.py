@@ -55,7 +55,8 @@ class ChoiceReader:
         totals, known = np.nansum(picks, axis=1), ~np.isnan(picks).all(axis=1)
         if (wrong := known & (totals != 1)).any():
             raise ValueError(
-                f"{self.subject} {grid.subjects[wrong.argmax()]!r} has {totals[wrong.argmax()]:.0f} chosen alternatives. "
+                f"{self.subject} {grid.subjects[wrong.argmax()]!r} has {totals[wrong.argmax()]:.0f} chosen "
+                "alternatives. "
                 f"Each needs exactly one, or {self.column!r} missing throughout."
             )
         by_subject = [

@@ -31,7 +31,7 @@ class Likelihood(NamedTuple):
     gains: Array
     goals: Array
     rest: float
-    count: int
+    rows: int
     sigma_scale: float
 
 
@@ -39,12 +39,12 @@ class Likelihood(NamedTuple):
 def _draw_sigma(rng: Rng, data: Likelihood, squares: float, sigma: float) -> float:
     """By Neal's (2003) slice on its logarithm."""
     misfit, size = 0.5 * squares / sigma**2, 0.5 * (sigma / data.sigma_scale) ** 2
-    floor, width = -exponential(rng), 20.0 / math.sqrt(data.count)
+    floor, width = -exponential(rng), 20.0 / math.sqrt(data.rows)
     left = -width * uniform(rng)
     right = left + width
     for _ in range(200):
         step = left + (right - left) * uniform(rng)
-        if (1 - data.count) * step - misfit * math.expm1(-2.0 * step) - size * math.expm1(2.0 * step) > floor:
+        if (1 - data.rows) * step - misfit * math.expm1(-2.0 * step) - size * math.expm1(2.0 * step) > floor:
             return sigma * math.exp(step)
         left, right = (step, right) if step < 0.0 else (left, step)
     return sigma

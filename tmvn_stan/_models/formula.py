@@ -54,7 +54,8 @@ def complete_column(table: pd.DataFrame, name: Hashable) -> pd.Series:
         gaps |= values.astype(str).str.strip() == ""
     if gaps.any():
         raise ValueError(
-            f"The column {name!r} is missing in {listed_rows(table, gaps)}. Fill it in, or drop those rows yourself."
+            f"The column {name!r} is missing in {listed_rows(table, gaps)}. Fill it in, "
+            "or drop those rows yourself."
         )
     return values
 
@@ -201,6 +202,7 @@ class Terms:
             )
             if unseen:
                 raise ValueError(
-                    f"The column {name!r} has the level {unseen[0]!r}, which the fit never saw. It knows {state['categories'][:20]}."
+                    f"The column {name!r} has the level {unseen[0]!r}, which the fit never saw. "
+                    f"It knows {state['categories'][:20]}."
                 )
         return _as_matrix(_evaluated(lambda: self.spec.get_model_matrix(frame, context={})), table)

@@ -71,6 +71,7 @@ def with_enough_points(
         warn(message)
     if not error <= _TOLERATED_ERROR:
         warn(
-            f"With points={count}, integration error may shift the estimates by {error:.2g} posterior sds. Raise points."
+            f"With points={count}, integration error may shift the estimates by {error:.2g} posterior sds. "
+            "Raise points."
         )
     return drawn, replace(sampled, info=sampled.info | {"points": count, "integration_error": error})

@@ -62,7 +62,8 @@ def _mixed_units(units: dict[tuple[int, ...], str]) -> dict[tuple[int, ...], str
         tallies.setdefault(index[1:], Counter())[unit] += 1
     usual = {column: tally.most_common(1)[0][0] for column, tally in tallies.items()}
     return {
-        index: f"The column mixes {usual[index[1:]] or 'no unit'} with {unit or 'no unit'}. Give it one unit throughout."
+        index: f"The column mixes {usual[index[1:]] or 'no unit'} with {unit or 'no unit'}. "
+        "Give it one unit throughout."
         for index, unit in units.items()
         if unit != usual[index[1:]]
     }
@@ -128,7 +129,7 @@ def parse_censored(
     for index, cell in np.ndenumerate(cells):
         try:
             reading = (read_text if isinstance(cell, str) else read_cell)(cell, decimal, thousands)
-            lower[index], upper[index] = _bounds(reading, limit[index], log)
+            lower[index], upper[index] = _bounds(reading, float(limit[index]), log)
         except ValueError as error:
             faults[index] = str(error)
             continue

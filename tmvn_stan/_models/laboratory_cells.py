@@ -25,7 +25,8 @@ _WITH_LIMIT = re.compile(
 )
 _FLAG = r"(?: ?\(?(?P<{}>uj|u|j[+-]?|nd)(?![\w/])\)?)?"
 _LIMIT = re.compile(
-    rf"(?P<side>[<>]=?|=[<>]|=|) ?(?P<value>{_NUMBER})(?P<plus> ?\+)?{_FLAG.format('flag')}{_UNIT}{_FLAG.format('late')}"
+    rf"(?P<side>[<>]=?|=[<>]|=|) ?(?P<value>{_NUMBER})(?P<plus> ?\+)?"
+    rf"{_FLAG.format('flag')}{_UNIT}{_FLAG.format('late')}"
 )
 _INTERVAL = re.compile(rf"({_NUMBER}) ?(?:to|-) ?({_NUMBER}){_UNIT}")
 _MISSING = {

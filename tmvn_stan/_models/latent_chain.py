@@ -67,8 +67,8 @@ def _sorted_cells(cells: Cells, scales: Scales, sigma: Array) -> tuple[SortedCel
     padded = {start: start + 2 * place + 1 for place, start in enumerate(scales.sets)}
     first_gap = np.array([padded.get(start, -1) for start in scales.first_cutpoint], np.intp)
     gaps = np.where(first_gap >= 0, scales.levels - 2, -1).astype(np.intp)
-    level = np.zeros((len(kind), 0)) if cells.level is None else np.take_along_axis(cells.level.T, rows, 1)
-    level = np.ascontiguousarray((level + first_gap[:, None] - 1).clip(0), np.uint32)
+    codes = np.zeros((len(kind), 0)) if cells.level is None else np.take_along_axis(cells.level.T, rows, 1)
+    level = np.ascontiguousarray((codes + first_gap[:, None] - 1).clip(0), np.uint32)
     pooled = bool(len(padded) < (first_gap >= 0).sum())
     layout = SortedCells(
         starts.astype(np.intp), np.ascontiguousarray(rows, np.uint32), level, first_gap, gaps, pooled

@@ -42,13 +42,15 @@ class Grid:
         place = pd.Index(places).get_indexer(values)
         if (place < 0).any():
             raise ValueError(
-                f"The column {within!r} has the level {values[place < 0].tolist()[0]!r}, which the fit never saw. It knows {list(places)}."
+                f"The column {within!r} has the level {values[place < 0].tolist()[0]!r}, "
+                f"which the fit never saw. It knows {list(places)}."
             )
         cell = pd.Index(row * len(places) + place)
         if cell.has_duplicates:
             first = int(np.argmax(cell.duplicated()))
             raise ValueError(
-                f"{subject} {subjects.tolist()[row[first]]!r} has {within} {places[place[first]]!r} more than once, in "
+                f"{subject} {subjects.tolist()[row[first]]!r} has {within} {places[place[first]]!r} more "
+                "than once, in "
                 f"{listed_rows(table, cell == cell[first])}. Keep one of them."
             )
         return cls(tuple(subjects.tolist()), places, row, place)
@@ -69,6 +71,7 @@ class Grid:
         differs = first[self.row] != values
         if differs.any():
             raise ValueError(
-                f"{name} must be the same in all of a subject's rows, but varies for {self.subjects[self.row[differs.argmax()]]!r}."
+                f"{name} must be the same in all of a subject's rows, "
+                f"but varies for {self.subjects[self.row[differs.argmax()]]!r}."
             )
         return first

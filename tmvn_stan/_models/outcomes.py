@@ -70,7 +70,8 @@ def _infer(values: pd.Series) -> str:
     ):
         return "censored"
     raise ValueError(
-        f"The outcome {values.name!r} has {len(levels)} unordered levels, such as {levels[:4]}. If they have an "
+        f"The outcome {values.name!r} has {len(levels)} unordered levels, such as {levels[:4]}. "
+        "If they have an "
         "order, make it an ordered categorical. If they are alternatives, use fit_choice."
     )
 
@@ -176,7 +177,10 @@ class Outcome:
         try:
             lower, upper = parse_censored(values, log=self.log_base is not None)
         except ValueError as error:
-            advice = " parse_censored takes that option; pandas.arrays.IntervalArray.from_arrays makes a column of its bounds."
+            advice = (
+                " parse_censored takes that option; "
+                "pandas.arrays.IntervalArray.from_arrays makes a column of its bounds."
+            )
             raise ValueError(str(error) + advice * bool(re.search("limits=|decimal=", str(error)))) from None
         unit = np.log(self.log_base or np.e)
         return lower.to_numpy() / unit, upper.to_numpy() / unit

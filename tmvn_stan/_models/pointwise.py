@@ -92,7 +92,8 @@ def pointwise_fits(values: int) -> bool:
     """Whether ArviZ's pointwise groups may be made; warns if not."""
     if values > MAX_POINTWISE_VALUES:
         warn(
-            f"Log-likelihoods and predictions would pass {MAX_POINTWISE_VALUES:,} values and are left out. Keep fewer draws."
+            f"Log-likelihoods and predictions would pass {MAX_POINTWISE_VALUES:,} values and are left out. "
+            "Keep fewer draws."
         )
     return values <= MAX_POINTWISE_VALUES
 

@@ -181,7 +181,7 @@ def fit_regression(
         raise ValueError("The formula has no terms. Write '~ 1' for an intercept alone.")
     if both := [each.column for each in outcomes if each.column in terms.variables]:
         raise ValueError(f"The column {both[0]!r} stands on both sides of the formula.")
-    read = _Reader(outcomes, terms, subject, occasion, grid and grid.places)
+    read = _Reader(outcomes, terms, subject, occasion, None if grid is None else grid.places)
     rows, scales, counts = read.rows(table, X, grid), read.scales(), read_weights(weights, table)
     counts = counts if grid is None else grid.by_subject("weights", counts)
     check_keys(priors, scales)

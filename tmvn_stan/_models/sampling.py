@@ -50,7 +50,7 @@ class Sampling:
     def run_nuts(
         self, program: str, data: dict[str, Any], variables: tuple[str, ...], *, dense: bool
     ) -> Table:
-        settings = {
+        settings: dict[str, Any] = {
             "metric": "dense_e" if dense else "diag_e",
             "init_radius": 0.5,
             "digits": 17 if dense else 12,
@@ -83,7 +83,8 @@ def read_sampling(
     for key in options:
         if key not in known:
             raise ValueError(f"There is no option {key!r}. The options for sampling are {', '.join(known)}.")
-    given = {"draws": 1000, "chains": 4} | {key: options[key] for key in _PLAN_OPTIONS if key in options}
+    given: dict[str, Any] = {"draws": 1000, "chains": 4}
+    given |= {key: options[key] for key in _PLAN_OPTIONS if key in options}
     plan = make_plan(100, seed=seed, **given)
     default = "nuts" if method is None and nuts_can and has_cmdstan() else "gibbs"
     chosen = default if method is None else as_choice("method", method, ("nuts", "gibbs"))

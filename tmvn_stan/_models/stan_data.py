@@ -29,5 +29,5 @@ def run_program(
     variables = ("beta", "sigma", "Omega", "cutpoints", "integrals")
     table = sampling.run_nuts(program, data | {"M": points}, variables, dense=dense)
     cutpoints = table.variable("cutpoints") if data.get("T") else np.empty((*table.values.shape[:2], 0))
-    drawn = Parameters(*map(table.variable, variables[:3]), cutpoints)
+    drawn = Parameters(table.variable("beta"), table.variable("sigma"), table.variable("Omega"), cutpoints)
     return drawn, Sampled.by_nuts(table, form=form), table.variable("integrals")

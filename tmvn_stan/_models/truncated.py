@@ -82,7 +82,10 @@ def _sample(
     """Rows with the same covariates and box share a normaliser."""
     first, group = distinct_rows(box.lower, box.upper, model.design.X)
     groups = replace(
-        model, design=model.design.rows(first), cells=box.rows(first), weights=np.bincount(group) * 1.0
+        model,
+        design=model.design.rows(first),
+        cells=box.rows(first),
+        weights=np.bincount(group).astype(float),
     )
     if how.method == "gibbs":
         attempt: Attempt = partial(sample_truncated, model, groups, how.plan)

@@ -60,8 +60,10 @@ class SparseProblem:
     def dense(self) -> Problem:
         if not self.fits_densely:
             raise NotApplicableError(
-                f"This call needs dense algebra, and the dimension is {self.statement.dim:,}, past its limit of "
-                f"{MAX_DIMENSION:,}. A sparse precision of any size has sample(method='gibbs'), mean(), std() "
+                f"This call needs dense algebra, and the dimension is {self.statement.dim:,}, "
+                "past its limit of "
+                f"{MAX_DIMENSION:,}. A sparse precision of any size has sample(method='gibbs'), mean(), "
+                "std() "
                 "and log_probability()."
             )
         return replace(self.statement, root=root_of_precision(self.precision.toarray()))
@@ -88,7 +90,8 @@ def _checked(given: Any) -> sparse.csr_array:
         i, j = skew.row[sizes.argmax()], skew.col[sizes.argmax()]
         if sizes.max() > (1e-5 if given.dtype == np.float32 else 1e-8):
             raise ValueError(
-                f"precision is not symmetric: precision[{i}, {j}] is {matrix[i, j]:.9g} but precision[{j}, {i}] "
+                f"precision is not symmetric: precision[{i}, {j}] is {matrix[i, j]:.9g} but precision[{j}, "
+                f"{i}] "
                 f"is {matrix[j, i]:.9g}. Give both triangles."
             )
         matrix = (matrix + matrix.T) / 2

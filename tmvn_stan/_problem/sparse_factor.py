@@ -58,7 +58,7 @@ def _unit_diagonal(precision: sparse.csr_array) -> sparse.csr_array:
 
 
 def _is_dominant(matrix: sparse.csr_array) -> bool:
-    """Taussky's condition: no row outweighs its diagonal, and each connected part has one that falls short."""
+    """Taussky's condition: no row outweighs its diagonal, and in each connected part one falls short."""
     slack = 2 - abs(matrix).sum(axis=1) / matrix.diagonal()
     if slack.min() > 1e-12 or slack.min() < -1e-15:
         return bool(slack.min() > 0)

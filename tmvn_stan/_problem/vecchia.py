@@ -63,7 +63,8 @@ def _covariances(kernel: Callable[[Array], Any], groups: Array) -> Array:
         matrix = np.asarray(kernel(group))
         if matrix.shape != (size, size):
             raise ValueError(
-                f"kernel returned shape {matrix.shape} for {size} points; it must return their covariance matrix."
+                f"kernel returned shape {matrix.shape} for {size} points; "
+                "it must return their covariance matrix."
             )
         out[i] = matrix
     variances = np.einsum("nii->ni", out)
@@ -80,7 +81,7 @@ def _roots(covs: Array, jitter: float) -> Array:
     roots = np.linalg.cholesky(covs)
     if (np.einsum("nii->ni", roots) ** 2 < _LEAST_VARIANCE * variances).any():
         raise np.linalg.LinAlgError
-    return roots
+    return np.asarray(roots, float)
 
 
 def _whitener(

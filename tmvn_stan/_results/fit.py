@@ -114,7 +114,7 @@ class Fit:
 
         So an observed cell comes back as it is, and a censored or missing one is imputed. An ordinal outcome
         is its level's number, from 0. `new` is a table, and by default the data that were fitted. For a
-        model fitted to arrays it may be ``X``, with `outcomes` named as in the fit: ``y``, ``lower``, ``upper``.
+        model fitted to arrays it may be ``X``, with `outcomes` as ``y``, or ``lower`` and ``upper``.
         """
         return self._model().predict(new, seed, outcomes)
 

@@ -46,7 +46,7 @@ def limits(coordinates: int, chains: int, usual_ess: float) -> tuple[float, floa
     if coordinates <= _FEW_COORDINATES or not usual_ess >= LEAST_ESS:
         return RHAT_LIMIT, LEAST_ESS
     halves = 2 * chains
-    # Over the half chains' means, 2 ESS (R-hat - 1) / halves is about a chi-square over its degrees of freedom.
+    # Over the half chains' means, 2 ESS (R-hat - 1) / halves is about a reduced chi-square.
     chance = (
         special.chdtri(halves - 1, _FALSE_ALARM / (2 * coordinates)) / (halves - 1) * halves / (2 * usual_ess)
     )

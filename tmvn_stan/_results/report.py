@@ -57,7 +57,8 @@ def _fit_verdict(fit: Sample, summary: pd.DataFrame) -> str:
         faults.append(f"The chains disagree (R-hat above {rhat_limit}) on {listed(worst.index)}.")
     if not (ess >= least_ess).all():
         faults.append(
-            f"The effective sample size is under {least_ess:.0f} for {listed(ess.index[~(ess >= least_ess)])}."
+            f"The effective sample size is under {least_ess:.0f} for "
+            f"{listed(ess.index[~(ess >= least_ess)])}."
         )
     if faults:
         return markup.verdict(False, "Do not rely on these draws yet.", faults)

@@ -81,7 +81,8 @@ def _padded_rows(
 
 
 def build_hierarchy(precision: sparse.csr_array) -> Hierarchy:
-    rows, parents, shares, chunks, sizes = [], [], [], [], []
+    rows, parents, shares, chunks = [], [], [], []
+    sizes: list[int] = []
     group, sign, finest = np.empty(0, np.intp), np.empty(0), None
     for level in range(_MOST_LEVELS):
         couplings, first, size = _couplings(precision), sum(sizes), precision.shape[0]
