@@ -61,12 +61,15 @@ inline double log_bivariate(const Box& box, const Adjoints* out) {
   double top = -kInfinity, total = 0;
   for (int p = 0; p < panels.count; ++p) {
     const double span = panels.ends[p + 1] - panels.ends[p], log_span = std::log(span);
+    Weights masses(kStrip);
     for (int i = 0; i < kStrip; ++i) {
       x[p][i] = panels.from + panels.ends[p] + span * kNodes[i];
       given.centre[i] = box.mu[1] + lean * x[p][i];
-      weights[p][i] = kLogNodeWeights[i] + log_span + log_phi(x[p][i]);
+      masses.log[i] = kLogNodeWeights[i] + log_span + log_phi(x[p][i]);
     }
-    lanes().cut(kStrip, given, scale, false, layers[p], weights[p]);
+    lanes().cut(kStrip, given, scale, false, layers[p], masses);
+    lanes().settle(kStrip, masses);
+    std::copy_n(masses.log, kStrip, weights[p]);
     top = std::max(top, *std::max_element(weights[p], weights[p] + kStrip));
   }
   for (int p = 0; p < panels.count; ++p) total += lanes().exponentiate(kStrip, top, weights[p]);
@@ -80,7 +83,8 @@ inline double log_bivariate(const Box& box, const Adjoints* out) {
       const double along = -weight * x[p][i] - lean / scale * shift;  // the integrand's slope in x
       first.shift += along, first.stretch += along * x[p][i];
       second.shift += shift;
-      second.stretch += weight * layers[p].mass[1][i], second.upper += weight * layers[p].mass[2][i];
+      second.stretch += weight * layers[p].mass[1][i];
+      if (layers[p].two_sided) second.upper += weight * layers[p].mass[2][i];
       out->factor(1, 0) -= shift * x[p][i] * (1 / scale);
     }
   }

@@ -23,14 +23,28 @@ struct Given {
 // What it leaves for the later variables and for the reverse pass.
 struct Layer {
   Strip white, base, mass[3], move[3];  // slopes in the order of `Slope`
+  bool two_sided;                       // if no lane is, `upper` is neither kept nor needed
+};
+
+// Masses are multiplied, and their log is taken once: a lane's log weight is log + log(factor).
+struct Weights {
+  Strip log, factor;
+
+  explicit Weights(int count) { std::fill_n(log, count, 0.0), std::fill_n(factor, count, 1.0); }
 };
 
 struct Lanes {
   // Fills u, v and density from z.
   void (*levels)(int count, Given& given);
+  // Gives every lane one cell, and fills v from u.
+  void (*repeat)(int count, double centre, double lb, double ub, Given& given);
   // Adds to the centres row k of L, whose elements are `stride` apart, times the earlier white values.
   void (*add_centres)(int count, int k, const double* row, int stride, const Layer* layers, double* centre);
-  void (*cut)(int count, const Given& given, double scale, bool draws, Layer& layer, double* log_weight);
+  void (*cut)(int count, const Given& given, double scale, bool draws, Layer& layer, Weights& weights);
+  // Moves the factors into the logs.
+  void (*settle)(int count, Weights& weights);
+  // The white value alone of one cell (a, b), as `cut` has it; NaN if that would leave it to `cut_one`.
+  double (*white)(double a, double b, double u, double v);
   // From the adjoints of the log weights and of layer k's white values: each lane's slopes, their
   // sums, and what they add to row k of L and to the earlier `pulls`.
   Slope (*pull_back)(int count, int k, const double* row, int stride, const Layer* layers, const double* weight,
@@ -38,6 +52,7 @@ struct Lanes {
   // Replaces each x by exp(x - top), and returns their sum.
   double (*exponentiate)(int count, double top, double* x);
   double (*dot)(int count, const double* x, const double* y);
+  void (*add)(int count, double multiple, const double* x, double* to);
 };
 
 // Lanes too far out or too thin for the polynomials, and observed cells.

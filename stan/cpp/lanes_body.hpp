@@ -3,6 +3,7 @@
 
 typedef double Pack __attribute__((vector_size(8 * TMVN_WIDTH)));
 typedef std::uint64_t Bits __attribute__((vector_size(8 * TMVN_WIDTH)));
+typedef std::int64_t Signs __attribute__((vector_size(8 * TMVN_WIDTH)));
 
 #define TMVN_INLINE static inline __attribute__((always_inline))
 #define TMVN_EACH for (int i = 0; i < count; i += TMVN_WIDTH)
@@ -14,10 +15,9 @@ TMVN_INLINE Pack get(const double* from) {
   return x;
 }
 TMVN_INLINE void put(double* to, Pack x) { std::memcpy(to, &x, sizeof x); }
-TMVN_INLINE Pack pick(Bits mask, Pack yes, Pack no) { return (Pack)((mask & (Bits)yes) | (~mask & (Bits)no)); }
+// By each lane's top bit, so a number picks `yes` if it is negative.
+TMVN_INLINE Pack pick(Bits mask, Pack yes, Pack no) { return (Signs)mask < 0 ? yes : no; }
 TMVN_INLINE Bits less(Pack x, Pack y) { return (Bits)(x < y); }
-TMVN_INLINE Pack least(Pack x, Pack y) { return pick(less(y, x), y, x); }
-TMVN_INLINE Pack most(Pack x, Pack y) { return pick(less(x, y), y, x); }
 TMVN_INLINE Pack magnitude(Pack x) { return (Pack)((Bits)x & 0x7FFFFFFFFFFFFFFF); }
 
 TMVN_INLINE double total(Pack x) {
@@ -32,13 +32,15 @@ TMVN_INLINE bool any(Bits mask) {
   return found != 0;
 }
 
-TMVN_INLINE Pack root(Pack x) {
 #if TMVN_WIDTH == 4
-  return __builtin_ia32_sqrtpd256(x);
+TMVN_INLINE Pack least(Pack x, Pack y) { return __builtin_ia32_minpd256(y, x); }
+TMVN_INLINE Pack most(Pack x, Pack y) { return __builtin_ia32_maxpd256(y, x); }
+TMVN_INLINE Pack root(Pack x) { return __builtin_ia32_sqrtpd256(x); }
 #else
-  return Pack{__builtin_sqrt(x[0]), __builtin_sqrt(x[1])};
+TMVN_INLINE Pack least(Pack x, Pack y) { return y < x ? y : x; }
+TMVN_INLINE Pack most(Pack x, Pack y) { return x < y ? y : x; }
+TMVN_INLINE Pack root(Pack x) { return Pack{__builtin_sqrt(x[0]), __builtin_sqrt(x[1])}; }
 #endif
-}
 
 TMVN_INLINE Pack polynomial(const double* coefficients, int size, Pack y) {
   const Pack square = y * y;
@@ -85,6 +87,13 @@ static void levels(int count, Given& given) {
   }
 }
 
+static void repeat(int count, double centre, double lb, double ub, Given& given) {
+  TMVN_EACH {
+    put(given.centre + i, all(centre)), put(given.lb + i, all(lb)), put(given.ub + i, all(ub));
+    put(given.v + i, 1.0 - get(given.u + i));
+  }
+}
+
 static void add_centres(int count, int k, const double* row, int stride, const Layer* layers, double* centre) {
   TMVN_EACH {
     Pack sum = get(centre + i);
@@ -93,78 +102,114 @@ static void add_centres(int count, int k, const double* row, int stride, const L
   }
 }
 
-// Each interval is reflected, by `side`, to (far, near) with far + near <= 0.
-static void cut(int count, const Given& given, double scale, bool draws, Layer& layer, double* log_weight) {
-  Strip side, near, far, at_near, at_far, near_tail, below, mass, log_mass, p, depth;
-  Bits bounded{}, hard{};
-  const double inverse = 1 / scale;
+static void settle(int count, Weights& weights) {
   TMVN_EACH {
-    const Pack a = (get(given.lb + i) - get(given.centre + i)) * inverse;
-    const Pack b = (get(given.ub + i) - get(given.centre + i)) * inverse;
-    const Bits flips = less(-b, a);
-    put(side + i, pick(flips, all(-1), all(1)));
-    put(near + i, most(least(pick(flips, -a, b), all(30)), all(-30)));
-    put(far + i, most(pick(flips, -b, a), all(-30)));
-    bounded |= less(all(-30), get(far + i));
+    put(weights.log + i, get(weights.log + i) + log(get(weights.factor + i)));
+    put(weights.factor + i, all(1));
   }
+}
+
+// Each interval has been reflected, by `side`, to (far, near) with far + near <= 0.
+template <bool two_sided>
+static void cut_reflected(int count, const Given& given, const double* side, const double* near, const double* far,
+                          double scale, bool draws, Layer& layer, Weights& weights) {
+  Strip at_near, at_far, near_tail, below, mass, p, depth, sign;
+  Bits hard{}, faint{};
   tails(count, near, at_near, near_tail);
-  if (any(bounded)) {
-    tails(count, far, at_far, below);
-  } else {
-    TMVN_EACH put(at_far + i, all(0)), put(below + i, all(0));
+  if (two_sided) tails(count, far, at_far, below);
+  TMVN_EACH {
+    const Pack x = get(near + i), tail = get(near_tail + i), top = pick(less(x, all(0)), tail, 1.0 - tail);
+    const Pack under = two_sided ? get(below + i) : all(0), share = top - under;
+    Bits easy = less(all(-20), x);
+    if (two_sided) easy &= less(0.02 * top, share);
+    if (draws) {
+      const Bits flips = (Bits)get(side + i);
+      const Pack left = under + pick(flips, get(given.v + i), get(given.u + i)) * share;
+      const Pack right = pick(less(x, all(0)), 1.0 - tail, tail) + pick(flips, get(given.u + i), get(given.v + i)) * share;
+      easy &= less(all(1e-100), least(left, right));
+      put(sign + i, pick(less(left, right), get(side + i), -get(side + i)));
+      put(depth + i, most(least(left, right), all(1e-100)));
+    }
+    put(mass + i, pick(easy, share, all(1)));
+    put(p + i, (Pack)(easy & (Bits)all(1)));
+    hard |= ~easy;
   }
   TMVN_EACH {
-    const Pack x = get(near + i), top = pick(less(x, all(0)), get(near_tail + i), 1.0 - get(near_tail + i));
-    const Pack share = top - get(below + i);
-    const Bits easy = less(all(-20), x) & less(0.02 * top, share);
-    const Pack safe = pick(easy, share, all(1)), per_mass = 1.0 / safe;
-    const Pack high = get(at_near + i) * per_mass, low = get(at_far + i) * per_mass;
-    put(mass + i, safe);
-    put(p + i, pick(easy, all(1), all(0)));
-    hard |= ~easy;
-    put(layer.mass[0] + i, get(side + i) * (high - low));
-    put(layer.mass[1] + i, x * high - get(far + i) * low);
-    put(layer.mass[2] + i, pick(less(get(side + i), all(0)), low, high));
-  }
-  TMVN_EACH put(log_mass + i, log(get(mass + i)));
-  if (draws) {
-    Strip u, v, sign;
-    TMVN_EACH {
-      const Bits flips = less(get(side + i), all(0));
-      put(u + i, pick(flips, get(given.v + i), get(given.u + i)));
-      put(v + i, pick(flips, get(given.u + i), get(given.v + i)));
-      const Pack above = pick(less(get(near + i), all(0)), 1.0 - get(near_tail + i), get(near_tail + i));
-      const Pack left = get(below + i) + get(u + i) * get(mass + i), right = above + get(v + i) * get(mass + i);
-      put(sign + i, pick(less(left, right), get(side + i), -get(side + i)));
-      put(p + i, get(p + i) * least(left, right));
-      hard |= ~less(all(1e-100), get(p + i));
+    const Pack per_mass = 1.0 / get(mass + i), high = get(at_near + i) * per_mass;
+    const Pack factor = get(weights.factor + i) * get(mass + i);
+    put(weights.factor + i, factor);
+    faint |= less(factor, all(1e-200));
+    if (two_sided) {
+      const Pack low = get(at_far + i) * per_mass;
+      put(layer.mass[0] + i, get(side + i) * (high - low));
+      put(layer.mass[1] + i, get(near + i) * high - get(far + i) * low);
+      put(layer.mass[2] + i, pick((Bits)get(side + i), low, high));
+    } else {
+      put(layer.mass[0] + i, get(side + i) * high), put(layer.mass[1] + i, get(near + i) * high);
     }
-    TMVN_EACH put(depth + i, log(most(get(p + i), all(1e-100))));
+  }
+  if (draws) {
+    TMVN_EACH put(depth + i, log(get(depth + i)));
     TMVN_EACH put(depth + i, root(-2.0 * get(depth + i)));
-    TMVN_EACH put(layer.white + i, (1.0 / root(get(depth + i)) - 0.57) * (1 / 0.36));
+    TMVN_EACH put(layer.white + i, (1 / 0.36) / root(get(depth + i)) - 0.57 / 0.36);
     TMVN_EACH put(layer.white + i, get(sign + i) * get(depth + i) * polynomial(kQuantile, 22, get(layer.white + i)));
     TMVN_EACH put(depth + i, exp(0.5 * get(layer.white + i) * get(layer.white + i) + kLogRoot2Pi));
     TMVN_EACH {
-      const Pack spread = get(depth + i);
-      const Pack high = get(at_near + i) * spread * get(u + i), low = get(at_far + i) * spread * get(v + i);
-      put(layer.move[0] + i, high + low);
-      put(layer.move[1] + i, get(side + i) * (get(near + i) * high + get(far + i) * low));
-      put(layer.move[2] + i, pick(less(get(side + i), all(0)), low, high));
+      const Bits flips = (Bits)get(side + i);
+      const Pack spread = get(depth + i), high = get(at_near + i) * spread * pick(flips, get(given.v + i), get(given.u + i));
+      if (two_sided) {
+        const Pack low = get(at_far + i) * spread * pick(flips, get(given.u + i), get(given.v + i));
+        put(layer.move[0] + i, high + low);
+        put(layer.move[1] + i, get(side + i) * (get(near + i) * high + get(far + i) * low));
+        put(layer.move[2] + i, pick(flips, low, high));
+      } else {
+        put(layer.move[0] + i, high), put(layer.move[1] + i, get(side + i) * get(near + i) * high);
+      }
       put(layer.base + i, get(mass + i) * spread * get(given.density + i));
     }
   } else {
     TMVN_EACH put(layer.move[0] + i, all(0)), put(layer.move[1] + i, all(0)), put(layer.move[2] + i, all(0));
   }
   for (int i = any(hard) ? 0 : count; i < count; ++i) {
-    if (!(p[i] > 1e-100)) log_mass[i] = cut_one(i, given, scale, draws, layer);
+    if (p[i] == 0) weights.log[i] += cut_one(i, given, scale, draws, layer);
   }
-  TMVN_EACH put(log_weight + i, get(log_weight + i) + get(log_mass + i));
+  if (any(faint)) settle(count, weights);
+}
+
+static void cut(int count, const Given& given, double scale, bool draws, Layer& layer, Weights& weights) {
+  Strip side, near, far;
+  Bits bounded{};
+  const double inverse = 1 / scale;
+  TMVN_EACH {
+    const Pack a = (get(given.lb + i) - get(given.centre + i)) * inverse;
+    const Pack b = (get(given.ub + i) - get(given.centre + i)) * inverse, lowest = least(a, -b);
+    put(side + i, pick(less(-b, a), all(-1), all(1)));
+    put(near + i, most(least(least(-a, b), all(30)), all(-30)));
+    put(far + i, most(lowest, all(-30)));
+    bounded |= less(all(-kInfinity), lowest);
+  }
+  layer.two_sided = any(bounded);
+  (layer.two_sided ? cut_reflected<true> : cut_reflected<false>)(count, given, side, near, far, scale, draws, layer, weights);
+}
+
+static double white(double a, double b, double u, double v) {
+  const bool flips = a > -b;
+  const double near = std::min(flips ? -a : b, 30.0), far = std::max(flips ? -b : a, -30.0);
+  if (!(near > -8 && u > 1e-12 && v > 1e-12)) return std::nan("");
+  const Pack x = {near, far}, inverse = 1.0 / (magnitude(x) + 4.0);
+  const Pack tail = polynomial(kTail, 20, 1.0 - 8.0 * inverse) * (inverse * exp(-0.5 * x * x));
+  const double top = near < 0 ? tail[0] : 1 - tail[0], mass = top - tail[1];
+  if (!(mass > 0.021 * top)) return std::nan("");
+  const double left = tail[1] + (flips ? v : u) * mass, right = (near < 0 ? 1 - tail[0] : tail[0]) + (flips ? u : v) * mass;
+  const Pack depth = root(-2.0 * log(all(std::min(left, right))));
+  const Pack size = depth * polynomial(kQuantile, 22, root(depth) * (1 / 0.36 / depth) - 0.57 / 0.36);
+  return (left < right) == flips ? -size[0] : size[0];
 }
 
 static Slope pull_back(int count, int k, const double* row, int stride, const Layer* layers, const double* weight,
                        Strip* pulls, Strip* slopes, double* row_slopes) {
-  double sums[3];
-  for (int part = 0; part < 3; ++part) {
+  double sums[3] = {};
+  for (int part = 0; part < 2 + layers[k].two_sided; ++part) {
     Pack sum{};
     TMVN_EACH {
       const Pack slope = get(weight + i) * get(layers[k].mass[part] + i) + get(pulls[k] + i) * get(layers[k].move[part] + i);
@@ -205,7 +250,13 @@ static double dot(int count, const double* x, const double* y) {
   return rest;
 }
 
-static const Lanes kLanes = {levels, add_centres, cut, pull_back, exponentiate, dot};
+static void add(int count, double multiple, const double* x, double* to) {
+  const int whole = count / TMVN_WIDTH * TMVN_WIDTH;
+  for (int i = 0; i < whole; i += TMVN_WIDTH) put(to + i, get(to + i) + multiple * get(x + i));
+  for (int i = whole; i < count; ++i) to[i] += multiple * x[i];
+}
+
+static const Lanes kLanes = {levels, repeat, add_centres, cut, settle, white, pull_back, exponentiate, dot, add};
 
 #undef TMVN_INLINE
 #undef TMVN_EACH

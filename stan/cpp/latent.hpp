@@ -50,7 +50,7 @@ inline void sweep_rows(const Rows& rows, int first, int columns, const double* z
   const int count = std::min(kStrip, rows.N - first), width = padded(count);
   Given given;
   given.has_z = true;
-  std::fill(log_weight, log_weight + width, 0.0);
+  Weights weights(width);
   for (int k = 0; k < rows.K; ++k) {
     const std::size_t start = rows.at(first, k);
     fill_strip(given.centre, rows.mu + start, count, 0);
@@ -61,8 +61,10 @@ inline void sweep_rows(const Rows& rows, int first, int columns, const double* z
       each.levels(width, given);
     }
     each.add_centres(width, k, rows.L + k, rows.K, layers, given.centre);
-    each.cut(width, given, rows.L[k + k * rows.K], k < columns, layers[k], log_weight);
+    each.cut(width, given, rows.L[k + k * rows.K], k < columns, layers[k], weights);
   }
+  each.settle(width, weights);
+  std::copy_n(weights.log, width, log_weight);
 }
 
 // `pulls` holds the adjoints of the white values. Null bounds in `out` get no slopes.
@@ -80,7 +82,7 @@ inline void sweep_rows_back(const Rows& rows, int first, int columns, const int*
       if (places[start + i] >= 0) z_slopes[places[start + i]] += pulls[k][i] * layers[k].base[i];
     }
     for (int i = 0; i < (out.lb ? count : 0); ++i) {
-      add_to_bounds({slopes[0][i], 0, slopes[2][i]}, scale, rows.lb[start + i], rows.ub[start + i],
+      add_to_bounds({slopes[0][i], 0, layers[k].two_sided ? slopes[2][i] : 0}, scale, rows.lb[start + i], rows.ub[start + i],
                     out.lb[start + i], out.ub[start + i]);
     }
   }

@@ -11,7 +11,8 @@ struct Gradient {
   Vector numbers;
 
   Adjoints reset(int K, std::size_t extra) {
-    numbers.assign(static_cast<std::size_t>(K) * (K + 3) + extra, 0.0);
+    numbers.resize(static_cast<std::size_t>(K) * (K + 3) + extra);
+    std::memset(numbers.data(), 0, numbers.size() * sizeof(double));
     return {K, K, &numbers[0], &numbers[3 * K], &numbers[K], &numbers[2 * K]};
   }
 };
@@ -69,21 +70,18 @@ class Integrator {
     Given given;
     given.has_z = false;
     std::fill_n(given.density, width, 1.0);
-    for (int i = 0; i < width; ++i) weights[i] = i < count ? 0 : -kInfinity;
+    std::fill_n(given.u, width, 0.5);
+    Weights masses(width);
     for (int k = 0; k < box.size; ++k) {
       const bool draws = k + 1 < box.size;
-      std::fill_n(given.centre, width, centres_[k]);
-      std::fill_n(given.lb, width, box.lb[k]);
-      std::fill_n(given.ub, width, box.ub[k]);
-      if (draws) {
-        std::copy_n(points_.u + first + static_cast<std::size_t>(k) * points_.M, count, given.u);
-        std::fill(given.u + count, given.u + width, 0.5);
-        for (int i = 0; i < width; ++i) given.v[i] = 1 - given.u[i];
-      }
+      if (draws) std::copy_n(points_.u + first + static_cast<std::size_t>(k) * points_.M, count, given.u);
+      each.repeat(width, centres_[k], box.lb[k], box.ub[k], given);
       each.add_centres(width, k, &box.factor(k, 0), box.stride, layers_.data(), given.centre);
-      each.cut(width, given, box.factor(k, k), draws, layers_[k], weights);
-      for (int i = 0; i < (tilt && draws ? width : 0); ++i) weights[i] -= tilt[k] * layers_[k].white[i];
+      each.cut(width, given, box.factor(k, k), draws, layers_[k], masses);
+      if (tilt && draws) each.add(width, -tilt[k], layers_[k].white, masses.log);
     }
+    each.settle(width, masses);
+    std::fill(std::copy_n(masses.log, count, weights), weights + width, -kInfinity);
   }
 
   // Adds a strip's slopes to `sums`, whose extra numbers are those in the tilt and then in the points.

@@ -21,7 +21,7 @@ void transform(Memory& memory, Operand z, Operand mu, Operand L, Operand lb, Ope
   const Box box = {K, K, mu.values, L.values, lb.values, ub.values};
   Cell* cells = memory.take<Cell>(K);
   double* values = memory.take<double>(K + 1);
-  values[K] = walk(box, K, z.values, cells, values);
+  values[K] = walk_in_lanes(box, z.values, cells, values);
   for (int k = 0; k < K; ++k) values[k] = cells[k].value;
   double* slopes = memory.zeros(4 * K + (L.nodes ? L.size : 0));
   finish(memory, values, K + 1, out, [=](vari** results) {

@@ -13,6 +13,7 @@ data {
   vector[K] lb;
   vector[K] ub;
   vector[K] tilt;
+  int<lower=0, upper=1> shows_y;  // printing it takes longer than sampling
 }
 transformed data {
   vector[K] centre = mu + L * tilt;
@@ -27,5 +28,6 @@ model {
   target += out[K + 1] - pull * head(out, K);
 }
 generated quantities {
-  vector[K] y = head(tmvn_impl_transform(z, centre, L, lb, ub), K);
+  vector[shows_y * K] y;
+  if (shows_y) y = head(tmvn_impl_transform(z, centre, L, lb, ub), K);
 }

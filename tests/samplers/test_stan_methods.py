@@ -49,6 +49,15 @@ def test_seeds_thinning_and_statistics(engine):
     assert statistics["diverging"].dtype == bool and statistics["energy"].shape == (2, 700)
 
 
+@pytest.mark.parametrize("name", ["free_coordinate", "tail_40", "narrow_30"])
+def test_python_maps_z_as_stan_does(engine, name, monkeypatch):
+    short = {"engine": engine, "seed": 1, "chains": 1, "adapt_delta": 0.8, "warmup": 100}
+    with collecting_warnings():
+        own = distribution(name).sample(100, "nuts", **short).draws
+        monkeypatch.setattr(nuts_module, "transform", lambda *_: False)
+        np.testing.assert_allclose(own, distribution(name).sample(100, "nuts", **short).draws, 0, 1e-8)
+
+
 def test_a_doubtful_run_says_what_to_do(engine):
     mean, cov, lower, _ = PROBLEMS["christen20"]()
     with pytest.warns(ts.AccuracyWarning) as caught:
@@ -103,7 +112,7 @@ def test_the_embedded_engines_density_and_gradient_match_mpmath(lb, ub):
         "ub": np.array(ub, float),
     }
     model = stanli.Model(
-        stan_code=inlined_source(program_path("nuts")), data=box | {"K": 3, "tilt": np.zeros(3)}
+        stan_code=inlined_source(program_path("nuts")), data=box | {"K": 3, "tilt": np.zeros(3), "shows_y": 1}
     )
     for z in ([0.3, -1.2, 0.7], [5.0, -6, 0]):
         expected, slopes = exact.derivatives(

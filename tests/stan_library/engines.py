@@ -82,12 +82,20 @@ def build_probe(engine, source):
         if version == "cmdstan":
             (home / "probe.hpp").write_text(header + (home / "probe.hpp").read_text())
             (home / "driver.cpp").write_text(driver)
-            run("make", f"CMDSTAN_MAIN={home}/driver.cpp", home / "probe", cwd=stan)
+            run("make", "O=0", f"CMDSTAN_MAIN={home}/driver.cpp", home / "probe", cwd=stan)
             return
         (home / "all.cpp").write_text(f'{header}#include "probe.hpp"\n{driver}')
         flags = ["-std=c++17", "-O0", "-w", "-D_REENTRANT", "-DBOOST_DISABLE_ASSERTS", f"-I{stan}/include"]
         links = [stan / "lib/libtbb.so.2", f"-Wl,-rpath,{stan}/lib", "-pthread"]
-        run(*(compiler or "g++").split(), *flags, home / "all.cpp", *links, "-o", home / "probe")
+        run(
+            *(compiler or "g++").split()[:1],
+            *flags,
+            *compiler.split()[1:],
+            home / "all.cpp",
+            *links,
+            "-o",
+            home / "probe",
+        )
 
     key = f"{stan}{source}{driver}{compiler and (compiler, header_texts())}"
     return cached("probe-" + hashlib.sha256(key.encode()).hexdigest()[:16], build) / "probe"

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.types import Array
 from .._kernels.saddle import TILT
+from .._kernels.transform import transform
 from .._problem.form import Form
 from .._problem.reduction import Reduction
 from .._problem.tilt import tilt_of
@@ -21,6 +23,8 @@ from .run import Run
 
 # The tilt leaves z close to standard normal, so a unit metric and a short warm-up nearly always do.
 _QUICK: dict[str, Any] = {"adapt_delta": 0.8, "metric": "unit_e", "default_warmup": 150}
+# In many dimensions 0.8 shortens the step until a trajectory needs 15 of them, and not 7.
+_MANY_DIMENSIONS, _QUICK_IN_MANY = 30, _QUICK | {"adapt_delta": 0.65}
 # The map onto a polytope has creases, where the nearest wall changes.
 _CREASED: dict[str, Any] = {"adapt_delta": 0.9, "metric": "diag_e", "default_warmup": 500}
 # A nearly singular Sigma makes steep walls in z, on which 0.99 still diverges now and then.
@@ -68,6 +72,22 @@ def standard_region(form: Form) -> tuple[Array, dict[str, Any]]:
     }
 
 
+def _run_normal_box(job: Job, engine: str, plan: Plan) -> tuple[Table, Array]:
+    """Stan prints a few digits of z alone, unless the map from z to y needs its care."""
+    data = job.data
+    table = run_job(replace(job, data=data | {"shows_y": 0}, variables=("z",), digits=10), engine, plan)
+    z = table.variable("z")
+    y, box = np.empty_like(z), (data["mu"] + data["L"] @ data["tilt"], data["L"], data["lb"], data["ub"])
+    if all(transform(own, *box, np.empty(data["K"]), out) for own, out in zip(z, y)):
+        return table, y
+    return _run(replace(job, data=data | {"shows_y": 1}), engine, plan)
+
+
+def _run(job: Job, engine: str, plan: Plan) -> tuple[Table, Array]:
+    table = run_job(job, engine, plan)
+    return table, table.variable("y")
+
+
 def run_nuts(
     reduction: Reduction,
     plan: Plan,
@@ -88,17 +108,16 @@ def run_nuts(
 
     def attempt(settings: dict[str, Any]) -> _Attempt:
         job = make_job(program, data, ("y",), plan, max_treedepth=max_treedepth, advice=advice, **settings)
-        table = run_job(job, engine, plan)
-        ordered = np.clip(origin + form.sd * table.variable("y"), form.lower, form.upper)
+        table, y = (_run_normal_box if program == "nuts" else _run)(job, engine, plan)
+        ordered = np.clip(origin + form.sd * y, form.lower, form.upper)
         if not np.isfinite(ordered).all():
             raise job.failure("Some draws are not finite.")
         draws = reduction.restore(np.ascontiguousarray(ordered[..., np.argsort(proposal.order)]))
         return _Attempt(job, table, draws, assess(draws, reduction.moving))
 
+    first = _CREASED if not form.is_box else _QUICK if form.dim <= _MANY_DIMENSIONS else _QUICK_IN_MANY
     job, table, draws, mixing = (
-        _escalate(attempt, _QUICK if form.is_box else _CREASED)
-        if adapt_delta is None
-        else attempt(_CAREFUL | {"adapt_delta": adapt_delta})
+        _escalate(attempt, first) if adapt_delta is None else attempt(_CAREFUL | {"adapt_delta": adapt_delta})
     )
     warn_of_faults(job, table)
     info = {"adapt_delta": job.adapt_delta, "metric": job.metric, "warmup": job.warmup}
