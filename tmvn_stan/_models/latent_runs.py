@@ -20,7 +20,9 @@ from .sampling import Sampled, Sampling
 from .stan_data import run_program, shared_data
 
 _DEFAULT_POINTS = 32
-_LATENT_HANDICAP = 14  # the latent form's extra gradients for each effective draw
+# The time for an effective draw on the C++ path, in units of one cell at one point of the integrated form.
+_LATENT_CELL, _EXACT_CELL, _BIVARIATE_ROW = 16, 6, 27
+_REFIT_ALLOWANCE = 2  # for the check of the points, and the refit that may follow
 _MOST_INTEGRATED = 6
 
 
@@ -61,9 +63,12 @@ def _natively(model: LatentRegression, sampling: Sampling) -> tuple[Parameters, 
 
 
 def _prefers_latent(censored: np.ndarray, weights: Array, outcomes: int, points: int) -> bool:
-    """From the work for a gradient, in evaluations of the normal CDF. `censored` counts cells by row."""
-    integrated = np.select([censored <= 1, censored == 2], [6 * outcomes, 100], points * censored).sum()
-    return bool(censored.max() > _MOST_INTEGRATED or integrated > _LATENT_HANDICAP * weights.sum() * outcomes)
+    """`censored` counts cells by row."""
+    on_points = _REFIT_ALLOWANCE * points * censored
+    integrated = np.select(
+        [censored <= 1, censored == 2], [_EXACT_CELL * outcomes, _BIVARIATE_ROW], on_points
+    ).sum()
+    return bool(censored.max() > _MOST_INTEGRATED or integrated > _LATENT_CELL * weights.sum() * outcomes)
 
 
 def _collapsed(model: LatentRegression) -> LatentRegression:
