@@ -7,7 +7,7 @@ import sys
 
 SUITES = (
     "samplers", "probability", "rows", "gradients", "models", "large_models", "sparse",
-    "nuts", "stan_gradient", "probit", "resources", "costs",
+    "nuts", "polytopes", "stan_gradient", "probit", "resources", "costs",
 )  # fmt: skip
 
 
