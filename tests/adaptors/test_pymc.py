@@ -23,6 +23,8 @@ def test_values_and_gradients_on_each_backend(mode):
     function = pytensor.function(inputs, [value, *pt.grad(value.sum(), inputs)], mode=mode)
     for found, expected in zip(function(*ROWS), [REFERENCE.value, *SLOPES]):
         np.testing.assert_allclose(found, expected, atol=5e-3, rtol=1e-3)
+    fused = pytensor.function(inputs, (2 * value + 1).sum(), mode=mode)  # reads the value as compiled code
+    np.testing.assert_allclose(fused(*ROWS), (2 * function(*ROWS)[0] + 1).sum())
     rejected = function(ROWS[0], SIGMA - np.eye(3), *ROWS[2:])
     assert (rejected[0] == -inf).all() and not np.any(rejected[2])
 

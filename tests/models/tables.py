@@ -12,7 +12,7 @@ def clinic(rows=250):
     rng = np.random.default_rng(1)
     table = pd.DataFrame({"age": rng.normal(40, 10, rows), "home town": rng.choice(["north", "south"], rows)})
     latent = (
-        rng.multivariate_normal(np.zeros(4), (np.eye(4) + 1) / 2, rows)
+        rng.multivariate_normal(np.zeros(4), (np.eye(4) + 1) / 2, rows, method="cholesky")
         + (table[["age"]].to_numpy() - 40) / 20
     )
     table["wheeze"] = np.where(latent[:, 0] > 0, "yes", "no")

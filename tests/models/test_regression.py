@@ -11,7 +11,7 @@ from tests.reference import assert_mean, assert_same_posterior
 
 FORMULA = "wheeze + grade + log(copper) + `body mass` ~ age + `home town`"
 TABLE = clinic()
-POLR, SURVREG = [0.0465, 1.48917, 2.25516, 2.79393], [-1.75193, 0.05276, 1.17714]
+POLR, SURVREG = [0.04528, 1.31508, 2.03242, 2.77799], [-1.68584, 0.05193, 1.01829]
 SHORT = {"draws": 500, "seed": 1}
 
 

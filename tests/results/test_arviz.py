@@ -18,7 +18,7 @@ FITS = {
     "distribution": lambda: ts.TruncatedMVN(
         0, np.eye(3) + 1, D=[[1, 0, 0], [1, 1, 0]], lower=0.3, upper=[0.3, 2]
     ).sample(**HOW),
-    "probit": lambda: ts.fit_probit(Y, **GIBBS),
+    "probit": lambda: ts.fit_probit(np.vstack([Y, [np.nan] * 2]), **GIBBS),
     "probit by nuts": lambda: ts.fit_probit(Y, method="nuts", **HOW),
     "censored": lambda: ts.fit_censored(np.where(Z < 0, -np.inf, Z), Z.clip(0), **GIBBS),
     "truncated": lambda: ts.fit_truncated(np.abs(Z[:, 0]) + 1, lower=1, **GIBBS),
@@ -40,8 +40,7 @@ def test_everyday_calls(kind, tmp_path):
     assert len(az.summary(data)) >= len(fit.names)
     calls = ["plot_trace", "plot_forest", "plot_posterior" if is_old else "plot_dist"]
     if kind != "distribution":
-        informative = np.ptp(fit.log_likelihood(), axis=(0, 1)) > 0  # a choice among one is certain
-        assert np.isfinite(az.loo(data, pointwise=True).pareto_k[informative]).all()
+        assert np.isfinite(az.loo(data, pointwise=True).pareto_k).all()
         az.plot_ppc(data, num_pp_samples=5) if is_old else az.plot_ppc_dist(data, num_samples=5)
         assert len(fit.plot_coefficients().axes[0].get_yticks()) == fit["beta"][0, 0].size
     for call in calls + ["plot_trace_dist"] * (not is_old):

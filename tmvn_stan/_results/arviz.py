@@ -11,6 +11,8 @@ import pandas as pd
 from .._base.types import Array
 from .variables import Groups
 
+_RIPPLE = 1e-10
+
 
 def load_arviz() -> Any:
     with warnings.catch_warnings():
@@ -26,6 +28,20 @@ def _steadied(draws: np.ndarray) -> np.ndarray:
     return np.where(jitters, draws[0, 0], draws) if jitters.any() else draws
 
 
+def _unsteadied(log_likelihood: np.ndarray) -> np.ndarray:
+    """Rows that no parameter moves, such as empty ones, with a ripple: LOO cannot fit a tail to a constant."""
+    constant = np.ptp(log_likelihood, axis=(0, 1)) < _RIPPLE
+    if not constant.any():
+        return log_likelihood
+    ripple = _RIPPLE * np.random.default_rng(0).random((*log_likelihood.shape[:2], 1))
+    varied = log_likelihood.copy()
+    varied[:, :, constant] -= ripple
+    return varied
+
+
+_PREPARED = {"posterior": _steadied, "log_likelihood": _unsteadied}
+
+
 def container(groups: Groups) -> Any:
     import xarray as xr
 
@@ -37,9 +53,7 @@ def container(groups: Groups) -> Any:
                 axis: np.arange(size) for axis, size in zip(leading, variable.values.shape)
             }
             coords |= {axis: _storable(list(labels)) for axis, labels in variable.axes.items()}
-            arrays[key] = xr.DataArray(
-                _steadied(variable.values) if name == "posterior" else variable.values, coords, list(coords)
-            )
+            arrays[key] = xr.DataArray(_PREPARED.get(name, np.asarray)(variable.values), coords, list(coords))
         beside = [key for key, variable in groups[name].items() if variable.is_coordinate]
         return xr.Dataset(arrays, attrs={"inference_library": "tmvn-stan"}).set_coords(beside)
 

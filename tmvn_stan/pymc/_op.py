@@ -77,7 +77,8 @@ def _for_numba(op: LogProbability, node: Apply, **_: Any) -> Callable[..., Any]:
     types = numba.types.Tuple([numba.types.Array(numba.float64, each.ndim, "C") for each in node.outputs])
 
     def call(*arguments: Any) -> Any:
-        return compute(*arguments)
+        # Numba believes the layout that `types` states, and does not check it.
+        return tuple(np.asarray(each, order="C") for each in compute(*arguments))
 
     @numba.njit
     def evaluate(mu: Any, Sigma: Any, lower: Any, upper: Any) -> Any:
