@@ -3,12 +3,12 @@ PYTHON ?= $(shell sh scripts/find_python.sh)
 NEWEST_PYTHON ?= $(shell sh scripts/find_python.sh newest)
 VENV ?= .venv
 BIN = $(VENV)/bin
-PYTEST = -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+PYTEST = -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup
 
 NEWEST_BIN = .venv-newest/bin
 ADAPTORS_BIN = .venv-adaptors/bin
 
-.PHONY: demo test test-tooling test-newest test-adaptors lint cmdstan bench calibration findings notebooks docs
+.PHONY: demo test test-tooling test-oldest test-newest test-adaptors lint cmdstan bench calibration findings notebooks docs
 
 demo: $(VENV)/.installed
 	$(BIN)/tmvn-stan demo
@@ -21,11 +21,17 @@ test: cmdstan $(VENV)/.developing
 test-tooling: cmdstan $(VENV)/.developing
 	O=1 $(BIN)/python $(PYTEST) -m tooling
 
-# The newest dependencies. Their CmdStanPy reaches the pinned CmdStan only through tests/stan/posing.py.
+# The library, its header and the compiler's wrapper on CmdStan 2.27.
+test-oldest: $(VENV)/.developing
+	CMDSTAN="$$($(BIN)/python scripts/oldest_cmdstan.py)" && export CMDSTAN && O=1 $(BIN)/python $(PYTEST) \
+	  tests/stan tests/stan_library -m 'cmdstan and not tooling' -k 'not test_examples and not killed'
+
+# The newest Python and dependencies, CmdStanPy 2 among them. It shares its Stan executables with `test`.
 test-newest:
 	test -x $(NEWEST_BIN)/python || "$(NEWEST_PYTHON)" -m venv .venv-newest
 	$(NEWEST_BIN)/python -m pip install --quiet --upgrade --upgrade-strategy=eager --editable '.[test,jax,pymc]' numpyro
-	O=1 EXPECTED_CMDSTANPY=2. $(NEWEST_BIN)/python $(PYTEST) tests/[a-z]*/ -m 'not cmdstan and not tooling'
+	$(NEWEST_BIN)/python scripts/install_cmdstan.py
+	O=1 EXPECTED_CMDSTANPY=2. $(NEWEST_BIN)/python $(PYTEST) tests/[a-z]*/ -m 'not tooling' -k 'not stan_library'
 
 # JAX, and the oldest major version of PyMC. test-newest has the newest of both.
 test-adaptors: .venv-adaptors/.installed

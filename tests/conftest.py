@@ -21,3 +21,16 @@ def engine(request):
 @pytest.fixture(scope="module", params=[pytest.param("nuts", marks=pytest.mark.cmdstan), "gibbs"])
 def method(request):
     return request.param
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that need the same compiled code go to one worker, so that none waits for another's compile."""
+    for item in items:
+        if item.get_closest_marker("tooling"):
+            group = "clang" if "clang" in item.name else item.path.stem
+        elif item.get_closest_marker("cmdstan"):
+            group = "probes" if "probes" in item.fixturenames else f"stan-{item.path.parent.name}"
+        else:
+            group = item.path.stem if item.path.parent.name == "adaptors" else item.path.parent.name
+        item.add_marker(pytest.mark.xdist_group(group))

@@ -8,24 +8,15 @@ import numpy as np
 import pytest
 
 import tmvn_stan as ts
-from scripts.install_cmdstan import build_pinned
 from tests.reference import ROOT, assert_mean
-from tests.stan import posing
-from tests.stan_library.engines import cached
 from tmvn_stan._cli import main
-from tmvn_stan._stan.engine import has_cmdstan
 
+pytestmark = pytest.mark.cmdstan
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 
 
-@pytest.fixture(autouse=True)
-def a_cmdstan(monkeypatch, tmp_path):
-    if os.environ.get("EXPECTED_CMDSTANPY"):
-        assert cmdstanpy.__version__.startswith(os.environ["EXPECTED_CMDSTANPY"])
-    if not has_cmdstan():
-        store = cached("posing", lambda home: None)
-        monkeypatch.setenv("CMDSTAN", str(posing.make_folder(tmp_path / "cmdstan", build_pinned(), store)))
-        monkeypatch.setenv("TMVN_STAN_CACHE", str(tmp_path / "cache"))
+def test_the_version_is_the_one_that_ci_expects():
+    assert cmdstanpy.__version__.startswith(os.environ.get("EXPECTED_CMDSTANPY", ("1.", "2.")))
 
 
 def test_the_readmes_nuts_example_and_the_doctor(capsys):

@@ -22,10 +22,9 @@ def probes(tmp_path_factory):
     params=[
         pytest.param("cmdstan", marks=pytest.mark.cmdstan),
         pytest.param("cmdstan+g++", marks=pytest.mark.cmdstan),
-        pytest.param("2.39", marks=pytest.mark.tooling),
         pytest.param("2.39+clang++", marks=pytest.mark.tooling),
     ],
 )
 def stan(request, probes):
-    """The library in pure Stan and with its C++ path, on an old engine and a new one."""
+    """The library in pure Stan and with its C++ path, by two compilers."""
     return probes(request.param)

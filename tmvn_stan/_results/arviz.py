@@ -29,7 +29,7 @@ def _steadied(draws: np.ndarray) -> np.ndarray:
 
 
 def _unsteadied(log_likelihood: np.ndarray) -> np.ndarray:
-    """Rows that no parameter moves, such as empty ones, with a ripple: LOO cannot fit a tail to a constant."""
+    """Adds a ripple to rows that no parameter moves, since LOO cannot fit a tail to a constant."""
     constant = np.ptp(log_likelihood, axis=(0, 1)) < _RIPPLE
     if not constant.any():
         return log_likelihood
