@@ -76,7 +76,7 @@ def test_the_key_holds_the_includes_the_options_and_the_version(program, monkeyp
 @pytest.mark.cmdstan
 def test_a_faulty_program_or_cache_is_named(program, monkeypatch):
     program.with_name("part.stan").write_text("real x = y;")
-    with pytest.raises(ValueError, match="'y' not in scope"):
+    with pytest.raises(ValueError, match=r".y. not in scope"):
         ts.compile_model(program)
     monkeypatch.setenv("TMVN_STAN_CACHE", str(program))
     with pytest.raises(RuntimeError, match="Set TMVN_STAN_CACHE"):
