@@ -9,6 +9,8 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 
@@ -43,6 +45,17 @@ def use_own_compiler(prefix: Path, home: Path) -> None:
     local.write_text(f"{settings}\nCXX={compiler}\nPRECOMPILED_HEADERS=true\n")
 
 
+def build(home: Path) -> None:
+    """g++ takes a precompiled header only at its own optimisation level, so the tests' level gets one too."""
+    header = "stan/src/stan/model/model_header.hpp.gch/O1.hpp.gch"
+    (home / header).parent.mkdir(exist_ok=True)
+    commands = [["make", "build"], ["make", "O=1", f"PRECOMPILED_MODEL_HEADER={header}", header]]
+    with ThreadPoolExecutor() as pool:
+        runs = list(pool.map(partial(subprocess.run, cwd=home, capture_output=True, text=True), commands))
+    if runs[0].returncode:
+        raise SystemExit(f"CmdStan did not build:\n{runs[0].stderr[-4000:]}")
+
+
 def from_conda_forge() -> Path | None:
     client = next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))), None)
     if client is None or sys.platform != "linux":
@@ -57,9 +70,7 @@ def from_conda_forge() -> Path | None:
             if subprocess.run([*create, "--channel=conda-forge", f"cmdstan={VERSION}"]).returncode:
                 return None
             use_own_compiler(prefix, home)
-            run = subprocess.run(["make", "build"], cwd=home, capture_output=True, text=True)
-            if run.returncode:
-                raise SystemExit(f"CmdStan did not build:\n{run.stderr[-4000:]}")
+            build(home)
             (home / ".built").touch()
     return home
 

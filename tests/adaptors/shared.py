@@ -41,4 +41,6 @@ def assert_posterior_of_fit_probit(beta, Omega):
     for i in range(10):
         error = own[..., i].std() * np.sqrt(1 / az.ess(found[..., i]) + 1 / az.ess(own[..., i]))
         assert abs(found[..., i].mean() - own[..., i].mean()) < 4.5 * error
+        # NUTS is antithetic, so it knows the mean better than its ESS for the spread would say.
+        error = np.hypot(az.mcse(found[..., i], method="sd"), az.mcse(own[..., i], method="sd"))
         assert abs(found[..., i].std() - own[..., i].std()) < 4.5 * error
