@@ -5,10 +5,14 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup
 
+OLDEST_BIN = .venv-oldest/bin
 NEWEST_BIN = .venv-newest/bin
-ADAPTORS_BIN = .venv-adaptors/bin
+# The tests that lean on tables, files, ArviZ and the frameworks, whose versions matter.
+ACROSS_VERSIONS = tests/adaptors tests/cli tests/problem tests/results tests/project/test_release.py \
+  tests/distributions/test_compare.py tests/sparse/test_vecchia.py \
+  $(patsubst %,tests/models/test_%.py,bad_input laboratory regression)
 
-.PHONY: demo test test-tooling test-oldest test-newest test-adaptors lint cmdstan bench calibration findings notebooks docs
+.PHONY: demo test test-tooling test-oldest test-newest lint cmdstan bench calibration findings notebooks docs
 
 demo: $(VENV)/.installed
 	$(BIN)/tmvn-stan demo
@@ -21,21 +25,19 @@ test: cmdstan $(VENV)/.developing
 test-tooling: cmdstan $(VENV)/.developing
 	O=1 $(BIN)/python $(PYTEST) -m tooling
 
-# The library, its header and the compiler's wrapper on CmdStan 2.27.
-test-oldest: $(VENV)/.developing
-	CMDSTAN="$$($(BIN)/python scripts/oldest_cmdstan.py)" && export CMDSTAN && O=1 $(BIN)/python $(PYTEST) \
-	  tests/stan tests/stan_library -m 'cmdstan and not tooling' -k 'not test_examples and not killed'
+# The versions of tests/oldest.txt: first with no CmdStan, and then the library and its header on CmdStan 2.27.
+test-oldest: .venv-oldest/.installed
+	$(OLDEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) -m 'not cmdstan and not tooling'
+	CMDSTAN="$$($(OLDEST_BIN)/python scripts/oldest_cmdstan.py)" && export CMDSTAN && \
+	  O=1 EXPECTED_CMDSTANPY=1. $(OLDEST_BIN)/python $(PYTEST) tests/stan/test_cmdstanpy.py \
+	  $(patsubst %,tests/stan_library/test_%.py,censored polytope probability sources transform) -m 'cmdstan and not tooling'
 
-# The newest Python and dependencies, CmdStanPy 2 among them. It shares its Stan executables with `test`.
+# The newest Python and dependencies. It shares its Stan executables with `test`.
 test-newest:
 	test -x $(NEWEST_BIN)/python || "$(NEWEST_PYTHON)" -m venv .venv-newest
 	$(NEWEST_BIN)/python -m pip install --quiet --upgrade --upgrade-strategy=eager --editable '.[test,jax,pymc]' numpyro
 	$(NEWEST_BIN)/python scripts/install_cmdstan.py
-	O=1 EXPECTED_CMDSTANPY=2. $(NEWEST_BIN)/python $(PYTEST) tests/[a-z]*/ -m 'not tooling' -k 'not stan_library'
-
-# JAX, and the oldest major version of PyMC. test-newest has the newest of both.
-test-adaptors: .venv-adaptors/.installed
-	$(ADAPTORS_BIN)/python $(PYTEST) tests/adaptors
+	O=1 EXPECTED_CMDSTANPY=2. $(NEWEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) tests/stan/test_cmdstanpy.py
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
@@ -57,9 +59,9 @@ calibration: cmdstan
 findings: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.findings
 
-notebooks: cmdstan $(VENV)/.developing .venv-adaptors/.installed
+notebooks: cmdstan $(VENV)/.developing .venv-oldest/.installed
 	$(BIN)/jupyter execute --inplace $(filter-out %pymc.ipynb,$(wildcard examples/*.ipynb))
-	$(ADAPTORS_BIN)/jupyter execute --inplace examples/*pymc.ipynb
+	$(OLDEST_BIN)/jupyter execute --inplace examples/*pymc.ipynb
 
 docs: $(VENV)/.installed
 	$(BIN)/python scripts/stan_reference.py
@@ -75,7 +77,7 @@ $(VENV)/.developing: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
 	touch $@
 
-.venv-adaptors/.installed: pyproject.toml
-	test -x $(ADAPTORS_BIN)/python || "$(PYTHON)" -m venv .venv-adaptors
-	$(ADAPTORS_BIN)/python -m pip install --quiet --editable '.[test,jax,pymc]' 'pymc<6' numpyro
+.venv-oldest/.installed: pyproject.toml tests/oldest.txt
+	test -x $(OLDEST_BIN)/python || "$(PYTHON)" -m venv .venv-oldest
+	$(OLDEST_BIN)/python -m pip install --quiet --editable '.[test,jax,pymc]' --requirement tests/oldest.txt
 	touch $@

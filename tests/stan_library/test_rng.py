@@ -15,11 +15,10 @@ BOXES = [name for name, case in CASES.items() if "D" not in case["problem"] and 
 def generate():
     model = ts.compile_model(ROOT / "tests/stan_library/rng.stan")
 
-    def run(draws, mu, Sigma, lower, upper, df=0):
+    def run(draws, mu, Sigma, lower, upper, df=0, folder=None):
         data = {"K": len(mu), "nu": df, "mu": mu, "L": np.linalg.cholesky(Sigma), "lb": lower, "ub": upper}
-        return model.sample(
-            data, chains=1, iter_sampling=draws, fixed_param=True, seed=1, sig_figs=17, show_progress=False
-        )
+        settings = {"chains": 1, "fixed_param": True, "seed": 1, "sig_figs": 17, "show_progress": False}
+        return model.sample(data, iter_sampling=draws, output_dir=folder, **settings)
 
     return run
 
@@ -54,10 +53,10 @@ def test_goodness_of_fit(generate, df, lower, upper):
         ),
     ],
 )
-def test_a_draw_that_cannot_be_made_is_rejected(generate, problem, message):
+def test_a_draw_that_cannot_be_made_is_rejected(generate, problem, message, tmp_path):
     try:
-        with open(generate(1, *problem).runset.stdout_files[0]) as console:
-            said = console.read()
+        generate(1, *problem, folder=tmp_path)
+        said = next(tmp_path.glob("*stdout.txt")).read_text()
     except (RuntimeError, ValueError) as error:
         said = str(error)
     assert message in said
