@@ -68,7 +68,8 @@ def test_a_likelihood_with_both_predictives(law):
     y = pm.draw(law.dist([0.5, -0.3], SIGMA[:2, :2], 0, size=200), random_seed=1)
     with pm.Model():
         law("y", pm.Normal("mu", 0, 2, shape=2), SIGMA[:2, :2], 0, observed=y)
-        prior, posterior = pm.sample_prior_predictive(10, random_seed=1), pm.sample(cores=2, **SHORT)
+        prior = pm.sample_prior_predictive(10, random_seed=1)
+        posterior = pm.sample(cores=2, mp_ctx="spawn", **SHORT)  # a fork can hang once JAX has threads
         predicted = pm.sample_posterior_predictive(posterior, **QUIET).posterior_predictive["y"].values
     assert prior.prior_predictive["y"].shape == (1, 10, 200, 2) and predicted.min() >= 0
     mu = posterior.posterior["mu"].values

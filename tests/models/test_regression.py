@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -100,7 +102,7 @@ def test_predictions_are_conditional_on_what_the_rows_hold(fit):
     assert drawn.shape == (4, 500, 3, 4) and set(np.unique(drawn[..., 1])) == {0, 1, 2, 3}
     assert (
         (drawn[..., 0, 2] < 0).all()
-        and (drawn[..., 1, 2] == np.log(2)).all()
+        and (drawn[..., 1, 2] == math.log(2)).all()
         and (drawn[..., 1:, 0] == [1, 0]).all()
     )
     assert drawn[..., 1, 3].mean() > drawn[..., 2, 3].mean() + 3

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -182,7 +183,7 @@ class Outcome:
                 "pandas.arrays.IntervalArray.from_arrays makes a column of its bounds."
             )
             raise ValueError(str(error) + advice * bool(re.search("limits=|decimal=", str(error)))) from None
-        unit = np.log(self.log_base or np.e)
+        unit = math.log(self.log_base or math.e)  # exactly 1 for e, which NumPy's vector code can miss
         return lower.to_numpy() / unit, upper.to_numpy() / unit
 
     def __str__(self) -> str:
