@@ -12,7 +12,7 @@ ACROSS_VERSIONS = tests/adaptors tests/cli tests/problem tests/results tests/pro
   tests/distributions/test_compare.py tests/sparse/test_vecchia.py \
   $(patsubst %,tests/models/test_%.py,bad_input laboratory regression)
 
-.PHONY: demo test test-tooling test-oldest test-newest lint cmdstan bench calibration findings notebooks docs
+.PHONY: demo test test-tooling test-oldest test-oldest-cmdstan test-newest lint cmdstan bench calibration findings notebooks docs
 
 demo: $(VENV)/.installed
 	$(BIN)/tmvn-stan demo
@@ -25,9 +25,12 @@ test: cmdstan $(VENV)/.developing
 test-tooling: cmdstan $(VENV)/.developing
 	O=1 $(BIN)/python $(PYTEST) -m tooling
 
-# The versions of tests/oldest.txt: first with no CmdStan, and then the library and its header on CmdStan 2.27.
+# The versions of tests/oldest.txt, with no CmdStan. The frameworks' long runs on Six Cities are left to `test-newest`.
 test-oldest: .venv-oldest/.installed
-	$(OLDEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) -m 'not cmdstan and not tooling'
+	$(OLDEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) -m 'not cmdstan and not tooling' -k 'not reproduces_fit_probit'
+
+# Real chains, the library and its header on CmdStan 2.27.
+test-oldest-cmdstan: .venv-oldest/.installed
 	CMDSTAN="$$($(OLDEST_BIN)/python scripts/oldest_cmdstan.py)" && export CMDSTAN && \
 	  O=1 EXPECTED_CMDSTANPY=1. $(OLDEST_BIN)/python $(PYTEST) tests/stan/test_cmdstanpy.py \
 	  $(patsubst %,tests/stan_library/test_%.py,censored polytope probability sources transform) -m 'cmdstan and not tooling'

@@ -1,4 +1,4 @@
-"""Build CmdStan 2.27, the oldest that the library allows, and print its folder. For `make test-oldest` only.
+"""Build CmdStan 2.27, the oldest that the library allows, and print its folder. For the tests only.
 
 conda-forge has no 2.27, so this one comes from a third party's wheel, held to a checksum. Linux x86-64.
 """

@@ -68,7 +68,8 @@ def test_numpyro_reproduces_fit_probit():
         Omega = numpyro.deterministic("Omega", root @ root.T)
         numpyro.factor("wheeze", counts @ log_probability(X @ beta, Omega, lower, upper))
 
-    mcmc = numpyro.infer.MCMC(numpyro.infer.NUTS(model), num_warmup=200, num_samples=600, progress_bar=False)
+    # The tolerance comes from the ESS, which a few hundred antithetic draws can overstate by half.
+    mcmc = numpyro.infer.MCMC(numpyro.infer.NUTS(model), num_warmup=200, num_samples=1600, progress_bar=False)
     mcmc.run(jax.random.key(1))
     draws = mcmc.get_samples(group_by_chain=True)
-    assert_posterior_of_fit_probit(draws["beta"].reshape(2, 300, 4), draws["Omega"].reshape(2, 300, 4, 4))
+    assert_posterior_of_fit_probit(draws["beta"].reshape(2, -1, 4), draws["Omega"].reshape(2, -1, 4, 4))
