@@ -16,7 +16,7 @@ from .measure import least_ess, print_header, print_row, timed
 def _regions() -> Iterator[tuple[str, int, dict[str, Any]]]:
     for dim in (3, 10, 30, 100):
         yield "simplex", dim, ts.simplex(dim)
-    for dim, count in ((2, 6), (5, 20), (10, 50), (30, 100), (100, 300)):
+    for dim, count in ((2, 6), (5, 20), (10, 50), (30, 100)):
         normals = np.random.default_rng(0).normal(size=(count, dim))
         yield f"{count} random walls", dim, {"D": normals, "upper": np.linalg.norm(normals, axis=1)}
 

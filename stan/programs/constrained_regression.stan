@@ -26,7 +26,7 @@ transformed data {
   matrix[P, P] data_precision = crossprod(X);
   matrix[P, P] prior_precision = crossprod(beta_whitener);
   matrix[P, P] identity = diag_matrix(rep_vector(1, P));
-  matrix[P + 1, P + 1] frame = rep_matrix(0, P + 1, P + 1);
+  matrix[P + 1, 2 * P + 2] frame = rep_matrix(0, P + 1, 2 * P + 2);
   if (framed) frame = tmvn_polytope_frame(beta_guess, beta_root, D, lb, ub);
 }
 parameters {

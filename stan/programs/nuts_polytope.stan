@@ -16,7 +16,7 @@ data {
   real<lower=0> typical_s;  // of the Student-t's mixing variable; it sets the speed alone
 }
 transformed data {
-  matrix[K + 1, K + 1] frame = tmvn_impl_polytope_frame(mu, L / typical_s, D, lb, ub);
+  matrix[K + 1, 2 * K + 2] frame = tmvn_impl_polytope_frame(mu, L / typical_s, D, lb, ub);
 }
 parameters {
   vector[K] z;

@@ -25,6 +25,16 @@ def test_nuts_on_the_reference_cases(engine, name):
     assert_matches_case(distribution(name).sample(1500, "nuts", engine=engine, seed=1).draws, name)
 
 
+@pytest.mark.cmdstan
+def test_nuts_mixes_on_a_simplex_of_many_parts():
+    """So wide a normal is flat there, and each part is Beta(1, 29)."""
+    fit = ts.TruncatedMVN(0, 1e6, **ts.simplex(30)).sample(method="nuts", engine="cmdstan", seed=1)
+    table = fit.summary()
+    assert not fit.warnings
+    np.testing.assert_array_less((table["mean"] - 1 / 30).abs(), 4.5 * table["mcse_mean"])
+    np.testing.assert_array_less((table["sd"] - (29 / 31) ** 0.5 / 30).abs(), 4.5 * table["mcse_sd"])
+
+
 @pytest.mark.parametrize("name", ["triangle", "simplex"])
 def test_a_polytope_is_sent_to_a_method_that_can_take_it(name):
     with pytest.raises(ValueError, match=r"cannot take this problem.*Use one of auto, nuts, gibbs"):

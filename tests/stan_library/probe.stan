@@ -51,7 +51,7 @@ model {
   if (call == 12) target += tmvn_censored_log_lik(mus, L, lbs, ubs, points)[element];
   if (call == 13) target += tmvn_latent_size(lbs, ubs, element);
   if (call == 14) {
-    matrix[rows(mu) + 1, rows(mu) + 1] frame = tmvn_polytope_frame(mu + nu, 2 * L, D, lb, ub);
+    matrix[rows(mu) + 1, 2 * rows(mu) + 2] frame = tmvn_polytope_frame(mu + nu, 2 * L, D, lb, ub);
     target += tmvn_polytope_transform(z, mu, L, D, lb, ub, frame)[element];
   }
 }

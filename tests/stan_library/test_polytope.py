@@ -10,6 +10,13 @@ L = np.array([[2, 0, 0], [0.5, 1, 0], [-1, 0.3, 0.4]])
 REGIONS = {
     "corner": {"D": [*np.eye(3), [1, 1, 1]], "lb": [0, 0, 0, -inf], "ub": [inf, inf, inf, 1]},
     "simplex": {"D": [*np.eye(3), [1, 1, 1]], "lb": [0, 0, 0, 1], "ub": [inf, inf, inf, 1]},
+    "far, skew simplex": {
+        "D": [L[0], -L[1], L[2], [1, 2, 0.5] @ L],
+        "lb": [600, -inf, -290, -inf],
+        "ub": [inf, -160, inf, 780],
+    },
+    "segment": {"D": [[1, 1, 0], [0, 1, 1], [1, 0, 0]], "lb": [1, 2, -1], "ub": [1, 2, 0.5]},
+    "cut corner": {"D": [*np.eye(3), [1, 1, 1]], "lb": [0, 0, 0, 0.5], "ub": [inf, inf, inf, 1]},
     "far cone": {"D": [*np.eye(3), [1, -1, 0]], "lb": [300, 0, 0, 0], "ub": [inf] * 4},
     "thin": {"D": [[1, 0, 0], [1, 0, 0], [0, 1, 1]], "lb": [2, -inf, 0], "ub": [inf, 2 + 1e-5, 1]},
     "plane": {"D": [[1, 2, 3]], "lb": [4], "ub": [4]},
@@ -36,7 +43,8 @@ def test_the_map_gives_the_density_cut_to_the_region(stan, function, region):
         jacobian = axes.T @ np.array([gradient["z"][:free] for _, gradient in results[:3]])
         found = stats.norm.logpdf(z[:free]).sum() + results[3][0] - np.linalg.slogdet(jacobian)[1]
         assert found == pytest.approx(law.logpdf(y), abs=1e-6)
-    if region in ("corner", "simplex"):
+        assert all(np.isfinite(slope).all() for slope in results[3][1].values())
+    if region in ("corner", "simplex", "cut corner"):
         exact.assert_gradient_matches_differences(stan, function, 3, skip=("lb", "ub"), z=z, **given)
 
 

@@ -25,7 +25,7 @@ from .run import Run
 _QUICK: dict[str, Any] = {"adapt_delta": 0.8, "metric": "unit_e", "default_warmup": 150}
 # In many dimensions 0.8 shortens the step until a trajectory needs 15 of them, and not 7.
 _MANY_DIMENSIONS, _QUICK_IN_MANY = 30, _QUICK | {"adapt_delta": 0.65}
-# The map onto a polytope has creases, where the nearest wall changes.
+# The map onto most polytopes has creases, where the nearest wall changes.
 _CREASED: dict[str, Any] = {"adapt_delta": 0.9, "metric": "diag_e", "default_warmup": 500}
 # A nearly singular Sigma makes steep walls in z, on which 0.99 still diverges now and then.
 _CAREFUL: dict[str, Any] = {"adapt_delta": 0.999, "metric": "diag_e", "default_warmup": 500}
