@@ -18,7 +18,7 @@ from .problems import ar1
 from .workloads import PROBITS, six_cities
 
 _CAP = 1200.0
-_SWEEPS = {"balanced": 40_000, "correlated": 150_000, "rare": 150_000, "Six Cities": 40_000}  # of rmvpGibbs
+_SWEEPS = {"balanced": 40_000, "correlated": 150_000, "rare": 150_000, "Six Cities": 150_000}  # of rmvpGibbs
 _ONE_CORE: dict[str, Any] = {"method": "gibbs", "cores": 1}
 Peer = Callable[[], tuple[Array, float]]
 
@@ -62,9 +62,7 @@ def _single_outcomes() -> Iterator[Contest]:
     yield Contest("one censored outcome", own, {"MCMCtobit": partial(_peer, "MCMCtobit", 20_000, X, y=top)})
     level = np.searchsorted(np.quantile(latent, np.arange(1, 10) / 10), latent)
     table = pd.DataFrame({"y": pd.Categorical(level, ordered=True), "a": X[:, 1], "b": X[:, 2]})
-    peers: dict[str, Peer] = {
-        f"MCMCoprobit, {task}": partial(_peer, task, 20_000, X, y=level) for task in ("Cowles", "AlbertChib")
-    }
+    peers: dict[str, Peer] = {"MCMCoprobit": partial(_peer, "MCMCoprobit", 200_000, X, y=level)}
     yield Contest("10 ordered levels", partial(_draws, ts.fit_regression, "y ~ a + b", table), peers)
 
 

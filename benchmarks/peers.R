@@ -13,7 +13,6 @@ identified_choice <- function(beta, covariances, size) {
   scale <- sds(covariances, size)
   t(cbind(beta / scale[, 1], scale[, -1] / scale[, 1], correlations(covariances, size)))
 }
-ordinal <- function(n, method) t(MCMCpack::MCMCoprobit(y ~ X[, -1], burnin = 0, mcmc = n, mcmc.method = method, tune = if (method == "Cowles") 0.03 else 1))
 
 # Each makes n draws or estimates.
 tasks <- list(
@@ -38,8 +37,8 @@ tasks <- list(
   },
   MCMCprobit = function(n) t(MCMCpack::MCMCprobit(y ~ X[, -1], burnin = 0, mcmc = n)),
   MCMCtobit = function(n) t(MCMCpack::MCMCtobit(y ~ X[, -1], burnin = 0, mcmc = n)),
-  Cowles = function(n) ordinal(n, "Cowles"),
-  AlbertChib = function(n) ordinal(n, "AC"),
+  # The best of five step sizes from 0.01 to 0.08. Its other method, Albert and Chib's, does not finish on these data.
+  MCMCoprobit = function(n) t(MCMCpack::MCMCoprobit(y ~ X[, -1], burnin = 0, mcmc = n, tune = 0.01)),
   rmnpGibbs = function(n) {
     size <- ncol(X) - 1
     design <- bayesm::createX(size + 1, na = 1, nd = NULL, Xa = X[, c(2:(size + 1), 1)], Xd = NULL, DIFF = TRUE)

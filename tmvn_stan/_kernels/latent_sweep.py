@@ -28,6 +28,7 @@ from .variates import gaussian, uniform
 ACCEPTANCE = 0.8
 LONGEST_STEP = 1.25
 _TURN = 2.4  # the angle that a trajectory would cover on a normal distribution
+_LONE_TURN = 1.9  # with one outcome nothing else stirs the chain, and a longer turn leaves the sds slow
 _MOST_LEAPS = 10
 _FAR_OFF = (
     30.0  # a squared gradient of this much a coordinate shows a chain that has yet to find the posterior
@@ -39,6 +40,7 @@ def _leap(
     rng: Rng,
     k: int,
     start: float,
+    turn: float,
     cells: SortedCells,
     priors: Priors,
     state: State,
@@ -51,8 +53,8 @@ def _leap(
     """
     size, root, gain = coordinate_count(k, cells, priors, state), tuning.roots[k], tuning.gain[0]
     trial, gradient, momentum = scratch.small[TRIAL], scratch.small[GRADIENT], scratch.small[MOMENTUM]
-    leaps = min(math.ceil(_TURN / tuning.steps[k]), _MOST_LEAPS)
-    step = min(_TURN / leaps, tuning.steps[k]) * (0.85 + 0.3 * uniform(rng))
+    leaps = min(math.ceil(turn / tuning.steps[k]), _MOST_LEAPS)
+    step = min(turn / leaps, tuning.steps[k]) * (0.85 + 0.3 * uniform(rng))
     if uniform(rng) < 0.05:  # frees a chain from a steep corner
         step *= 0.03 ** uniform(rng)
     change, steepness, end = -start, 0.0, start
@@ -117,6 +119,7 @@ def sweeps(
     """A row of `out` a sweep: coefficients, sds, cutpoints, and the correlations above the diagonal."""
     count = len(state.sigma)
     needs_latent = count > 1 or shared.shape[1] > 0
+    turn = _TURN if count > 1 else _LONE_TURN
     for row in range(len(out)):
         for k in range(count):
             set_offset(k, shared, state, scratch)
@@ -132,7 +135,7 @@ def sweeps(
                 remember_shares(
                     k, write_point(k, point, cells, priors, state, scratch.factor), cells, state, scratch
                 )
-            moved = _leap(rng, k, start, cells, priors, state, tuning, scratch)
+            moved = _leap(rng, k, start, turn, cells, priors, state, tuning, scratch)
             sd = write_point(
                 k, scratch.small[TRIAL] if moved else point, cells, priors, state, scratch.factor
             )
