@@ -18,7 +18,7 @@ from .problems import ar1
 from .workloads import PROBITS, six_cities
 
 _CAP = 1200.0
-_SWEEPS = {"balanced": 40_000, "correlated": 150_000, "rare": 150_000, "Six Cities": 150_000}  # of rmvpGibbs
+_SWEEPS = {"balanced": 40_000, "correlated": 150_000, "rare": 80_000, "Six Cities": 150_000}  # of rmvpGibbs
 _ONE_CORE: dict[str, Any] = {"method": "gibbs", "cores": 1}
 Peer = Callable[[], tuple[Array, float]]
 
