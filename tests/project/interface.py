@@ -27,6 +27,22 @@ def python_interface():
     return found
 
 
+def adaptor_interface(module):
+    """Apart, since the frameworks are not in every environment."""
+    found = {}
+    for name in module.__all__:
+        thing = getattr(module, name)
+        found[f"{module.__name__}.{name}"] = _parameters(getattr(thing, "dist", thing))
+    return found
+
+
+def assert_accepts_every_old_call(old, new):
+    positional = [each for each in old if each[1] == "POSITIONAL_OR_KEYWORD"]
+    assert new[: len(positional)] == positional
+    assert all(each in new for each in old)
+    assert all(default is not None for *key, default in new if [*key, default] not in old)
+
+
 def stan_interface():
     found = re.findall(r"^((?:array\[\] )?\w+ \w+\([^)]*\)) \{", ts.stan_source(jacobian=True), re.M)
     return sorted(" ".join(each.split()) for each in found if "_impl_" not in each)
@@ -53,7 +69,9 @@ def record(parser, methods):
 
 
 if __name__ == "__main__":
+    from tmvn_stan import jax, pymc
     from tmvn_stan._cli.commands import _parser
     from tmvn_stan._samplers.registry import METHODS
 
-    print(json.dumps(record(_parser(), METHODS), sort_keys=True))
+    adaptors = adaptor_interface(jax) | adaptor_interface(pymc)
+    print(json.dumps(record(_parser(), METHODS) | {"adaptors": adaptors}, sort_keys=True))

@@ -1,4 +1,4 @@
-"""Programs and files of release 0.1 (commit c02a323) keep working. That release wrote the data here."""
+"""Programs and files of releases 0.1 (commit c02a323) and 0.2 (b2ef1fd) keep working. They wrote the data."""
 
 import json
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.project.interface import record
+from tests.project.interface import assert_accepts_every_old_call, record
 from tests.reference import DATA
 from tmvn_stan._cli.commands import _parser, main
 from tmvn_stan._cli.problem_file import read_problem
@@ -14,21 +14,23 @@ from tmvn_stan._results.arviz import load_arviz
 from tmvn_stan._samplers.registry import METHODS
 
 STORED = DATA / "release_0_1"
-RELEASED, TODAY = json.loads((STORED / "interface.json").read_text()), record(_parser(), METHODS)
+RELEASES = {path.parent.name: json.loads(path.read_text()) for path in sorted(DATA.glob("*/interface.json"))}
+TODAY = record(_parser(), METHODS)
 
 
-@pytest.mark.parametrize("name", RELEASED["python"])
-def test_python_signatures(name):
-    old, new = RELEASED["python"][name], TODAY["python"][name]
-    positional = [each for each in old if each[1] == "POSITIONAL_OR_KEYWORD"]
-    assert new[: len(positional)] == positional and all(each in new for each in old)
-    assert all(default is not None for *key, default in new if [*key, default] not in old)
+@pytest.mark.parametrize(
+    ("release", "name"), [(key, name) for key in RELEASES for name in RELEASES[key]["python"]]
+)
+def test_python_signatures(release, name):
+    assert_accepts_every_old_call(RELEASES[release]["python"][name], TODAY["python"][name])
 
 
-def test_stan_signatures_flags_and_options():
-    assert set(RELEASED["stan"]) <= set(TODAY["stan"])
-    assert {flag: TODAY["flags"].get(flag) for flag in RELEASED["flags"]} == RELEASED["flags"]
-    assert all(set(own) <= set(TODAY["options"][method]) for method, own in RELEASED["options"].items())
+@pytest.mark.parametrize("release", ["release_0_1", "release_0_2"])
+def test_stan_signatures_flags_and_options(release):
+    released = RELEASES[release]
+    assert set(released["stan"]) <= set(TODAY["stan"])
+    assert {flag: TODAY["flags"].get(flag) for flag in released["flags"]} == released["flags"]
+    assert all(set(own) <= set(TODAY["options"][method]) for method, own in released["options"].items())
 
 
 def test_stored_files_open_and_todays_have_their_layout(tmp_path):
