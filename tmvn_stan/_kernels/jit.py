@@ -31,6 +31,8 @@ def _version(path: Path) -> int:
 def _compile(function: F, owns_arrays: bool = False, **options: Any) -> F:
     name = function.__qualname__
     function.__qualname__ = f"{name}_{_version(Path(function.__code__.co_filename)):08x}"
+    # A kernel that left these unset would take its first caller's, and be cached so.
+    options = {"fastmath": False, "forceinline": False} | options
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     if hasattr(CPUTargetOptions, "_nrt"):  # counting references to arguments can triple a draw's cost
         options["_nrt"] = owns_arrays
