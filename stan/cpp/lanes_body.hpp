@@ -35,7 +35,11 @@ TMVN_INLINE bool any(Bits mask) {
 #if TMVN_WIDTH == 4
 TMVN_INLINE Pack least(Pack x, Pack y) { return __builtin_ia32_minpd256(y, x); }
 TMVN_INLINE Pack most(Pack x, Pack y) { return __builtin_ia32_maxpd256(y, x); }
+#if defined(__clang__) && __clang_major__ >= 22  // which dropped the x86 builtin
+TMVN_INLINE Pack root(Pack x) { return __builtin_elementwise_sqrt(x); }
+#else
 TMVN_INLINE Pack root(Pack x) { return __builtin_ia32_sqrtpd256(x); }
+#endif
 #else
 TMVN_INLINE Pack least(Pack x, Pack y) { return y < x ? y : x; }
 TMVN_INLINE Pack most(Pack x, Pack y) { return x < y ? y : x; }

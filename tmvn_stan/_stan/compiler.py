@@ -205,7 +205,7 @@ def compile_model(
         The C++ of functions that the program only declares; by default ``user_header.hpp`` beside it.
     fast
         Whether the library's hot functions run as C++ with analytic gradients. ``False`` gives pure Stan,
-        and so does a compiler that cannot build them, with a warning.
+        and so does a compiler that cannot build them, with a warning. Hessians by autodiff need ``False``.
     """
     from cmdstanpy import CmdStanModel
 
