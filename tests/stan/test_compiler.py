@@ -13,6 +13,7 @@ from tmvn_stan._running.plan import make_plan
 from tmvn_stan._stan import compiler
 from tmvn_stan._stan.cmdstan import run_on_cmdstan
 from tmvn_stan._stan.engine import make_job
+from tmvn_stan._stan.installation import install_advice
 from tmvn_stan._stan.sources import inlined_source
 
 PROGRAM = "generated quantities {\n#include part.stan\n}\n"
@@ -177,3 +178,8 @@ def test_the_cpp_path_beside_a_users_header_and_the_two_ways_to_pure_stan(tmp_pa
     assert outcome(fast=False) == (0, 2)
     with pytest.warns(UserWarning, match="uses pure Stan"):  # the header refuses to do without infinities
         assert outcome(cpp_options={"CXXFLAGS_OPTIM": "-D__FAST_MATH__"}) == (0, 2)
+
+
+def test_the_advice_for_windows_asks_for_a_compiler():
+    assert "install_cmdstan --compiler`" in install_advice("nt")
+    assert "--compiler" not in install_advice("posix")

@@ -7,13 +7,29 @@ import os
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-INSTALL_ADVICE = (
-    "Install it with CmdStan's official installer, `python -m cmdstanpy.install_cmdstan`, "
-    "or set CMDSTAN to a copy that you have."
-)
+
+def install_advice(system: str) -> str:
+    """`system` is as `os.name`. On Windows the installer brings a compiler only when asked."""
+    flag = " --compiler" if system == "nt" else ""
+    return (
+        f"Install it with CmdStan's official installer, `python -m cmdstanpy.install_cmdstan{flag}`, "
+        "or set CMDSTAN to a copy that you have."
+    )
+
+
+INSTALL_ADVICE = install_advice(os.name)
+
+
+def _find_windows_compiler() -> None:
+    """CmdStanPy 1 puts the compiler that it installed on the path of that one process only."""
+    from cmdstanpy.utils import cxx_toolchain_path
+
+    if not (os.environ.get("CXX") or shutil.which("g++")):
+        with suppress(ValueError):  # make's own error then says what is missing
+            cxx_toolchain_path()
 
 
 def version_of(home: Path) -> tuple[int, ...]:
@@ -37,7 +53,8 @@ def find_cmdstan() -> tuple[Path, str]:
             f"The CmdStan in {home} has version {name}, but with CmdStanPy {cmdstanpy.__version__} "
             f"it must be 2.{least} or later. {INSTALL_ADVICE}"
         )
-    if os.name == "nt":  # CmdStanPy finds RTools by itself
+    if os.name == "nt":
+        _find_windows_compiler()
         return home, name
     for tools in (
         (os.environ.get("MAKE"), "make"),
