@@ -10,7 +10,6 @@ from ._distributions.univariate import truncated_normal as truncated_normal
 from ._models.censored import fit_censored as fit_censored
 from ._models.choice import fit_choice as fit_choice
 from ._models.constrained import fit_constrained_regression as fit_constrained_regression
-from ._models.laboratory import parse_censored as parse_censored
 from ._models.probit import fit_probit as fit_probit
 from ._models.regression import fit_regression as fit_regression
 from ._models.truncated import fit_truncated as fit_truncated
@@ -23,5 +22,6 @@ from ._results.fit import Fit as Fit
 from ._stan.compiler import compile_model as compile_model
 from ._stan.sources import include_path as include_path
 from ._stan.sources import stan_source as stan_source
+from ._tables.laboratory import parse_censored as parse_censored
 
 __version__: str

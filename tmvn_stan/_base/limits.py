@@ -12,6 +12,10 @@ MAX_CHAINS = 1_000
 MAX_STEPS = 2**31 - 1  # a chain's, which Stan counts in 32 bits
 MAX_OUTCOMES = 100
 MAX_LEVELS = 100
+MAX_COVARIATE_LEVELS = 1_000
+MAX_COEFFICIENTS = 4_096  # of one outcome, or shared by all
+MAX_DESIGN_VALUES = 2**27  # 1 GiB
+MAX_FORMULA_LENGTH = 100_000
 MAX_MODEL_CELLS = 10_000_000
 MAX_POINTWISE_VALUES = 2**28
 MAX_FILE_BYTES = 2**28
@@ -24,3 +28,10 @@ def check_limit(what: str, size: float, limit: int, mend: str = "") -> None:
 
 def check_output(values: int) -> None:
     check_limit("The number of values to return", values, MAX_OUTPUT_VALUES, "Ask for fewer at a time.")
+
+
+def check_design(rows: int, columns: int) -> None:
+    fewer = "Use fewer levels or interactions."
+    check_limit("The number of coefficients", columns, MAX_COEFFICIENTS, fewer)
+    what = f"The size of the design, {rows:,} rows by {columns:,} columns,"
+    check_limit(what, rows * columns, MAX_DESIGN_VALUES, fewer)

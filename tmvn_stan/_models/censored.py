@@ -12,8 +12,9 @@ from .._base.inputs import check_bounds, place
 from .._base.labels import aligned, axis_labels
 from .._base.types import Array, Seed
 from .._results.fit import Fit
-from .design import as_outcomes, as_weights, make_design
-from .laboratory import parse_censored
+from .._tables.laboratory import parse_censored
+from .._tables.table import as_weights
+from .design import as_outcomes, make_design
 from .latent import Cells, LatentRegression, Scales
 from .latent_runs import latent_sampler
 from .new_rows import read_arrays
@@ -101,7 +102,7 @@ def fit_censored(
         make_design(X, lower, cells.lower.shape),
         Scales.alike(cells.lower.shape[1], binary=False),
     )
-    counts = as_weights(weights, design)
+    counts = as_weights(weights, len(design.X), design.index)
     check_keys(priors, scales)
     settled = regression_priors(design, rough_values(cells), counts, priors)
     model = LatentRegression(

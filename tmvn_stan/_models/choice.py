@@ -17,14 +17,17 @@ from .._base.types import Array, Indices, Seed
 from .._kernels.cells import FAR
 from .._results.fit import Fit
 from .._results.variables import Groups, Variable
+from .._tables.levels import level_codes
+from .._tables.long_table import Grid
+from .._tables.outcomes import Outcome
+from .._tables.syntax import split_at, split_formula
+from .._tables.table import as_table, column, read_weights, spellings
+from .._tables.terms import Terms
 from .choice_rows import ChoicePointwise, ChoiceReader, Choices
 from .design import Design
-from .formula import Terms, as_table, column, read_weights, split_at, split_formula
 from .latent import Cells, Parameters, Scales
 from .latent_chain import Coefficients, LatentGibbs
 from .latent_runs import repeated_rows, run_latent
-from .long_table import Grid
-from .outcomes import Outcome
 from .pointwise import pointwise_fits
 from .priors import WIDTH, inverse_moments, overridden
 from .sampling import Sampled, finish, read_sampling
@@ -115,11 +118,18 @@ def _pointwise_groups(pointwise: ChoicePointwise, units: Indices, axes: dict[str
     }
 
 
+def _names_an_alternative(picks: pd.Series, grid: Grid) -> bool:
+    """Or else it marks the chosen row."""
+    known = picks.notna().to_numpy()
+    places = pd.Series(level_codes(picks, grid.places)[known])
+    return bool((places >= 0).all() and (places.groupby(grid.row[known]).nunique() <= 1).all())
+
+
 def _read(
     formula: str, table: pd.DataFrame, grid: Grid, reserved: list[Hashable]
 ) -> tuple[ChoiceReader, Array, Array]:
     left, right = split_formula(formula)
-    parts, picks = split_at(right, "|"), column(table, left.strip("`"))
+    parts, picks = split_at(right, "|"), column(table, spellings(table).get(left.strip("`"), left.strip("`")))
     if len(parts) > 2:
         raise ValueError(
             "The formula takes one '|': terms that vary by alternative, and then the subject's own."
@@ -127,7 +137,7 @@ def _read(
     attributes, by_alternative = Terms.fit(parts[0], table, [picks.name, *reserved])
     usual = "1" if "Intercept" in attributes.names else "0"
     traits, by_subject = Terms.fit(parts[1] if len(parts) == 2 else usual, table, [picks.name, *reserved])
-    names_one = picks.dropna().isin(grid.places).all() and (picks.groupby(grid.row).nunique() <= 1).all()
+    names_one = _names_an_alternative(picks, grid)
     outcome = None if names_one else Outcome.of(str(picks.name), picks, "binary")
     return (
         ChoiceReader(outcome, picks.name, attributes, traits, reserved[0], reserved[1], grid.places),

@@ -12,10 +12,12 @@ import pandas as pd
 from .._base.types import Array, Indices, Seed
 from .._integrate.boxes import Boxes
 from .._running.plan import Plan, generator, spawn_seeds
-from .formula import Terms, as_table
+from .._tables.levels import level_codes
+from .._tables.long_table import Grid
+from .._tables.outcomes import Outcome
+from .._tables.table import as_table
+from .._tables.terms import Terms
 from .latent import Parameters
-from .long_table import Grid
-from .outcomes import Outcome
 from .pointwise import RTOL, each_draw, integrate_each_draw
 
 
@@ -46,9 +48,10 @@ class ChoiceReader:
         if self.outcome is not None:
             return self.outcome.codes(table[self.column])
         named = table[self.column]
-        return np.where(
-            named.isna(), np.nan, named.astype(object).fillna(0) == table[self.alternative].astype(object)
+        is_named = level_codes(named, self.alternatives) == level_codes(
+            table[self.alternative], self.alternatives
         )
+        return np.where(named.isna(), np.nan, is_named)
 
     def choices(self, table: pd.DataFrame, attributes: Array, traits: Array, grid: Grid) -> Choices:
         picks = grid.spread(self._picks(table), np.nan)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import warn
-from .._base.inputs import as_array, place
+from .._base.inputs import as_array
 from .._base.labels import aligned, as_pandas, axis_labels, check_unique, is_a
 from .._base.limits import MAX_MODEL_CELLS, MAX_OUTCOMES, check_limit
 from .._base.types import Array, Indices, Labels
@@ -89,21 +89,6 @@ def make_design(X: Any, y: Any, shape: tuple[int, ...]) -> Design:
         covariates or range(size),
         index,
     )
-
-
-def as_weights(weights: Any, design: Design) -> Array:
-    if weights is None:
-        return np.ones(len(design.X))
-    values = as_array("weights", aligned("weights", weights, 0, design.index))
-    if values.shape != (len(design.X),):
-        raise ValueError(f"weights has shape {values.shape}; give {len(design.X)} values, one for each row.")
-    if (values < 0).any():
-        raise ValueError(
-            f"{place('weights', values < 0)[0]} is negative. Give counts, or other weights from 0 up."
-        )
-    if not values.any():
-        raise ValueError("All weights are 0, which leaves no data.")
-    return values
 
 
 def distinct_rows(*arrays: np.ndarray | None) -> tuple[Indices, Indices]:

@@ -8,91 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.types import Array, Indices
+from .._base.types import Array
+from .._tables.cells import Cells, Scales
 from .design import Design
-
-
-@dataclass(frozen=True)
-class Cells:
-    """(N, K). Equal bounds are an observed value, and two infinite ones a missing cell."""
-
-    lower: Array
-    upper: Array
-    level: Indices | None = None  # of an ordinal cell, from 0; else -1. Its bounds here are both infinite
-
-    def rows(self, rows: Any) -> Cells:
-        return Cells(self.lower[rows], self.upper[rows], None if self.level is None else self.level[rows])
-
-    @classmethod
-    def missing(cls, shape: tuple[int, ...]) -> Cells:
-        return cls(np.full(shape, -np.inf), np.full(shape, np.inf))
-
-    def recorded(self, scales: Scales) -> Array:
-        """As `Scales.outcomes` gives them; NaN where a cell is censored or missing."""
-        values = np.where(
-            scales.levels == 2, self.lower == 0, np.where(self.lower == self.upper, self.lower, np.nan)
-        )
-        return np.where(
-            self.is_missing,
-            np.nan,
-            values if self.level is None else np.where(self.is_ordinal, self.level, values),
-        )
-
-    @property
-    def is_ordinal(self) -> np.ndarray:
-        return np.zeros(self.lower.shape, bool) if self.level is None else self.level >= 0
-
-    @property
-    def is_missing(self) -> np.ndarray:
-        return np.isinf(self.lower) & np.isinf(self.upper) & ~self.is_ordinal
-
-    def bounds(self, scales: Scales, cutpoints: Array) -> tuple[Array, Array]:
-        if self.level is None:
-            return self.lower, self.upper
-        below, above = scales.neighbours(self.level)
-        return np.where(below >= 0, cutpoints[below], self.lower), np.where(
-            above >= 0, cutpoints[above], self.upper
-        )
-
-
-@dataclass(frozen=True)
-class Scales:
-    """What each outcome's latent normal is measured by. Cutpoints stand side by side, each set from its 0."""
-
-    has_sigma: np.ndarray  # else its sd is 1
-    levels: Indices  # 2 if binary, more if ordinal, else 0
-    first_cutpoint: Indices  # -1 unless ordinal. Outcomes with the same one share their cutpoints
-
-    @classmethod
-    def alike(cls, count: int, *, binary: bool) -> Scales:
-        return cls(np.full(count, not binary), np.full(count, 2 * binary), np.full(count, -1))
-
-    @property
-    def sets(self) -> dict[int, int]:
-        """The size of each set of cutpoints, by its first."""
-        return {
-            int(first): int(count) - 1 for first, count in zip(self.first_cutpoint, self.levels) if first >= 0
-        }
-
-    @property
-    def is_free_cutpoint(self) -> np.ndarray:
-        return np.array([place > 0 for size in self.sets.values() for place in range(size)], bool)
-
-    def neighbours(self, level: Indices) -> tuple[Indices, Indices]:
-        """The cutpoints below and above each cell; -1 for none."""
-        above = self.first_cutpoint + level
-        return np.where(level > 0, above - 1, -1), np.where(
-            (level >= 0) & (level < self.levels - 1), above, -1
-        )
-
-    def outcomes(self, latent: Array, cutpoints: Array) -> Array:
-        """Latent values as they would be recorded: 0 or 1, a level's number, or the value itself."""
-        out = np.where(self.levels > 0, latent > 0, latent)
-        for k in np.flatnonzero(self.first_cutpoint >= 0):
-            out[:, k] = np.searchsorted(
-                cutpoints[self.first_cutpoint[k] :][: self.levels[k] - 1], latent[:, k]
-            )
-        return out
 
 
 def correlations(above: Array, count: int) -> Array:

@@ -11,7 +11,9 @@ import numpy as np
 from .._base.inputs import place
 from .._base.types import Array, Seed
 from .._results.fit import Fit
-from .design import as_outcomes, as_weights, make_design
+from .._tables.cells import binary_cells
+from .._tables.table import as_weights
+from .design import as_outcomes, make_design
 from .latent import Cells, LatentRegression, Scales
 from .latent_runs import latent_sampler
 from .new_rows import read_arrays
@@ -20,10 +22,6 @@ from .priors import check_keys, regression_priors
 from .sampling import read_sampling
 
 _ROUGH_LATENT = 1.4  # regressing +-1.4 on the covariates comes close to the probit's coefficients
-
-
-def binary_cells(outcomes: Array) -> Cells:
-    return Cells(np.where(outcomes == 1, 0.0, -np.inf), np.where(outcomes == 0, 0.0, np.inf))
 
 
 def rough_latent(outcomes: Array) -> Array:
@@ -61,7 +59,7 @@ def fit_probit(
     """
     how, outcomes = read_sampling(method, seed, sampling), _outcomes(y)
     design, scales = make_design(X, y, outcomes.shape), Scales.alike(outcomes.shape[1], binary=True)
-    counts, cells = as_weights(weights, design), binary_cells(outcomes)
+    counts, cells = as_weights(weights, len(design.X), design.index), binary_cells(outcomes)
     check_keys(priors, scales)
     settled = regression_priors(design, rough_latent(outcomes), counts, priors, scales)
     model = LatentRegression(

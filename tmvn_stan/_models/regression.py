@@ -15,13 +15,15 @@ from .._base.labels import aligned, axis_labels
 from .._base.limits import MAX_MODEL_CELLS, MAX_OUTCOMES, check_limit
 from .._base.types import Array, Seed
 from .._results.fit import Fit
+from .._tables.long_table import Grid
+from .._tables.outcomes import Outcome, read_outcomes
+from .._tables.syntax import split_formula
+from .._tables.table import as_table, read_weights
+from .._tables.terms import Terms
 from .censored import rough_values
 from .design import Design
-from .formula import Terms, as_table, read_weights, split_formula
 from .latent import Cells, LatentRegression, Scales
 from .latent_runs import latent_sampler
-from .long_table import Grid
-from .outcomes import Outcome, read_outcomes
 from .pointwise import Rows
 from .posterior import fit_model
 from .priors import check_keys, describe_priors, regression_priors

@@ -14,35 +14,35 @@ import pandas as pd
 from .._base.inputs import as_choice
 from .._base.limits import MAX_LEVELS, check_limit
 from .._base.types import Array
-from .formula import column, levels_of, listed_rows, split_at
+from .cells import Cells, binary_cells
 from .laboratory import parse_censored
-from .latent import Cells
-from .probit import binary_cells
+from .levels import level_key, levels_of, tidy_text
+from .syntax import split_at, tokens_of
+from .table import column, listed_rows, spellings
 
 KINDS = ("binary", "ordinal", "continuous", "censored")
 _BLANKS = ("", "na", "n/a", "n.a.", "#n/a", "nan", "null")
 _OPPOSITES = {"yes": "no", "y": "n", "true": "false", "t": "f", "present": "absent", "positive": "negative"}
-_LOGARITHM = re.compile(r"(?:np\.)?log(?P<base>10|2)?\(\s*(?P<name>.*?)\s*\)", re.S)
+_LOGARITHMS = {"log": math.e, "log10": 10.0, "log2": 2.0}
 
 
 def _word(value: Any) -> Any:
     """Text as it is compared: people vary its case and the spaces around it."""
-    return value.strip().casefold() if isinstance(value, str) else value
+    return str(level_key(value)).casefold() if isinstance(value, str) else value
 
 
 def _tidy(values: pd.Series) -> pd.Series:
     if pd.api.types.is_numeric_dtype(values) or values.dtype in ("category", "interval"):
         return values
-    values = values.astype(object).map(lambda cell: cell.strip() if isinstance(cell, str) else cell)
+    values = values.astype(object).map(lambda cell: tidy_text(cell) if isinstance(cell, str) else cell)
     return values.mask(values.astype(object).map(_word).isin(_BLANKS)).infer_objects()
 
 
 def _levels(values: pd.Series) -> list[Any]:
-    try:
-        found = levels_of(values)
-    except TypeError:
-        found = sorted(values.dropna().unique(), key=str)
-    return list({_word(level): level for level in reversed(found)}.values())[::-1]
+    merged: dict[Any, Any] = {}
+    for level in levels_of(values):
+        merged.setdefault(_word(level), level)
+    return list(merged.values())
 
 
 def _share_of_numbers(levels: list[Any]) -> float:
@@ -97,7 +97,7 @@ def binary_levels(values: pd.Series) -> tuple[Any, ...]:
 def _ordinal_levels(values: pd.Series) -> tuple[Any, ...]:
     if values.dtype != "category" and not pd.api.types.is_numeric_dtype(values):
         raise ValueError(f"The levels of {values.name!r} have no order. Make it an ordered categorical.")
-    levels = values.cat.categories.tolist() if values.dtype == "category" else levels_of(values)
+    levels = levels_of(values, unused=True)
     check_limit(f"The number of levels of {values.name!r}", len(levels), MAX_LEVELS, "Take it as continuous.")
     if len(levels) < 2:
         raise ValueError(f"The outcome {values.name!r} has one level, so it says nothing.")
@@ -134,12 +134,16 @@ class Outcome:
 
     def codes(self, values: pd.Series) -> Array:
         """Each cell's level by number, or NaN."""
-        values, exact = _tidy(values), {level: code for code, level in enumerate(self.levels)}
-        known = {_word(level): code for level, code in exact.items()} | exact
-        known = ({0: 0, 1: 1} if self.kind == "binary" and not known.keys() & {0, 1} else {}) | known
-        codes = np.array(
-            [known.get(cell, known.get(_word(cell), np.nan)) for cell in values.astype(object)], float
-        )
+        values = _tidy(values)
+        places = range(len(self.levels))
+        known: dict[Any, int] = {"0": 0, "1": 1} if self.kind == "binary" else {}
+        if any(level_key(level) in known for level in self.levels):
+            known = {}
+        known |= dict(zip(map(_word, self.levels), places))
+        known |= dict(zip(map(level_key, self.levels), places))
+        cells, distinct = pd.factorize(values)
+        found = [known.get(level_key(cell), known.get(_word(cell), np.nan)) for cell in distinct]
+        codes = np.array([*found, np.nan], float)[cells]
         strange = np.isnan(codes) & values.notna().to_numpy()
         if strange.any():
             raise ValueError(
@@ -191,15 +195,31 @@ class Outcome:
         return self.kind + (f" ({mark.join(map(str, self.levels))})" if self.levels else "")
 
 
+def _source(term: str, names: Mapping[str, Hashable]) -> tuple[Hashable, float | None]:
+    """The column of an outcome, and the base of its logarithm."""
+    if term in names:
+        return names[term], None
+    function, _, rest = term.partition("(")
+    base = _LOGARITHMS.get(function.strip().removeprefix("np.")) if rest.endswith(")") else None
+    inner = term if base is None else rest[:-1].strip()
+    if inner not in names:
+        tokens = tokens_of(inner)
+        if len(tokens) == 1 and tokens[0].kind == "expression":
+            raise ValueError(f"The outcome {term!r} must be a column, or its log, log10 or log2.")
+        inner = tokens[0].text if len(tokens) == 1 else inner
+    return names.get(inner, inner), base
+
+
 def read_outcomes(text: str, table: pd.DataFrame, kinds: Any) -> list[Outcome]:
     """From the left side of a formula: columns or their logarithms, joined by +."""
-    outcomes, terms = [], split_at(text, "+")
+    outcomes = []
+    terms = split_at(text, "+")
+    names = spellings(table)
     if isinstance(kinds, list | tuple) and len(kinds) != len(terms):
         raise ValueError(f"kinds has {len(kinds)} entries for {len(terms)} outcomes.")
     for position, term in enumerate(terms):
-        logarithm = None if term in table else _LOGARITHM.fullmatch(term)
-        source = term if term in table else (logarithm["name"] if logarithm else term).strip("`")
-        name, base = term.replace("`", ""), None if logarithm is None else float(logarithm["base"] or np.e)
+        source, base = _source(term, names)
+        name = term.replace("`", "")
         kind = kinds[position] if isinstance(kinds, list | tuple) else kinds
         kind = kinds.get(name, kinds.get(source)) if isinstance(kinds, Mapping) else kind
         outcomes.append(Outcome.of(name, column(table, source), kind, base))

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import numbers
 import re
-import unicodedata
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from .levels import plain_forms
 
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?"
 _SIMPLE_UNIT = r"%|‰|pp[mbtq]v?|[kmμunp]?(?:g|l|m|mol|bq|ci|s)|cm|ntu|iu|cfu|mpn|copies|°[cf]"
@@ -70,9 +71,7 @@ class Reading(NamedTuple):
 
 
 def _plain(cell: Any) -> str:
-    text = str(cell).translate(_SIGNS)
-    # Wide forms become plain ones, but a superscript must not turn 10³ into 103.
-    text = "".join(c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
+    text = plain_forms(str(cell).translate(_SIGNS))
     return " ".join(text.lower().split())
 
 
@@ -120,3 +119,9 @@ def read_cell(cell: Any, decimal: str, thousands: str | None) -> Reading:
     raise ValueError(
         "Write a number, a limit such as '<5' or '>10', an interval such as '2 to 5', or a blank."
     )
+
+
+def is_non_detect(cell: Any) -> bool:
+    """Whether it is a word such as ND, with or without its limit."""
+    text = _plain(cell)
+    return bool(_BARE.fullmatch(text) or _WITH_LIMIT.fullmatch(text))

@@ -11,7 +11,19 @@ import pandas as pd
 
 from .._base.limits import MAX_MODEL_CELLS, MAX_OUTCOMES, check_limit
 from .._base.types import Indices
-from .formula import complete_column, levels_of, listed_rows
+from .levels import level_codes, levels_of, warn_of_lookalikes
+from .table import complete_column, listed_rows
+
+
+def _subjects(values: pd.Series) -> tuple[Indices, list[Hashable]]:
+    """Each row's subject by number, and the subjects in order of appearance."""
+    if pd.api.types.is_numeric_dtype(values):
+        row, numbers = pd.factorize(values)
+        return row, numbers.tolist()
+    names = levels_of(values)
+    warn_of_lookalikes(f"The column {values.name!r}", names)
+    row, order = pd.factorize(level_codes(values, names))
+    return row, [names[place] for place in order]
 
 
 @dataclass(frozen=True)
@@ -32,14 +44,14 @@ class Grid:
         places: tuple[Hashable, ...] | None = None,
     ) -> Grid:
         """`places` are the occasions or alternatives of a fit, if the table is a new one."""
-        (row, subjects), values = (
-            pd.factorize(complete_column(table, subject)),
-            complete_column(table, within),
-        )
-        places = places or tuple(levels_of(values))
+        row, subjects = _subjects(complete_column(table, subject))
+        values = complete_column(table, within)
+        if places is None:
+            places = tuple(levels_of(values))
+            warn_of_lookalikes(f"The column {within!r}", places)
         check_limit(f"The number of levels of {within!r}", len(places), MAX_OUTCOMES)
         check_limit("The number of cells", len(subjects) * len(places), MAX_MODEL_CELLS)
-        place = pd.Index(places).get_indexer(values)
+        place = level_codes(values, places)
         if (place < 0).any():
             raise ValueError(
                 f"The column {within!r} has the level {values[place < 0].tolist()[0]!r}, "
@@ -49,11 +61,11 @@ class Grid:
         if cell.has_duplicates:
             first = int(np.argmax(cell.duplicated()))
             raise ValueError(
-                f"{subject} {subjects.tolist()[row[first]]!r} has {within} {places[place[first]]!r} more "
+                f"{subject} {subjects[row[first]]!r} has {within} {places[place[first]]!r} more "
                 "than once, in "
                 f"{listed_rows(table, cell == cell[first])}. Keep one of them."
             )
-        return cls(tuple(subjects.tolist()), places, row, place)
+        return cls(tuple(subjects), places, row, place)
 
     def spread(self, values: np.ndarray, absent: Any) -> np.ndarray:
         """(subject, place, ...)"""

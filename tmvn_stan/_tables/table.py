@@ -1,0 +1,101 @@
+"""A user's table: its columns by name, its rows in messages, and its weights."""
+
+from __future__ import annotations
+
+import difflib
+import unicodedata
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.inputs import as_array, place
+from .._base.labels import aligned, as_pandas, axis_labels
+from .._base.limits import MAX_MODEL_CELLS, check_limit
+from .._base.types import Array, Labels
+from .levels import tidy_text
+
+_ROWS_LISTED = 5
+
+
+def as_table(name: str, data: Any) -> pd.DataFrame:
+    table = pd.DataFrame(data) if isinstance(data, Mapping) else as_pandas(data)
+    if not isinstance(table, pd.DataFrame):
+        raise ValueError(f"{name} must be a pandas or polars DataFrame; got {type(data).__name__}.")
+    if len(table) == 0:
+        raise ValueError(f"{name} has no rows.")
+    check_limit(f"The number of rows of {name}", len(table), MAX_MODEL_CELLS)
+    return table
+
+
+def spellings(table: pd.DataFrame) -> dict[str, Hashable]:
+    """The columns, by the text that may stand for each in a formula. An exact name wins."""
+    found: dict[str, Hashable] = {}
+    for name in table.columns:
+        for form in ("NFC", "NFD"):
+            found.setdefault(unicodedata.normalize(form, tidy_text(str(name))), name)
+    found |= {str(name): name for name in table.columns}
+    return found | {name: name for name in table.columns if isinstance(name, str)}
+
+
+def no_column(table: pd.DataFrame, name: Hashable) -> ValueError:
+    close = difflib.get_close_matches(str(name), list(map(str, table.columns)), 1)
+    hint = f"Did you mean {close[0]!r}?" if close else f"Its columns are {list(table.columns)[:20]}."
+    return ValueError(f"The table has no column {name!r}. {hint}")
+
+
+def column(table: pd.DataFrame, name: Hashable) -> pd.Series:
+    if name not in table.columns:
+        raise no_column(table, name)
+    if isinstance(table[name], pd.DataFrame):
+        raise ValueError(f"The table has two columns named {name!r}. Rename one.")
+    return table[name]
+
+
+def listed_rows(table: pd.DataFrame | pd.Series, chosen: Any) -> str:
+    labels = table.index[np.asarray(chosen)].tolist()
+    listed = ", ".join(map(repr, labels[:_ROWS_LISTED]))
+    if len(labels) > _ROWS_LISTED:
+        listed += f" and {len(labels) - _ROWS_LISTED:,} more"
+    return f"rows {listed}" if len(labels) > 1 else f"row {listed}"
+
+
+def gaps_of(values: pd.Series) -> np.ndarray:
+    """The cells that are missing or blank."""
+    gaps = values.isna().to_numpy()
+    if pd.api.types.is_numeric_dtype(values):
+        return gaps
+    blanks = [cell for cell in values.dropna().unique() if isinstance(cell, str) and not tidy_text(cell)]
+    return gaps | values.isin(blanks).to_numpy(bool)
+
+
+def complete_column(table: pd.DataFrame, name: Hashable) -> pd.Series:
+    values = column(table, name)
+    gaps = gaps_of(values)
+    if gaps.any():
+        raise ValueError(
+            f"The column {name!r} is missing in {listed_rows(table, gaps)}. Fill it in, "
+            "or drop those rows yourself."
+        )
+    return values
+
+
+def as_weights(weights: Any, count: int, index: Labels) -> Array:
+    if weights is None:
+        return np.ones(count)
+    values = as_array("weights", aligned("weights", weights, 0, index))
+    if values.shape != (count,):
+        raise ValueError(f"weights has shape {values.shape}; give {count} values, one for each row.")
+    if (values < 0).any():
+        where, _ = place("weights", values < 0)
+        raise ValueError(f"{where} is negative. Give counts, or other weights from 0 up.")
+    if not values.any():
+        raise ValueError("All weights are 0, which leaves no data.")
+    return values
+
+
+def read_weights(weights: Any, table: pd.DataFrame) -> Array:
+    """From a column's name, or a value for each row."""
+    values = complete_column(table, weights) if isinstance(weights, str) else weights
+    return as_weights(values, len(table), axis_labels(table, 0))
