@@ -96,3 +96,12 @@ def distinct_rows(*arrays: np.ndarray | None) -> tuple[Indices, Indices]:
     stacked = np.hstack([array.reshape(len(array), -1) for array in arrays if array is not None]) + 0.0
     _, first, kind = np.unique(stacked, axis=0, return_index=True, return_inverse=True)
     return first, kind.ravel()
+
+
+def spans_a_constant(X: Array) -> bool:
+    """As an intercept does, or a factor with a column for every level."""
+    if X[0].any() and (X[0] == X).all(axis=0)[X[0] != 0].any():
+        return True
+    sizes = np.linalg.norm(X, axis=0).clip(1e-300)
+    weights = np.linalg.lstsq(X.T @ X / np.outer(sizes, sizes), X.sum(axis=0) / sizes, rcond=None)[0]
+    return bool(np.abs(X @ (weights / sizes) - 1).max() < 1e-5)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
+from .._base.errors import warn
 from .._base.labels import aligned, axis_labels
 from .._base.limits import MAX_MODEL_CELLS, MAX_OUTCOMES, check_limit
 from .._base.types import Array, Seed
@@ -21,7 +22,7 @@ from .._tables.syntax import split_formula
 from .._tables.table import as_table, read_weights
 from .._tables.terms import Terms
 from .censored import rough_values
-from .design import Design
+from .design import Design, spans_a_constant
 from .latent import Cells, LatentRegression, Scales
 from .latent_runs import latent_sampler
 from .pointwise import Rows
@@ -128,6 +129,18 @@ def _for_outcome(key: str, value: Any, name: Hashable, names: Any) -> Any:
     return value[name] if isinstance(value, pd.DataFrame) else np.asarray(value)[..., names.index(name)]
 
 
+def _with_intercept(terms: Terms, X: Array, priors: Mapping[str, Any]) -> tuple[Terms, Array]:
+    """It goes last, so that the other coefficients keep their places."""
+    reason = (
+        "An ordinal outcome's first cutpoint is fixed at 0, so without an intercept its slopes are biased."
+    )
+    if np.ndim(priors.get("beta_loc")) or np.ndim(priors.get("beta_scale")):  # these would no longer fit
+        warn(f"{reason} Remove '0 +' or '- 1' from the formula.")
+        return terms, X
+    warn(f"{reason} One was added, as the last term. Remove '0 +' or '- 1' from the formula.")
+    return terms.with_intercept(), np.column_stack([X, np.ones(len(X))])
+
+
 def fit_regression(
     formula: str,
     data: Any,
@@ -181,6 +194,8 @@ def fit_regression(
     terms, X = Terms.fit(right, table, reserved)
     if not terms.names:
         raise ValueError("The formula has no terms. Write '~ 1' for an intercept alone.")
+    if any(len(each.levels) > 2 for each in outcomes) and not spans_a_constant(X):
+        terms, X = _with_intercept(terms, X, priors or {})
     if both := [each.column for each in outcomes if each.column in terms.variables]:
         raise ValueError(f"The column {both[0]!r} stands on both sides of the formula.")
     read = _Reader(outcomes, terms, subject, occasion, None if grid is None else grid.places)

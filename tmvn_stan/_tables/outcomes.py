@@ -11,18 +11,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.errors import warn
 from .._base.inputs import as_choice
 from .._base.limits import MAX_LEVELS, check_limit
 from .._base.types import Array
 from .cells import Cells, binary_cells
 from .laboratory import parse_censored
-from .levels import level_key, levels_of, tidy_text
+from .laboratory_cells import is_non_detect
+from .levels import level_key, levels_of, tidy_text, warn_of_lookalikes
 from .syntax import split_at, tokens_of
 from .table import column, listed_rows, spellings
 
 KINDS = ("binary", "ordinal", "continuous", "censored")
 _BLANKS = ("", "na", "n/a", "n.a.", "#n/a", "nan", "null")
 _OPPOSITES = {"yes": "no", "y": "n", "true": "false", "t": "f", "present": "absent", "positive": "negative"}
+_MOST_CODES = 11  # as on a scale from 0 to 10
 _LOGARITHMS = {"log": math.e, "log10": 10.0, "log2": 2.0}
 
 
@@ -64,6 +67,8 @@ def _infer(values: pd.Series) -> str:
         return "ordinal"
     if pd.api.types.is_numeric_dtype(values):
         return "binary" if set(levels) <= {0, 1} else "continuous"
+    if any(map(is_non_detect, levels)) and _share_of_numbers(levels) > 0:
+        return "censored"
     if len(levels) <= 2 and not any(re.match(r"[<>≤≥]|\d*[.,]\d", str(level)) for level in levels):
         return "binary"
     if _share_of_numbers(levels) >= 0.5 and not (
@@ -91,7 +96,7 @@ def binary_levels(values: pd.Series) -> tuple[Any, ...]:
         raise ValueError(
             f"The outcome {values.name!r} has the levels {levels[:6]}, but a binary one has two."
         )
-    return tuple(sorted(levels, key=lambda level: _word(level) in _OPPOSITES))
+    return tuple(sorted(levels, key=lambda level: (_word(level) in _OPPOSITES) - is_non_detect(level)))
 
 
 def _ordinal_levels(values: pd.Series) -> tuple[Any, ...]:
@@ -101,7 +106,34 @@ def _ordinal_levels(values: pd.Series) -> tuple[Any, ...]:
     check_limit(f"The number of levels of {values.name!r}", len(levels), MAX_LEVELS, "Take it as continuous.")
     if len(levels) < 2:
         raise ValueError(f"The outcome {values.name!r} has one level, so it says nothing.")
+    warn_of_lookalikes(f"The outcome {values.name!r}", levels)
+    is_text = all(isinstance(level, str) for level in levels)
+    if is_text and not values.cat.ordered and _is_alphabetical(levels):
+        warn(
+            f"The categories of {values.name!r} have no order, so they are ranked by the alphabet: "
+            f"{' < '.join(levels[:8])}. Give the order with .cat.reorder_categories([...], ordered=True)."
+        )
     return tuple(levels)
+
+
+def _is_alphabetical(levels: list[str]) -> bool:
+    return levels in (sorted(levels), sorted(levels, key=str.casefold))
+
+
+def _warn_of_codes(name: str, values: pd.Series) -> None:
+    """Numbers that were taken as continuous, but look like the codes of levels."""
+    codes = np.sort(values.dropna().unique().astype(float))
+    repeats = values.count() >= 3 * len(codes)
+    if len(codes) == 2 and repeats:
+        likely = "binary"
+    elif 2 < len(codes) <= _MOST_CODES and repeats and np.array_equal(codes, codes.round()):
+        likely = "ordinal"
+    else:
+        return
+    warn(
+        f"The outcome {name!r} has only the values {', '.join(f'{code:g}' for code in codes)}, but is fitted "
+        f"as continuous. Pass kinds={{{name!r}: {likely!r}}} if they are codes, or 'continuous' to keep this."
+    )
 
 
 @dataclass(frozen=True)
@@ -123,14 +155,34 @@ class Outcome:
             raise ValueError(
                 f"The outcome {name!r} holds dates or durations. Convert it to numbers, such as days."
             )
+        is_inferred = kind is None
         kind = _infer(values) if kind is None else as_choice(f"The kind of {name!r}", kind, KINDS)
         if kind in ("continuous", "censored"):
-            return cls(name, values.name, kind, (), log_base)
+            outcome = cls(name, values.name, kind, (), log_base)
+            if is_inferred and log_base is None:
+                outcome._warn_if_coded(values)
+            if kind == "censored" and not is_inferred:
+                outcome._warn_if_uncensored(values)
+            return outcome
         if log_base is not None:
             raise ValueError(f"{name} is {kind}, so it has no logarithm.")
         return cls(
             name, values.name, kind, binary_levels(values) if kind == "binary" else _ordinal_levels(values)
         )
+
+    def _warn_if_coded(self, values: pd.Series) -> None:
+        if values.nunique() <= _MOST_CODES:
+            numbers = pd.to_numeric(values.dropna().astype(object), errors="coerce")
+            if numbers.notna().all():
+                _warn_of_codes(self.name, numbers)
+
+    def _warn_if_uncensored(self, values: pd.Series) -> None:
+        lower, upper = self._bounds(values)
+        if not ((lower < upper) & (np.isfinite(lower) | np.isfinite(upper))).any():
+            warn(
+                f"No cell of {self.name!r} is censored, so it is fitted as continuous. A plain number counts as "
+                "observed: write those on a limit as text, such as '<0' or '>80', or use fit_censored."
+            )
 
     def codes(self, values: pd.Series) -> Array:
         """Each cell's level by number, or NaN."""

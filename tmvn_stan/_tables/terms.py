@@ -37,6 +37,7 @@ class Terms:
     factors: dict[str, Factor]
     columns: tuple[Column, ...]
     names: tuple[str, ...] = ()  # of the design's columns
+    ends_with_ones: bool = False
 
     @classmethod
     def fit(cls, text: str, table: pd.DataFrame, reserved: Iterable[Hashable]) -> tuple[Terms, Array]:
@@ -55,6 +56,9 @@ class Terms:
     @property
     def variables(self) -> tuple[Hashable, ...]:
         return tuple(each.name for each in self.columns)
+
+    def with_intercept(self) -> Terms:
+        return replace(self, names=(*self.names, "Intercept"), ends_with_ones=True)
 
     def _check_width(self, rows: int) -> None:
         """By a lower bound, before even one row is made."""
@@ -116,4 +120,5 @@ class Terms:
         """For new rows. It changes nothing here, whatever they hold."""
         for factor in self.factors.values():
             factor.check_for_new_rows(is_trusted=is_trusted)
-        return self._matrix(PlainTable.of(table, self.columns))
+        matrix = self._matrix(PlainTable.of(table, self.columns))
+        return np.column_stack([matrix, np.ones(len(table))]) if self.ends_with_ones else matrix
