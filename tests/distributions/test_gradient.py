@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 from numpy import inf
-from scipy import optimize
+from scipy import optimize, special
 
 import tmvn_stan as ts
 from benchmarks.problems import ar1, random_correlation
 from benchmarks.workloads import six_cities
 from tests.stan_library import exact
+from tmvn_stan._distributions.smooth import smooth_log_probability
 from tmvn_stan._integrate.boxes import Boxes
 from tmvn_stan._integrate.gradients import on_fixed_points
 
@@ -136,3 +137,45 @@ def test_an_optimiser_reaches_the_six_cities_estimates():
     expected = [-1.122, -0.078, 0.159, 0.037, 0.585, 0.524, 0.579, 0.687, 0.559, 0.631]
     np.testing.assert_allclose(found.x, expected, atol=0.003)
     assert found.fun == pytest.approx(794.74, abs=0.05)
+
+
+def equicorrelated_slope(bound, dim, rho):
+    """Of log P(all below `bound`) in one cell's bound, by quadrature over the common factor."""
+    factor = np.linspace(-12, 12, 4801)
+    weights = special.softmax(-0.5 * factor**2)
+    gap = (bound - rho**0.5 * factor) / (1 - rho) ** 0.5
+    density = np.exp(-0.5 * gap**2) / (2 * np.pi * (1 - rho)) ** 0.5
+    return weights @ (density * special.ndtr(gap) ** (dim - 1)) / (weights @ special.ndtr(gap) ** dim)
+
+
+@pytest.mark.parametrize(("dim", "rho"), [(3, 0.3), (6, 0.8), (20, 0.5)])
+@pytest.mark.parametrize("bound", [2.5, 3.5, 8])
+def test_slopes_near_probability_one(dim, rho, bound):
+    Sigma, expected = (1 - rho) * np.eye(dim) + rho, equicorrelated_slope(bound, dim, rho)
+    found = ts.log_probability_gradient(0, Sigma, upper=bound, seed=1)
+    np.testing.assert_allclose([found.upper, -found.mu], expected, rtol=0.05)
+    assert found.error < 1e-3 * -found.value
+    smooth = smooth_log_probability(0, Sigma, -bound, inf, points=1024, gradients=True)
+    np.testing.assert_allclose([smooth[1], -smooth[3]], expected, rtol=0.2)
+    assert smooth[1].mean() == pytest.approx(expected, rel=0.01)
+    assert smooth[0] == pytest.approx(found.value[0], rel=0.01, abs=0)
+
+
+@pytest.mark.parametrize("reach", [1.2, 1.7, 1.85, 2.0, 4.0])
+@pytest.mark.parametrize("observed", [False, True])
+def test_the_adaptors_function_passes_smoothly_to_the_complement(reach, observed):
+    rng, sd = np.random.default_rng(0), np.sqrt(np.diag(SIGMA))
+    lower, upper = MU - reach * sd * [inf, 1, 1, inf], MU + reach * sd * [1, 1, inf, 1]
+    moves = [*rng.normal(size=(1, 4)), ar1(4, -0.3), *rng.normal(size=(2, 4))]
+    if observed:
+        lower[0], upper[0], moves[3][0] = 0.5, 0.5, moves[2][0]
+
+    def at(t):
+        moved = (x + t * move for x, move in zip((MU, SIGMA, lower, upper), moves))
+        return smooth_log_probability(*moved, points=32, gradients=True)
+
+    value, *slopes = at(0.0)
+    slope = sum((g * move).sum() for g, move in zip(slopes, moves))
+    assert slope == pytest.approx((at(1e-5)[0] - at(-1e-5)[0]) / 2e-5, rel=1e-5)
+    precise = ts.log_probability_rows(MU, SIGMA, lower=lower, upper=upper, density=True, rtol=1e-4, seed=1)
+    assert value == pytest.approx(precise.value[0], abs=0.02)

@@ -12,7 +12,7 @@ import numpy as np
 from .._base.types import Array, Seed
 from .._integrate.boxes import Boxes, integrate_boxes
 from .._integrate.complement import NEAR_ONE, boxes_near_one, by_complement
-from .._integrate.gradients import to_tolerance
+from .._integrate.complement_gradients import to_tolerance_near_one
 from .._kernels.rows import draw_rows
 from .._running.plan import generator, spawn_seeds
 from .._running.progress import Monitor, monitored
@@ -70,7 +70,7 @@ def _integrate(
 def _differentiate(
     rtol: float, max_points: int, boxes: Boxes, seed: np.random.SeedSequence, monitor: Monitor
 ) -> Array:
-    values, slopes = to_tolerance(rtol, max_points, boxes, seed, monitor)
+    values, slopes = to_tolerance_near_one(rtol, max_points, boxes, seed, monitor)
     monitor.tick(len(values))
     return np.hstack([values, slopes.mean, slopes.lower, slopes.upper, slopes.cov.reshape(len(values), -1)])
 

@@ -139,7 +139,8 @@ def log_probability_gradient(
     The result has ``value``, ``error``, ``mu``, ``Sigma``, ``lower`` and ``upper``, with the rows' axes in
     front. ``Sigma`` is symmetric: a symmetric change ``E`` moves the value by ``sum(Sigma * E)``. It is the
     gradient in the covariance however that was given. An observed cell's two bounds each get half of the
-    slope in its value. `rtol` is the standard error of the value.
+    slope in its value. `rtol` is the standard error of the value. Above a probability of 0.8 both come
+    from the complement, so the slopes keep their relative precision.
     """
     rtol, max_points = as_positive("rtol", rtol), as_count("max_points", max_points)
     workers = _workers(cores, executor, progress)

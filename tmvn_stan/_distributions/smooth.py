@@ -8,18 +8,39 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inputs import as_count
+from .._base.inputs import as_count, place
 from .._base.limits import MAX_ROW_DIMENSION, check_limit
 from .._base.types import Array
 from .._integrate.boxes import Boxes
-from .._integrate.gradients import on_fixed_points
+from .._integrate.complement_gradients import on_fixed_points_near_one
 
 _MOST_POINTS = 2**20
+_MOST_SKEW = 1e-3  # in correlations: above rounding, and above the steps of a check by differences
 
 
 def as_points(points: int) -> int:
     check_limit("points", as_count("points", points), _MOST_POINTS)
     return int(points)
+
+
+def _is_skew(cov: Array) -> np.ndarray:
+    """For each element of the matrices."""
+    sd = np.sqrt(np.abs(np.einsum("...ii->...i", cov)))
+    with np.errstate(invalid="ignore"):
+        return np.abs(cov - cov.swapaxes(-1, -2)) > _MOST_SKEW * sd[..., None] * sd[..., None, :]
+
+
+def check_symmetric(Sigma: Any) -> None:
+    """For a `Sigma` whose values are known as the model is built."""
+    cov = np.asarray(Sigma, float)
+    if cov.ndim < 2 or cov.shape[-1] != cov.shape[-2] or not _is_skew(cov).any():
+        return
+    where, index = place("Sigma", _is_skew(cov))
+    mirrored = cov.swapaxes(-1, -2)[index]
+    raise ValueError(
+        f"Sigma is not symmetric: {where} is {cov[index]:g}, but its mirror image is {mirrored:g}. "
+        "If it is a Cholesky factor L, pass L @ L.T."
+    )
 
 
 def row_shape(
@@ -50,8 +71,10 @@ def smooth_log_probability(
         for each in (mu, lower, upper)
     )
     cov = cov if cov.size == dim * dim else np.broadcast_to(cov, (*shape, dim))
-    boxes = Boxes(np.array(cov, order="C").reshape(-1, dim, dim), mean, low, high)
-    value, slopes = on_fixed_points(points, boxes, gradients=gradients)
+    cov = np.array(cov, order="C").reshape(-1, dim, dim)
+    cov[_is_skew(cov).any(axis=(1, 2))] = np.nan  # no covariance, just as an indefinite matrix is none
+    boxes = Boxes(cov, mean, low, high)
+    value, slopes = on_fixed_points_near_one(points, boxes, gradients=gradients)
     return tuple(
         each.reshape(shape[:-1] + each.shape[1:]) for each in (value, *(slopes if gradients else ()))
     )

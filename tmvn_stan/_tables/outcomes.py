@@ -180,8 +180,8 @@ class Outcome:
         lower, upper = self._bounds(values)
         if not ((lower < upper) & (np.isfinite(lower) | np.isfinite(upper))).any():
             warn(
-                f"No cell of {self.name!r} is censored, so it is fitted as continuous. A plain number counts as "
-                "observed: write those on a limit as text, such as '<0' or '>80', or use fit_censored."
+                f"No cell of {self.name!r} is censored, so it is fitted as continuous. A plain number "
+                "counts as observed: write those on a limit as '<0' or '>80', or use fit_censored."
             )
 
     def codes(self, values: pd.Series) -> Array:
