@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.inputs import check_bounds, place
 from .._base.labels import aligned, axis_labels
-from .._base.types import Array, Seed
+from .._base.types import Seed
 from .._results.fit import Fit
 from .._tables.laboratory import parse_censored
 from .._tables.table import as_weights
@@ -19,7 +19,7 @@ from .latent import Cells, LatentRegression, Scales
 from .latent_runs import latent_sampler
 from .new_rows import read_arrays
 from .posterior import fit_model
-from .priors import check_keys, regression_priors
+from .priors import check_keys, imputed_cells, regression_priors
 from .sampling import read_sampling
 
 
@@ -48,13 +48,6 @@ def _new_cells(shape: tuple[int, int], y: Any = None, lower: Any = None, upper: 
     if lower is not None:
         return _cells(lower, upper)
     return Cells.missing(shape) if y is None else _cells(*parse_censored(y))
-
-
-def rough_values(cells: Cells) -> Array:
-    """A plausible value for each cell, or NaN."""
-    low, high = cells.lower, cells.upper
-    one_end, other_end = np.where(np.isfinite(low), low, high), np.where(np.isfinite(high), high, low)
-    return np.where(np.isfinite(one_end), one_end, np.nan) / 2 + other_end / 2
 
 
 def fit_censored(
@@ -104,7 +97,9 @@ def fit_censored(
     )
     counts = as_weights(weights, len(design.X), design.index)
     check_keys(priors, scales)
-    settled = regression_priors(design, rough_values(cells), counts, priors)
+    settled = regression_priors(
+        design, imputed_cells(design, cells, counts, scales.has_sigma), counts, priors
+    )
     model = LatentRegression(
         "censored",
         design,

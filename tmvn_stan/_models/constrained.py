@@ -28,6 +28,7 @@ from .latent import Cells, Parameters, Scales
 from .new_rows import read_arrays
 from .pointwise import Pointwise, Rows, pointwise_fits
 from .priors import check_keys, regression_priors
+from .rough_fit import Imputed
 from .sampling import Sampled, Sampling, finish, read_sampling
 
 
@@ -123,7 +124,7 @@ def fit_constrained_regression(
         raise ValueError(f"y has shape {outcomes.shape}; this model takes one outcome.")
     check_keys(priors, scales, "lkj_eta")
     design, count = make_design(X, y, outcomes.shape), len(outcomes)
-    settled = regression_priors(design, outcomes, np.ones(count), priors)
+    settled = regression_priors(design, Imputed.exactly(outcomes), np.ones(count), priors)
     labelled = not isinstance(design.covariates, range)
     prior = _reduced_prior(design, labelled, settled, lower=lower, upper=upper, D=D)
     how = read_sampling(method, seed, sampling, nuts_can=prior.form.is_box)

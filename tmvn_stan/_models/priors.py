@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.inputs import as_array, as_choice, as_positive, place
 from .._base.labels import aligned, axis_labels
 from .._base.types import Array, Indices
+from .._tables.cells import Cells, Scales
 from .design import Design
-from .latent import Scales
+from .rough_fit import Imputed, impute, moment_root, recorded_values, triangle_of
 
 PRIOR_KEYS = ("beta_loc", "beta_scale", "sigma_scale", "lkj_eta", "cutpoint_scale")
 WIDTH = 2.5  # of a prior, in the data's own spread
@@ -37,31 +38,54 @@ def overridden(name: str, default: Array, given: Mapping[str, Any], design: Desi
     return np.array(values)
 
 
-def _regressions(design: Design, rough: Array, weights: Array) -> list[tuple[Array, Array, Array, Indices]]:
-    """For each column of beta, the covariates, values, weights and outcomes of the cells that inform it."""
-    count, outcomes = rough.shape
-    X = np.broadcast_to(design.X, (count, outcomes, design.X.shape[-1]))
-    weight, outcome = np.broadcast_arrays(weights[:, None], np.arange(outcomes))
-    known = ~np.isnan(rough) & (weight > 0)
-    if not known.any(axis=0).all():
-        raise ValueError(
-            f"Outcome {design.outcomes[int(known.any(axis=0).argmin())]!r} has no data. Drop it."
-        )
-    masks = [known] if design.shared else [known & (outcome == k) for k in range(outcomes)]
-    return [(X[mask], rough[mask], weight[mask], outcome[mask]) for mask in masks]
+class _Regression(NamedTuple):
+    """The cells that inform one column of beta."""
+
+    X: Array
+    weights: Array
+    outcome: Indices
+    is_known: np.ndarray  # which cells of the table they are
+
+
+def _regression(design: Design, weights: Array, is_known: np.ndarray, column: int) -> _Regression:
+    if not design.shared:
+        is_known = is_known & (np.arange(is_known.shape[1]) == column)
+    rows, outcome = np.nonzero(is_known)
+    X = design.X.reshape(-1, design.X.shape[-1])
+    if len(rows) < len(X):
+        X = design.X[rows, outcome if design.shared else 0]
+    return _Regression(X, weights[rows], outcome, is_known)
+
+
+def _known_cells(design: Design, values: Array, weights: Array) -> np.ndarray:
+    is_known = ~np.isnan(values) & (weights[:, None] > 0)
+    if not is_known.any(axis=0).all():
+        empty = design.outcomes[int(is_known.any(axis=0).argmin())]
+        raise ValueError(f"Outcome {empty!r} has no data. Drop it.")
+    return is_known
+
+
+def imputed_cells(design: Design, cells: Cells, weights: Array, has_sigma: np.ndarray) -> Imputed:
+    """Of the outcomes that have an sd. The others' cells keep their recorded values."""
+    imputed = Imputed(recorded_values(cells.lower, cells.upper), np.zeros(cells.lower.shape))
+    is_known = ~np.isnan(imputed.mean) & (weights[:, None] > 0) & has_sigma
+    for column in range(design.beta_shape[1]):
+        X, own_weights, _, own = _regression(design, weights, is_known, column)
+        if own.any():
+            imputed.mean[own], imputed.variance[own] = impute(
+                X, cells.lower[own], cells.upper[own], own_weights
+            )
+    return imputed
 
 
 def inverse_moments(X: Array, weights: Array) -> Array:
     """The pseudo-inverse of the covariates' mean cross-products, whatever their units."""
-    scaled = X * np.sqrt(weights / weights.sum())[:, None]
-    size = np.linalg.norm(scaled, axis=0)
-    size[size == 0] = 1
-    root = np.linalg.pinv(scaled / size, 1e-10) / size[:, None]
-    return root @ root.T + np.diag(~root.any(axis=1))
+    root = moment_root(X, weights)
+    return root @ root.T + np.diag(~X.any(axis=0))
 
 
-def _spread(residuals: Array, weights: Array, fallback: float) -> float:
-    spread = float(np.sqrt(np.average(residuals**2, weights=weights)))
+def _spread(residuals: Array, variances: Array, weights: Array, fallback: float) -> float:
+    spread = float(np.sqrt(np.average(residuals**2 + variances, weights=weights)))
     return spread if spread > 1e-10 * fallback else fallback
 
 
@@ -75,41 +99,46 @@ def check_keys(given: Mapping[str, Any] | None, scales: Scales, *unused: str) ->
 
 def regression_priors(
     design: Design,
-    rough: Array,
+    imputed: Imputed,
     weights: Array,
     given: Mapping[str, Any] | None,
     scales: Scales | None = None,
 ) -> dict[str, Any]:
     """The data of regression_data.stan that concern priors and guesses.
 
-    `rough` holds a plausible value for each cell, or NaN. By default the fitted values are expected near
+    By default the fitted values are expected near
     the outcomes' mean, and each coefficient may move them by 2.5 of the outcomes' sds.
     """
+    rough = imputed.mean
     given, scales = given or {}, scales or Scales.alike(rough.shape[1], binary=False)
     has_sigma = scales.has_sigma
-    regressions = _regressions(design, rough, weights)
+    is_known = _known_cells(design, rough, weights)
     loc, scale, spreads = np.zeros(design.beta_shape), np.empty(design.beta_shape), np.ones(rough.shape[1])
-    for column, (X, y, w, outcome) in enumerate(regressions):
+    for column in range(design.beta_shape[1]):
+        X, w, outcome, cells = _regression(design, weights, is_known, column)
+        y, doubt = rough[cells], imputed.variance[cells]
         inverse, spread = inverse_moments(X, w), 1.0
         if has_sigma[outcome[0]]:
-            loc[:, column] = inverse @ np.average(X, axis=0, weights=w) * np.average(y, weights=w)
-            spreads[outcome] = spread = _spread(y - X @ loc[:, column], w, float(np.abs(y).max()) or 1.0)
+            loc[:, column] = inverse @ (w @ X / w.sum()) * np.average(y, weights=w)
+            spreads[outcome] = spread = _spread(
+                y - X @ loc[:, column], doubt, w, float(np.abs(y).max()) or 1.0
+            )
         scale[:, column] = WIDTH * spread * np.sqrt(np.diag(inverse))
     loc, scale = overridden("beta_loc", loc, given, design), overridden("beta_scale", scale, given, design)
 
     guess, roots, sigma = np.empty_like(loc), [], spreads.copy()
-    for column, (X, y, w, outcome) in enumerate(regressions):
-        for _ in range(3):  # ridge regression and the residual sds, in turn
-            factor = np.sqrt(w) / sigma[outcome]
-            system = np.vstack([X * factor[:, None] * scale[:, column], np.eye(X.shape[1])])
-            rotation, triangle = np.linalg.qr(system)
+    for column in range(design.beta_shape[1]):
+        X, w, outcome, cells = _regression(design, weights, is_known, column)
+        y, doubt = rough[cells], imputed.variance[cells]
+        for _ in range(3 if has_sigma[outcome[0]] else 1):  # ridge regression and the residual sds, in turn
+            precisions = w / sigma[outcome] ** 2
+            data_part = triangle_of(X, precisions) * scale[:, column]
+            triangle = np.linalg.qr(np.vstack([data_part, np.eye(X.shape[1])]), mode="r")
             root = scale[:, column, None] * np.linalg.inv(triangle)
-            guess[:, column] = loc[:, column] + root @ (
-                rotation[: len(y)].T @ (factor * (y - X @ loc[:, column]))
-            )
+            guess[:, column] = loc[:, column] + root @ ((precisions * (y - X @ loc[:, column])) @ X @ root)
             for k in np.flatnonzero(np.bincount(outcome)) if has_sigma[outcome[0]] else ():
                 own = outcome == k
-                sigma[k] = _spread((y - X @ guess[:, column])[own], w[own], spreads[k])
+                sigma[k] = _spread((y - X @ guess[:, column])[own], doubt[own], w[own], spreads[k])
                 sigma[k] = sigma[k] if w[own].sum() > X.shape[1] + 1 else spreads[k]
         roots.append(root)
     data = {"beta_loc": loc, "beta_scale": scale, "beta_guess": guess, "beta_root": np.array(roots)}

@@ -19,6 +19,7 @@ from .latent_runs import latent_sampler
 from .new_rows import read_arrays
 from .posterior import fit_model
 from .priors import check_keys, regression_priors
+from .rough_fit import Imputed
 from .sampling import read_sampling
 
 _ROUGH_LATENT = 1.4  # regressing +-1.4 on the covariates comes close to the probit's coefficients
@@ -61,7 +62,7 @@ def fit_probit(
     design, scales = make_design(X, y, outcomes.shape), Scales.alike(outcomes.shape[1], binary=True)
     counts, cells = as_weights(weights, len(design.X), design.index), binary_cells(outcomes)
     check_keys(priors, scales)
-    settled = regression_priors(design, rough_latent(outcomes), counts, priors, scales)
+    settled = regression_priors(design, Imputed.exactly(rough_latent(outcomes)), counts, priors, scales)
     model = LatentRegression(
         "probit", design, cells, scales, counts, settled, facts={"missing cells": int(cells.is_missing.sum())}
     )

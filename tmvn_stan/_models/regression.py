@@ -21,13 +21,12 @@ from .._tables.outcomes import Outcome, read_outcomes
 from .._tables.syntax import split_formula
 from .._tables.table import as_table, read_weights
 from .._tables.terms import Terms
-from .censored import rough_values
 from .design import Design, spans_a_constant
 from .latent import Cells, LatentRegression, Scales
 from .latent_runs import latent_sampler
 from .pointwise import Rows
 from .posterior import fit_model
-from .priors import check_keys, describe_priors, regression_priors
+from .priors import check_keys, describe_priors, imputed_cells, regression_priors
 from .probit import rough_latent
 from .sampling import read_sampling
 
@@ -75,9 +74,9 @@ class _Reader:
 
 
 def _guesses(cells: Cells, scales: Scales, weights: Array) -> tuple[Array, Array]:
-    """A plausible latent value for each cell, and the cutpoints that the levels' shares suggest."""
+    """A plausible latent value for each binary or ordinal cell, and plausible cutpoints."""
     recorded, cutpoints = cells.recorded(scales), [np.empty(0)]
-    rough = np.where(scales.has_sigma, rough_values(cells), rough_latent(recorded))
+    rough = np.where(scales.has_sigma, np.nan, rough_latent(recorded))
     for first, size in scales.sets.items():
         own = cells.is_ordinal & (scales.first_cutpoint == first)
         level = recorded[own].astype(np.intp)
@@ -89,12 +88,30 @@ def _guesses(cells: Cells, scales: Scales, weights: Array) -> tuple[Array, Array
     return rough, np.concatenate(cutpoints)
 
 
+def _alone(
+    design: Design,
+    cells: Cells,
+    rough: Array,
+    weights: Array,
+    given: Mapping[str, Any] | None,
+    scales: Scales,
+) -> dict[str, Any]:
+    imputed = imputed_cells(design, cells, weights, scales.has_sigma)
+    imputed = imputed._replace(mean=np.where(scales.has_sigma, imputed.mean, rough))
+    return regression_priors(design, imputed, weights, given, scales)
+
+
 def _priors(
-    design: Design, rough: Array, weights: Array, given: Mapping[str, Any] | None, scales: Scales
+    design: Design,
+    cells: Cells,
+    rough: Array,
+    weights: Array,
+    given: Mapping[str, Any] | None,
+    scales: Scales,
 ) -> dict[str, Any]:
     """Several outcomes of a long table each get the priors that they would have alone."""
     if not design.variables:
-        return regression_priors(design, rough, weights, given, scales)
+        return _alone(design, cells, rough, weights, given, scales)
     count, parts = len(design.variables), []
     for block, name in enumerate(design.variables):
         own, terms = (np.split(np.arange(size), count)[block] for size in design.X.shape[1:])
@@ -110,7 +127,12 @@ def _priors(
             key: _for_outcome(key, value, name, design.variables) for key, value in (given or {}).items()
         }
         ones = {"sigma_scale": np.ones(len(own)), "sigma_guess": np.ones(len(own))}
-        parts.append(ones | regression_priors(part, rough[:, own], weights, picked, alone))
+        parts.append(
+            ones
+            | _alone(
+                part, Cells(cells.lower[:, own], cells.upper[:, own]), rough[:, own], weights, picked, alone
+            )
+        )
     joined = {key: value for part in parts for key, value in part.items()}
     joined |= {
         key: np.concatenate([part[key] for part in parts])
@@ -203,7 +225,7 @@ def fit_regression(
     counts = counts if grid is None else grid.by_subject("weights", counts)
     check_keys(priors, scales)
     rough, cutpoints = _guesses(rows.cells, scales, counts)
-    settled = _priors(rows.design, rough, counts, priors, scales) | {"cutpoint_guess": cutpoints}
+    settled = _priors(rows.design, rows.cells, rough, counts, priors, scales) | {"cutpoint_guess": cutpoints}
     names = [
         f"{each.name}: {a}|{b}" for each in outcomes if len(each.levels) > 2 for a, b in pairwise(each.levels)
     ]

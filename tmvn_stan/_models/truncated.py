@@ -11,8 +11,10 @@ import numpy as np
 
 from .._base.inputs import as_bound, check_bounds, place
 from .._base.labels import aligned, axis_labels, row_labels
-from .._base.types import Array, Seed
+from .._base.types import Array, Indices, Seed
 from .._results.fit import Fit
+from .._running.workers import on_threads
+from .._samplers.gradient_chain import find_mode
 from .design import Design, as_outcomes, distinct_rows, make_design
 from .integration_error import Attempt, check_points, with_enough_points
 from .latent import Cells, LatentRegression, Parameters, Scales
@@ -20,9 +22,12 @@ from .new_rows import read_arrays
 from .pointwise import Rows
 from .posterior import fit_model
 from .priors import check_keys, regression_priors
+from .rough_fit import Imputed
 from .sampling import Sampled, Sampling, read_sampling
 from .stan_data import run_program, shared_data
-from .truncated_chain import sample_truncated
+from .truncated_chain import TruncatedPosterior, sample_truncated
+
+_WIDER, _ROUGH_POINTS = 4, 32
 
 
 def _bound(name: str, bound: Any, y: Any, shape: tuple[int, ...]) -> Array:
@@ -76,26 +81,37 @@ def _new_rows(design: Design, has_intercept: bool, fitted: Cells, new: Any, **gi
     return replace(rows, box=boxes[0])
 
 
+def _grouped(model: LatentRegression, box: Cells) -> tuple[LatentRegression, Indices]:
+    """Rows with the same covariates and box share a normaliser. Returns those, and each row's."""
+    first, group = distinct_rows(box.lower, box.upper, model.design.X)
+    sizes = np.bincount(group).astype(float)
+    return replace(model, design=model.design.rows(first), cells=box.rows(first), weights=sizes), group
+
+
+def _population(model: LatentRegression, box: Cells) -> Imputed:
+    """Each cell's mean and variance before truncation, at the mode under priors far wider than `model`'s."""
+    wide = {key: _WIDER * model.priors[key] for key in ("beta_scale", "sigma_scale")}
+    loose = replace(model, priors=model.priors | wide)
+    posterior = TruncatedPosterior(loose, _grouped(loose, box)[0], _ROUGH_POINTS)
+    (mode,) = on_threads([lambda: find_mode(posterior, np.zeros(posterior.size), len(box.lower) ** -0.5)])
+    _, cov, _, beta = posterior.parameters(mode)
+    means = model.design.locations(beta)
+    return Imputed(means, np.broadcast_to(np.diag(cov) * posterior.unit**2, means.shape))
+
+
 def _sample(
     model: LatentRegression, box: Cells, how: Sampling, points: int | None
 ) -> tuple[Parameters, Sampled]:
-    """Rows with the same covariates and box share a normaliser."""
-    first, group = distinct_rows(box.lower, box.upper, model.design.X)
-    groups = replace(
-        model,
-        design=model.design.rows(first),
-        cells=box.rows(first),
-        weights=np.bincount(group).astype(float),
-    )
+    groups, group = _grouped(model, box)
     if how.method == "gibbs":
         attempt: Attempt = partial(sample_truncated, model, groups, how.plan)
-        default = 1024 if len(first) <= 8 else 32
+        default = 1024 if len(groups.weights) <= 8 else 32
     else:
         data = shared_data(model, groups.design) | {"lb": groups.cells.lower, "ub": groups.cells.upper}
         data |= {"group_size": np.bincount(group), "y": model.cells.lower[np.argsort(group, kind="stable")]}
         attempt, default = (
             partial(run_program, "truncated", data, how, "integrated"),
-            128 if len(first) <= 8 else 32,
+            128 if len(groups.weights) <= 8 else 32,
         )
     return with_enough_points(attempt, groups, points, default, how.plan)
 
@@ -122,8 +138,9 @@ def fit_truncated(
     box, scales = _box(lower, upper, y, outcomes), Scales.alike(outcomes.shape[1], binary=False)
     check_keys(priors, scales)
     check_points(points)
-    settled = regression_priors(design, outcomes, ones, priors)
-    model = LatentRegression("truncated", design, Cells(outcomes, outcomes), scales, ones, settled, box)
+    seen = regression_priors(design, Imputed.exactly(outcomes), ones, None)
+    model = LatentRegression("truncated", design, Cells(outcomes, outcomes), scales, ones, seen, box)
+    model = replace(model, priors=regression_priors(design, _population(model, box), ones, priors))
     return fit_model(
         model, partial(_sample, model, box, how, points), how.plan, partial(_new_rows, design, X is None, box)
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -29,17 +30,24 @@ class _Position:
     gain: float = 0.0
 
 
-def _laplace(density: Density, start: Array, scale: float) -> tuple[Array, Array]:
-    """The mode, and a root of the inverse curvature there. `scale` is a guess at the sds."""
+def _loss(density: Density, scale: float, point: Array) -> tuple[float, Array]:
+    value, gradient, _ = density(scale * point)
+    return (-value, -scale * gradient) if math.isfinite(value) else (1e300, np.zeros(len(point)))
+
+
+def find_mode(density: Density, start: Array, scale: float) -> Array:
+    """`scale` is a guess at the sds."""
     from scipy.optimize import minimize
 
-    def loss(point: Array) -> tuple[float, Array]:
-        value, gradient, _ = density(scale * point)
-        return (-value, -scale * gradient) if math.isfinite(value) else (1e300, np.zeros(len(point)))
+    options = {"maxiter": 300, "ftol": 1e-12}
+    loss = partial(_loss, density, scale)
+    return scale * minimize(loss, start / scale, jac=True, method="L-BFGS-B", options=options).x
 
-    mode = minimize(
-        loss, start / scale, jac=True, method="L-BFGS-B", options={"maxiter": 300, "ftol": 1e-12}
-    ).x
+
+def _laplace(density: Density, start: Array, scale: float) -> tuple[Array, Array]:
+    """The mode, and a root of the inverse curvature there."""
+    loss = partial(_loss, density, scale)
+    mode = find_mode(density, start, scale) / scale
     curvature = np.array(
         [(loss(mode + step)[1] - loss(mode - step)[1]) / 2e-3 for step in 1e-3 * np.eye(len(mode))]
     )
