@@ -1,13 +1,16 @@
 """Programs and files of releases 0.1 (commit c02a323) and 0.2 (b2ef1fd) keep working. They wrote the data."""
 
 import json
+import re
+import tomllib
 
 import numpy as np
 import pandas as pd
 import pytest
+from packaging.version import Version
 
 from tests.project.interface import assert_accepts_every_old_call, record
-from tests.reference import DATA
+from tests.reference import DATA, ROOT
 from tmvn_stan._cli.commands import _parser, main
 from tmvn_stan._cli.problem_file import read_problem
 from tmvn_stan._results.arviz import load_arviz
@@ -54,3 +57,15 @@ def test_stored_files_open_and_todays_have_their_layout(tmp_path):
         assert list(data.posterior["y_dim_0"].values) == ["a", "=b", "µ"]
         if folder == STORED:
             np.testing.assert_allclose(data.posterior["y"].values.reshape(10, 3), table.iloc[:, 2:])
+
+
+def test_the_oldest_environment_pins_every_floor():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    wanted = [*project["dependencies"], *extras["jax"], *extras["pymc"]]
+    floors = dict(re.findall(r"^([\w-]+)>=([\d.]+)", "\n".join(wanted), re.M))
+    pins = dict(re.findall(r"^([\w-]+)==([\d.]+)", (ROOT / "tests" / "oldest.txt").read_text(), re.M))
+    assert len(floors) > 15
+    assert {name: Version(pins.get(name, "0")) for name in floors} == {
+        n: Version(v) for n, v in floors.items()
+    }
