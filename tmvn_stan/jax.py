@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ._distributions.smooth import as_points, row_shape, smooth_log_probability
+from ._distributions.smooth import as_points, check_symmetric, row_shape, smooth_log_probability
 
 try:
     import jax
@@ -54,9 +55,12 @@ def log_probability(
     Leading axes broadcast, and the result has them. A cell with ``lower == upper`` is observed, and
     contributes its density. Up to two bounded cells a row are integrated exactly, and more on `points`
     fixed points, rounded up to a power of 2. So the value is smooth and deterministic, and the gradient
-    is its own. Crossed bounds, or a `Sigma` that is not positive definite, give ``-inf`` with a zero
-    gradient. The work is done on the host in float64. There are no second derivatives.
+    is its own. Crossed bounds, or a `Sigma` that is not symmetric and positive definite, give ``-inf``
+    with a zero gradient; an asymmetric constant raises ``ValueError``.
+    The work is done on the host in float64. There are no second derivatives.
     """
+    with suppress(jax.errors.TracerArrayConversionError):
+        check_symmetric(Sigma)
     given = (mu, Sigma, -np.inf if lower is None else lower, np.inf if upper is None else upper)
     arrays = [jnp.asarray(each) for each in given]
     rows = row_shape(*(each.shape for each in arrays))

@@ -73,3 +73,11 @@ def test_numpyro_reproduces_fit_probit():
     mcmc.run(jax.random.key(1))
     draws = mcmc.get_samples(group_by_chain=True)
     assert_posterior_of_fit_probit(draws["beta"].reshape(2, -1, 4), draws["Omega"].reshape(2, -1, 4, 4))
+
+
+def test_an_asymmetric_sigma_is_no_covariance():
+    root = np.linalg.cholesky(SIGMA)
+    with pytest.raises(ValueError, match=r"not symmetric: Sigma\[0, 1\] is 0"):
+        log_probability(0, root, 0)
+    value, slope = jax.jit(jax.value_and_grad(log_probability, 1))(0.0, root, 0.0)
+    assert value == -np.inf and not slope.any()

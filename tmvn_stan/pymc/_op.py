@@ -11,16 +11,18 @@ import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
-from pytensor.graph.basic import Apply
+from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.op import Op
 from pytensor.graph.replace import _vectorize_node
 from pytensor.link.numba.dispatch import numba_funcify
 
-from .._distributions.smooth import as_points, smooth_log_probability
+from .._distributions.smooth import as_points, check_symmetric, smooth_log_probability
 
 
 def broadcast_arguments(mu: Any, Sigma: Any, lower: Any, upper: Any) -> list[Any]:
     """In float64, with the same leading axes; one matrix for all rows stays one."""
+    if isinstance(pt.as_tensor(Sigma), Constant):
+        check_symmetric(pt.as_tensor(Sigma).data)
     given = (mu, Sigma, -np.inf if lower is None else lower, np.inf if upper is None else upper)
     mu, Sigma, lower, upper = (pt.as_tensor(each).astype("float64") for each in given)
     if Sigma.ndim < 2:
