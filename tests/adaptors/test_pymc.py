@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
@@ -92,3 +93,41 @@ def test_pymc_reproduces_fit_probit():
         pm.Potential("wheeze", counts @ log_probability(pt.dot(X, beta), Omega, lower, upper))
         draws = pm.sample(cores=1, **SHORT).posterior
     assert_posterior_of_fit_probit(draws["beta"].values, draws["root_corr"].values)
+
+
+def test_an_asymmetric_sigma_is_no_covariance():
+    root, unknown = np.linalg.cholesky(SIGMA), pt.matrix()
+    for call in (log_probability, CensoredMvNormal.dist, TruncatedMvNormal.dist):
+        with pytest.raises(ValueError, match="not symmetric"):
+            call(0, root, 0)
+    assert log_probability(0, unknown, 0).eval({unknown: root}, mode="FAST_COMPILE") == -inf
+
+
+def log_likelihood(law, observed, **given):
+    with pm.Model() as model:
+        law("y", pm.Flat("mu", shape=2), SIGMA[:2, :2], observed=observed, **given)
+    assert [each.name for each in model.free_RVs] == ["mu"]
+    point, slow = {"mu": np.array([0.3, -0.2])}, {"mode": "FAST_COMPILE"}
+    assert np.isfinite(model.compile_dlogp(**slow)(point)).all()
+    return model.compile_logp(**slow)(point)
+
+
+@pytest.mark.parametrize("law", [CensoredMvNormal, TruncatedMvNormal])
+def test_cells_on_a_limit_in_single_precision(law):
+    y = np.array([[0.1, 0.5], [0.3, 0.7], [0.1, 0.7]])
+    for lower, upper in ((0.1, 0.7), (np.float32(0.1), np.float32(0.7))):
+        found = [log_likelihood(law, y.astype(kind), lower=lower, upper=upper) for kind in ("f4", "f8")]
+        assert found[0] == pytest.approx(found[1], abs=1e-6)
+    y = np.array([[0.7, 0.7], [0.8, 1.1]])  # these round outwards
+    found = [log_likelihood(law, y.astype(kind), lower=0.7, upper=1.1) for kind in ("f4", "f8")]
+    assert np.isfinite(found[1]) and found[0] == pytest.approx(found[1], abs=1e-6)
+
+
+def test_missing_cells_are_integrated_out():
+    y = np.array([[0.4, np.nan], [np.nan, 0], [np.nan, np.nan]])
+    expected = stats.norm.logpdf(0.4, 0.3) + stats.norm.logcdf(0, -0.2, 2**0.5)
+    for observed in (y, y.tolist(), pd.DataFrame(y), np.ma.masked_invalid(y)):
+        assert log_likelihood(CensoredMvNormal, observed, lower=0) == pytest.approx(expected)
+    own = ts.TruncatedMVN([0.3, -0.2], SIGMA[:2, :2], lower=-1)
+    expected = np.log(own.marginal_pdf(0, 0.4) * own.marginal_pdf(1, 0))
+    assert log_likelihood(TruncatedMvNormal, y, lower=-1) == pytest.approx(expected, abs=1e-6)

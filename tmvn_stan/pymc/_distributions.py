@@ -8,12 +8,16 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions import Continuous
 from pymc.distributions.transforms import Interval, _default_transform
+from pymc.pytensorf import convert_observed_data
+from pytensor.graph.basic import Variable
 from pytensor.tensor.random.op import RandomVariable
 
 from .._base.types import Array
 from .._distributions.rowwise import rvs_rows
 from .._distributions.smooth import as_points
 from ._op import broadcast_arguments, log_probability
+
+_SINGLE_ROUNDING = 2.0**-22
 
 
 class _BoxedRV(RandomVariable):
@@ -51,7 +55,36 @@ def _points_of(points: Any) -> int:
     return int(pt.get_underlying_scalar_constant_value(points))
 
 
+def _as_typed(bound: Any) -> Any:
+    """A limit in float32 stands for its decimals, which the data may hold in either precision."""
+    if isinstance(bound, Variable) or np.asarray(bound).dtype != np.float32:
+        return bound
+    return np.asarray(bound).astype(str).astype(float)
+
+
+def _onto(bound: Any, value: Any) -> Any:
+    """Cells that are on a bound but for float32's rounding are put on it."""
+
+    def is_single(x: Any) -> Any:
+        return pt.eq(x.astype("float32").astype("float64"), x)
+
+    is_near = pt.abs(value - bound) <= _SINGLE_ROUNDING * pt.abs(bound)
+    return pt.where(is_near & is_single(value) & ~is_single(bound), bound, value)
+
+
+def _with_gaps(observed: Any) -> Any:
+    """As a constant, or PyMC would impute missing cells as though they had a density and no bounds."""
+    cells = convert_observed_data(observed)
+    if isinstance(cells, Variable) or not np.isnan(filled := np.ma.filled(cells.astype(float), np.nan)).any():
+        return observed
+    return pt.constant(filled)
+
+
 class _Boxed(Continuous):
+    def __new__(cls, name: str, *arguments: Any, observed: Any = None, **options: Any) -> Any:
+        observed = None if observed is None else _with_gaps(observed)
+        return super().__new__(cls, name, *arguments, observed=observed, **options)
+
     @classmethod
     def dist(
         cls,
@@ -69,7 +102,9 @@ class _Boxed(Continuous):
             raise ValueError("Give one of Sigma, cov and chol.")
         if chol is not None:
             cov = pt.as_tensor(chol) @ pt.as_tensor(chol).mT
-        arguments = broadcast_arguments(mu, cov if Sigma is None else Sigma, lower, upper)
+        arguments = broadcast_arguments(
+            mu, cov if Sigma is None else Sigma, _as_typed(lower), _as_typed(upper)
+        )
         return super().dist([*arguments, pt.as_tensor(as_points(points))], **kwargs)
 
 
@@ -82,16 +117,19 @@ class CensoredMvNormal(_Boxed):
     """``clip(x, lower, upper)`` for x ~ N(mu, Sigma): a value on its bound stands for all beyond it.
 
     The arguments are ``mu, Sigma, lower, upper``; ``cov=`` or ``chol=`` may stand for `Sigma`.
-    They and ``points=`` are as for `log_probability`. It is meant for observed data.
+    They and ``points=`` are as for `log_probability`. It is meant for observed data, in which a NaN
+    is a missing cell, and is integrated out.
     """
 
     rv_op = _CensoredRV()
     support_point = _inner_point
 
     def logp(value: Any, mu: Any, Sigma: Any, lower: Any, upper: Any, points: Any) -> Any:
-        cells = pt.where(value <= lower, -np.inf, value), pt.where(value >= upper, np.inf, value)
-        inside = pt.all((value >= lower) & (value <= upper), axis=-1)
-        return pt.where(inside, log_probability(mu, Sigma, *cells, points=_points_of(points)), -np.inf)
+        value = _onto(upper, _onto(lower, value))
+        low = pt.where(pt.isnan(value) | (value <= lower), -np.inf, value)
+        high = pt.where(pt.isnan(value) | (value >= upper), np.inf, value)
+        outside = pt.any((value < lower) | (value > upper), axis=-1)
+        return pt.where(outside, -np.inf, log_probability(mu, Sigma, low, high, points=_points_of(points)))
 
 
 class TruncatedMvNormal(_Boxed):
@@ -104,11 +142,13 @@ class TruncatedMvNormal(_Boxed):
     support_point = _inner_point
 
     def logp(value: Any, mu: Any, Sigma: Any, lower: Any, upper: Any, points: Any) -> Any:
+        value = _onto(upper, _onto(lower, value))
+        low = pt.where(pt.isnan(value), lower, value)
+        high = pt.where(pt.isnan(value), upper, value)
+        density = log_probability(mu, Sigma, low, high, points=_points_of(points))
         normaliser = log_probability(mu, Sigma, lower, upper, points=_points_of(points))
-        inside = pt.all((value >= lower) & (value <= upper) & (lower < upper), axis=-1) & (
-            normaliser > -np.inf
-        )
-        return pt.where(inside, log_probability(mu, Sigma, value, value) - normaliser, -np.inf)
+        outside = pt.any((value < lower) | (value > upper) | (lower >= upper), axis=-1)
+        return pt.where(outside | ~(normaliser > -np.inf), -np.inf, density - normaliser)
 
 
 class _Box(Interval):
