@@ -15,14 +15,14 @@ from .._base.limits import MAX_OUTPUT_VALUES, check_limit
 from .._base.types import Array, Indices, Seed
 from .._integrate.complement import NEAR_ONE
 from .._integrate.probability import Collapsed
-from .._integrate.sparse_moments import field_moments, reported
+from .._integrate.sparse_moments import field_moments, moments_pilot, reported
 from .._integrate.sparse_probability import sparse_log_probability
 from .._problem.sparse import SparseProblem
 from .._problem.sparse_factor import TooMuchFill
 from .._results.estimate import Estimate
 from .._running.plan import Plan
 from .._samplers.run import Run
-from .._samplers.sparse import prefers_dense, run_sparse, tuned
+from .._samplers.sparse import run_sparse, tuned
 
 LEAST_SPARSE_DIMENSION = 300
 _MOST_DENSE_STUDENT = 1000  # up to here the dense integral over the mixing variable is the more precise
@@ -45,10 +45,12 @@ class SparsePath:
             )
         values = plan.chains * plan.draws * len(keep)
         check_limit("The number of values to return", values, MAX_OUTPUT_VALUES, _FEWER)
-        sampler, tau = tuned(self.problem, keep, plan.chains * plan.draws * (plan.thin or 1))
-        if method == "auto" and prefers_dense(self.problem, sampler, tau):
+        steps = plan.chains * plan.draws * (plan.thin or 1)
+        pilot = tuned(self.problem, keep, steps, gibbs_only=method == "gibbs")
+        if method == "auto" and pilot.prefers_dense():
             return None
-        return replace(run_sparse(sampler, keep, plan), reason="the precision is sparse" * (method == "auto"))
+        run = run_sparse(pilot.sampler, keep, plan, was_asked_for=method == "gibbs")
+        return replace(run, reason="the precision is sparse" if method == "auto" else "")
 
     def log_probability(
         self, method: str, rtol: float, max_points: int | None, seed: Seed
@@ -74,16 +76,19 @@ class SparsePath:
             warn(message)
         return found
 
-    def moment(self, order: int, rtol: float, seed: Seed) -> Array:
+    def moment(self, order: int, rtol: float, seed: Seed) -> Array | None:
         """The means (order 1) or the sds (order 2). One run serves both."""
         if self.problem.observed.all():
             return self.problem.statement.lower * (order == 1)
         last = self._last_moments
         if not (last and isinstance(seed, numbers.Integral) and last[0] == seed and last[1] <= rtol):
+            pilot = moments_pilot(self.problem)
+            if pilot.prefers_dense() and not pilot.has_mixed:
+                return None
             last = (
                 seed if isinstance(seed, numbers.Integral) else None,
                 rtol,
-                field_moments(self.problem, rtol, seed),
+                field_moments(pilot, rtol, seed),
             )
             self._last_moments = last
         return reported(self.problem, last[2], order, rtol)

@@ -262,19 +262,20 @@ class _Truncated:
 
         Where a Student-t has none, the element is infinite or NaN, and a warning says why.
         """
-        if self._sparse:
-            return self._labelled(self._sparse.moment(1, as_positive("rtol", rtol), seed))
-        return self._labelled(find_moments(self._reduction, 1, as_positive("rtol", rtol), seed))
+        rtol = as_positive("rtol", rtol)
+        found = self._sparse.moment(1, rtol, seed) if self._sparse else None
+        return self._labelled(find_moments(self._reduction, 1, rtol, seed) if found is None else found)
 
     def std(self, *, rtol: float = 2e-3, seed: Seed = 0) -> Any:
         """Each coordinate's sd, with a standard error of at most `rtol` of itself.
 
         With a sparse precision, this and `mean` come from one run that stores no draws.
         """
-        if self._sparse:
-            return self._labelled(self._sparse.moment(2, as_positive("rtol", rtol), seed))
-        cov = find_moments(self._reduction, 2, 2 * as_positive("rtol", rtol), seed)
-        return self._labelled(np.sqrt(np.maximum(np.diag(cov), 0)))
+        rtol = as_positive("rtol", rtol)
+        found = self._sparse.moment(2, rtol, seed) if self._sparse else None
+        if found is None:
+            found = np.sqrt(np.maximum(np.diag(find_moments(self._reduction, 2, 2 * rtol, seed)), 0))
+        return self._labelled(found)
 
     def cov(self, *, rtol: float = 5e-3, seed: Seed = 0) -> Any:
         """The covariance, each element with a standard error of at most `rtol` times its two sds.

@@ -152,11 +152,7 @@ def cycles(
     out: Array,
     sums: Array,
 ) -> None:
-    """A row of `out` for each pass of the `schedule`: the `shown` sites, then the mean of all.
-
-    The rows of `output` are their units, means and bounds.
-    Unless `sums` is empty, its rows are an origin and the sums of the values about it, and of their squares.
-    """
+    """A row of `out` for each pass of the `schedule`; see `record_field`."""
     work, size, values = np.empty((3, CHUNK)), levels.chunks[levels.first_chunks[1]], state[VALUE]
     for row in range(len(out)):
         spread = 1.0
@@ -164,13 +160,23 @@ def cycles(
             spread = _redraw_spread(rng, levels, df, dim, rest, state, size)
         for step in range(len(schedule)):
             _operate(rng, levels, schedule[step, 0], schedule[step, 1], spread, state, work)
-        for i in range(len(shown)):
-            out[row, i] = values[np.uint64(shown[i])]
-        out[row, len(shown)] = _mean(values[:size])
-        _restore(out[row], output[0], output[1], output[2], output[3])
-        for i in range(sums.shape[1]):
-            sums[1, i] += values[i] - sums[0, i]
-            sums[2, i] += (values[i] - sums[0, i]) ** 2
+        record_field(values[:size], shown, output, out[row], sums)
+
+
+@kernel
+def record_field(values: Array, shown: Indices, output: Array, out: Array, sums: Array) -> None:
+    """Fill `out` with the `shown` sites, and then the mean of all.
+
+    The rows of `output` are their units, means and bounds.
+    Unless `sums` is empty, its rows are an origin and the sums of the values about it, and of their squares.
+    """
+    for i in range(len(shown)):
+        out[i] = values[np.uint64(shown[i])]
+    out[len(shown)] = _mean(values)
+    _restore(out, output[0], output[1], output[2], output[3])
+    for i in range(sums.shape[1]):
+        sums[1, i] += values[i] - sums[0, i]
+        sums[2, i] += (values[i] - sums[0, i]) ** 2
 
 
 @looping

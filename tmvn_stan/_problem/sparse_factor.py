@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from .._base.limits import MAX_FACTOR_ENTRIES, MAX_FACTOR_WORK
-from .._base.types import Array, Indices
+from .._base.types import Array, Indices, Rng
 from .._kernels.graphs import factor_work, parents_first
 
 _SYMMETRIC: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
@@ -38,6 +38,12 @@ class Factor(NamedTuple):
         probe = np.random.default_rng(0).normal(size=len(self.order))
         gap = (precision @ probe)[self.order] - self.W.T @ (self.W @ probe[self.order])
         return bool((np.abs(gap) <= 1e-10 * (abs(precision) @ np.abs(probe))[self.order]).all())
+
+    def draw(self, rng: Rng) -> Array:
+        """From the normal with this precision and no bounds."""
+        drawn = np.empty(len(self.order))
+        drawn[self.order] = linalg.spsolve_triangular(self.W, rng.standard_normal(len(drawn)), lower=True)
+        return drawn
 
     def covariance_root(self, chosen: Indices) -> Array:
         """Rows whose inner products are the covariances of the `chosen` variables."""

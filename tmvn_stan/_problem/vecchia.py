@@ -115,6 +115,8 @@ def vecchia(points: Any, kernel: Callable[[Array], Any], neighbours: int = 30) -
     ----------
     points
         An (n, d) array or table, or n numbers. Nearness is Euclidean, so scale the axes alike.
+        Project longitude and latitude, or pass points on the unit sphere. A time series is best given
+        by its own banded precision, which is exact.
     kernel
         ``kernel(points)`` returns the covariance matrix of an (m, d) array, as scikit-learn's kernels do.
         If repeated locations or a very smooth kernel make it singular, the variances are raised by 1e-8

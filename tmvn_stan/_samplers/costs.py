@@ -129,3 +129,18 @@ def dense_draw(dim: int) -> float:
 
 def particle(sites: int, entries: int) -> float:
     return sites * _PARTICLE_SITE + entries * _PARTICLE_ENTRY
+
+
+_SOLVE_SITE, _SOLVE_ENTRY, _FIELD_WALL = 3.0, 0.6, 1.2
+
+
+def sparse_solve(sites: int, entries: int) -> float:
+    return sites * _SOLVE_SITE + entries * _SOLVE_ENTRY
+
+
+def field_trajectory(sites: int, entries: int) -> float:
+    return sites * _NORMAL_DRAW + sparse_solve(sites, entries)
+
+
+def field_bounce(sites: int, sides: int) -> float:
+    return _BOUNCE + sites * _FIELD_WALL * (1 + sides) / 2

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._base.types import Array, Indices, Rng
+from .._base.types import Array, Rng
 from .._kernels.field import (
     DRAW,
     LOWER,
@@ -21,13 +21,12 @@ from .._kernels.field import (
 )
 from .._problem.sparse import SparseProblem
 from . import costs
-from .base import Chain, Sampler
+from .base import Chain
+from .field_base import NO_SUMS, FieldSampler, folded
 from .hierarchy import build_hierarchy
 
-_SENTINELS = 64  # sites that are watched for mixing, whichever are kept
 _FEW_REFLECTIONS, _TIGHT = 3, 0.7  # with more, or a tighter coupling, coarse moves repay their cost
 _PROBING_STEPS, _LOUD = 8, 1e12  # so loud that the steps' own noise does not count
-_NO_SUMS = np.empty((3, 0))
 
 
 def _schedule(level: int, levels: int, reflections: int) -> list[tuple[int, int]]:
@@ -38,13 +37,12 @@ def _schedule(level: int, levels: int, reflections: int) -> list[tuple[int, int]
     return [*own, (RESTRICT, level), *_schedule(level + 1, levels, min(reflections, 20)), (PROLONG, level)]
 
 
-class FieldGibbs(Sampler):
-    """A step's values are the coordinates at `keep`, then a few more, and then a sum over the whole field."""
-
+class FieldGibbs(FieldSampler):
     default_warmup = 100
 
     def __init__(self, problem: SparseProblem) -> None:
         field, self.given = problem.field(), problem.statement
+        self.factor = problem.known_factor
         self.hierarchy = hierarchy = build_hierarchy(field.precision)
         self.sites, self.units = field.sites[hierarchy.order], hierarchy.units
         self.df, self.dim, self.rest = None if math.isinf(field.df) else field.df, field.dim, field.rest
@@ -58,23 +56,6 @@ class FieldGibbs(Sampler):
     @property
     def name(self) -> str:
         return "gibbs"
-
-    def show(self, keep: Indices) -> None:
-        given, spread_out = self.given, np.linspace(0, len(self.sites) - 1, _SENTINELS).astype(np.intp)
-        shown, places = (
-            np.append(keep, np.setdiff1d(self.sites[spread_out], keep)),
-            np.zeros(given.dim, np.intp),
-        )
-        places[self.sites] = np.arange(len(self.sites))
-        self.shown, self.width = places[shown], len(shown) + 1
-        # An observed cell shows any site, and its bounds then put it right.
-        self.output = np.column_stack(
-            [
-                [self.units[self.shown], given.mu[shown], given.lower[shown], given.upper[shown]],
-                [1, 0, -np.inf, np.inf],
-            ]
-        )
-        self.moving = self.output[2] < self.output[3]
 
     def use(self, reflections: int) -> None:
         sizes, entries, couplings = (
@@ -101,7 +82,7 @@ class FieldGibbs(Sampler):
         state[LOWER], state[UPPER], state[VALUE, :size] = -np.inf, np.inf, _LOUD * rng.normal(size=size)
         model = self.hierarchy.levels, self.schedule, None, self.dim, 0.0
         for _ in range(_PROBING_STEPS):
-            cycles(rng, *model, state, self.shown, self.output, np.empty((1, self.width)), _NO_SUMS)
+            cycles(rng, *model, state, self.shown, self.output, np.empty((1, self.width)), NO_SUMS)
         means = np.empty(size)
         conditional_means(self.hierarchy.levels, state, 0, means)
         left = state[VALUE, :size]
@@ -113,8 +94,10 @@ class FieldGibbs(Sampler):
         state, size = self.blank.copy(), len(self.sites)
         low, high = state[LOWER, :size], state[UPPER, :size]
         scatter = 2 * rng.normal() + rng.normal(size=size) + self._slow_waves(rng)
-        state[VALUE, :size] = np.clip(np.clip(0, low, high) + scatter, low, high)
-        return Chain(rng, state, state=_NO_SUMS)
+        if self.factor is not None:  # a smooth field has more slow waves than any probing finds
+            scatter += self.factor.draw(rng)[self.sites] / self.units
+        state[VALUE, :size] = folded(scatter, low, high)
+        return Chain(rng, state, state=NO_SUMS)
 
     def advance(self, chain: Chain, out: Array) -> int:
         out = out[: 1 + int(costs.SLICE / self.step_cost)]
@@ -122,3 +105,6 @@ class FieldGibbs(Sampler):
         cycles(chain.rng, *model, chain.offsets, self.shown, self.output, out, chain.state)
         chain.cost += len(out) * self.step_cost
         return len(out)
+
+    def describe(self, chains: list[Chain]) -> dict[str, int]:
+        return {"reflections": self.reflections}

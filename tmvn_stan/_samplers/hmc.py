@@ -1,7 +1,6 @@
 """Exact Hamiltonian dynamics with reflections (Pakman and Paninski 2014).
 
-Between walls an offset follows x cos t + v sin t. Time is kept as tan(t / 2), in which a hit is the
-root of a quadratic and a rotation is rational. A reflection adds one row of the walls' covariance.
+A reflection adds one row of the walls' covariance.
 """
 
 from __future__ import annotations
@@ -15,50 +14,16 @@ import numpy as np
 from .._base.errors import warn
 from .._base.inputs import as_positive
 from .._base.types import Array, Rng
-from .._kernels.jit import allocating, inlined
+from .._kernels.jit import allocating
 from .._kernels.linear import add_row
+from .._kernels.orbits import INDEX_BITS, hit_time, rotate, soonest_hit
 from .._kernels.variates import uniform
 from .._kernels.walls import Walls, draw_spread, record
 from .._problem.form import Form
 from . import costs
 from .base import Chain, MarkovSampler
 
-_INDEX_BITS = 2**16 - 1  # more than _limits allows walls
 _PANEL = 96
-
-
-@inlined
-def _soonest_hit(x: Array, v: Array, bound: Array, side: float) -> int:
-    """The largest 1 / tan(t / 2) over one side's walls, as its bits, with the wall's index in the lowest.
-
-    Positive doubles sort as their bits do, so the search is an integer maximum, which vectorises.
-    """
-    best = 0
-    for j in range(len(x)):
-        gap, speed = max(side * (x[j] - bound[j]), 0.0), side * v[j]
-        far = side * (x[j] + bound[j])
-        discriminant = speed * speed + gap * far
-        total = math.sqrt(max(discriminant, 0.0)) + abs(speed)
-        urgency = (far if speed > 0.0 else total) / (total if speed > 0.0 else gap + 1e-300)
-        bits = np.float64(urgency if discriminant > 0.0 else 0.0).view(np.int64)
-        best = max(best, (int(bits) & ~_INDEX_BITS) | j)
-    return best
-
-
-@inlined
-def _rotate(x: Array, v: Array, half_tangent: float) -> None:
-    sine = 2.0 * half_tangent / (1.0 + half_tangent * half_tangent)
-    cosine = 1.0 - sine * half_tangent
-    for j in range(len(x)):
-        x[j], v[j] = cosine * x[j] + sine * v[j], cosine * v[j] - sine * x[j]
-
-
-@inlined
-def _hit_time(x: float, v: float, bound: float, side: float) -> float:
-    """tan(t / 2) at which one wall is met, to full precision."""
-    gap, far = max(side * (x - bound), 0.0), side * (x + bound)
-    total = math.sqrt(max(v * v + gap * far, 0.0)) + abs(v)
-    return total / far if side * v > 0.0 else gap / total
 
 
 @allocating
@@ -93,17 +58,17 @@ def _trajectories(
             x[j], v[j] = offsets[j], velocities[row, j] * spread
         left = typical * (0.6 + uniform(rng))  # random, so that no orbit repeats
         for _ in range(cap):
-            below = _soonest_hit(x, v, lower, 1.0) if any_lower else 0
-            above = _soonest_hit(x, v, upper, -1.0) if any_upper else 0
-            wall = max(below, above) & _INDEX_BITS
+            below = soonest_hit(x, v, lower, 1.0) if any_lower else 0
+            above = soonest_hit(x, v, upper, -1.0) if any_upper else 0
+            wall = max(below, above) & INDEX_BITS
             bound, side = (lower[wall], 1.0) if below >= above else (upper[wall], -1.0)
-            hit = _hit_time(x[wall], v[wall], bound, side) if max(below, above) > _INDEX_BITS else math.inf
+            hit = hit_time(x[wall], v[wall], bound, side) if max(below, above) > INDEX_BITS else math.inf
             if hit >= left:
-                _rotate(x, v, left)
+                rotate(x, v, left)
                 for j in range(count):
                     offsets[j] = x[j]
                 break
-            _rotate(x, v, hit)
+            rotate(x, v, hit)
             left = (left - hit) / (1.0 + left * hit)
             x[wall] = bound
             add_row(v, 2.0 * side * max(-side * v[wall], 0.0) / cov[wall, wall], cov, wall, count)

@@ -1,9 +1,8 @@
-"""Sampling a sparse problem: a pilot sets the over-relaxation, and may find that the dense path is better."""
+"""Sampling a sparse problem: pilots pick the sampler and its settings, or find the dense path better."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,55 +11,106 @@ from .._base.types import Indices
 from .._problem.sparse import SparseProblem
 from .._results.mixing import assess
 from .._running.plan import Plan, generator
-from .._running.progress import monitored
+from .._running.progress import Monitor, monitored
 from .._running.workers import on_threads
 from . import costs
-from .driver import Runner, run_chains
+from .base import Chain
+from .driver import OverBudget, Runner, run_chains
 from .extending import run_until_mixed
 from .field import FieldGibbs
+from .field_base import FieldSampler
+from .field_hmc import MOST_SITES, FieldHmc
 from .run import Run
 
 _REFLECTIONS = (2, 7, 20, 60, 180, 540)
 _PILOT_WARMUP, _PILOT_STEPS = 16, 48
-_SHORT_TAU = 2.0
+_SHORT_TAU, _LONG_TAU = 2.0, 6.0
+_UNSEEN_TAU = 12.0  # a pilot is too short to tell a longer one from a chain that never mixes
 _RUN_BUDGET = 600 * costs.SECOND
+_HMC_PILOT_BUDGET = 5 * costs.SECOND  # for each chain
 _SETTLING = 30  # draws that are replaced after a slow run, since its warm-up was too short
 _MOST_DENSE_RESCUE = 2500
 
 
-def tuned(problem: SparseProblem, keep: Indices, steps: int) -> tuple[FieldGibbs, float]:
-    """A sampler with the fewest reflections that leave its steps nearly independent, and its tau."""
+@dataclass(frozen=True)
+class Pilot:
+    sampler: FieldSampler
+    tau: float
+
+    @property
+    def has_mixed(self) -> bool:
+        return self.tau < _UNSEEN_TAU
+
+    @property
+    def price(self) -> float:
+        """Of an independent draw."""
+        return self.sampler.step_cost * self.tau * (1 if self.has_mixed else 10)
+
+    def prefers_dense(self) -> bool:
+        dim = self.sampler.given.dim
+        return dim <= _MOST_DENSE_RESCUE and self.price > costs.dense_draw(dim)
+
+
+def _gibbs_pilot(sampler: FieldGibbs, chains: list[Chain], monitor: Monitor) -> Pilot:
+    runs = [
+        Runner(sampler, chain, monitor).last(_PILOT_WARMUP + _PILOT_STEPS, _PILOT_STEPS) for chain in chains
+    ]
+    return Pilot(sampler, assess(np.stack(runs)).typical_tau)
+
+
+def _hmc_pilot(problem: SparseProblem, monitor: Monitor) -> Pilot | None:
+    """None if the field has no affordable factor, or bounces too often."""
+    if (~problem.observed).sum() > MOST_SITES:
+        return None
+    try:
+        sampler = FieldHmc(problem)
+    except ValueError:
+        return None
+    sampler.store_covariance()
+    runners = [
+        Runner(sampler, sampler.start(generator(seed)), monitor, _HMC_PILOT_BUDGET) for seed in range(2)
+    ]
+    runs = []
+    try:
+        for runner in runners:
+            runner.warm_up(_PILOT_WARMUP)
+            runs.append(runner.last(_PILOT_STEPS, _PILOT_STEPS))
+    except OverBudget:
+        return None
+    if any(runner.chain.counts["capped"] for runner in runners):
+        return None
+    sampler.expect(sampler.describe([runner.chain for runner in runners])["bounces_per_step"])
+    return Pilot(sampler, assess(np.stack(runs)).typical_tau)
+
+
+def _best_pilot(problem: SparseProblem, steps: int, gibbs_only: bool, monitor: Monitor) -> Pilot:
+    gibbs = FieldGibbs(problem)
+    chains = [gibbs.start(generator(seed)) for seed in range(2)]
+    may_try_hmc = not gibbs_only
+    rival = None
+    for reflections in _REFLECTIONS:
+        gibbs.use(reflections)
+        best = _gibbs_pilot(gibbs, chains, monitor)
+        too_dear = 3 * gibbs.step_cost * steps > _RUN_BUDGET
+        if may_try_hmc and best.tau > _LONG_TAU and (reflections > _REFLECTIONS[0] or too_dear):
+            may_try_hmc = False
+            rival = _hmc_pilot(problem, monitor)
+        if rival is not None and rival.price < best.price:
+            return rival
+        if best.tau < _SHORT_TAU or too_dear or (reflections > 10 and best.prefers_dense()):
+            break
+    return best
+
+
+def tuned(problem: SparseProblem, keep: Indices, steps: int, *, gibbs_only: bool = False) -> Pilot:
+    """Gibbs with the fewest reflections that leave its steps nearly independent, unless HMC is cheaper."""
     with monitored(0, "pilot", False) as monitor:
-
-        def tune() -> tuple[FieldGibbs, float]:
-            sampler, tau = FieldGibbs(problem), math.inf
-            chains = [sampler.start(generator(seed)) for seed in range(2)]
-            for reflections in _REFLECTIONS:
-                sampler.use(reflections)
-                runs = [
-                    Runner(sampler, chain, monitor).last(_PILOT_WARMUP + _PILOT_STEPS, _PILOT_STEPS)
-                    for chain in chains
-                ]
-                tau = assess(np.stack(runs)).typical_tau
-                too_dear = 3 * sampler.step_cost * steps > _RUN_BUDGET
-                if (
-                    tau < _SHORT_TAU
-                    or too_dear
-                    or (reflections > 10 and prefers_dense(problem, sampler, tau))
-                ):
-                    break
-            sampler.show(keep)
-            return sampler, tau
-
-        return on_threads([tune])[0]
+        (best,) = on_threads([lambda: _best_pilot(problem, steps, gibbs_only, monitor)])
+    best.sampler.show(keep)
+    return best
 
 
-def prefers_dense(problem: SparseProblem, sampler: FieldGibbs, tau: float) -> bool:
-    dim = problem.statement.dim
-    return dim <= _MOST_DENSE_RESCUE and sampler.step_cost * tau > costs.dense_draw(dim)
-
-
-def run_sparse(sampler: FieldGibbs, keep: Indices, plan: Plan) -> Run:
+def run_sparse(sampler: FieldSampler, keep: Indices, plan: Plan, *, was_asked_for: bool) -> Run:
     draws, chains, thin = run_until_mixed(sampler, plan)
     if thin > 2 and plan.thin is None and plan.warmup is None:
         late, _ = run_chains(
@@ -70,6 +120,9 @@ def run_sparse(sampler: FieldGibbs, keep: Indices, plan: Plan) -> Run:
         draws = np.roll(draws, -late.shape[1], axis=1)
     mixing = assess(draws, sampler.moving)
     if mixing.faults:
-        warn(f"The gibbs chains have not mixed: {' and '.join(mixing.faults)}. Raise draws or thin.")
-    info = {"thin": thin, "sparse": True, "reflections": sampler.reflections}
-    return Run("gibbs", draws[..., : len(keep)], mixing, info=info)
+        mend = "Raise draws or thin" + (
+            ", or for a smooth field use method='auto'." if was_asked_for else "."
+        )
+        warn(f"The {sampler.name} chains have not mixed: {' and '.join(mixing.faults)}. {mend}")
+    info = {"thin": thin, "sparse": True} | sampler.describe(chains)
+    return Run(sampler.name, draws[..., : len(keep)], mixing, info=info)
