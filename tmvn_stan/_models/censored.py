@@ -107,6 +107,7 @@ def fit_censored(
         scales,
         counts,
         settled,
+        given_priors=priors,
         facts={"missing cells": int(cells.is_missing.sum())},
     )
     read = partial(read_arrays, design, X is None, ("y", "lower", "upper"), _new_cells)

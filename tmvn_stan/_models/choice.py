@@ -29,6 +29,7 @@ from .latent import Cells, Parameters, Scales
 from .latent_chain import Coefficients, LatentGibbs
 from .latent_runs import repeated_rows, run_latent
 from .pointwise import pointwise_fits
+from .prior_checks import is_default, normal_log_density, warn_of_moves
 from .priors import WIDTH, inverse_moments, overridden
 from .sampling import Sampled, finish, read_sampling
 
@@ -91,6 +92,17 @@ def identified(drawn: Parameters, attributes: int) -> Parameters:
     gaps = own.reshape(*own.shape[:2], count, traits).swapaxes(2, 3) - first[..., None]
     beta = np.concatenate([shared, gaps.reshape(*own.shape)], axis=-1)
     return drawn._replace(beta=beta / scale, sigma=drawn.sigma / scale)
+
+
+def _log_priors(drawn: Parameters, priors: dict[str, Any], attributes: int) -> dict[str, Array]:
+    """Of the identified parameters. A trait's coefficients are differences of independent normals."""
+    count, scale = drawn.sigma.shape[-1], priors["beta_scale"]
+    gaps = drawn.beta[..., attributes:].reshape(*drawn.beta.shape[:2], -1, count)
+    every = np.concatenate([np.zeros((*gaps.shape[:3], 1)), gaps], axis=-1)
+    in_beta = normal_log_density(drawn.beta[..., :attributes], 0, scale[:attributes])
+    in_beta += normal_log_density(every, every.mean(axis=-1, keepdims=True), scale[attributes:, None])
+    log_determinant = np.linalg.slogdet(drawn.Omega)[1] + 2 * np.log(drawn.sigma).sum(axis=-1)
+    return {"beta_scale": in_beta, "lkj_eta": (priors["lkj_eta"] - 1) * log_determinant}
 
 
 def _groups(rows: Choices, units: Indices, axes: dict[str, Any], sampled: Sampled) -> Groups:
@@ -241,4 +253,8 @@ def fit_choice(
             predictor=pointwise,
             shown=shown,
         )
+        defaults = {
+            k: v for k, v in _log_priors(drawn, settled, len(shared)).items() if is_default(k, priors)
+        }
+        warn_of_moves(fit.draws, fit.names, defaults, np.full(len(fit.names), np.inf))
         return finish(fit)

@@ -27,6 +27,7 @@ from .design import Design, as_outcomes, make_design
 from .latent import Cells, Parameters, Scales
 from .new_rows import read_arrays
 from .pointwise import Pointwise, Rows, pointwise_fits
+from .prior_checks import is_default, normal_log_density, warn_of_moves
 from .priors import check_keys, regression_priors
 from .rough_fit import Imputed
 from .sampling import Sampled, Sampling, finish, read_sampling
@@ -167,4 +168,10 @@ def fit_constrained_regression(
             pointwise=partial(_pointwise_groups, design, values, beta, sigma, plan.seeds[0]),
             predictor=Pointwise(drawn, scales, plan, Rows(design, Cells(outcomes, outcomes)), read),
         )
+        densities = {
+            "beta_scale": normal_log_density(drawn.beta, settled["beta_loc"], settled["beta_scale"]),
+            "sigma_scale": normal_log_density(drawn.sigma, 0, settled["sigma_scale"]),
+        }
+        defaults = {key: value for key, value in densities.items() if is_default(key, priors)}
+        warn_of_moves(fit.draws, fit.names, defaults, np.append(settled["beta_scale"], np.inf))
         return finish(fit)

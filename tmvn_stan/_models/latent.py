@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -45,4 +45,5 @@ class LatentRegression:
     box: Cells | None = None  # outside which a row would have gone unseen
     absent: np.ndarray | None = None  # cells that have no covariates
     cutpoint_names: Sequence[str] = ()
+    given_priors: Mapping[str, Any] | None = None
     facts: dict[str, Any] = field(default_factory=dict)

@@ -16,6 +16,7 @@ from .._results.variables import Groups, Variable
 from .._running.plan import Plan
 from .latent import Cells, LatentRegression, Parameters
 from .pointwise import Pointwise, Rows, pointwise_fits, units_of
+from .prior_checks import is_default, normal_log_density, warn_of_many_correlations, warn_of_moves
 from .priors import PRIOR_KEYS
 from .sampling import Sampled, finish
 
@@ -79,6 +80,25 @@ def _pointwise_groups(model: LatentRegression, pointwise: Pointwise) -> Groups:
     }
 
 
+def _check_priors(model: LatentRegression, drawn: Parameters, fit: Fit) -> None:
+    priors, given, scales = model.priors, model.given_priors, model.scales
+    log_priors, sds = {}, np.full(len(fit.names), np.inf)
+    if is_default("beta_scale", given):
+        log_priors["beta_scale"] = normal_log_density(drawn.beta, priors["beta_loc"], priors["beta_scale"])
+        blocks = len(model.design.variables) or 1
+        sds[: priors["beta_scale"].size] = priors["beta_scale"].reshape(blocks, -1).T.ravel()
+    if is_default("sigma_scale", given) and scales.has_sigma.any():
+        log_priors["sigma_scale"] = normal_log_density(drawn.sigma, 0, priors["sigma_scale"])
+    if is_default("cutpoint_scale", given) and scales.sets:
+        gaps = np.diff(drawn.cutpoints)[..., scales.is_free_cutpoint[1:]]
+        log_priors["cutpoint_scale"] = normal_log_density(gaps, 0, priors["cutpoint_scale"])
+    warn_of_moves(fit.draws, fit.names, log_priors, sds)
+    if is_default("lkj_eta", given):
+        warn_of_many_correlations(
+            drawn.sigma, drawn.Omega, model.weights.sum(), is_long=model.absent is not None
+        )
+
+
 def fit_model(
     model: LatentRegression,
     sample: Callable[[], tuple[Parameters, Sampled]],
@@ -108,4 +128,5 @@ def fit_model(
             predictor=pointwise,
             shown=shown,
         )
+        _check_priors(model, drawn, fit)
         return finish(fit)

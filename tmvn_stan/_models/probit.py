@@ -64,7 +64,14 @@ def fit_probit(
     check_keys(priors, scales)
     settled = regression_priors(design, Imputed.exactly(rough_latent(outcomes)), counts, priors, scales)
     model = LatentRegression(
-        "probit", design, cells, scales, counts, settled, facts={"missing cells": int(cells.is_missing.sum())}
+        "probit",
+        design,
+        cells,
+        scales,
+        counts,
+        settled,
+        given_priors=priors,
+        facts={"missing cells": int(cells.is_missing.sum())},
     )
     read = partial(read_arrays, design, X is None, ("y",), _new_cells)
     return fit_model(model, latent_sampler(model, how, form, points), how.plan, read)

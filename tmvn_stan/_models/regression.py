@@ -230,7 +230,7 @@ def fit_regression(
         f"{each.name}: {a}|{b}" for each in outcomes if len(each.levels) > 2 for a, b in pairwise(each.levels)
     ]
     model = LatentRegression(
-        "regression", rows.design, rows.cells, scales, counts, settled, None, rows.absent, names
+        "regression", rows.design, rows.cells, scales, counts, settled, None, rows.absent, names, priors
     )
     shown = {"formula": formula} | {f"outcome {each.name}": str(each) for each in outcomes}
     shown |= ({} if grid is None else {"occasions": ", ".join(map(str, grid.places))}) | describe_priors(

@@ -140,7 +140,9 @@ def fit_truncated(
     check_points(points)
     seen = regression_priors(design, Imputed.exactly(outcomes), ones, None)
     model = LatentRegression("truncated", design, Cells(outcomes, outcomes), scales, ones, seen, box)
-    model = replace(model, priors=regression_priors(design, _population(model, box), ones, priors))
+    model = replace(
+        model, priors=regression_priors(design, _population(model, box), ones, priors), given_priors=priors
+    )
     return fit_model(
         model, partial(_sample, model, box, how, points), how.plan, partial(_new_rows, design, X is None, box)
     )
