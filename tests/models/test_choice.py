@@ -91,3 +91,11 @@ def test_predictions_match_the_probabilities(fit):
 def test_faults_are_named(formula, change, message):
     with pytest.raises(ValueError, match=message):
         ts.fit_choice(formula, TABLE.assign(**change), **GIVEN)
+
+
+def test_known_choices_can_be_drawn_afresh(fit):
+    few = TABLE[TABLE["trip"] < 4]
+    with pytest.warns(ts.AccuracyWarning, match="conditional=False"):
+        fit.predict(few)
+    afresh = fit.predict(few, conditional=False, seed=1)
+    np.testing.assert_array_equal(afresh, fit.predict(few.drop(columns="bought"), seed=1))

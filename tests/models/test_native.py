@@ -91,12 +91,9 @@ def test_the_released_models_predict():
     by_table = fit.log_likelihood(frame[:5].iloc[:, ::-1].assign(b=y["b"]))
     np.testing.assert_allclose(by_table, special.log_ndtr(fit["beta"][..., 1] @ X[:5].T * (2 * Y[:5, 1] - 1)))
     np.testing.assert_allclose(fit.log_likelihood(X[:5], y=Y[:5]), fit.log_likelihood()[..., :5], atol=0.1)
-    assert (fit.predict({"X": X[:5], "y": Y[:5]}) == Y[:5]).all() and fit.predict(X[:5]).shape == (
-        4,
-        500,
-        5,
-        3,
-    )
+    with pytest.warns(ts.AccuracyWarning, match="conditional=False"):
+        assert (fit.predict({"X": X[:5], "y": Y[:5]}) == Y[:5]).all()
+    assert fit.predict(X[:5]).shape == (4, 500, 5, 3)
 
     z = X @ [1, 1, 0] + np.random.default_rng(1).normal(size=150)
     tobit = ts.fit_censored(np.where(z < 0, -np.inf, z), z.clip(0), X, draws=500, **GIBBS)

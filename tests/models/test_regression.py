@@ -175,3 +175,12 @@ def test_faults_are_named(formula, change, message):
 def test_faults_of_new_rows_are_named(fit, change, message):
     with pytest.raises(ValueError, match=message):
         fit.predict(TABLE[:2].assign(**change))
+
+
+def test_a_what_if_comparison_needs_unconditional_predictions():
+    table = TABLE.dropna()
+    fit, older = ts.fit_regression("`body mass` ~ age", table, **SHORT), table.assign(age=table["age"] + 1)
+    with pytest.warns(ts.AccuracyWarning, match="hold all their outcomes.*conditional=False"):
+        assert (fit.predict(older)[..., 0] == table["body mass"].to_numpy()).all()
+    change = fit.predict(older, conditional=False, seed=1) - fit.predict(conditional=False, seed=1)
+    np.testing.assert_allclose(change[:, :, 0], fit["beta"][:, :, 1])

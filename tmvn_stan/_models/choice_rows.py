@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._base.errors import warn
 from .._base.types import Array, Indices, Seed
 from .._integrate.boxes import Boxes
 from .._running.plan import Plan, generator, spawn_seeds
@@ -18,7 +19,7 @@ from .._tables.outcomes import Outcome
 from .._tables.table import as_table
 from .._tables.terms import Terms
 from .latent import Parameters
-from .pointwise import RTOL, each_draw, integrate_each_draw
+from .pointwise import NOTHING_TO_PREDICT, RTOL, each_draw, integrate_each_draw
 
 
 @dataclass(frozen=True)
@@ -134,8 +135,13 @@ class ChoicePointwise:
             raise ValueError(f"There is no argument {next(iter(given))!r}. Put the choices in the table.")
         return self.fitted if new is None else self.read(new)
 
-    def predict(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array:
-        return self.predictions(self._rows(new, given), spawn_seeds(seed, 1)[0])
+    def predict(self, new: Any, seed: Seed, given: dict[str, Any], conditional: bool) -> Array:
+        rows = self._rows(new, given)
+        if not conditional:
+            rows = replace(rows, chosen=np.full(len(rows.chosen), -1))
+        elif (rows.chosen >= 0).all():
+            warn(NOTHING_TO_PREDICT)
+        return self.predictions(rows, spawn_seeds(seed, 1)[0])
 
     def log_likelihood(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array:
         rows = self._rows(new, given)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -24,6 +24,10 @@ from .latent import Cells, Parameters, Scales
 RTOL = 0.01
 _TRIAL_DRAWS = 3
 _BATCH = 16
+NOTHING_TO_PREDICT = (
+    "These rows hold all their outcomes, so predict returns them as they are. "
+    "Pass conditional=False to draw them afresh."
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,9 @@ class Rows:
     def take(self, rows: Indices) -> Rows:
         box, absent = self.box and self.box.rows(rows), None if self.absent is None else self.absent[rows]
         return Rows(self.design.rows(rows), self.cells.rows(rows), box, absent)
+
+    def unseen(self) -> Rows:
+        return replace(self, cells=self.box or Cells.missing(self.cells.lower.shape))
 
 
 def each_draw(
@@ -156,8 +163,14 @@ class Pointwise:
     def _rows(self, new: Any, given: dict[str, Any]) -> Rows:
         return self.fitted if new is None and not given else self.read(new, **given)
 
-    def predict(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array:
-        return self.predictions(self._rows(new, given), spawn_seeds(seed, 1)[0])
+    def predict(self, new: Any, seed: Seed, given: dict[str, Any], conditional: bool) -> Array:
+        rows = self._rows(new, given)
+        is_known = ~np.isnan(rows.cells.recorded(self.scales))
+        if not conditional:
+            rows = rows.unseen()
+        elif (is_known if rows.absent is None else is_known | rows.absent).all():
+            warn(NOTHING_TO_PREDICT)
+        return self.predictions(rows, spawn_seeds(seed, 1)[0])
 
     def log_likelihood(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array:
         rows = self._rows(new, given)

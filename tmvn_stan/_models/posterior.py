@@ -14,7 +14,7 @@ from .._base.errors import recording_warnings
 from .._results.fit import Fit
 from .._results.variables import Groups, Variable
 from .._running.plan import Plan
-from .latent import Cells, LatentRegression, Parameters
+from .latent import LatentRegression, Parameters
 from .pointwise import Pointwise, Rows, pointwise_fits, units_of
 from .prior_checks import is_default, normal_log_density, warn_of_many_correlations, warn_of_moves
 from .priors import PRIOR_KEYS
@@ -73,7 +73,7 @@ def _pointwise_groups(model: LatentRegression, pointwise: Pointwise) -> Groups:
         return {}
     units, seeds = pointwise.fitted.take(rows), pointwise.plan.seeds[0]
     one, other = (np.random.SeedSequence(seeds.entropy, spawn_key=(0, stream)) for stream in range(2))
-    unseen = replace(units, cells=units.box or Cells.missing(units.cells.lower.shape))
+    unseen = units.unseen()
     return {
         "log_likelihood": {"y": Variable(pointwise.log_likelihoods(units, one) * weights, by_unit)},
         "posterior_predictive": {"y": Variable(pointwise.predictions(unseen, other), by_cell)},

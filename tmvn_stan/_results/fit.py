@@ -20,7 +20,7 @@ Selection = Sequence[Hashable] | None
 
 
 class Predictor(Protocol):
-    def predict(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array: ...
+    def predict(self, new: Any, seed: Seed, given: dict[str, Any], conditional: bool) -> Array: ...
 
     def log_likelihood(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array: ...
 
@@ -109,14 +109,17 @@ class Fit:
             )
         return self._predictor
 
-    def predict(self, new: Any = None, *, seed: Seed = None, **outcomes: Any) -> Array:
+    def predict(
+        self, new: Any = None, *, seed: Seed = None, conditional: bool = True, **outcomes: Any
+    ) -> Array:
         """Draws of the outcomes of new rows, as (chain, draw, row, outcome), given those that `new` holds.
 
         So an observed cell comes back as it is, and a censored or missing one is imputed. An ordinal outcome
         is its level's number, from 0. `new` is a table, and by default the data that were fitted. For a
         model fitted to arrays it may be ``X``, with `outcomes` as ``y``, or ``lower`` and ``upper``.
+        ``conditional=False`` ignores the outcomes and draws them all afresh, as a what-if comparison needs.
         """
-        return self._model().predict(new, seed, outcomes)
+        return self._model().predict(new, seed, outcomes, conditional)
 
     def log_likelihood(self, new: Any = None, *, seed: Seed = 0, **outcomes: Any) -> Array:
         """The joint log-probability or density of the outcomes that `new` holds, as (chain, draw, row).
