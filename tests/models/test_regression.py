@@ -46,7 +46,8 @@ def test_a_mix_recovers_the_truth_and_says_what_it_took(fit):
 def test_nuts_agrees():
     table = TABLE[:80]
     given = {"priors": {"lkj_eta": 3}, "chains": 2, "seed": 1}
-    nuts = ts.fit_regression(FORMULA, table, method="nuts", adapt_delta=0.9, **given)
+    nuts = ts.fit_regression(FORMULA, table, method="nuts", adapt_delta=0.9, form="latent", **given)
+    assert nuts.info["form"] == "latent"
     assert_same_posterior(nuts, ts.fit_regression(FORMULA, table, **given))
 
 

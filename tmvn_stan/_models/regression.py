@@ -172,6 +172,8 @@ def fit_regression(
     kinds: Any = None,
     weights: Any = None,
     priors: Mapping[str, Any] | None = None,
+    form: str = "auto",
+    points: int | None = None,
     method: str = "gibbs",
     seed: Seed = None,
     **sampling: Any,
@@ -192,7 +194,7 @@ def fit_regression(
         A column's name, or a value a row: how many times it counts.
     priors
         Any of ``beta_loc``, ``beta_scale``, ``sigma_scale``, ``lkj_eta`` and ``cutpoint_scale``.
-    method, **sampling
+    form, points, method, **sampling
         As for `fit_censored`.
 
     Returns
@@ -240,4 +242,4 @@ def fit_regression(
         "kinds": {each.name: each.kind for each in outcomes},
         "levels": {each.name: list(each.levels) for each in outcomes if each.levels},
     }
-    return fit_model(model, latent_sampler(model, how), how.plan, read, shown, **info)
+    return fit_model(model, latent_sampler(model, how, form, points), how.plan, read, shown, **info)
