@@ -36,3 +36,11 @@ Y = np.array([[0, 1], [1, 1], [0, 0.0]])
 def test_bad_input_is_refused_before_stan_runs(model, given, message):
     with pytest.raises(ValueError, match=message):
         model(**given)
+
+
+def test_many_occasions_with_many_coefficients_are_refused():
+    subject, visit = np.indices((20, 90)).reshape(2, -1)
+    table = pd.DataFrame({"y": np.sin(visit + subject), "subject": subject, "visit": visit})
+    table["code"] = pd.Categorical(np.arange(1800) % 240)
+    with pytest.raises(ValueError, match="shared coefficients is 21,600, past the limit of 8,192"):
+        ts.fit_regression("y ~ code", table, subject="subject", occasion="visit")

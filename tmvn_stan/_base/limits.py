@@ -14,6 +14,7 @@ MAX_OUTCOMES = 100
 MAX_LEVELS = 100
 MAX_COVARIATE_LEVELS = 1_000
 MAX_COEFFICIENTS = 4_096  # of one outcome, or shared by all
+MAX_SHARED_COLUMNS = 8_192  # occasions times shared coefficients, whose square the joint draw stores
 MAX_DESIGN_VALUES = 2**27  # 1 GiB
 MAX_FORMULA_LENGTH = 100_000
 MAX_MODEL_CELLS = 10_000_000

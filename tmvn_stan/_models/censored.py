@@ -16,7 +16,7 @@ from .._tables.laboratory import parse_censored
 from .._tables.table import as_weights
 from .design import as_outcomes, make_design
 from .latent import Cells, LatentRegression, Scales
-from .latent_runs import latent_sampler
+from .latent_runs import check_native_size, latent_sampler
 from .new_rows import read_arrays
 from .posterior import fit_model
 from .priors import check_keys, imputed_cells, regression_priors
@@ -97,6 +97,7 @@ def fit_censored(
     )
     counts = as_weights(weights, len(design.X), design.index)
     check_keys(priors, scales)
+    check_native_size(design, counts, how)
     settled = regression_priors(
         design, imputed_cells(design, cells, counts, scales.has_sigma), counts, priors
     )

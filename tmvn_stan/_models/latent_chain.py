@@ -121,6 +121,8 @@ class LatentGibbs(Sampler):
         self.gram = _gram(own, shared)
         self.width = len(coefficients.loc) + len(self.cutpoints) + self.count * (self.count + 1) // 2
         self.step_cost = costs.latent_sweep(self.rows, self.count, len(own) + shared.shape[1])
+        if self.draws_jointly:
+            self.step_cost += costs.joint_draw(self.count, len(own) + shared.shape[1], len(coefficients.loc))
 
     def start(self, rng: Rng) -> Chain:
         given, count, rows = self.coefficients, self.count, self.rows

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from .._base.inputs import as_choice
-from .._base.limits import MAX_MODEL_CELLS, check_limit, check_output
+from .._base.limits import MAX_MODEL_CELLS, MAX_SHARED_COLUMNS, check_design, check_limit, check_output
 from .._base.types import Array, Indices
 from .._samplers.extending import run_until_mixed
-from .design import distinct_rows
+from .design import Design, distinct_rows
 from .integration_error import check_points, with_enough_points
 from .latent import LatentRegression, Parameters, correlations
 from .latent_chain import LatentGibbs, coefficients_of
@@ -29,6 +29,15 @@ _MOST_INTEGRATED = 6
 def repeated_rows(weights: Array, outcomes: int, mend: str) -> Indices:
     check_limit("The number of latent cells", int(weights.sum()) * outcomes, MAX_MODEL_CELLS, mend)
     return np.repeat(np.arange(len(weights)), weights.astype(np.intp))
+
+
+def check_native_size(design: Design, weights: Array, sampling: Sampling) -> None:
+    if sampling.method != "gibbs":
+        return
+    _, blocks, columns = design.X.shape
+    check_design(int(weights.sum()) * blocks, columns)
+    if design.shared:
+        check_limit("Occasions times shared coefficients", blocks * columns, MAX_SHARED_COLUMNS, "Use fewer.")
 
 
 def _report(sampler: LatentGibbs, identify: Callable[[Parameters], Parameters], steps: Array) -> Array:

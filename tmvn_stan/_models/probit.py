@@ -15,7 +15,7 @@ from .._tables.cells import binary_cells
 from .._tables.table import as_weights
 from .design import as_outcomes, make_design
 from .latent import Cells, LatentRegression, Scales
-from .latent_runs import latent_sampler
+from .latent_runs import check_native_size, latent_sampler
 from .new_rows import read_arrays
 from .posterior import fit_model
 from .priors import check_keys, regression_priors
@@ -62,6 +62,7 @@ def fit_probit(
     design, scales = make_design(X, y, outcomes.shape), Scales.alike(outcomes.shape[1], binary=True)
     counts, cells = as_weights(weights, len(design.X), design.index), binary_cells(outcomes)
     check_keys(priors, scales)
+    check_native_size(design, counts, how)
     settled = regression_priors(design, Imputed.exactly(rough_latent(outcomes)), counts, priors, scales)
     model = LatentRegression(
         "probit",

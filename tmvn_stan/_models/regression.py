@@ -13,7 +13,7 @@ from scipy import linalg, special
 
 from .._base.errors import warn
 from .._base.labels import aligned, axis_labels
-from .._base.limits import MAX_MODEL_CELLS, MAX_OUTCOMES, check_limit
+from .._base.limits import MAX_MODEL_CELLS, MAX_OUTCOMES, check_design, check_limit
 from .._base.types import Array, Seed
 from .._results.fit import Fit
 from .._tables.long_table import Grid
@@ -23,7 +23,7 @@ from .._tables.table import as_table, read_weights
 from .._tables.terms import Terms
 from .design import Design, spans_a_constant
 from .latent import Cells, LatentRegression, Scales
-from .latent_runs import latent_sampler
+from .latent_runs import check_native_size, latent_sampler
 from .pointwise import Rows
 from .posterior import fit_model
 from .priors import check_keys, describe_priors, imputed_cells, regression_priors
@@ -51,6 +51,8 @@ class _Reader:
             ]
             absent, many = np.tile(grid.absent, len(names)), len(names) > 1
             labels = [f"{name} {place}" if many else place for name in names for place in grid.places]
+            check_limit("The number of outcomes", len(labels), MAX_OUTCOMES)
+            check_design(len(grid.subjects) * len(labels), X.shape[1] * len(names))
             blocks = np.kron(np.eye(len(names))[None], grid.spread(X, 0.0))
             design = Design(blocks, True, labels, self.terms.names * len(names), grid.subjects, names * many)
         lower, upper, level = (np.column_stack(part) for part in parts)
@@ -226,6 +228,7 @@ def fit_regression(
     rows, scales, counts = read.rows(table, X, grid), read.scales(), read_weights(weights, table)
     counts = counts if grid is None else grid.by_subject("weights", counts)
     check_keys(priors, scales)
+    check_native_size(rows.design, counts, how)
     rough, cutpoints = _guesses(rows.cells, scales, counts)
     settled = _priors(rows.design, rows.cells, rough, counts, priors, scales) | {"cutpoint_guess": cutpoints}
     names = [

@@ -104,6 +104,13 @@ def latent_sweep(rows: int, outcomes: int, covariates: int) -> float:
     return outcomes * each
 
 
+_GRAM_TERM, _CHOLESKY_CUBE = 1.5, 0.04
+
+
+def joint_draw(outcomes: int, covariates: int, coefficients: int) -> float:
+    return _GRAM_TERM * (outcomes * covariates) ** 2 + _CHOLESKY_CUBE * coefficients**3
+
+
 _NUMPY_GRADIENT, _ROW, _PLANAR_ROW, _ROW_POINT = 2e5, 1500, 8000, 25
 
 
