@@ -10,7 +10,7 @@ NEWEST_BIN = .venv-newest/bin
 # The tests that lean on tables, files, ArviZ and the frameworks, whose versions matter.
 ACROSS_VERSIONS = tests/adaptors tests/cli tests/problem tests/results tests/project/test_release.py \
   tests/distributions/test_compare.py tests/sparse/test_vecchia.py \
-  $(patsubst %,tests/models/test_%.py,bad_input laboratory regression)
+  $(patsubst %,tests/models/test_%.py,bad_input formulas laboratory outcomes regression)
 
 .PHONY: demo test test-tooling test-oldest test-oldest-cmdstan test-newest lint cmdstan bench calibration findings notebooks docs
 
@@ -61,6 +61,7 @@ calibration: cmdstan
 
 findings: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.findings
+	$(BIN)/python -m benchmarks.coverage
 
 notebooks: cmdstan $(VENV)/.developing .venv-oldest/.installed
 	$(BIN)/jupyter execute --inplace $(filter-out %pymc.ipynb,$(wildcard examples/*.ipynb))

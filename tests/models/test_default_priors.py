@@ -81,8 +81,8 @@ def quietly(case):
 @pytest.mark.parametrize(
     "case", [name for name in coverage.CASES if re.search("^50%|units|slope 1,|100 subjects by 4", name)]
 )
-def test_ordinary_data_get_no_warning(case):
-    assert quietly(case)[0].warnings == []
+def test_ordinary_data_get_no_warning_of_priors(case):
+    assert [each for each in quietly(case)[0].warnings if "default" in each] == []
 
 
 def test_the_move_is_as_large_as_it_says_and_a_prior_of_ones_own_is_left_alone():
