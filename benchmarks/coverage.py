@@ -47,7 +47,7 @@ def censored(
 def truncated(rng: Rng, rows: int, depth: float) -> Simulation:
     X = np.column_stack([np.ones(rows), np.arange(rows) % 2])
     y = ts.truncated_normal(lower=depth, mu=X @ [0, 0.5], seed=rng)
-    fit = ts.fit_truncated(y, X, lower=depth, seed=rng, **SAMPLING | {"draws": 500, "thin": 1})
+    fit = ts.fit_truncated(y, X, lower=depth, seed=rng, draws=500, thin=1, **SAMPLING)
     return fit, dict(zip(fit.names, (0, 0.5, 1)))
 
 
@@ -70,7 +70,7 @@ def visits(rng: Rng, subjects: int, occasions: int, rho: float, is_binary: bool 
     errors = rho**0.5 * rng.normal(size=subjects)[subject] + (1 - rho) ** 0.5 * rng.normal(size=len(visit))
     latent = 0.3 * (subject % 2) + errors
     table = {"y": latent > 0 if is_binary else latent, "arm": subject % 2, "subject": subject, "visit": visit}
-    sampling = SAMPLING | {"draws": 500, "thin": 2 if is_binary else 1}
+    sampling: dict[str, Any] = {**SAMPLING, "draws": 500, "thin": 2 if is_binary else 1}
     fit = ts.fit_regression("y ~ arm", table, subject="subject", occasion="visit", seed=rng, **sampling)
     return fit, {"beta[Intercept]": 0, "beta[arm]": 0.3, "Omega[0, 1]": rho}
 

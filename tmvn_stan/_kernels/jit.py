@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import ast
 import functools
-import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,13 +19,20 @@ F = TypeVar("F", bound=Callable[..., Any])
 _KERNELS = Path(__file__).parent
 
 
+def _imported_files(path: Path) -> Iterator[Path]:
+    """Those that a file's relative imports may name, as a module or as a module of a package."""
+    for node in ast.parse(path.read_bytes()).body:
+        if isinstance(node, ast.ImportFrom) and node.level:
+            module = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            yield module.with_suffix(".py")
+            yield from (module / f"{each.name}.py" for each in node.names)
+
+
 @functools.cache
 def _version(path: Path) -> int:
     """Numba's cache notices a change to a function's own file only, not to the kernels that it calls."""
-    source = path.read_bytes()
-    found = re.findall(rb"^from \.(?:\._kernels\.?)?(\w*) import (\w*)", source, re.M)
-    used = (_KERNELS / f"{(module or name).decode()}.py" for module, name in found)
-    return zlib.crc32(source + str([_version(each) for each in used if each.is_file()]).encode())
+    used = [each for each in _imported_files(path) if each.is_relative_to(_KERNELS) and each.is_file()]
+    return zlib.crc32(path.read_bytes() + str([_version(each) for each in used]).encode())
 
 
 def _compile(function: F, owns_arrays: bool = False, **options: Any) -> F:

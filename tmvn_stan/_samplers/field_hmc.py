@@ -44,7 +44,7 @@ class FieldHmc(FieldSampler):
         self.factor = _triangle(W)
         centre = field.pull[order]
         dynamics.solve_transposed(self.factor, centre)
-        rest = max(field.rest - centre @ centre, 0.0)
+        rest = max(field.rest - float(centre @ centre), 0.0)
         dynamics.solve(self.factor, centre)
         self.box = dynamics.Box(
             centre, field.lower[order] - centre, field.upper[order] - centre, np.empty((0, 0))
@@ -72,7 +72,7 @@ class FieldHmc(FieldSampler):
         if size**2 > _MOST_COVARIANCES:
             return
         covariance = np.zeros((size, size))
-        for site in np.flatnonzero(np.isfinite(self.box.lower) | np.isfinite(self.box.upper)):
+        for site in np.flatnonzero(np.isfinite(self.box.lower) | np.isfinite(self.box.upper)).tolist():
             dynamics.covariance_row(self.factor, site, covariance[site])
         self.box = self.box._replace(covariance=covariance)
         self.expect(0.0)
