@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import tmvn_stan as ts
 from tests.stan_library.exact import mass
-from tmvn_stan._kernels import lanes, normal
+from tmvn_stan._kernels.scalar import lanes, normal
 
 # Every proposal, on both sides of each switch between them.
 INTERVALS = [

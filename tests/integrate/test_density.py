@@ -5,7 +5,7 @@ from scipy import stats
 
 import tmvn_stan as ts
 from tests.reference import CASES, arguments, assert_mean, distribution
-from tmvn_stan._kernels.normal import gauss_legendre
+from tmvn_stan._kernels.scalar.normal import gauss_legendre
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from .._base.types import Array, Seed
 from .._integrate.boxes import Boxes, integrate_boxes
 from .._integrate.complement import NEAR_ONE, boxes_near_one, by_complement
 from .._integrate.complement_gradients import to_tolerance_near_one
-from .._kernels.rows import draw_rows
+from .._kernels.boxes.rows import draw_rows
 from .._running.plan import generator, spawn_seeds
 from .._running.progress import Monitor, monitored
 from .._running.workers import on_executor, on_threads

@@ -21,7 +21,7 @@ from .._base.types import Array, Seed
 from .._integrate import density
 from .._integrate.moments import find_moments
 from .._integrate.probability import find_log_probability
-from .._kernels.mixture import log_radial_density
+from .._kernels.scalar.mixture import log_radial_density
 from .._problem.describe import brief, describe
 from .._problem.polytope import find_mode
 from .._problem.reduction import Reduction, reduce_problem

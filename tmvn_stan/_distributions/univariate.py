@@ -10,7 +10,7 @@ import numpy as np
 from .._base.inputs import as_array, as_bound, as_shape, broadcast, check_bounds, place
 from .._base.limits import check_output
 from .._base.types import Seed
-from .._kernels.univariate import draw_each
+from .._kernels.scalar.univariate import draw_each
 from .._running.plan import generator, spawn_seeds
 
 _BLOCK = 2**16

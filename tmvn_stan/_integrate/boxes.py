@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.types import Array
-from .._kernels.qmc import REPLICATES
-from .._kernels.row_integrals import integrate_rows
+from .._kernels.boxes.qmc import REPLICATES
+from .._kernels.boxes.row_integrals import integrate_rows
 from .._running.plan import generator
 from .._running.progress import Monitor
 from .sobol import sobol_digits

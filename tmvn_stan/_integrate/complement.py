@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._base.types import Array, Rng
-from .._kernels.qmc import ERROR_FACTOR, REPLICATES
+from .._kernels.boxes.qmc import ERROR_FACTOR, REPLICATES
 from .._problem.form import Form
 from .._running.plan import generator
 from .._running.progress import Monitor

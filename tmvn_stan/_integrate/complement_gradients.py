@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from .._base.types import Array, Indices
-from .._kernels.row_gradients import Gradients
+from .._kernels.boxes.row_gradients import Gradients
 from .._running.progress import Monitor
 from .boxes import Boxes
 from .gradients import on_fixed_points, to_tolerance

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from .._base.errors import EmptyRegionError, collecting_warnings, warn
 from .._base.types import Array
-from .._kernels.mixture import log_radial_density
+from .._kernels.scalar.mixture import log_radial_density
 from .._problem.reduction import Reduction, reduce_problem
 from .._problem.statement import Problem
 from .complement import NEAR_ONE

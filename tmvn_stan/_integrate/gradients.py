@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._base.types import Array, Indices
-from .._kernels.ghk import Rule
-from .._kernels.qmc import REPLICATES
-from .._kernels.row_gradients import Gradients, rows_with_gradients
+from .._kernels.boxes.ghk import Rule
+from .._kernels.boxes.qmc import REPLICATES
+from .._kernels.boxes.row_gradients import Gradients, rows_with_gradients
 from .._running.progress import Monitor
 from .boxes import Boxes, most_points
 from .sobol import sobol_digits

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.errors import warn
 from .._base.types import Array, Seed
-from .._kernels.qmc import ERROR_FACTOR, REPLICATES
+from .._kernels.boxes.qmc import ERROR_FACTOR, REPLICATES
 from .._problem.covariance import triangular_root
 from .._problem.form import Form
 from .._problem.polytope import find_recession

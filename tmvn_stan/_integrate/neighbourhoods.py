@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from .._base.types import Array, Rng
-from .._kernels.mixture import log_radial_density
-from .._kernels.qmc import REPLICATES
+from .._kernels.boxes.qmc import REPLICATES
+from .._kernels.scalar.mixture import log_radial_density
 from .._problem.form import Form
 from .._running.progress import Monitor
 from .._samplers import costs

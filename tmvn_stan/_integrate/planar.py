@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .._kernels import normal
-from .._kernels.mixture import LEAST_MIXING, log_mixing_density
-from .._kernels.quadrature import Trapezoid, integrate_trapezoid, rectangle
+from .._kernels.boxes.quadrature import Trapezoid, integrate_trapezoid, rectangle
+from .._kernels.scalar import normal
+from .._kernels.scalar.mixture import LEAST_MIXING, log_mixing_density
 from .._problem.form import Form
 from .._problem.tilt import tilt_of
 from .tails import vanishing_power

@@ -12,8 +12,8 @@ import numpy as np
 from .._base.errors import warn
 from .._base.inputs import as_choice, as_count
 from .._base.types import Rng, Seed
-from .._kernels.qmc import REPLICATES, log_sum_exp, pool_replicates
-from .._kernels.quadrature import QUADRATURE_ERROR
+from .._kernels.boxes.qmc import REPLICATES, log_sum_exp, pool_replicates
+from .._kernels.boxes.quadrature import QUADRATURE_ERROR
 from .._problem.form import Form
 from .._problem.reduction import Reduction
 from .._results.estimate import Estimate

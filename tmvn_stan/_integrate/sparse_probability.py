@@ -9,9 +9,9 @@ import numpy as np
 
 from .._base.errors import warn
 from .._base.types import Rng, Seed
-from .._kernels.mixture import log_mixing_density
-from .._kernels.qmc import REPLICATES, pool_replicates
-from .._kernels.twisted import Twist
+from .._kernels.boxes.qmc import REPLICATES, pool_replicates
+from .._kernels.fields.twisted import Twist
+from .._kernels.scalar.mixture import log_mixing_density
 from .._problem.covariance import triangular_root
 from .._problem.form import Form
 from .._problem.sparse import SparseProblem

@@ -9,9 +9,16 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .._base.types import Array, Rng
-from .._kernels.graphs import share_slots
-from .._kernels.mixture import log_mixing_density
-from .._kernels.twisted import Pattern, Twist, advance_particles, refit_sites, solve_twisted, twist_factor
+from .._kernels.fields.graphs import share_slots
+from .._kernels.fields.twisted import (
+    Pattern,
+    Twist,
+    advance_particles,
+    refit_sites,
+    solve_twisted,
+    twist_factor,
+)
+from .._kernels.scalar.mixture import log_mixing_density
 from .._problem.sparse import SparseProblem
 from .._running.plan import as_cores, generator
 from .._running.progress import Monitor

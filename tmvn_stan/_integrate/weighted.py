@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array, Rng
-from .._kernels.qmc import BLOCK, KEYS, REPLICATES, add_log_weights, propose_mixing, scramble
-from .._kernels.saddle import TILT
+from .._kernels.boxes.qmc import BLOCK, KEYS, REPLICATES, add_log_weights, propose_mixing, scramble
+from .._kernels.boxes.saddle import TILT
 from .._problem.form import Form
 from .._problem.tilt import tilt_of
 from .._running.progress import Monitor

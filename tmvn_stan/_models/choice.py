@@ -14,7 +14,7 @@ import pandas as pd
 from .._base.errors import recording_warnings
 from .._base.inputs import as_choice, as_positive
 from .._base.types import Array, Indices, Seed
-from .._kernels.cells import FAR
+from .._kernels.regression.cells import FAR
 from .._results.fit import Fit
 from .._results.variables import Groups, Variable
 from .._tables.levels import level_codes

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.errors import recording_warnings
 from .._base.types import Array, Seed
-from .._kernels.normal import LOG_SQRT_2PI
+from .._kernels.scalar.normal import LOG_SQRT_2PI
 from .._problem.reduction import Reduction, reduce_problem
 from .._problem.statement import make_problem
 from .._problem.tilt import reorder

@@ -15,11 +15,11 @@ import numpy as np
 from scipy import linalg
 
 from .._base.types import Array, Rng
+from .._kernels.chains.walls import Walls, chord, record
 from .._kernels.jit import kernel
 from .._kernels.linear import add_row
-from .._kernels.univariate import draw_between
-from .._kernels.variates import exponential, uniform
-from .._kernels.walls import Walls, chord, record
+from .._kernels.scalar.univariate import draw_between
+from .._kernels.scalar.variates import exponential, uniform
 from .._samplers import costs
 from .._samplers.base import Chain, MarkovSampler, Sampler
 from .conjugate import Conjugate

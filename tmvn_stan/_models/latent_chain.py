@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.types import Array, Rng
-from .._kernels import latent_outcome as outcome
-from .._kernels.cells import FAR
-from .._kernels.latent_joint import Joint, set_choice_bounds, set_offset
-from .._kernels.latent_sweep import LONGEST_STEP, sweeps
-from .._kernels.latent_types import (
+from .._kernels.regression import latent_outcome as outcome
+from .._kernels.regression.cells import FAR
+from .._kernels.regression.latent_joint import Joint, set_choice_bounds, set_offset
+from .._kernels.regression.latent_sweep import LONGEST_STEP, sweeps
+from .._kernels.regression.latent_types import (
     MISSING,
     OBSERVED,
     ONE_SIDED,
@@ -24,7 +24,7 @@ from .._kernels.latent_types import (
     State,
     Tuning,
 )
-from .._kernels.univariate import draw_each
+from .._kernels.scalar.univariate import draw_each
 from .._samplers import costs
 from .._samplers.base import Chain, Sampler
 from .latent import Cells, Parameters, Scales, correlations

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from .._base.types import Array
-from .._kernels.normal import LOG_SQRT_2PI
+from .._kernels.scalar.normal import LOG_SQRT_2PI
 
 _THIN = 1e-6  # an interval of fewer sds counts as observed
 # Weak penalties keep the fit finite where the likelihood has no maximum, as when a group has no detects.

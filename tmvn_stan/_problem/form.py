@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.types import Array, Indices
-from .._kernels.mixture import log_radial_density
+from .._kernels.scalar.mixture import log_radial_density
 from .covariance import lower_inverse, triangular_root
 
 

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph, linalg
 
 from .._base.limits import MAX_FACTOR_ENTRIES, MAX_FACTOR_WORK
 from .._base.types import Array, Indices, Rng
-from .._kernels.graphs import factor_work, parents_first
+from .._kernels.fields.graphs import factor_work, parents_first
 
 _SYMMETRIC: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 _SINGULAR = "precision is singular, so no covariance matches it. It must be positive definite."

@@ -9,9 +9,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from .._base.types import Array, Indices
-from .._kernels.ordering import order_and_factor
-from .._kernels.saddle import TILT, WHITE, solve_saddle, unit_box
-from .._kernels.tilted import Cuts, Proposal
+from .._kernels.boxes.ordering import order_and_factor
+from .._kernels.boxes.saddle import TILT, WHITE, solve_saddle, unit_box
+from .._kernels.boxes.tilted import Cuts, Proposal
 from .form import Form
 
 _TOLERANCE = 1e-8

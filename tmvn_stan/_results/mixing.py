@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from .._base.types import Array
-from .._kernels.mixing import rhat_and_tau
+from .._kernels.chains.mixing import rhat_and_tau
 
 RHAT_LIMIT = 1.01
 LEAST_ESS = 400

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Array, Rng
-from .._kernels.walls import Walls, chord, sequential_draw
+from .._kernels.chains.walls import Walls, chord, sequential_draw
 from .._problem.form import Form
 from . import costs
 
@@ -18,7 +18,7 @@ from . import costs
 @dataclass
 class Chain:
     rng: Rng
-    offsets: Array  # see _kernels.walls
+    offsets: Array  # see _kernels.chains.walls
     travel_time: float = 0.0
     cost: float = 0.0
     counts: Counter[str] = field(default_factory=Counter)

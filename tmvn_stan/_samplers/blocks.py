@@ -10,11 +10,11 @@ import numpy as np
 
 from .._base.inputs import as_position
 from .._base.types import Array, Indices, Rng
+from .._kernels.boxes.rows import draw_box
+from .._kernels.boxes.tilted import no_cuts
+from .._kernels.chains.walls import Walls, draw_spread, record
 from .._kernels.jit import allocating
 from .._kernels.linear import add_row, row_dot
-from .._kernels.rows import draw_box
-from .._kernels.tilted import no_cuts
-from .._kernels.walls import Walls, draw_spread, record
 from .._problem.form import Form
 from .._problem.reduction import Reduction
 from .coordinatewise import Conditionals

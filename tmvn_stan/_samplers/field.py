@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .._base.types import Array, Rng
-from .._kernels.field import (
+from .._kernels.fields.field import (
     DRAW,
     LOWER,
     PROLONG,

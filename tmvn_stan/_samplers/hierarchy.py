@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from .._base.types import Array, Indices
-from .._kernels.field import CHUNK, Levels
-from .._kernels.graphs import colour, pair_up
+from .._kernels.fields.field import CHUNK, Levels
+from .._kernels.fields.graphs import colour, pair_up
 
 _MOST_LEVELS = 16
 _WEAK = 0.02  # a partial correlation that no joint move is needed for

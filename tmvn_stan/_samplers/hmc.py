@@ -14,11 +14,11 @@ import numpy as np
 from .._base.errors import warn
 from .._base.inputs import as_positive
 from .._base.types import Array, Rng
+from .._kernels.chains.orbits import INDEX_BITS, hit_time, rotate, soonest_hit
+from .._kernels.chains.walls import Walls, draw_spread, record
 from .._kernels.jit import allocating
 from .._kernels.linear import add_row
-from .._kernels.orbits import INDEX_BITS, hit_time, rotate, soonest_hit
-from .._kernels.variates import uniform
-from .._kernels.walls import Walls, draw_spread, record
+from .._kernels.scalar.variates import uniform
 from .._problem.form import Form
 from . import costs
 from .base import Chain, MarkovSampler

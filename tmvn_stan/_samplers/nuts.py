@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .._kernels.saddle import TILT
-from .._kernels.transform import transform
+from .._kernels.boxes.saddle import TILT
+from .._kernels.boxes.transform import transform
 from .._problem.form import Form
 from .._problem.reduction import Reduction
 from .._problem.tilt import tilt_of

@@ -13,10 +13,10 @@ from scipy import linalg
 
 from .._base.inputs import as_positive
 from .._base.types import Array, Rng
+from .._kernels.chains.walls import Walls, chord, draw_spread, record
 from .._kernels.jit import kernel
 from .._kernels.linear import add_row, row_dot, rows_dot
-from .._kernels.univariate import draw_between
-from .._kernels.walls import Walls, chord, draw_spread, record
+from .._kernels.scalar.univariate import draw_between
 from .._problem.form import Form
 from . import costs
 from .base import Chain, MarkovSampler

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._base.types import Array
-from .._kernels.naive import keep_inside
+from .._kernels.boxes.naive import keep_inside
 from .._problem.form import Form
 from . import costs
 from .base import Chain

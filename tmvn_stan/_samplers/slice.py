@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from .._base.types import Array, Rng
+from .._kernels.chains.walls import Walls, chord, draw_spread, record
 from .._kernels.jit import kernel
 from .._kernels.linear import add_row, row_dot
-from .._kernels.variates import exponential, uniform
-from .._kernels.walls import Walls, chord, draw_spread, record
+from .._kernels.scalar.variates import exponential, uniform
 from .._problem.form import Form
 from . import costs
 from .base import Chain, MarkovSampler

@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from .._base.types import Array, Indices, Rng
-from .._kernels import lanes
+from .._kernels.boxes.qmc import draw_variable, set_centres
+from .._kernels.boxes.saddle import CENTRE, LOG_MASS, SLOPE, TILT
+from .._kernels.boxes.tilted import Proposal
 from .._kernels.jit import allocating, kernel, looping
-from .._kernels.qmc import draw_variable, set_centres
-from .._kernels.saddle import CENTRE, LOG_MASS, SLOPE, TILT
-from .._kernels.tilted import Proposal
-from .._kernels.variates import stream_key
+from .._kernels.scalar import lanes
+from .._kernels.scalar.variates import stream_key
 from .._problem.form import Form
 from .._problem.tilt import tilt_of
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._base.types import Array
-from .._kernels.tilted import accept_reject
+from .._kernels.boxes.tilted import accept_reject
 from .._problem.form import Form
 from .._problem.tilt import tilt_of
 from . import costs

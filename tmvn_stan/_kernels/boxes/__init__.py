@@ -1,0 +1,1 @@
+"""Dense normal boxes: their probabilities, gradients and exact draws."""

@@ -1,0 +1,1 @@
+"""Parts that Markov chains share."""

@@ -1,0 +1,1 @@
+"""The sweep of a latent-normal regression."""

@@ -1,0 +1,1 @@
+"""Functions and draws of one number."""
