@@ -1,25 +1,23 @@
 """Geweke's (2004) test: alternating new data with a kernel's step must keep the prior."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
 
 import tmvn_stan as ts
 from benchmarks.calibration import lkj
+from tests.models.sweeps import ETA, MODELS, ROWS, choice_task_of, regression_task_of
 from tests.reference import assert_mean
-from tmvn_stan._models.choice import choice_sampler, identified
-from tmvn_stan._models.choice_rows import Choices
-from tmvn_stan._models.conjugate import Conjugate
-from tmvn_stan._models.constrained_chain import ConstrainedGibbs
-from tmvn_stan._models.design import make_design
-from tmvn_stan._models.latent import Cells, LatentRegression, Scales
-from tmvn_stan._models.latent_chain import Coefficients, LatentGibbs
-from tmvn_stan._models.truncated_chain import TruncatedPosterior
+from tmvn_stan._models.defaults import regression_task
+from tmvn_stan._models.native.conjugate import Conjugate
+from tmvn_stan._models.native.constrained_chain import ConstrainedGibbs
+from tmvn_stan._models.native.sweeping import make_sampler
+from tmvn_stan._models.native.truncated_chain import TruncatedPosterior
+from tmvn_stan._models.sweep_plan import Guess
+from tmvn_stan._tables.array_reader import read_arrays
+from tmvn_stan._tables.cells import Cells
 
-ROWS, ETA, STEPS = 5, 2.0, 6400
-PRIORS = {"lkj_eta": ETA, "sigma_scale": 1.0, "cutpoint_scale": 1.0}
+STEPS = 6400
 
 
 def assert_has_prior(chain, prior):
@@ -30,56 +28,28 @@ def assert_has_prior(chain, prior):
         assert_mean(below[None] * 1.0, share, 0.01)
 
 
-def step_from(sampler, rng, beta, sigma, Omega, cutpoints, latent):
+def step_from(task, rng, point, latent):
+    sampler, (beta, sigma, Omega, cutpoints) = make_sampler(task), point
     chain, out = sampler.start(rng), np.empty((2, sampler.width))
-    state = chain.state.state
+    state = chain.state[0].work.state
     state.beta[:], state.sigma[:], state.Omega[:], state.latent[:] = beta, sigma, Omega, latent.T
-    assert np.array_equal(state.cutpoints[np.abs(state.cutpoints) < 1e99], cutpoints)
-    state.features[-len(sigma) :] = latent.T - [sampler.locations(k, beta) for k in range(len(sigma))]
+    is_real = np.abs(state.cutpoints) < 1e99
+    assert np.array_equal(state.cutpoints[is_real], cutpoints)
+    state.residuals[:] = latent.T - [sampler.means(k, beta) for k in range(len(sigma))]
     sampler.advance(chain, out)
-    return [each[0, -1] for each in sampler.unpack(out[None])]
+    last = {name: values[0, -1] for name, values in sampler.unpacked(out).items()}
+    return last["beta"], last["sigma"], last["Omega"], last["cutpoints"][is_real]
 
 
 def flat(beta, sigma, Omega, cutpoints):
     return np.concatenate([beta, sigma, Omega.ravel(), cutpoints])
 
 
-MODELS = {
-    "probit": (Scales.alike(3, binary=True), False),
-    "shared probit": (Scales.alike(3, binary=True), True),
-    "tobit": (Scales.alike(1, binary=False), False),
-    "shared censored": (Scales.alike(2, binary=False), True),
-    "mixed": (
-        Scales(np.array([False, True, False, True]), np.array([2, 0, 4, 0]), np.array([-1, -1, 0, -1])),
-        False,
-    ),
-    "pooled ordinal": (Scales(np.zeros(2, bool), np.array([4, 4]), np.array([0, 0])), True),
-}
-
-
-def cells_of(latent, scales, cutpoints, rng):
-    recorded, kind = scales.outcomes(latent, cutpoints), rng.integers(5, size=latent.shape)
-    lower = np.select(
-        [kind == 1, kind == 2], [np.floor(latent), np.where(latent < 0, -np.inf, latent)], latent
-    )
-    upper = np.select([kind == 1, kind == 2], [np.ceil(latent), np.maximum(latent, 0)], latent)
-    lower = np.where(scales.levels == 2, np.where(recorded == 1, 0, -np.inf), lower)
-    upper = np.where(scales.levels == 2, np.where(recorded == 1, np.inf, 0), upper)
-    level, unbounded = (
-        np.where((scales.levels > 2) & (kind > 0), recorded, -1),
-        (scales.levels > 2) | (kind == 0),
-    )
-    return Cells(np.where(unbounded, -np.inf, lower), np.where(unbounded, np.inf, upper), level.astype(int))
-
-
 @pytest.mark.parametrize("name", MODELS)
 def test_the_latent_sweep(name):
-    (scales, shared), rng = MODELS[name], np.random.default_rng(1)
+    (scales, occasions), rng = MODELS[name], np.random.default_rng(1)
     count = len(scales.levels)
-    X, size = rng.normal(size=(count, 2, ROWS)), 2 if shared else 2 * count
-    arrays = (X[0, :0], X) if shared else (X[0], np.empty((count, 0, ROWS)))
-    roots = np.tile(0.5 * np.eye(len(arrays[0])), (count, 1, 1))
-    coefficients = Coefficients(*arrays, np.full(size, 0.3), np.full(size, 0.7), np.zeros(size), roots)
+    X, size = rng.normal(size=(ROWS, occasions, 2)), 2 * count // occasions
 
     def prior():
         cutpoints = np.append(0, np.abs(rng.normal(size=2)).cumsum()) if scales.sets else np.empty(0)
@@ -89,15 +59,9 @@ def test_the_latent_sweep(name):
     point, chain = prior(), []
     for _ in range(STEPS):
         beta, sigma, Omega, cutpoints = point
-        means = (beta @ X).T if shared else X[0].T @ beta.reshape(count, 2).T
+        means = np.hstack([X @ column for column in beta.reshape(-1, 2)])
         latent = means + rng.normal(size=(ROWS, count)) @ np.linalg.cholesky(Omega).T * sigma
-        sampler = LatentGibbs(
-            coefficients,
-            cells_of(latent, scales, cutpoints, rng),
-            scales,
-            PRIORS | {"cutpoint_guess": cutpoints},
-        )
-        point = step_from(sampler, rng, *point, latent)
+        point = step_from(regression_task_of(scales, X, latent, cutpoints, rng), rng, point, latent)
         chain.append(flat(*point))
     assert_has_prior(np.array(chain), np.array([flat(*prior()) for _ in range(30_000)]))
 
@@ -106,8 +70,7 @@ def test_the_choice_sweep():
     rng, count = np.random.default_rng(1), 3
     offered = np.ones((ROWS, count + 1), bool)
     offered[0, 0] = offered[1, 2] = False
-    rows = Choices(rng.normal(size=(ROWS, count + 1, 1)), np.ones((ROWS, 1)), offered, np.ones(ROWS, int))
-    priors = {"beta_scale": np.array([0.7, 0.5]), "lkj_eta": ETA}
+    attributes = rng.normal(size=(ROWS, count + 1, 1))
 
     def prior():
         utilities = rng.normal(size=(count + 1, int(count - 1 + 2 * ETA)))
@@ -122,16 +85,19 @@ def test_the_choice_sweep():
             np.empty(0),
         )
 
-    point, chain, fixed = prior(), [], choice_sampler(rows, priors)
+    point, chain, fixed = prior(), [], make_sampler(choice_task_of(attributes, np.ones(ROWS, int), offered))
     for _ in range(STEPS):
         beta, sigma, Omega, _ = point
-        latent = np.transpose([fixed.locations(k, beta) for k in range(count)])
+        latent = np.transpose([fixed.means(k, beta) for k in range(count)])
         latent += rng.normal(size=(ROWS, count)) @ np.linalg.cholesky(Omega).T * sigma
         chosen = np.where(offered, np.pad(latent, ((0, 0), (1, 0))), -np.inf).argmax(axis=1)
-        point = step_from(choice_sampler(replace(rows, chosen=chosen), priors), rng, *point, latent)
+        point = step_from(choice_task_of(attributes, chosen, offered), rng, point, latent)
         chain.append(flat(*point))
     assert_has_prior(np.array(chain), np.array([flat(*prior()) for _ in range(30_000)]))
-    assert identified(fixed.unpack(np.ones((1, 1, fixed.width))), 1).beta.shape == (1, 1, 4)
+    reported = (
+        choice_task_of(attributes, chosen, offered).model.terms[0].reported({"beta": np.ones((1, 1, 5))})
+    )
+    assert reported["beta"].shape == (1, 1, 4)
 
 
 def test_the_constrained_sweep():
@@ -159,31 +125,23 @@ def test_the_truncated_density_and_its_gradient(shared):
     """Its kernel is plain Hamiltonian Monte Carlo, so the density is what can be wrong."""
     rng = np.random.default_rng(1)
     y, X = np.abs(rng.normal(size=(ROWS, 2))), rng.normal(size=(ROWS, 2, 2) if shared else (ROWS, 2))
-    design, scales, ones = make_design(X, y, y.shape), Scales.alike(2, binary=False), np.ones(ROWS)
-    shape = design.beta_shape
-    priors = {
-        "beta_loc": np.full(shape, 0.2),
-        "beta_scale": np.full(shape, 0.7),
-        "beta_guess": np.full(shape, 0.1),
-        "lkj_eta": 3.0,
-    }
-    priors |= {
-        "beta_root": rng.normal(size=(2, 2, 2)),
-        "sigma_guess": np.array([0.5, 2]),
-        "sigma_scale": np.array([1, 3.0]),
-    }
-    model = LatentRegression("truncated", design, Cells(y, y), scales, ones, priors)
-    posterior = TruncatedPosterior(model, replace(model, cells=Cells(0 * y, np.inf * y)), 32)
+    reader, data = read_arrays("truncated", Cells(y, y), y, X, box=Cells(0 * y, np.inf * y))
+    priors = {"beta_loc": 0.2, "beta_scale": 0.7, "lkj_eta": 3.0, "sigma_scale": [1, 3]}
+    shape, unit = (2, 1 if shared else 2), np.array([0.5, 2])
+    guess = Guess(np.full(shape, 0.1), rng.normal(size=(2, 2, 2)), unit, np.empty(0))
+    posterior = TruncatedPosterior(
+        regression_task("truncated", reader, data, priors)._replace(guess=guess), 32
+    )
 
     def natural(point):
-        _, cov, _, beta = posterior.parameters(point)
+        _, cov, _, beta = posterior.natural(point)
         sd = np.sqrt(np.diag(cov))
-        return np.concatenate([beta.ravel(), sd * priors["sigma_guess"], [cov[0, 1] / sd.prod()]])
+        return np.concatenate([beta.ravel(), sd * unit, [cov[0, 1] / sd.prod()]])
 
     def reference(point):
         *beta, one, two, rho = natural(point)
         means, cov = (
-            design.locations(np.reshape(beta, shape)),
+            (X @ np.reshape(beta, shape)).reshape(ROWS, 2),
             np.array([[1, rho], [rho, 1]]) * np.outer([one, two], [one, two]),
         )
         jacobian = [

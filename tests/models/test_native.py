@@ -11,7 +11,7 @@ from scipy import special, stats
 import tmvn_stan as ts
 from benchmarks.workloads import probit
 from tests.reference import assert_mean
-from tmvn_stan._models import sampling
+from tmvn_stan._models import settings
 
 GIBBS = {"method": "gibbs", "seed": 1}
 Y, X = probit(150, 3)
@@ -27,7 +27,7 @@ def test_without_cmdstan_the_default_is_gibbs(monkeypatch, tmp_path):
 
 @pytest.mark.cmdstan
 def test_a_long_default_run_of_nuts_mentions_gibbs_once(monkeypatch, capsys):
-    monkeypatch.setattr(sampling, "HINT_SECONDS", 0.0)
+    monkeypatch.setattr(settings, "HINT_SECONDS", 0.0)
     for given, count in (({"progress": True}, 1), ({"progress": True, "method": "nuts"}, 0), ({}, 0)):
         assert ts.fit_probit([0, 1], weights=[30, 40], seed=1, **given).method == "nuts"
         assert capsys.readouterr().err.count("method='gibbs'") == count
@@ -71,6 +71,7 @@ def test_a_likelihood_without_a_maximum_matches_quadrature(y):
     [(Y * [1, 1, 0], X), (Y, X[:, [0, 1, 1]]), (probit(4, 6)[0], None), (Y, X * [1, 1e-8, 1e8])],
     ids=["an outcome of 0s", "collinear", "N < K", "units"],
 )
+@pytest.mark.filterwarnings("ignore:.*the default (LKJ )?prior")
 def test_awkward_data_mix(y, X):
     assert ts.fit_probit(y, X, **GIBBS).summary()["r_hat"].max() < 1.02
 
@@ -99,7 +100,7 @@ def test_the_released_models_predict():
     tobit = ts.fit_censored(np.where(z < 0, -np.inf, z), z.clip(0), X, draws=500, **GIBBS)
     assert ((tobit.predict(seed=1)[..., 0] < 0) == (z < 0)).all()
     assert (tobit.predict(X[:2], lower=[5, 5], upper=[6, 6]) >= 5).all()
-    truncated = ts.fit_truncated(z[z > 0], lower=0, draws=500, **GIBBS)
+    truncated = ts.fit_truncated(z[z > 0], lower=0, priors={"sigma_scale": 3}, draws=500, **GIBBS)
     mean, sd = truncated["beta"][..., 0], truncated["sigma"]
     np.testing.assert_allclose(
         truncated.log_likelihood(y=[1.0]), stats.truncnorm.logpdf(1, -mean / sd, np.inf, mean, sd)
@@ -113,7 +114,7 @@ def test_the_released_models_predict():
 
 def test_pointwise_log_likelihoods_hold_their_error():
     y, X = probit(60, 6, rho=0.8)
-    fit = ts.fit_probit(y, X, draws=500, **GIBBS)
+    fit = ts.fit_probit(y, X, priors={"lkj_eta": 1}, draws=500, **GIBBS)
     cells = {"lower": np.where(y == 1, 0, -np.inf), "upper": np.where(y == 1, np.inf, 0), "seed": 1}
     precise = ts.log_probability_rows(X @ fit["beta"][0, ::25], fit["Omega"][0, ::25, None], **cells).value
     assert np.std(fit.log_likelihood()[0, ::25] - precise) < 0.01

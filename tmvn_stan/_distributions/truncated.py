@@ -7,7 +7,7 @@ import time
 from collections.abc import Hashable
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,43 +21,23 @@ from .._base.types import Array, Seed
 from .._integrate import density
 from .._integrate.moments import find_moments
 from .._integrate.probability import find_log_probability
-from .._kernels.scalar.mixture import log_radial_density
 from .._problem.describe import brief, describe
 from .._problem.polytope import find_mode
 from .._problem.reduction import Reduction, reduce_problem
 from .._problem.sparse import make_sparse_problem
-from .._problem.statement import Problem, bounds_from_signs, make_problem
+from .._problem.statement import bounds_from_signs, make_problem
 from .._results.estimate import Estimate
-from .._results.fit import Fit
-from .._results.variables import Groups, Variable
+from .._results.fit import Fit, Record
+from .._results.variables import Variable
 from .._running.plan import make_plan
 from .._running.workers import serial_blas
 from .._samplers.auto import run_exact
 from .._samplers.registry import check_options, run_method
-from .._samplers.run import Run
+from .source import DistributionSource
 from .sparse_path import LEAST_SPARSE_DIMENSION, SparsePath
 
 _RVS_STREAMS = 8
 _RVS_VALUES_A_STREAM = 2**18
-
-
-def _groups(problem: Problem, run: Run, whole: bool, matrix: Any) -> Groups:
-    """A native method's lp is the log density before truncation, up to a constant. It needs whole draws."""
-    statistics, draws = run.statistics, run.draws
-    if not statistics and whole:
-        offsets = (draws - problem.mu).reshape(-1, problem.dim)
-        if matrix is None:
-            distance, dim = (
-                np.square(offsets @ np.linalg.pinv(problem.root).T).sum(axis=-1),
-                problem.root.shape[1],
-            )
-        else:
-            distance, dim = np.einsum("ij,ij->i", offsets @ matrix, offsets), problem.dim
-        statistics = {"lp": log_radial_density(distance.reshape(draws.shape[:2]), dim, problem.df)}
-    return {
-        "sample_stats": {name: Variable(values) for name, values in statistics.items()},
-        "posterior": {n: Variable(v, {f"{n}_dim_0": range(v.shape[-1])}) for n, v in run.auxiliary.items()},
-    }
 
 
 class _Truncated:
@@ -145,20 +125,18 @@ class _Truncated:
             if in_order
             else [problem.labels[i] if problem.labels else i for i in kept.tolist()]
         )
+        info = {
+            "method": run.method,
+            "independent": run.mixing is None,
+            "seconds": time.perf_counter() - start,
+        }
+        ran = f"{run.method} (auto: {run.reason})" if run.reason else run.method
+        precision = self._sparse.problem.precision if self._sparse else None
         return Fit(
             {"y": Variable(run.draws, {"y_dim_0": labels})},
+            Record(ran, run.engine, info | run.info, messages),
+            DistributionSource(problem, run, in_order, precision),
             names=None if problem.labels is None else list(map(str, labels)),
-            method=f"{run.method} (auto: {run.reason})" if run.reason else run.method,
-            engine=run.engine,
-            info={
-                "method": run.method,
-                "independent": run.mixing is None,
-                "seconds": time.perf_counter() - start,
-            }
-            | run.info,
-            subject=partial(describe, problem),
-            warnings=messages,
-            groups=partial(_groups, problem, run, in_order, self._sparse and self._sparse.problem.precision),
         )
 
     def rvs(self, size: int | tuple[int, ...] | None = None, seed: Seed = None) -> Array:

@@ -104,10 +104,8 @@ def solve_transposed(factor: Array, vector: Array, size: int) -> None:
 
 
 @looping
-def combine_rows(weights: Array, matrix: Array, count: int, out: Array) -> None:
-    """out = weights[:count] @ matrix[:count], for long rows."""
-    for i in range(len(out)):
-        out[i] = 0.0
+def add_rows(weights: Array, matrix: Array, count: int, out: Array) -> None:
+    """out += weights[:count] @ matrix[:count], for long rows."""
     for quad in range(count // 4):
         j = 4 * quad
         w0, w1, w2, w3 = weights[j], weights[j + 1], weights[j + 2], weights[j + 3]

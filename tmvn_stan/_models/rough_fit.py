@@ -51,6 +51,17 @@ def moment_root(X: Array, weights: Array) -> Array:
     return axes[kept].T / gains[kept] / sizes[:, None]
 
 
+def inverse_variances(X: Array, weights: Array) -> Array:
+    """The diagonal of the pseudo-inverse of the covariates' mean cross-products; 1 for a column of zeros."""
+    return np.square(moment_root(X, weights)).sum(axis=1) + ~X.any(axis=0)
+
+
+def projection(X: Array, y: Array, weights: Array) -> Array:
+    """The coefficients of least squares."""
+    root = moment_root(X, weights)
+    return root @ ((weights * y) @ X @ root) / weights.sum()
+
+
 def recorded_values(lower: Array, upper: Array) -> Array:
     """An interval's middle, a limit itself, or NaN for a missing cell."""
     one_end = np.where(np.isfinite(lower), lower, upper)
@@ -115,7 +126,7 @@ def impute(X: Array, lower: Array, upper: Array, weights: Array) -> Imputed:
     if (lower == upper).all():
         return Imputed.exactly(recorded)
     root = moment_root(X, weights)
-    fitted = X @ (root @ ((weights * recorded) @ X @ root / weights.sum()))
+    fitted = X @ projection(X, recorded, weights)
     sd = float(np.sqrt(np.average((recorded - fitted) ** 2, weights=weights)))
     size = float(np.abs(recorded).max()) or 1.0
     sd = sd if sd > 1e-10 * size else size

@@ -21,7 +21,7 @@ def load_arviz() -> Any:
     return arviz
 
 
-def _steadied(draws: np.ndarray) -> np.ndarray:
+def steadied(draws: np.ndarray) -> np.ndarray:
     """Elements that vary by rounding alone as constants, since no histogram can have bins that fine."""
     spread = np.ptp(draws, axis=(0, 1))
     jitters = (spread > 0) & (spread < 1e-14 * np.abs(draws[0, 0]))
@@ -39,7 +39,7 @@ def _unsteadied(log_likelihood: np.ndarray) -> np.ndarray:
     return varied
 
 
-_PREPARED = {"posterior": _steadied, "log_likelihood": _unsteadied}
+_PREPARED = {"posterior": steadied, "log_likelihood": _unsteadied}
 
 
 def container(groups: Groups) -> Any:

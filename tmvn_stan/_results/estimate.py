@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._base.storable import stored_as
 
+
+@stored_as("estimate")
 @dataclass(frozen=True)
 class Estimate:
     """A computed quantity.

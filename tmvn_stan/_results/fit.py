@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base.storable import stored_as
 from .._base.types import Array, Seed
+from .source import Source
 from .variables import Groups, Variable
 
 if TYPE_CHECKING:
@@ -19,10 +22,15 @@ if TYPE_CHECKING:
 Selection = Sequence[Hashable] | None
 
 
-class Predictor(Protocol):
-    def predict(self, new: Any, seed: Seed, given: dict[str, Any], conditional: bool) -> Array: ...
+@stored_as("record")
+@dataclass(frozen=True)
+class Record:
+    """Of a run; see `Fit`."""
 
-    def log_likelihood(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array: ...
+    method: str
+    engine: str
+    info: dict[str, Any]
+    warnings: list[str]
 
 
 class Fit:
@@ -45,23 +53,14 @@ class Fit:
     """
 
     def __init__(
-        self,
-        posterior: dict[str, Variable],
-        *,
-        method: str,
-        engine: str,
-        info: dict[str, Any],
-        subject: Callable[[], dict[str, Any]],
-        warnings: list[str],
-        groups: Callable[[], Groups],
-        names: list[str] | None = None,
-        pointwise: Callable[[], Groups] = dict,
-        predictor: Predictor | None = None,
-        shown: Mapping[str, Any] | None = None,
+        self, posterior: dict[str, Variable], record: Record, source: Source, names: list[str] | None = None
     ) -> None:
-        self.method, self.engine, self.info, self.warnings = method, engine, info, warnings
-        self._posterior, self._subject, self._make_groups = posterior, subject, groups
-        self._make_pointwise, self._predictor, self._shown = pointwise, predictor, shown or {}
+        self.method = record.method
+        self.engine = record.engine
+        self.info = record.info
+        self.warnings = record.warnings
+        self._posterior = posterior
+        self._source = source
         cells = {name: list(variable.cells(name)) for name, variable in posterior.items()}
         self.names = names or [label for each in cells.values() for label, _ in each]
         flat = {name: v.values.reshape(*v.values.shape[:2], -1) for name, v in posterior.items()}
@@ -86,11 +85,11 @@ class Fit:
 
     @cached_property
     def _groups(self) -> Groups:
-        return self._make_groups()
+        return self._source.groups()
 
     @cached_property
     def _pointwise(self) -> Groups:
-        return self._make_pointwise()
+        return self._source.pointwise_groups()
 
     def to_arviz(self, *, pointwise: bool = True) -> Any:
         """The installed ArviZ's own container: InferenceData before 1.0, and DataTree from then on.
@@ -99,15 +98,25 @@ class Fit:
         """
         from .arviz import container
 
-        groups = self._groups | (self._pointwise if pointwise else {})
-        return container(groups | {"posterior": self._posterior | groups.get("posterior", {})})
+        return container(self._with_posterior(self._groups | (self._pointwise if pointwise else {})))
 
-    def _model(self) -> Predictor:
-        if self._predictor is None:
-            raise ValueError(
-                "These are draws of a distribution. Only the fit of a model has rows to predict."
-            )
-        return self._predictor
+    def _with_posterior(self, groups: Groups) -> Groups:
+        return groups | {"posterior": self._posterior | groups.get("posterior", {})}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one NetCDF file, whole or not at all, which `tmvn_stan.load` and ArviZ both open.
+
+        A model's file holds the rows that it was fitted to, as numbers.
+        """
+        from .storage import write_fit
+
+        contents = {
+            "posterior": self._posterior,
+            "record": Record(self.method, self.engine, self.info, self.warnings),
+            "source": self._source.for_storage(),
+            "names": self.names,
+        }
+        write_fit(contents, self._with_posterior(self._groups), path)
 
     def predict(
         self, new: Any = None, *, seed: Seed = None, conditional: bool = True, **outcomes: Any
@@ -119,14 +128,14 @@ class Fit:
         model fitted to arrays it may be ``X``, with `outcomes` as ``y``, or ``lower`` and ``upper``.
         ``conditional=False`` ignores the outcomes and draws them all afresh, as a what-if comparison needs.
         """
-        return self._model().predict(new, seed, outcomes, conditional)
+        return self._source.predict(new, seed, outcomes, conditional=conditional)
 
     def log_likelihood(self, new: Any = None, *, seed: Seed = 0, **outcomes: Any) -> Array:
         """The joint log-probability or density of the outcomes that `new` holds, as (chain, draw, row).
 
         The arguments are as for `predict`. Integrals have a standard error of about 0.01 or less.
         """
-        return self._model().log_likelihood(new, seed, outcomes)
+        return self._source.log_likelihood(new, seed, outcomes)
 
     def to_frame(self) -> pd.DataFrame:
         """A copy of the draws, indexed by chain and draw, with a column for each of `names`."""
@@ -204,7 +213,9 @@ class Fit:
         facts = {key: value for key, value in self._facts().items() if key not in ("warnings", "dim")}
         how = self.info["method"], bool(self.info.get("independent"))
         write_fit_report(
-            Sample(self.draws, self.names, *how, self.warnings, self._subject() | facts, self._posterior),
+            Sample(
+                self.draws, self.names, *how, self.warnings, self._source.facts() | facts, self._posterior
+            ),
             path,
         )
 
@@ -215,9 +226,9 @@ class Fit:
 
     def __repr__(self) -> str:
         line = f"Fit({', '.join(f'{key}={value!r}' for key, value in self._facts().items())})"
-        return "\n".join([line, *(f"  {key}: {value}" for key, value in self._shown.items())])
+        return "\n".join([line, *(f"  {key}: {value}" for key, value in self._source.shown().items())])
 
     def _repr_html_(self) -> str:
         from .markup import fact_table
 
-        return fact_table(self._facts() | dict(self._shown), "Fit")
+        return fact_table(self._facts() | self._source.shown(), "Fit")

@@ -8,7 +8,10 @@ from itertools import product
 
 import numpy as np
 
+from .._base.storable import stored_as
 
+
+@stored_as("variable")
 @dataclass(frozen=True)
 class Variable:
     """Values whose trailing axes are named and labelled. Draws have (chain, draw) in front."""

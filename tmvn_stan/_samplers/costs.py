@@ -96,19 +96,35 @@ def ball_test(dim: int) -> float:
     return _BALL + dim * _BALL_TERM
 
 
-_CELL, _CELL_FEATURE, _OUTCOME, _OUTCOME_CUBE = 18, 0.6, 2500, 0.1
+_CELL, _SECOND_BOUND, _OUTCOME = 18, 25, 2500
 
 
-def latent_sweep(rows: int, outcomes: int, covariates: int) -> float:
-    each = rows * (_CELL + _CELL_FEATURE * (outcomes + covariates)) + _OUTCOME + _OUTCOME_CUBE * outcomes**3
-    return outcomes * each
+def latent_cells(cells: int, two_sided: int, outcomes: int) -> float:
+    return _CELL * cells + _SECOND_BOUND * two_sided + _OUTCOME * outcomes
 
 
-_GRAM_TERM, _CHOLESKY_CUBE = 1.5, 0.04
+_REGRESSOR, _METRIC_TERM, _OUTCOME_CUBE = 0.6, 1.0, 0.1
 
 
-def joint_draw(outcomes: int, covariates: int, coefficients: int) -> float:
-    return _GRAM_TERM * (outcomes * covariates) ** 2 + _CHOLESKY_CUBE * coefficients**3
+def own_coefficients(rows: int, outcomes: int, covariates: int) -> float:
+    return outcomes * covariates * (_REGRESSOR * rows + _METRIC_TERM * (covariates + 2 * outcomes))
+
+
+def correlations(rows: int, outcomes: int) -> float:
+    return outcomes**2 * (_REGRESSOR * rows + _METRIC_TERM * outcomes + _OUTCOME_CUBE * outcomes**2)
+
+
+_JOINT_PASS, _GRAM_TERM, _GRAM_ROW, _CHOLESKY_CUBE = 0.5, 0.4, 4.0, 0.03
+
+
+def joint_draw(rows: int, outcomes: int, covariates: int, coefficients: int) -> float:
+    passes = _JOINT_PASS * rows * outcomes * (covariates + outcomes / 4)
+    information = outcomes**2 * covariates * (_GRAM_ROW + _GRAM_TERM * covariates)
+    return passes + information + _CHOLESKY_CUBE * coefficients**3
+
+
+def pooled_gap(rows: int, outcomes: int) -> float:
+    return rows * outcomes * (3 + outcomes / 8)
 
 
 _NUMPY_GRADIENT, _ROW, _PLANAR_ROW, _ROW_POINT = 2e5, 1500, 8000, 25

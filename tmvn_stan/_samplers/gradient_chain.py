@@ -11,12 +11,13 @@ from itertools import pairwise
 import numpy as np
 
 from .._base.types import Array, Rng
+from .._kernels.chains import leapfrog
 from . import costs
 from .base import Chain, Sampler
 
 # The log density, its gradient, and whatever should be recorded with the point.
 Density = Callable[[Array], tuple[float, Array, Array]]
-_ACCEPTANCE = 0.8
+_LONGEST_STEP = 1.2
 _MOST_LEAPS = 40
 _WINDOWS = (0, 0.15, 0.4, 0.8, 1)
 
@@ -25,7 +26,7 @@ _WINDOWS = (0, 0.15, 0.4, 0.8, 1)
 class _Position:
     point: Array
     at: tuple[float, Array, Array]
-    root: Array
+    root: Array  # as in `leapfrog.Path`
     step: float = 0.5
     gain: float = 0.0
 
@@ -67,36 +68,39 @@ class GradientChain(Sampler):
         self.width = len(start) + len(density(self.mode)[2])
 
     def start(self, rng: Rng) -> Chain:
-        offset, least = (
-            self.root @ rng.standard_normal(len(self.mode)),
-            self.density(self.mode)[0] - 5 * len(self.mode),
-        )
+        offset = self.root @ rng.standard_normal(len(self.mode))
+        least = self.density(self.mode)[0] - 5 * len(self.mode)
         for _ in range(50):
             at = self.density(self.mode + offset)
             if at[0] > least:
                 break
             offset /= 2
-        return Chain(rng, np.empty(0), state=_Position(self.mode + offset, at, self.root))
+        return Chain(
+            rng, np.empty(0), state=_Position(self.mode + offset, at, np.ascontiguousarray(self.root.T))
+        )
 
     def _transition(self, chain: Chain) -> None:
-        rng, here = chain.rng, chain.state
-        step = here.step * (rng.uniform(0.8, 1.2) if rng.random() > 0.05 else 0.03 ** rng.random())
-        momentum, point, at = rng.standard_normal(len(here.point)), here.point, here.at
-        energy = momentum @ momentum / 2 - at[0]
+        rng = chain.rng
+        here = chain.state
+        momentum, force = np.empty((2, len(here.point)))
+        path = leapfrog.Path(here.point.copy(), here.at[1].copy(), momentum, force, here.root)
+        energy = leapfrog.launch(rng, path) - here.at[0]
+        step = leapfrog.jittered(rng, here.step)
+        at = here.at
         for _ in range(min(math.ceil(rng.uniform(1.0, 2.6) / here.step), _MOST_LEAPS)):
-            momentum = momentum + step / 2 * (at[1] @ here.root)
-            point = point + step * (here.root @ momentum)
-            at = self.density(point)
+            leapfrog.leap(path, step)
+            at = self.density(path.point)
             chain.cost += self.gradient_cost
-            if not at[0] > here.at[0] - 1000:
+            if not at[0] > here.at[0] - leapfrog.DIVERGENCE:
+                at = (-math.inf, *at[1:])
                 break
-            momentum = momentum + step / 2 * (at[1] @ here.root)
-        chance = (
-            math.exp(min(energy + at[0] - momentum @ momentum / 2, 0.0)) if at[0] > here.at[0] - 1000 else 0.0
-        )
+            path.gradient[:] = at[1]
+            leapfrog.land(path, step)
+        chance = leapfrog.acceptance(energy, path, at[0])
         if rng.random() < chance:
-            here.point, here.at = point, at
-        here.step = min(here.step * math.exp(here.gain * (chance - _ACCEPTANCE)), 1.2)
+            here.point = path.point
+            here.at = at
+        here.step = min(leapfrog.tuned(here.step, here.gain, chance), _LONGEST_STEP)
 
     def advance(self, chain: Chain, out: Array) -> int:
         count = min(len(out), 1 + int(costs.SLICE / self.step_cost))
@@ -111,8 +115,7 @@ class GradientChain(Sampler):
             here.gain = 0.25 if stop < steps else 0.08
             points = run(stop - start, stop - start)[:, :size]
             if start > 0 and stop < steps and len(points) > 2:  # the old metric counts as some draws
-                white = np.linalg.solve(here.root, (points - points.mean(axis=0)).T)
-                here.root = here.root @ np.linalg.cholesky(
-                    (white @ white.T + 5 * size * np.eye(size)) / (len(points) + 5 * size)
-                )
+                white = np.linalg.solve(here.root.T, (points - points.mean(axis=0)).T)
+                blended = (white @ white.T + 5 * size * np.eye(size)) / (len(points) + 5 * size)
+                here.root = np.linalg.cholesky(blended).T @ here.root
         here.gain = 0.0

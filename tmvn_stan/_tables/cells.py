@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._base.storable import stored_as
 from .._base.types import Array, Indices
 
 
+@stored_as("cells")
 @dataclass(frozen=True)
 class Cells:
     """(N, K). Equal bounds are an observed value, and two infinite ones a missing cell."""
@@ -27,14 +30,11 @@ class Cells:
 
     def recorded(self, scales: Scales) -> Array:
         """As `Scales.outcomes` gives them; NaN where a cell is censored or missing."""
-        values = np.where(
-            scales.levels == 2, self.lower == 0, np.where(self.lower == self.upper, self.lower, np.nan)
-        )
-        return np.where(
-            self.is_missing,
-            np.nan,
-            values if self.level is None else np.where(self.is_ordinal, self.level, values),
-        )
+        values = np.where(self.lower == self.upper, self.lower, np.nan)
+        values = np.where(scales.levels == 2, self.lower == 0, values)
+        if self.level is not None:
+            values = np.where(self.is_ordinal, self.level, values)
+        return np.where(self.is_missing, np.nan, values)
 
     @property
     def is_ordinal(self) -> np.ndarray:
@@ -44,15 +44,20 @@ class Cells:
     def is_missing(self) -> np.ndarray:
         return np.isinf(self.lower) & np.isinf(self.upper) & ~self.is_ordinal
 
+    @cached_property
+    def are_all_missing(self) -> bool:
+        return bool(self.is_missing.all())
+
     def bounds(self, scales: Scales, cutpoints: Array) -> tuple[Array, Array]:
         if self.level is None:
             return self.lower, self.upper
         below, above = scales.neighbours(self.level)
-        return np.where(below >= 0, cutpoints[below], self.lower), np.where(
-            above >= 0, cutpoints[above], self.upper
-        )
+        lower = np.where(below >= 0, cutpoints[below], self.lower)
+        upper = np.where(above >= 0, cutpoints[above], self.upper)
+        return lower, upper
 
 
+@stored_as("scales")
 @dataclass(frozen=True)
 class Scales:
     """What each outcome's latent normal is measured by. Cutpoints stand side by side, each set from its 0."""
@@ -79,9 +84,8 @@ class Scales:
     def neighbours(self, level: Indices) -> tuple[Indices, Indices]:
         """The cutpoints below and above each cell; -1 for none."""
         above = self.first_cutpoint + level
-        return np.where(level > 0, above - 1, -1), np.where(
-            (level >= 0) & (level < self.levels - 1), above, -1
-        )
+        has_above = (level >= 0) & (level < self.levels - 1)
+        return np.where(level > 0, above - 1, -1), np.where(has_above, above, -1)
 
     def outcomes(self, latent: Array, cutpoints: Array) -> Array:
         """Latent values as they would be recorded: 0 or 1, a level's number, or the value itself."""

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.errors import warn
+from .._base.storable import stored_as
 from .levels import level_codes, levels_of, plain_forms, tidy_text
 from .table import complete_column, listed_rows
 
@@ -31,6 +32,7 @@ def _holds_numbers(values: pd.Series) -> bool:
     return all(isinstance(cell, numbers.Real | Decimal | np.bool_) for cell in values.unique())
 
 
+@stored_as("column")
 @dataclass(frozen=True)
 class Column:
     name: Hashable

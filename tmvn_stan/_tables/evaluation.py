@@ -79,6 +79,8 @@ class Evaluator:
         match node:
             case ast.Constant(value=str(text)):
                 return self.spellings.get(level_key(text), text)
+            case ast.Constant(value=int(whole)) if abs(whole) > 2**53:  # Python's own would grow without end
+                return float(whole)
             case ast.Constant():
                 return node.value
             case ast.Name():

@@ -8,6 +8,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
+from .._base.storable import stored_as
 from .functions import is_member
 from .syntax import is_quoted_name, is_word, pieces_of
 
@@ -25,6 +26,7 @@ def parsed(code: str, typed: str) -> ast.expr:
         ) from None
 
 
+@stored_as("expression")
 @dataclass(frozen=True)
 class Expression:
     label: str  # as results show it

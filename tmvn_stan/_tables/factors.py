@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._base.errors import warn
 from .._base.limits import MAX_COVARIATE_LEVELS, check_limit
+from .._base.storable import stored_as
 from .columns import Column, check_for_numbers
 from .evaluation import CaretIsPower, Evaluator, Memory, is_plain
 from .expressions import Expression, parsed, safe_name
@@ -74,6 +75,7 @@ def _as_categories(value: Any) -> Categories | None:
     return None
 
 
+@stored_as("factor")
 @dataclass(frozen=True)
 class Factor:
     expression: Expression

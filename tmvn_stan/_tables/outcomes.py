@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import pandas as pd
 from .._base.errors import warn
 from .._base.inputs import as_choice
 from .._base.limits import MAX_LEVELS, check_limit
+from .._base.storable import stored_as
 from .._base.types import Array
 from .cells import Cells, binary_cells
 from .laboratory import parse_censored
@@ -136,6 +137,7 @@ def _warn_of_codes(name: str, values: pd.Series) -> None:
     )
 
 
+@stored_as("outcome")
 @dataclass(frozen=True)
 class Outcome:
     name: str  # as the formula has it
@@ -206,25 +208,21 @@ class Outcome:
 
     def cells(self, table: pd.DataFrame) -> Cells:
         """Each array has one axis. A table without the column gives missing cells."""
-        values, none = column(table, self.column) if self.column in table else None, np.full(len(table), -1)
-        if values is None:
-            return Cells(none * np.inf, -none * np.inf, none)
+        missing = Cells.missing((len(table),))
+        no_level = np.full(len(table), -1)
+        if self.column not in table:
+            return replace(missing, level=no_level)
+        values = column(table, self.column)
         if len(self.levels) == 2:
-            cells = binary_cells(self.codes(values))
-            return Cells(cells.lower, cells.upper, none)
+            return replace(binary_cells(self.codes(values)), level=no_level)
         if self.levels:
-            return Cells(
-                none * np.inf, -none * np.inf, np.nan_to_num(self.codes(values), nan=-1).astype(np.intp)
-            )
+            return replace(missing, level=np.nan_to_num(self.codes(values), nan=-1).astype(np.intp))
         lower, upper = self._bounds(values)
-        if (
-            self.kind == "continuous"
-            and (gaps := (lower < upper) & (np.isfinite(lower) | np.isfinite(upper))).any()
-        ):
-            raise ValueError(
-                f"The outcome {self.name!r} is continuous, but is censored in {listed_rows(table, gaps)}."
-            )
-        return Cells(lower, upper, none)
+        is_censored = (lower < upper) & (np.isfinite(lower) | np.isfinite(upper))
+        if self.kind == "continuous" and is_censored.any():
+            rows = listed_rows(table, is_censored)
+            raise ValueError(f"The outcome {self.name!r} is continuous, but is censored in {rows}.")
+        return Cells(lower, upper, no_level)
 
     def _bounds(self, values: pd.Series) -> tuple[Array, Array]:
         if pd.api.types.is_numeric_dtype(values):

@@ -100,7 +100,7 @@ def _operate(
         else:
             for i in range(len(values)):
                 values[i] = -1.0
-            two_sided_draws(rng, values, means, spread, lower, upper, work[1], work[2])
+            two_sided_draws(rng, values, means, spread, (lower, upper), work[1], work[2])
 
 
 @allocating

@@ -49,21 +49,34 @@ def one_sided_terms(
     means: Array, per_sd: float, bound: Array, side: Array, slopes: Array, masses: Array, factors: Array
 ) -> tuple[float, float]:
     """The log-likelihood and its slope in log(per_sd). Fills in the slopes in the means, and the masses."""
-    total, stretch, count = 0.0, 0.0, len(bound)
-    for i in range(count):  # loops over many arrays would not be vectorised, for fear that they overlap
-        slopes[i] = side[i] * (means[i] - bound[i]) * per_sd
+    count = len(bound)
+    # Loops over many arrays would not be vectorised, for fear that they overlap. So the steps share memory.
+    scores = slopes
+    scaled_tails = factors
+    heights = masses
     for i in range(count):
-        factors[i] = lanes.scaled_tail(abs(slopes[i]))
+        scores[i] = side[i] * (means[i] - bound[i]) * per_sd
     for i in range(count):
-        masses[i] = lanes.exp(-0.5 * slopes[i] * slopes[i])
+        scaled_tails[i] = lanes.scaled_tail(abs(scores[i]))
     for i in range(count):
-        x, tail = slopes[i], factors[i] * masses[i]
-        factor = factors[i] if x < 0.0 else 1.0 - tail
-        hazard = (_DENSITY if x < 0.0 else _DENSITY * masses[i]) / factor
-        factors[i], masses[i], slopes[i] = factor, tail if x < 0.0 else factor, hazard * side[i] * per_sd
-        total, stretch = total - 0.5 * min(x, 0.0) * x, stretch + hazard * x
+        heights[i] = lanes.exp(-0.5 * scores[i] * scores[i])
+    total = 0.0
+    stretch = 0.0
+    for i in range(count):
+        score = scores[i]
+        tail = scaled_tails[i] * heights[i]
+        factor = (
+            scaled_tails[i] if score < 0.0 else 1.0 - tail
+        )  # the mass, but for exp(-score^2 / 2) in a tail
+        hazard = (_DENSITY if score < 0.0 else _DENSITY * heights[i]) / factor
+        factors[i] = factor
+        masses[i] = tail if score < 0.0 else factor
+        slopes[i] = hazard * side[i] * per_sd
+        total -= 0.5 * min(score, 0.0) * score
+        stretch += hazard * score
     for start in range(0, count, _RUN):
-        product, run = 1.0, factors[start : min(start + _RUN, count)]
+        run = factors[start : min(start + _RUN, count)]
+        product = 1.0
         for i in range(len(run)):
             product *= run[i]
         if product > 1e-290:
@@ -79,32 +92,42 @@ def two_sided_terms(
     means: Array, per_sd: float, lower: Array, upper: Array, slopes: Array, at_lower: Array, at_upper: Array
 ) -> tuple[float, float]:
     """As `one_sided_terms`. Fills in the slopes in the means and in each bound."""
-    total, stretch = 0.0, 0.0
-    for i in range(len(lower)):
-        at_lower[i] = lanes.scaled_tail(max(means[i] - lower[i], upper[i] - means[i]) * per_sd)
-    for i in range(len(lower)):
-        at_upper[i] = lanes.scaled_tail(abs(min(means[i] - lower[i], upper[i] - means[i])) * per_sd)
-    for i in range(len(lower)):  # the density at the far bound over that at the near one
-        slopes[i] = lanes.exp(
+    count = len(lower)
+    far_tails = at_lower
+    near_tails = at_upper
+    ratios = slopes  # of the density at the far bound to that at the near one
+    for i in range(count):
+        far_tails[i] = lanes.scaled_tail(max(means[i] - lower[i], upper[i] - means[i]) * per_sd)
+    for i in range(count):
+        near_tails[i] = lanes.scaled_tail(abs(min(means[i] - lower[i], upper[i] - means[i])) * per_sd)
+    for i in range(count):
+        ratios[i] = lanes.exp(
             -0.5 * (upper[i] - lower[i]) * abs(upper[i] + lower[i] - 2.0 * means[i]) * per_sd**2
         )
-    for i in range(len(lower)):
+
+    factors = far_tails  # the mass, but for exp(-near^2 / 2) in a tail
+    total = 0.0
+    for i in range(count):
         near = min(means[i] - lower[i], upper[i] - means[i]) * per_sd
-        height, beyond = lanes.exp(-0.5 * max(near, 0.0) * near), slopes[i] * at_lower[i]
-        at_lower[i] = max(
-            at_upper[i] - beyond if near < 0.0 else 1.0 - height * (at_upper[i] + beyond), 1e-300
+        height = lanes.exp(-0.5 * max(near, 0.0) * near)
+        beyond = ratios[i] * far_tails[i]
+        factors[i] = max(
+            near_tails[i] - beyond if near < 0.0 else 1.0 - height * (near_tails[i] + beyond), 1e-300
         )
         total -= 0.5 * min(near, 0.0) * near
-    for i in range(len(lower)):
-        total += lanes.log(at_lower[i])
-    for i in range(len(lower)):
+    for i in range(count):
+        total += lanes.log(factors[i])
+
+    hazards = near_tails  # at the near bound
+    for i in range(count):
         near = min(means[i] - lower[i], upper[i] - means[i]) * per_sd
-        at_upper[i] = lanes.exp(-0.5 * max(near, 0.0) * near) * (_DENSITY * per_sd) / at_lower[i]
-    for i in range(len(lower)):
-        at_lower[i] = -at_upper[i] * (slopes[i] if upper[i] + lower[i] <= 2.0 * means[i] else 1.0)
-    for i in range(len(lower)):
-        at_upper[i] *= 1.0 if upper[i] + lower[i] <= 2.0 * means[i] else slopes[i]
-    for i in range(len(lower)):
+        hazards[i] = lanes.exp(-0.5 * max(near, 0.0) * near) * (_DENSITY * per_sd) / factors[i]
+    for i in range(count):
+        at_lower[i] = -hazards[i] * (ratios[i] if upper[i] + lower[i] <= 2.0 * means[i] else 1.0)
+    for i in range(count):
+        at_upper[i] = hazards[i] * (1.0 if upper[i] + lower[i] <= 2.0 * means[i] else ratios[i])
+    stretch = 0.0
+    for i in range(count):
         slopes[i] = -at_lower[i] - at_upper[i]
         stretch += at_upper[i] * (upper[i] - means[i]) + at_lower[i] * (lower[i] - means[i])
     return total, stretch
@@ -115,7 +138,8 @@ def observed_terms(means: Array, per_sd: float, values: Array, slopes: Array) ->
     squares = 0.0
     for i in range(len(values)):
         white = (values[i] - means[i]) * per_sd
-        slopes[i], squares = white * per_sd, squares + white * white
+        slopes[i] = white * per_sd
+        squares += white * white
     return len(values) * math.log(per_sd) - 0.5 * squares, len(values) - squares
 
 
@@ -140,12 +164,12 @@ def one_sided_draws(
     latent: Array,
     means: Array,
     sd: float,
-    bound: Array,
-    side: Array,
+    bounds: tuple[Array, Array],
     masses: Array,
     scratch: Array,
 ) -> None:
-    """Turn the shares into new latent values."""
+    """Turn the shares into new latent values. `bounds` holds each cell's bound, and its sign."""
+    bound, side = bounds
     lanes.fill_uniform(stream_key(rng), scratch[: len(side)])
     for i in range(len(side)):
         latent[i] = _mirrored(latent[i], scratch[i]) * masses[i]
@@ -161,13 +185,12 @@ def one_sided_draws(
 @vectorised
 def _lower_tail(mean: float, per_sd: float, lower: float, upper: float) -> tuple[float, float, float]:
     """The sign that mirrors an interval to the left, the mass below it, and its own; 0 if too fine."""
-    a, b = (lower - mean) * per_sd, (upper - mean) * per_sd
-    below, top = lanes.cdf(min(a, -b)), lanes.cdf(min(b, -a))
-    return (
-        -1.0 if b > -a else 1.0,
-        below,
-        top - below if top - below > _LEAST_SHARE * top + _LEAST_MASS else 0.0,
-    )
+    a = (lower - mean) * per_sd
+    b = (upper - mean) * per_sd
+    below = lanes.cdf(min(a, -b))
+    top = lanes.cdf(min(b, -a))
+    mass = top - below if top - below > _LEAST_SHARE * top + _LEAST_MASS else 0.0
+    return -1.0 if b > -a else 1.0, below, mass
 
 
 @looping
@@ -184,16 +207,17 @@ def two_sided_draws(
     latent: Array,
     means: Array,
     sd: float,
-    lower: Array,
-    upper: Array,
+    bounds: tuple[Array, Array],
     signs: Array,
     scratch: Array,
 ) -> None:
+    lower, upper = bounds
     lanes.fill_uniform(stream_key(rng), scratch[: len(lower)])
     for i in range(len(lower)):
         sign, below, mass = _lower_tail(means[i], 1.0 / sd, lower[i], upper[i])
         share = _mirrored(latent[i], scratch[i])
-        latent[i], signs[i] = below + (0.5 + sign * (share - 0.5)) * mass, sign if mass > 0.0 else 0.0
+        latent[i] = below + (0.5 + sign * (share - 0.5)) * mass
+        signs[i] = sign if mass > 0.0 else 0.0
     lanes.invert_cdf(latent[: len(lower)], scratch)
     for i in range(len(lower)):
         if signs[i] == 0.0:

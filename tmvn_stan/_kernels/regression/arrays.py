@@ -1,0 +1,76 @@
+"""The arrays of a latent-normal regression. Those over rows have the row last, so that loops use SIMD."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Array, Indices
+
+ONE_SIDED, TWO_SIDED, OBSERVED, MISSING = range(4)
+OWN, SHARED = range(2)  # an outcome's blocks of coefficients: those that it has alone, and the others
+FIRST_COVARIATE, FIRST_COEFFICIENT, COUNT = range(3)
+
+# Rows of Scratch.by_row. MEANS and MASSES come in pairs, for the current point and the proposed one.
+OFFSET, SLOPES, SORTED, SORTED_SLOPES, SPARE, OTHER_SPARE, SHARES, TRIAL_LOWER, TRIAL_UPPER = range(9)
+MEANS, MASSES, BY_ROW = 9, 11, 13
+# Rows of Scratch.small.
+POINT, TRIAL, GRADIENT, MOMENTUM, FORCE, WEIGHTS, PULLS, IN_CORRELATIONS, CUTPOINTS, IN_CUTPOINTS = range(10)
+SMALL = 10
+Slot = int | np.intp  # 0 for the current point, and 1 for the proposed one
+
+
+class Regression(NamedTuple):
+    """What every chain reads and none changes."""
+
+    starts: Indices  # (outcome, kind), and the end, among each outcome's cells sorted by kind
+    rows: np.ndarray  # of those cells
+    covariates: Array
+    blocks: Indices  # (outcome, OWN or SHARED, field)
+    first_cutpoint: Indices  # where each outcome's cutpoint 0 stands; -1 unless it is ordinal
+    own_gaps: Indices  # the gaps between cutpoints that each outcome has alone
+    loc: Array  # with `precision`, of the coefficients' prior
+    precision: Array
+    sigma_scale: Array  # 0 where the sd is fixed at 1
+    eta: float
+    gap_scale: float
+
+
+class Intervals(NamedTuple):
+    """For a model with two-sided cells. Any other compiles nothing for them."""
+
+    level: np.ndarray  # of each sorted ordinal cell: it lies between cutpoints[level] and the next
+    pooled_gaps: Indices  # the cutpoints below the gaps that outcomes share
+    stretches: Array  # scratch, (outcome, row)
+
+
+class State(NamedTuple):
+    beta: Array
+    sigma: Array
+    Omega: Array
+    cutpoints: Array  # for each ordinal variable: -FAR, 0, the free ones, FAR
+    latent: Array  # (outcome, row)
+    residuals: Array
+    lower: Array  # of the sorted cells; these move with the cutpoints, or with a choice's rivals
+    upper: Array  # for a one-sided cell, `lower` is its bound and this its sign
+
+
+class Scratch(NamedTuple):
+    by_row: Array
+    small: Array
+    factor: Array  # of the other outcomes' correlations
+
+
+class Tuning(NamedTuple):
+    roots: Array  # for each outcome, a root of its conditional posterior's covariance
+    steps: Array
+    accepted: Array
+    gain: Array  # one number: how fast the steps adapt, which is 0 after warm-up
+
+
+class Work(NamedTuple):
+    """What one chain changes."""
+
+    state: State
+    scratch: Scratch

@@ -1,0 +1,95 @@
+"""The partly collapsed Gibbs sweep of a latent-normal regression."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Array, Rng
+from ..jit import kernel
+from .arrays import COUNT, OFFSET, POINT, SHARED, TRIAL, Intervals, Regression, State, Tuning, Work
+from .choice import set_choice_bounds, utility_variance
+from .coordinates import conditional_sd, layout_of, read_point, write_point
+from .cutpoints import draw_pooled_gaps, renew_bounds
+from .joint import Joint, draw_coefficients
+from .latent import draw_latent, remember_shares
+from .likelihood import set_offset
+from .outcome import log_posterior, propose
+
+
+class Workspace(NamedTuple):
+    work: Work
+    tuning: Tuning
+    joint: Joint
+
+
+@kernel
+def focus_on(k: int, model: Regression, handicaps: Array | None, work: Work) -> bool:
+    """Ready the scratch for outcome k's log posterior. False if rounding forbids a move."""
+    set_offset(k, model, work.state.beta, work.scratch.by_row[OFFSET])
+    if handicaps is not None:
+        set_choice_bounds(k, handicaps, model, work.state, work.scratch)
+    return read_point(k, model, work.state, work.scratch)
+
+
+@kernel
+def _append(values: Array, out: Array, at: int | np.intp) -> int | np.intp:
+    for i in range(len(values)):
+        out[at + i] = values[i]
+    return at + len(values)
+
+
+@kernel
+def _record(state: State, out: Array) -> None:
+    """The coefficients, sds and cutpoints, and the correlations above the diagonal."""
+    at = _append(state.beta, out, np.intp(0))
+    at = _append(state.sigma, out, at)
+    at = _append(state.cutpoints, out, at)
+    for i in range(len(state.sigma)):
+        at = _append(state.Omega[i, i + 1 :], out, at)
+
+
+@kernel
+def sweeps(
+    rng: Rng,
+    model: Regression,
+    intervals: Intervals | None,
+    handicaps: Array | None,
+    workspace: Workspace,
+    out: Array,
+) -> None:
+    """A row of `out` a sweep. An argument that is None compiles nothing; `handicaps` makes it a choice."""
+    work, tuning, joint = workspace
+    state, scratch = work
+    count = len(state.sigma)
+    needs_latent = count > 1 or model.blocks[0, SHARED, COUNT] > 0
+    for row in range(len(out)):
+        for k in range(count):
+            if not focus_on(k, model, handicaps, work):
+                continue
+            layout = layout_of(k, model)
+            point = scratch.small[POINT]
+            start = log_posterior(k, point, np.intp(0), model, intervals, handicaps, work)
+            if not start > -math.inf:
+                continue
+            if needs_latent:
+                remember_shares(k, conditional_sd(layout, point), model, intervals, work)
+            slot = np.intp(propose(rng, (k, start), model, intervals, handicaps, work, tuning))
+            if slot:
+                point = scratch.small[TRIAL]
+                write_point(k, point, model, state, scratch.factor)
+                if intervals is not None and model.own_gaps[k]:
+                    renew_bounds(k, model, intervals, state)
+            if needs_latent:
+                draw_latent(rng, k, slot, conditional_sd(layout, point), model, intervals, work)
+
+        if len(joint.system):
+            prior_variance = 1.0
+            if handicaps is not None:
+                prior_variance = utility_variance(state, np.intp(-1))
+            draw_coefficients(rng, prior_variance, model, joint, work)
+        if intervals is not None and len(intervals.pooled_gaps):
+            draw_pooled_gaps(rng, model, intervals, joint, work)
+        _record(state, out[row])

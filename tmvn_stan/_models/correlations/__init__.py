@@ -1,0 +1,1 @@
+"""How the errors are correlated. A file a structure."""

@@ -1,0 +1,67 @@
+"""The covariance of a choice's utilities less the first: a Wishart, over its own scale."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._base.storable import stored_as
+from ..._base.types import Array
+from ..._samplers import costs
+from ..._tables.data import Data
+from ..parameters import Draw, Draws, Parameter
+from ..parts import Correlation
+from ..sweep_plan import Guess, SweepPlan
+
+DEFAULT_ETA = 2.0
+
+
+@stored_as("scaled wishart")
+@dataclass(frozen=True)
+class ScaledWishart(Correlation):
+    """The difference between two utilities has a variance of 2, on average."""
+
+    others: tuple[Hashable, ...]  # the alternatives after the first
+    eta: float
+    is_default: bool
+
+    def parameters(self) -> dict[str, Parameter]:
+        axes = {"alternative": self.others}
+        return {
+            "sigma": Parameter(
+                axes, is_free=np.full(len(self.others), len(self.others) > 1), fixed=math.sqrt(2)
+            ),
+            "Omega": Parameter(axes | {"other_alternative": self.others}, is_correlation=True),
+        }
+
+    def priors(self) -> dict[str, Any]:
+        return {"lkj_eta": self.eta}
+
+    def describe(self) -> dict[str, Any]:
+        return self.priors()
+
+    def log_default_priors(self, draws: Draws) -> dict[str, Array]:
+        if not self.is_default:
+            return {}
+        log_determinant = np.linalg.slogdet(draws["Omega"])[1] + 2 * np.log(draws["sigma"]).sum(axis=-1)
+        return {"lkj_eta": (self.eta - 1) * log_determinant}
+
+    def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:
+        sweep.eta = self.eta
+        sweep.Omega = (np.eye(sweep.outcomes) + 1) / 2
+        sweep.cost += costs.correlations(sweep.rows, sweep.outcomes)
+
+    def reported(self, native: Draws) -> Draws:
+        """The sweep leaves the scale free."""
+        count = len(self.others)
+        sigma = native["sigma"]
+        total = np.einsum("...i,...ij,...j->...", sigma, native["Omega"], sigma)
+        scale = np.sqrt((np.square(sigma).sum(axis=-1) - total / (count + 1)) / count)[..., None]
+        return native | {"beta": native["beta"] / scale, "sigma": sigma / scale}
+
+    def matrix(self, draw: Draw) -> Array:
+        return draw["Omega"]

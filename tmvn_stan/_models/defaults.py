@@ -1,0 +1,183 @@
+"""A regression's model with its default priors scaled to the data, and a first guess at its posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._base.types import Array, Indices
+from .._tables.array_reader import ArrayReader
+from .._tables.cells import Scales
+from .._tables.data import Data, Skeleton
+from .._tables.table_reader import TableReader
+from .correlations.unstructured import Unstructured
+from .model import Model, Task
+from .outcomes.cutpoints import Cutpoints
+from .outcomes.measured import Measured
+from .priors import WIDTH, GivenPriors, Normal
+from .rough_fit import Imputed, impute, inverse_variances, projection, triangle_of
+from .sweep_plan import Guess
+from .terms.coefficients import Coefficients
+
+_ROUGH_LATENT = 1.4  # regressing +-1.4 on the covariates comes close to a probit's coefficients
+
+
+class _Column(NamedTuple):
+    """The cells that inform one column of beta."""
+
+    cells: tuple[Indices, Indices]  # their rows and outcomes
+    X: Array
+    weights: Array
+    has_sigma: bool
+
+
+def _columns(skeleton: Skeleton, data: Data) -> Iterator[_Column]:
+    is_known = ~data.cells.is_missing & (data.weights[:, None] > 0)
+    if not is_known.any(axis=0).all():
+        empty = skeleton.outcomes[int(is_known.any(axis=0).argmin())]
+        raise ValueError(f"Outcome {empty!r} has no data. Drop it.")
+    X = data.covariates["X"]
+    occasions = X.shape[1]
+    for first in range(0, len(skeleton.outcomes), occasions):
+        own = is_known[:, first : first + occasions]
+        rows, places = np.nonzero(own)
+        covariates = X.reshape(-1, X.shape[2]) if own.all() else X[own]
+        yield _Column(
+            (rows, first + places), covariates, data.weights[rows], skeleton.scales.has_sigma[first]
+        )
+
+
+def _by_shares(scales: Scales, data: Data) -> tuple[Array, Array]:
+    """A plausible latent value for each binary or ordinal cell, and plausible cutpoints."""
+    recorded = data.cells.recorded(scales)
+    values = _ROUGH_LATENT * (2 * recorded - 1)
+    cutpoints = [np.empty(0)]
+    for first, size in scales.sets.items():
+        own = data.cells.is_ordinal & (scales.first_cutpoint == first)
+        level = recorded[own].astype(np.intp)
+        counts = np.bincount(level, (own * data.weights[:, None])[own], size + 1) + 0.5
+        shares = np.cumsum(counts) / counts.sum()
+        cuts = special.ndtri(shares[:-1])
+        values[own] = special.ndtri(shares - counts / counts.sum() / 2)[level] - cuts[0]
+        cutpoints.append(cuts - cuts[0])
+    return values, np.concatenate(cutpoints)
+
+
+def _imputed(skeleton: Skeleton, data: Data, by_shares: Array) -> Imputed:
+    imputed = Imputed.exactly(by_shares)
+    for cells, X, weights, has_sigma in _columns(skeleton, data):
+        if has_sigma:
+            own = impute(X, data.cells.lower[cells], data.cells.upper[cells], weights)
+            imputed.mean[cells] = own.mean
+            imputed.variance[cells] = own.variance
+    return imputed
+
+
+def _spread(squares: Array, weights: Array, fallback: float) -> float:
+    spread = float(np.sqrt(np.average(squares, weights=weights)))
+    return spread if spread > 1e-10 * fallback else fallback
+
+
+def _default_prior(column: _Column, imputed: Imputed) -> tuple[Array, Array, float]:
+    """The coefficients' loc and scale, and the outcome's sd.
+
+    The fitted values are expected near the outcome's mean, and each coefficient may move them by 2.5 sds.
+    """
+    cells, X, weights, has_sigma = column
+    loc = np.zeros(X.shape[1])
+    spread = 1.0
+    if has_sigma:
+        y = imputed.mean[cells]
+        loc = projection(X, np.full(len(y), np.average(y, weights=weights)), weights)
+        spread = _spread((y - X @ loc) ** 2 + imputed.variance[cells], weights, float(np.abs(y).max()) or 1.0)
+    return loc, WIDTH * spread * np.sqrt(inverse_variances(X, weights)), spread
+
+
+def _ridge(column: _Column, y: Array, loc: Array, scale: Array, sigma: Array) -> tuple[Array, Array]:
+    """The posterior mean if the cells were `y`, and a root of its covariance."""
+    precisions = column.weights / sigma[column.cells[1]] ** 2
+    stacked = np.vstack([triangle_of(column.X, precisions) * scale, np.eye(len(loc))])
+    root = scale[:, None] * np.linalg.inv(np.linalg.qr(stacked, mode="r"))
+    return loc + root @ ((precisions * (y - column.X @ loc)) @ column.X @ root), root
+
+
+def _guess_column(
+    column: _Column, imputed: Imputed, loc: Array, scale: Array, sigma: Array
+) -> tuple[Array, Array]:
+    """By ridge regression and the residual sds in turn. `sigma` holds the outcomes' sds, and gets those."""
+    y = imputed.mean[column.cells]
+    outcome = column.cells[1]
+    spreads = sigma.copy()
+    for _ in range(3 if column.has_sigma else 1):
+        beta, root = _ridge(column, y, loc, scale, sigma)
+        squares = (y - column.X @ beta) ** 2 + imputed.variance[column.cells]
+        for k in np.flatnonzero(np.bincount(outcome)):
+            own = outcome == k
+            if column.has_sigma and column.weights[own].sum() > len(loc) + 1:
+                sigma[k] = _spread(squares[own], column.weights[own], spreads[k])
+    return beta, root
+
+
+def _sigma_prior(skeleton: Skeleton, spreads: Array, given: GivenPriors) -> Normal:
+    """`spreads` has one for each column of beta."""
+    repeats = len(skeleton.outcomes) // len(spreads)
+    if skeleton.column_axis == "variable":
+        scale = np.repeat(given.array("sigma_scale", WIDTH * spreads, skeleton.columns), repeats)
+    else:
+        scale = given.array("sigma_scale", np.repeat(WIDTH * spreads, repeats), skeleton.outcomes)
+    return Normal(np.zeros(len(scale)), scale, "sigma_scale" not in given)
+
+
+def prior_keys(scales: Scales) -> list[str]:
+    keys = ["beta_loc", "beta_scale"]
+    if scales.has_sigma.any():
+        keys.append("sigma_scale")
+    keys.append("lkj_eta")
+    return [*keys, "cutpoint_scale"] if scales.sets else keys
+
+
+def regression_task(
+    name: str,
+    reader: ArrayReader | TableReader,
+    data: Data,
+    priors: Mapping[str, Any] | None,
+    imputed: Imputed | None = None,
+) -> Task:
+    """The priors are scaled to `imputed`, which is by default a fit that respects the censoring."""
+    skeleton = reader.skeleton()
+    scales = skeleton.scales
+    given = GivenPriors(priors, prior_keys(scales))
+    by_shares, cutpoint_guess = _by_shares(scales, data)
+    imputed = imputed or _imputed(skeleton, data, by_shares)
+
+    loc, scale, spreads = map(
+        np.array, zip(*(_default_prior(each, imputed) for each in _columns(skeleton, data)))
+    )
+    beta_prior = Normal(
+        loc=given.array("beta_loc", loc.T, skeleton.covariates, skeleton.columns),
+        scale=given.array("beta_scale", scale.T, skeleton.covariates, skeleton.columns),
+        is_default="beta_scale" not in given,
+    )
+    gap_prior = Normal(
+        np.array(0.0), np.array(given.number("cutpoint_scale", WIDTH)), "cutpoint_scale" not in given
+    )
+    sigma_axes = None if name == "probit" else 1
+    model = Model(
+        name=name,
+        outcomes=Measured(skeleton.outcomes, scales, _sigma_prior(skeleton, spreads, given), sigma_axes),
+        terms=(Coefficients(skeleton.covariates, skeleton.column_axis, skeleton.columns, beta_prior),),
+        correlation=Unstructured(skeleton.outcomes, given.number("lkj_eta", 1.0), "lkj_eta" not in given),
+        cutpoints=Cutpoints(skeleton.cutpoints, scales, gap_prior) if scales.sets else None,
+        reader=reader,
+    )
+
+    sigma = np.repeat(spreads, len(skeleton.outcomes) // len(spreads))
+    guesses = [
+        _guess_column(column, imputed, beta_prior.loc[:, place], beta_prior.scale[:, place], sigma)
+        for place, column in enumerate(_columns(skeleton, data))
+    ]
+    beta, roots = map(np.array, zip(*guesses))
+    return Task(model, data, Guess(beta.T, roots, sigma, cutpoint_guess))

@@ -1,0 +1,102 @@
+"""From a model and a way to sample it to a checked `Fit`."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from .._base.errors import recording_warnings, warn
+from .._base.inputs import as_choice
+from .._results.fit import Fit, Record
+from .._results.mixing import assess, varying
+from .._tables.data import Data
+from .drawn import Drawn
+from .integration_error import check_points
+from .model import Model, Task
+from .native.sweeping import by_sweeps
+from .prior_checks import warn_of_moves
+from .results.each_draw import Pace
+from .results.source import ModelSource
+from .settings import Settings
+from .stan.regression import by_nuts
+from .terms.coefficients import check_native_size
+
+Sample = Callable[[Task], Drawn]
+
+
+@dataclass(frozen=True)
+class Notes:
+    """What a `fit_*` function adds to its fit."""
+
+    facts: dict[str, Any] = field(default_factory=dict)  # for the report
+    info: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)  # those given before sampling
+
+
+def regression_sampler(data: Data, settings: Settings, form: str, points: int | None) -> Sample:
+    """Checks that the method can take these rows and options."""
+    as_choice("form", form, ("auto", "latent", "integrated"))
+    check_points(points)
+    if settings.method == "nuts":
+        return partial(by_nuts, settings=settings, form=form, points=points)
+    if (data.weights % 1).any():
+        raise settings.needs_nuts("weights that are not whole numbers")
+    if not settings.is_default and (form == "integrated" or points is not None):
+        raise settings.needs_nuts("points" if points is not None else "form='integrated'")
+    check_native_size(data)
+    return partial(by_sweeps, plan=settings.plan, mend="Use method='nuts'.")
+
+
+def _warn_of_mixing(fit: Fit) -> None:
+    faults = assess(fit.draws, varying(fit.draws)).faults
+    if faults:
+        mend = (
+            "Raise draws and warmup."
+            if fit.method == "nuts"
+            else "Raise draws or thin, or tighten the priors."
+        )
+        warn(f"The chains have not mixed: {' and '.join(faults)}. {mend}")
+
+
+def _warn_of_priors(fit: Fit, model: Model, data: Data, drawn: Drawn) -> None:
+    log_priors = {
+        key: value for part in model.parts for key, value in part.log_default_priors(drawn.draws).items()
+    }
+    warn_of_moves(fit.draws, fit.names, log_priors, model.packing().default_sds())
+    for part in model.parts:
+        part.warn_of_flat_priors(drawn.draws, data)
+
+
+def _facts(model: Model, data: Data, drawn: Drawn) -> dict[str, Any]:
+    facts: dict[str, Any] = {"model": model.name}
+    if "form" in drawn.info:
+        facts["form"] = drawn.info["form"]
+    return facts | {"outcomes": len(model.outcomes.names), "rows": len(data)} | drawn.facts
+
+
+def fit_model(task: Task, sample: Sample, settings: Settings, notes: Notes) -> Fit:
+    model, data, _ = task
+    start = time.perf_counter()
+    with recording_warnings() as messages:
+        drawn = sample(task)
+        source = ModelSource(
+            model=model,
+            data=data,
+            draws=drawn.draws,
+            statistics=drawn.statistics,
+            subject=_facts(model, data, drawn) | notes.facts,
+            entropy=settings.entropy,
+            pace=Pace(settings.plan.cores, settings.plan.progress),
+        )
+        info = {"method": drawn.method, "priors": model.priors(), "seconds": time.perf_counter() - start}
+        posterior = {
+            name: each.variable(drawn.draws[name]) for name, each in model.packing().parameters.items()
+        }
+        fit = Fit(posterior, Record(drawn.method, drawn.engine, info | drawn.info | notes.info, []), source)
+        _warn_of_mixing(fit)
+        _warn_of_priors(fit, model, data, drawn)
+        fit.warnings += notes.warnings + messages
+    return fit

@@ -1,0 +1,190 @@
+"""The native sampler of a latent-normal model: its arrays, its start and its warm-up."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..._base.types import Array, Rng
+from ..._kernels.regression import arrays
+from ..._kernels.regression.joint import Joint
+from ..._kernels.regression.outcome import LONGEST_STEP, log_posterior
+from ..._kernels.regression.sweep import Workspace, focus_on, sweeps
+from ..._kernels.scalar.univariate import draw_each
+from ..._samplers import costs
+from ..._samplers.base import Chain, Sampler
+from ..parameters import Draws, Packing, Parameter
+from ..sweep_plan import SweepPlan
+from .sorted_cells import SortedCells, plain_bounds
+
+_STAGES = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1)
+_PROBE = 0.05  # in guessed sds: the step of the differences that give the curvature
+
+
+class LatentGibbs(Sampler):
+    default_warmup = 300
+    name = "gibbs"
+
+    def __init__(self, plan: SweepPlan) -> None:
+        self.plan = plan
+        outcomes = range(plan.outcomes)
+        first_cutpoint = np.array([plan.first_cutpoint.get(k, -1) for k in outcomes], np.intp)
+        self.cells = SortedCells.of(plan.cells, plan.sigma, first_cutpoint)
+        covariates = np.empty((sum(map(len, plan.covariates)), plan.rows))
+        self.model = arrays.Regression(
+            starts=self.cells.starts,
+            rows=self.cells.rows,
+            covariates=np.concatenate(plan.covariates, out=covariates),
+            blocks=plan.blocks(),
+            first_cutpoint=first_cutpoint,
+            own_gaps=np.array([plan.own_gaps.get(k, 0) for k in outcomes], np.intp),
+            loc=np.concatenate(plan.loc),
+            precision=np.concatenate(plan.scale) ** -2.0,
+            sigma_scale=plan.sigma_scale,
+            eta=float(plan.eta),
+            gap_scale=plan.gap_scale,
+        )
+        self.gram = covariates @ covariates.T if plan.draws_jointly else np.empty((0, 0))
+        self.packing = Packing(
+            {
+                "beta": Parameter({"coefficient": range(len(self.model.loc))}),
+                "sigma": Parameter({"outcome": outcomes}),
+                "cutpoints": Parameter({"cutpoint": range(len(plan.cutpoints))}),
+                "Omega": Parameter({"outcome": outcomes, "other_outcome": outcomes}, is_correlation=True),
+            }
+        )
+        self.width = self.packing.width
+        self.step_cost = plan.cost
+
+    def unpacked(self, steps: Array) -> Draws:
+        """As one chain. `Part.reported` takes them on from here."""
+        return self.packing.unpacked(steps[None])
+
+    def _size(self, k: int) -> int:
+        """The number of outcome k's coordinates."""
+        own = self.model.blocks[k, arrays.OWN, arrays.COUNT]
+        return int(own + self.plan.outcomes - 1 + (self.model.sigma_scale[k] > 0) + self.model.own_gaps[k])
+
+    def means(self, k: int, beta: Array) -> Array:
+        total = np.zeros(self.plan.rows)
+        for covariate, coefficient, count in self.model.blocks[k]:
+            total += (
+                beta[coefficient : coefficient + count] @ self.model.covariates[covariate : covariate + count]
+            )
+        return total
+
+    def _first_state(self, rng: Rng) -> arrays.State:
+        plan = self.plan
+        beta = np.concatenate(plan.beta)
+        for k, root in plan.roots.items():
+            first = plan.own[k].first_coefficient
+            beta[first : first + len(root)] += root @ rng.standard_normal(len(root))
+        state = arrays.State(
+            beta=beta,
+            sigma=plan.sigma * np.exp((plan.sigma_scale > 0) * rng.normal(0, 0.1, plan.outcomes)),
+            Omega=plan.Omega.copy(),
+            cutpoints=np.array(plan.cutpoints, float),
+            latent=np.zeros((plan.outcomes, plan.rows)),
+            residuals=np.zeros((plan.outcomes, plan.rows)),
+            lower=self.cells.lower.copy(),
+            upper=self.cells.upper.copy(),
+        )
+        for k in range(plan.outcomes):
+            self._start_latent(rng, k, state)
+        return state
+
+    def _start_latent(self, rng: Rng, k: int, state: arrays.State) -> None:
+        starts = self.cells.starts[k]
+        rows = self.cells.rows[k]
+        if k in self.plan.first_cutpoint:
+            level = self.cells.level[k, : starts[arrays.OBSERVED]]
+            state.lower[k, : len(level)] = state.cutpoints[level]
+            state.upper[k, : len(level)] = state.cutpoints[level + 1]
+        low, high = plain_bounds(starts, state.lower[k], state.upper[k])
+        means = self.means(k, state.beta)
+        drawn = np.empty(len(rows))
+        draw_each(rng, means[rows], np.full(len(rows), state.sigma[k]), low, high, drawn)
+        state.latent[k, rows] = np.where(low == high, low, drawn)
+        state.residuals[k] = state.latent[k] - means
+
+    def _first_tuning(self, size: int) -> arrays.Tuning:
+        count = self.plan.outcomes
+        roots = np.tile(np.eye(size) / (1 + self.plan.rows / 4) ** 0.5, (count, 1, 1))
+        for k, root in self.plan.roots.items():
+            roots[k, : len(root), : len(root)] = root.T
+        return arrays.Tuning(roots, steps=np.full(count, 0.5), accepted=np.zeros(count), gain=np.zeros(1))
+
+    def start(self, rng: Rng) -> Chain:
+        count = self.plan.outcomes
+        size = max(map(self._size, range(count)))
+        scratch = arrays.Scratch(
+            by_row=np.zeros((arrays.BY_ROW, self.plan.rows)),
+            small=np.zeros((arrays.SMALL, max(size, count, len(self.plan.cutpoints)))),
+            factor=np.zeros((count, count)),
+        )
+        drawn = len(self.model.loc) if self.plan.draws_jointly else 0
+        joint = Joint(self.gram, np.zeros((drawn, drawn)), np.zeros((2, drawn)), *np.zeros((2, count, count)))
+        workspace = Workspace(arrays.Work(self._first_state(rng), scratch), self._first_tuning(size), joint)
+        return Chain(rng, np.empty(0), state=(workspace, self._intervals()))
+
+    def _intervals(self) -> arrays.Intervals | None:
+        if not self.cells.has_two_sided:
+            return None
+        stretches = np.zeros((self.plan.outcomes, self.plan.rows if self.plan.pooled_gaps else 0))
+        return arrays.Intervals(self.cells.level, np.array(self.plan.pooled_gaps, np.intp), stretches)
+
+    def advance(self, chain: Chain, out: Array) -> int:
+        workspace, intervals = chain.state
+        count = min(len(out), 1 + int(costs.SLICE / self.step_cost))
+        sweeps(chain.rng, self.model, intervals, self.plan.handicaps, workspace, out[:count])
+        chain.cost += count * self.step_cost
+        chain.counts.update(sweeps=count)
+        return count
+
+    def _curvature(self, k: int, chain: Chain) -> Array | None:
+        """Of outcome k's log posterior, by differences of its gradient along the rows of its present root."""
+        (work, tuning, _), intervals = chain.state
+        size = self._size(k)
+        if size == 0 or not focus_on(k, self.model, self.plan.handicaps, work):
+            return None
+        root = tuning.roots[k, :size, :size]
+        point = work.scratch.small[arrays.POINT, :size]
+        slopes = []
+        for shift in (np.zeros(size), *(_PROBE * root)):
+            if not np.isfinite(
+                log_posterior(k, point + shift, 0, self.model, intervals, self.plan.handicaps, work)
+            ):
+                return None
+            slopes.append(work.scratch.small[arrays.GRADIENT, :size].copy())
+        curvature = (slopes[0] - np.array(slopes[1:])) @ root.T / _PROBE
+        return (curvature + curvature.T) / 2 if np.isfinite(curvature).all() else None
+
+    def _reshape(self, chain: Chain, share: float) -> None:
+        """Move each outcome's metric by `share` of the way to its curvature here."""
+        roots = chain.state[0].tuning.roots
+        for k in range(self.plan.outcomes):
+            curvature = self._curvature(k, chain)
+            if curvature is not None:
+                values, vectors = np.linalg.eigh(curvature)
+                values = 1 - share + share * np.abs(values).clip(0.02)
+                root = roots[k, : len(values), : len(values)]
+                root[:] = (vectors / np.sqrt(values)).T @ root
+
+    def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
+        tuning = chain.state[0].tuning
+        for stage, (start, stop) in enumerate(pairwise(_STAGES)):
+            count = round(stop * steps) - round(start * steps)
+            if count > 0 or (stage == 0 and steps > 0):
+                self._reshape(chain, 1 / max(1, stage - 3))
+                np.clip(tuning.steps, 0.1, LONGEST_STEP, out=tuning.steps)
+                tuning.gain[0] = 0.3 if stop < 1 else 0.08
+                run(count, 0)
+        tuning.gain[0] = 0.0
+        tuning.accepted.fill(0)
+
+    def describe(self, chains: list[Chain]) -> dict[str, Any]:
+        rates = [chain.state[0].tuning.accepted.mean() / chain.counts["sweeps"] for chain in chains]
+        return {"acceptance_rate": float(np.mean(rates))}

@@ -1,0 +1,1 @@
+"""How latent normals are recorded: as cells, or as a choice."""

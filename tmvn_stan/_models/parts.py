@@ -1,0 +1,85 @@
+"""What a model is made of. Each part owns its parameters, their prior, and its share of the native sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.types import Array
+from .._integrate.boxes import Boxes
+from .._tables.data import Data
+from .parameters import Draw, Draws, Parameter
+from .sweep_plan import Guess, SweepPlan
+
+
+class Part:
+    def parameters(self) -> dict[str, Parameter]:
+        return {}
+
+    def priors(self) -> dict[str, Any]:
+        """By the keys that set them, for `fit.info`."""
+        return {}
+
+    def describe(self) -> dict[str, Any]:
+        """Its lines in a printed fit."""
+        return {}
+
+    def log_default_priors(self, draws: Draws) -> dict[str, Array]:
+        """The log density of each prior that the user left alone, by the key that would set it."""
+        return {}
+
+    def warn_of_flat_priors(self, draws: Draws, data: Data) -> None:
+        """For harm that no power of a prior's density would show."""
+
+    def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:
+        """Add its arrays, its updates and their cost."""
+
+    def reported(self, native: Draws) -> Draws:
+        """The sweep's draws, with those of its own parameters as users see them."""
+        return native
+
+
+class Term(Part):
+    def means(self, data: Data, draw: Draw) -> Array:
+        """Its share of the latent means, as (row, outcome)."""
+        raise NotImplementedError
+
+
+class Correlation(Part):
+    def matrix(self, draw: Draw) -> Array:
+        raise NotImplementedError
+
+
+class Latent(NamedTuple):
+    """The law of the rows' latent normals at one draw."""
+
+    means: Array
+    covariance: Array
+    cutpoints: Array
+
+
+class Outcomes(Part):
+    """How the latent normals are recorded."""
+
+    names: Sequence[Hashable]
+
+    def start_sweep(self, data: Data, guess: Guess) -> SweepPlan:
+        raise NotImplementedError
+
+    def is_telling(self, data: Data) -> np.ndarray:
+        """The rows that say anything of the parameters."""
+        return np.asarray(~data.cells.is_missing.all(axis=1))
+
+    def recorded(self, data: Data) -> Array:
+        """The cells as `simulate` gives them; NaN where they are censored or missing."""
+        raise NotImplementedError
+
+    def boxes(self, data: Data, latent: Latent) -> Boxes:
+        """Their probabilities are the rows' likelihoods."""
+        raise NotImplementedError
+
+    def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
+        """The outcomes, given the cells."""
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""What makes up the latent means. A file a kind."""

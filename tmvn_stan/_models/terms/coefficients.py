@@ -1,0 +1,91 @@
+"""Covariates with coefficients: an outcome's own, or shared by a run of outcomes such as occasions."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._base.limits import MAX_SHARED_COLUMNS, check_design, check_limit
+from ..._base.storable import stored_as
+from ..._base.types import Array
+from ..._samplers import costs
+from ..._tables.data import Data
+from ..parameters import Draw, Draws, Parameter
+from ..parts import Term
+from ..priors import Normal, span
+from ..sweep_plan import Block, Guess, SweepPlan
+
+_MOST_JOINT = 400  # outcomes' own coefficients that are also drawn all at once
+
+
+def check_native_size(data: Data) -> None:
+    _, occasions, size = data.covariates["X"].shape
+    check_design(int(data.weights.sum()) * occasions, size)
+    if occasions > 1:
+        check_limit("Occasions times shared coefficients", occasions * size, MAX_SHARED_COLUMNS, "Use fewer.")
+
+
+@stored_as("coefficients")
+@dataclass(frozen=True)
+class Coefficients(Term):
+    """The fields are as in `Skeleton`. The prior's arrays are (covariate, column)."""
+
+    covariates: Sequence[Hashable]
+    column_axis: str | None
+    columns: Sequence[Hashable]
+    prior: Normal
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return self.prior.loc.shape if self.column_axis else self.prior.loc.shape[:1]
+
+    def parameters(self) -> dict[str, Parameter]:
+        axes = {"covariate": self.covariates}
+        if self.column_axis:
+            axes[self.column_axis] = self.columns
+        default_sd = self.prior.scale.reshape(self._shape) if self.prior.is_default else np.inf
+        return {"beta": Parameter(axes, default_sd=default_sd)}
+
+    def priors(self) -> dict[str, Any]:
+        values = {"beta_loc": self.prior.loc, "beta_scale": self.prior.scale}
+        if self.column_axis == "variable":  # these are shown as one column, variable after variable
+            return {key: value.T.reshape(-1, 1) for key, value in values.items()}
+        return values
+
+    def describe(self) -> dict[str, Any]:
+        return {"prior on beta": f"normal({span(self.prior.loc)}, {span(self.prior.scale)})"}
+
+    def log_default_priors(self, draws: Draws) -> dict[str, Array]:
+        beta = draws["beta"].reshape(*draws["beta"].shape[:2], *self.prior.loc.shape)
+        return {"beta_scale": self.prior.log_density(beta)} if self.prior.is_default else {}
+
+    def means(self, data: Data, draw: Draw) -> Array:
+        X = data.covariates["X"]
+        by_occasion = X.reshape(-1, X.shape[2]) @ draw["beta"].reshape(self.prior.loc.shape)
+        return by_occasion.reshape(*X.shape[:2], -1).swapaxes(1, 2).reshape(len(X), -1)
+
+    def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:
+        X = data.covariates["X"]
+        _, occasions, size = X.shape
+        first_covariates = [sweep.add_covariates(X[:, occasion]) for occasion in range(occasions)]
+        for column, (loc, scale) in enumerate(zip(self.prior.loc.T, self.prior.scale.T)):
+            first = sweep.add_coefficients(loc, scale, guess.beta[:, column])
+            if occasions == 1:
+                sweep.own[column] = Block(first_covariates[0], first, size)
+                sweep.roots[column] = guess.roots[column]
+                continue
+            for occasion, first_covariate in enumerate(first_covariates):
+                sweep.shared[column * occasions + occasion] = Block(first_covariate, first, size)
+        sweep.draws_jointly = occasions > 1 or (sweep.outcomes > 1 and self.prior.loc.size <= _MOST_JOINT)
+        if occasions == 1:
+            sweep.cost += costs.own_coefficients(sweep.rows, sweep.outcomes, size)
+        if sweep.draws_jointly:
+            sweep.cost += costs.joint_draw(sweep.rows, sweep.outcomes, size, self.prior.loc.size)
+
+    def reported(self, native: Draws) -> Draws:
+        leading = native["beta"].shape[:2]
+        by_column = native["beta"].reshape(*leading, *self.prior.loc.shape[::-1])
+        return native | {"beta": by_column.swapaxes(2, 3).reshape(*leading, *self._shape)}

@@ -1,0 +1,113 @@
+"""A choice's mean utilities, less that of the first alternative, with a prior that treats all alike."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._base.storable import stored_as
+from ..._base.types import Array
+from ..._samplers import costs
+from ..._tables.choice_reader import ChoiceReader
+from ..._tables.data import Data
+from ..parameters import Draw, Draws, Parameter
+from ..parts import Term
+from ..priors import WIDTH, GivenPriors, Normal
+from ..rough_fit import inverse_variances
+from ..sweep_plan import Block, Guess, SweepPlan
+
+
+def _contrasts(data: Data, names: tuple[str, ...]) -> Array:
+    """The attributes of the alternatives on offer, each less its subject's mean."""
+    assert data.absent is not None
+    attributes = data.covariates["attributes"]
+    means = attributes.sum(axis=1) / (~data.absent).sum(axis=1, keepdims=True)
+    contrasts = (attributes - means[:, None])[~data.absent]
+    for place, name in enumerate(names):
+        if np.abs(contrasts[:, place]).max() <= 1e-12 * np.abs(attributes[..., place]).max():
+            raise ValueError(
+                f"The term {name!r} is the same for all of a subject's alternatives. Put it after a '|'."
+            )
+    return contrasts
+
+
+@stored_as("utilities")
+@dataclass(frozen=True)
+class Utilities(Term):
+    """An attribute has one coefficient. A trait has one for each alternative, whose gaps are shown."""
+
+    attributes: tuple[str, ...]
+    traits: tuple[str, ...]
+    others: tuple[Hashable, ...]  # the alternatives after the first
+    prior: Normal  # for the attributes, and then the traits
+
+    @classmethod
+    def scaled_to(cls, data: Data, reader: ChoiceReader, given: GivenPriors) -> Utilities:
+        names = (*reader.attribute_names, *reader.traits.names)
+        matrices = _contrasts(data, reader.attribute_names), data.covariates["traits"]
+        variances = np.concatenate([inverse_variances(X, np.ones(len(X))) for X in matrices if X.size])
+        scale = given.array("beta_scale", WIDTH * np.sqrt(variances)[:, None], names)[:, 0]
+        prior = Normal(np.zeros(len(names)), scale, "beta_scale" not in given)
+        return cls(reader.attribute_names, reader.traits.names, reader.alternatives[1:], prior)
+
+    def parameters(self) -> dict[str, Parameter]:
+        by_alternative = [f"{trait}: {other}" for trait in self.traits for other in self.others]
+        default_sd = np.full(len(self.attributes) + len(by_alternative), np.inf)
+        if self.prior.is_default:
+            default_sd[: len(self.attributes)] = self.prior.scale[: len(self.attributes)]
+        return {"beta": Parameter({"covariate": [*self.attributes, *by_alternative]}, default_sd=default_sd)}
+
+    def priors(self) -> dict[str, Any]:
+        return {"beta_scale": self.prior.scale}
+
+    def describe(self) -> dict[str, Any]:
+        return {"prior sds of beta": np.array2string(self.prior.scale, precision=3)}
+
+    def _split(self, beta: Array) -> tuple[Array, Array]:
+        """The attributes' coefficients, and the traits' gaps as (..., trait, alternative)."""
+        gaps = beta[..., len(self.attributes) :].reshape(*beta.shape[:-1], len(self.traits), len(self.others))
+        return beta[..., : len(self.attributes)], gaps
+
+    def log_default_priors(self, draws: Draws) -> dict[str, Array]:
+        if not self.prior.is_default:
+            return {}
+        slopes, gaps = self._split(draws["beta"])
+        squares = np.square(gaps).sum(axis=-1) - np.square(gaps.sum(axis=-1)) / (len(self.others) + 1)
+        return {"beta_scale": -0.5 * np.concatenate([slopes**2, squares], axis=-1) @ self.prior.scale**-2}
+
+    def means(self, data: Data, draw: Draw) -> Array:
+        slopes, gaps = self._split(draw["beta"])
+        utilities = data.covariates["attributes"] @ slopes
+        return utilities[:, 1:] - utilities[:, :1] + data.covariates["traits"] @ gaps
+
+    def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:
+        """All outcomes share the attributes' coefficients, and those of the first alternative's traits."""
+        attributes = data.covariates["attributes"]
+        traits = data.covariates["traits"]
+        trait_scale = self.prior.scale[len(self.attributes) :]
+        root = np.linalg.inv(np.linalg.cholesky(traits.T @ traits / 4 + np.diag(trait_scale**-2.0))).T
+        first_trait = sweep.add_covariates(traits)
+        for k in range(sweep.outcomes):
+            first = sweep.add_coefficients(0 * trait_scale, trait_scale, 0 * trait_scale)
+            sweep.own[k] = Block(first_trait, first, len(self.traits))
+            sweep.roots[k] = root
+        first = sweep.add_coefficients(self.prior.loc, self.prior.scale, self.prior.loc)
+        for k in range(sweep.outcomes):
+            first_covariate = sweep.add_covariates(
+                np.hstack([attributes[:, k + 1] - attributes[:, 0], -traits])
+            )
+            sweep.shared[k] = Block(first_covariate, first, len(self.prior.loc))
+        sweep.draws_jointly = True
+        each = len(self.traits) + len(self.prior.loc)
+        sweep.cost += costs.own_coefficients(sweep.rows, sweep.outcomes, len(self.traits))
+        sweep.cost += costs.joint_draw(sweep.rows, sweep.outcomes, each, sum(map(len, sweep.loc)))
+
+    def reported(self, native: Draws) -> Draws:
+        leading = native["beta"].shape[:2]
+        count = len(self.others) * len(self.traits)
+        own, slopes, first = np.split(native["beta"], [count, count + len(self.attributes)], axis=-1)
+        gaps = own.reshape(*leading, len(self.others), len(self.traits)).swapaxes(2, 3) - first[..., None]
+        return native | {"beta": np.concatenate([slopes, gaps.reshape(*leading, count)], axis=-1)}
