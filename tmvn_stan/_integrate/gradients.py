@@ -7,7 +7,7 @@ import numpy as np
 from .._base.types import Array, Indices
 from .._kernels.boxes.ghk import Rule
 from .._kernels.boxes.qmc import REPLICATES
-from .._kernels.boxes.row_gradients import Gradients, rows_with_gradients
+from .._kernels.boxes.row_gradients import BoxArrays, Gradients, rows_with_gradients
 from .._running.progress import Monitor
 from .boxes import Boxes, most_points
 from .sobol import sobol_digits
@@ -31,13 +31,13 @@ def _fill(
     boxes: Boxes,
     rows: Indices,
     values: Array,
-    out: Gradients,
+    out: Gradients | None,
     monitor: Monitor,
 ) -> None:
     done, each = 0, np.full(len(values), blocks, np.intp)
+    arrays = BoxArrays(boxes.cov, boxes.mean, boxes.lower, boxes.upper)
     for _ in range(len(rows)):
-        arrays = boxes.cov, boxes.mean, boxes.lower, boxes.upper
-        done += rows_with_gradients(rule, each, *arrays, rows[done:], values, out, _SLICE_WORK)
+        done += rows_with_gradients(rule, each, arrays, rows[done:], values, out, _SLICE_WORK)
         monitor.tick()
         if done == len(rows):
             break
@@ -81,7 +81,7 @@ def on_fixed_points(
         _empty_gradients(count * gradients, dim),
     )
     rule = Rule(digits, 1, 0.0, False, _SMOOTH_TILT, 1, int(rows_differ))
-    _fill(rule, len(digits), boxes, np.arange(count), values, out, Monitor())
+    _fill(rule, len(digits), boxes, np.arange(count), values, out if gradients else None, Monitor())
     return values[:, 0], out
 
 
@@ -109,7 +109,7 @@ class SimilarBoxes:
             np.empty((len(boxes.mean), 2)),
             Rule(digits, replicates, 0.0, True, _ROUGH_TILT, key, 1),
         )
-        _fill(rule, blocks, boxes, np.arange(len(values)), values, _empty_gradients(0, self.dim), Monitor())
+        _fill(rule, blocks, boxes, np.arange(len(values)), values, None, Monitor())
         return values
 
     def __call__(self, boxes: Boxes, seed: np.random.SeedSequence) -> Array:

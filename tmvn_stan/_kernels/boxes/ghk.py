@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..jit import allocating, kernel, looping
-from ..linear import add_row, cholesky, row_dot, rows_dot, solve_lower, solve_transposed
+from ..linear import add_row, cholesky, copy_to_row, row_dot, rows_dot, solve_lower, solve_transposed
 from ..scalar import lanes
 from ..scalar.normal import LOG_SQRT_2PI, log_mass, moments
 from .qmc import KEYS, draw_variable, pool_replicates, scramble, set_centres
@@ -112,7 +112,9 @@ def _through_tilt(box: UnitBox, table: Array, slopes: Array) -> None:
 
 
 @allocating
-def by_points(box: UnitBox, rule: Rule, key: int, blocks: int, slopes: Array) -> tuple[float, float, int]:
+def by_points(
+    box: UnitBox, rule: Rule, key: int, blocks: int, slopes: Array | None
+) -> tuple[float, float, int]:
     """Tilted GHK on at most `blocks` blocks a replicate. Returns the estimate, its error and the work."""
     size, count, table = len(box.a), rule.digits.shape[2], np.zeros((TILT + 1, len(box.a)))
     tilted = solve_saddle(box, math.inf, np.zeros(size), 0.0, table, rule.tilt_tolerance)[2] < 1.0
@@ -130,8 +132,8 @@ def by_points(box: UnitBox, rule: Rule, key: int, blocks: int, slopes: Array) ->
             layers[2].fill(0.0)
             weights.fill(0.0)
             for k in range(size):
-                for i in range(count if len(slopes) else 0):
-                    layers[0, k, i] = layers[1, k, i]
+                if slopes is not None:
+                    copy_to_row(layers[0], k, layers[1, k])
                 draw_variable(
                     k,
                     box.a[k],
@@ -148,7 +150,7 @@ def by_points(box: UnitBox, rule: Rule, key: int, blocks: int, slopes: Array) ->
                 add_row(weights, 1.0, layers[2], k, count)
             top, total = _exponentiate(weights, top, sums, slopes)
             sums[replicate] += total
-            if len(slopes):
+            if slopes is not None:
                 _reverse(box, tilt, layers, weights, centres, rows, slopes)
         used = (block + 1) * count
         if rule.replicates > 1 and block & (block + 1) == 0:
@@ -160,9 +162,10 @@ def by_points(box: UnitBox, rule: Rule, key: int, blocks: int, slopes: Array) ->
     total = 0.0
     for each in sums:
         total += each
-    _rescale(slopes, 1.0 / total)
-    if tilted and len(slopes):
-        _through_tilt(box, table, slopes)
+    if slopes is not None:
+        _rescale(slopes, 1.0 / total)
+        if tilted:
+            _through_tilt(box, table, slopes)
     return top + math.log(total / (used * rule.replicates)), error, used * rule.replicates * size
 
 
@@ -174,13 +177,14 @@ def _rescale(slopes: Array, factor: float) -> None:
 
 
 @looping
-def _exponentiate(weights: Array, top: float, sums: Array, slopes: Array) -> tuple[float, float]:
+def _exponentiate(weights: Array, top: float, sums: Array, slopes: Array | None) -> tuple[float, float]:
     """Log weights become weights under the largest so far, to which `sums` and `slopes` are rescaled."""
     new, total = top, 0.0
     for i in range(len(weights)):
         new = max(new, weights[i])
     if new > top:
-        _rescale(slopes, math.exp(top - new))
+        if slopes is not None:
+            _rescale(slopes, math.exp(top - new))
         for i in range(len(sums)):
             sums[i] *= math.exp(top - new)
     for i in range(len(weights)):
@@ -189,25 +193,40 @@ def _exponentiate(weights: Array, top: float, sums: Array, slopes: Array) -> tup
     return new, total
 
 
-@allocating
-def exactly(box: UnitBox, slopes: Array) -> tuple[float, float, int]:
-    """In one or two dimensions. The slope in a bound is the probability's density on that edge."""
-    a, b, width, pair = box.a, box.b, box.width, len(box.a) == 2
-    value, c = log_mass(a[0], b[0], width[0]), box.factor[1, 0] if pair else 0.0
-    if pair:
-        origin, start, stop = (a[0], 0.0, width[0]) if width[0] < 1.0 else (0.0, a[0], b[0])
-        piece = Trapezoid(origin, start, stop, a[1] - c * origin, -c, b[1] - c * origin, -c, width[1])
-        value = integrate_trapezoid(piece, np.empty(0))
+@kernel
+def _edge_slopes(box: UnitBox, value: float, slopes: Array) -> None:
+    """In one or two dimensions, the slope in a bound is the probability's density on that edge."""
+    a = box.a
+    b = box.b
+    is_pair = len(a) == 2
+    c = box.factor[1, 0] if is_pair else 0.0
     spread = math.sqrt(1.0 + c * c)
     for place, bounds, sign in ((A, a, -1.0), (B, b, 1.0)):
-        if len(slopes) and abs(bounds[0]) < math.inf:
-            other = log_mass(a[1] - c * bounds[0], b[1] - c * bounds[0], width[1]) if pair else 0.0
+        if abs(bounds[0]) < math.inf:
+            other = log_mass(a[1] - c * bounds[0], b[1] - c * bounds[0], box.width[1]) if is_pair else 0.0
             slopes[place, 0] = sign * math.exp(other - 0.5 * bounds[0] ** 2 - LOG_SQRT_2PI - value)
-        if len(slopes) and pair and abs(bounds[1]) < math.inf:
+        if is_pair and abs(bounds[1]) < math.inf:
             centre = c * bounds[1] / spread**2
-            mean, _, other = moments((a[0] - centre) * spread, (b[0] - centre) * spread, width[0] * spread)
-            slopes[place, 1] = (
-                sign / spread * math.exp(other - 0.5 * (bounds[1] / spread) ** 2 - LOG_SQRT_2PI - value)
+            mean, _, other = moments(
+                (a[0] - centre) * spread, (b[0] - centre) * spread, box.width[0] * spread
             )
+            height = math.exp(other - 0.5 * (bounds[1] / spread) ** 2 - LOG_SQRT_2PI - value)
+            slopes[place, 1] = sign / spread * height
             slopes[1, 0] -= slopes[place, 1] * (centre + mean / spread)
-    return value, QUADRATURE_ERROR if pair else 0.0, 300 if pair else 10
+
+
+@allocating
+def exactly(box: UnitBox, slopes: Array | None) -> tuple[float, float, int]:
+    """In one or two dimensions."""
+    a = box.a
+    b = box.b
+    if len(a) == 1:
+        found = (log_mass(a[0], b[0], box.width[0]), 0.0, 10)
+    else:
+        c = box.factor[1, 0]
+        origin, start, stop = (a[0], 0.0, box.width[0]) if box.width[0] < 1.0 else (0.0, a[0], b[0])
+        piece = Trapezoid(origin, start, stop, a[1] - c * origin, -c, b[1] - c * origin, -c, box.width[1])
+        found = (integrate_trapezoid(piece, np.empty(0)), QUADRATURE_ERROR, 300)
+    if slopes is not None:
+        _edge_slopes(box, found[0], slopes)
+    return found

@@ -13,14 +13,21 @@ from ..linear import add_row, cholesky, row_dot
 from ..scalar.normal import LOG_SQRT_2PI
 from .ghk import A, B, Rule, by_points, exactly
 from .ordering import order_and_factor
-from .saddle import unit_box
+from .saddle import UnitBox, unit_box
 
 
 class Gradients(NamedTuple):
-    """Each has a leading axis of rows, which is empty if they are not wanted, and starts at 0."""
+    """Each has a leading axis of rows, and starts at 0."""
 
     mean: Array
     cov: Array
+    lower: Array
+    upper: Array
+
+
+class BoxArrays(NamedTuple):
+    cov: Array  # for each row, or one for all
+    mean: Array
     lower: Array
     upper: Array
 
@@ -57,9 +64,46 @@ def _through_cholesky(factor: Array, slopes: Array, order: Indices, size: int, o
 
 
 @allocating
+def _through_conditioning(
+    box: UnitBox, slopes: Array, order: Indices, factor: Array, white: Array, out: Gradients, row: int
+) -> None:
+    """From the slopes in the bounded cells' box to those in the row's arguments. `white` is the observed."""
+    seen = len(white)
+    in_factor = np.zeros(factor.shape)
+    in_white = np.zeros(seen)
+    for k in range(seen):
+        in_white[k] = -white[k]
+    for k in range(seen + len(box.a) - 1, -1, -1):
+        i = order[k]
+        unit = 1.0 / factor[k, k]
+        at = k - seen
+        if at >= 0:
+            out.lower[row, i] = slopes[A, at] * unit
+            out.upper[row, i] = slopes[B, at] * unit
+            stretch = row_dot(slopes, at, box.factor[at], at)
+            stretch += slopes[A, at] * box.a[at] if slopes[A, at] else 0.0
+            stretch += slopes[B, at] * box.b[at] if slopes[B, at] else 0.0
+            add_row(in_factor[k, seen:], unit, slopes, at, at)
+        else:  # the two bounds of an observed cell move as one, so each takes half
+            out.lower[row, i] = 0.5 * in_white[k] * unit
+            out.upper[row, i] = out.lower[row, i]
+            stretch = 1.0 + in_white[k] * white[k]
+        in_factor[k, k] = -stretch * unit
+        out.mean[row, i] = -out.lower[row, i] - out.upper[row, i]
+        for j in range(min(k, seen)):
+            in_factor[k, j] = out.mean[row, i] * white[j]
+            in_white[j] += out.mean[row, i] * factor[k, j]
+    _through_cholesky(factor, in_factor, order, seen + len(box.a), out.cov[row])
+
+
+@allocating
 def _row(
-    rule: Rule, row: int, blocks: int, cov: Array, mean: Array, lower: Array, upper: Array, out: Gradients
+    rule: Rule, row: int, blocks: int, boxes: BoxArrays, out: Gradients | None
 ) -> tuple[float, float, int]:
+    cov = boxes.cov[row if len(boxes.cov) > 1 else 0]
+    mean = boxes.mean[row]
+    lower = boxes.lower[row]
+    upper = boxes.upper[row]
     order, factor = (
         order_and_factor(cov, mean, lower, upper) if rule.reorders else _in_given_order(cov, lower, upper)
     )
@@ -89,30 +133,16 @@ def _row(
         )
         for j in range(k + 1):
             root[k, j] = factor[seen + k, seen + j]
-    wanted, box = len(out.mean) > 0, unit_box(vectors[0], root, vectors[1], vectors[2])
-    slopes, part = np.zeros((size + 3 if wanted else 0, size)), (0.0, 0.0, 10)
+    box = unit_box(vectors[0], root, vectors[1], vectors[2])
+    slopes = None if out is None else np.zeros((size + 3, size))
+    part = (0.0, 0.0, 10)
     if size > 2:
         part = by_points(box, rule, rule.key + row * rule.key_step, blocks, slopes)
     elif size:
         part = exactly(box, slopes)
-    if wanted:
-        in_factor, in_white = np.zeros(cov.shape), -white
-        for k in range(seen + size - 1, -1, -1):
-            i, unit, at = order[k], 1.0 / factor[k, k], k - seen
-            if at >= 0:
-                out.lower[row, i], out.upper[row, i] = slopes[A, at] * unit, slopes[B, at] * unit
-                stretch = row_dot(slopes, at, box.factor[at], at)
-                stretch += slopes[A, at] * box.a[at] if slopes[A, at] else 0.0
-                stretch += slopes[B, at] * box.b[at] if slopes[B, at] else 0.0
-                add_row(in_factor[k, seen:], unit, slopes, at, at)
-            else:  # the two bounds of an observed cell move as one, so each takes half
-                out.lower[row, i] = out.upper[row, i] = 0.5 * in_white[k] * unit
-                stretch = 1.0 + in_white[k] * white[k]
-            in_factor[k, k], out.mean[row, i] = -stretch * unit, -out.lower[row, i] - out.upper[row, i]
-            for j in range(min(k, seen)):
-                in_factor[k, j] = out.mean[row, i] * white[j]
-                in_white[j] += out.mean[row, i] * factor[k, j]
-        _through_cholesky(factor, in_factor, order, seen + size, out.cov[row])
+    if out is not None:
+        assert slopes is not None
+        _through_conditioning(box, slopes, order, factor, white[:seen], out, row)
     return value + part[0], max(part[1], 1e-14 * abs(part[0])), part[2]
 
 
@@ -120,23 +150,20 @@ def _row(
 def rows_with_gradients(
     rule: Rule,
     blocks: Indices,
-    cov: Array,
-    mean: Array,
-    lower: Array,
-    upper: Array,
+    boxes: BoxArrays,
     rows: Indices,
     values: Array,
-    out: Gradients,
+    out: Gradients | None,
     budget: int,
 ) -> int:
-    """values[row] = the log-probability and its error, for leading `rows`. Returns how many were done."""
+    """values[row] = the log-probability and its error, for leading `rows`. Returns how many were done.
+
+    If `out` is None, no code is compiled for the gradients.
+    """
     spent = 0
     for position, row in enumerate(rows):
-        own = cov[row if len(cov) > 1 else 0]
-        values[row, 0], values[row, 1], work = _row(
-            rule, row, blocks[row], own, mean[row], lower[row], upper[row], out
-        )
-        spent += work + len(own) ** 2
+        values[row, 0], values[row, 1], work = _row(rule, row, blocks[row], boxes, out)
+        spent += work + boxes.mean.shape[1] ** 2
         if spent > budget:
             return position + 1
     return len(rows)
