@@ -1,10 +1,12 @@
 import pytest
 
-from tmvn_stan._kernels import jit
+from tmvn_stan._kernels import jit, linking
 
 
 @pytest.mark.parametrize("strict", [jit.kernel, jit.allocating, jit.inlined])
-def test_a_strict_kernel_stays_strict_under_a_loose_caller(strict, monkeypatch, tmp_path):
+@pytest.mark.parametrize("links_only", [False, linking.IS_POSSIBLE])
+def test_a_strict_kernel_stays_strict_under_a_loose_caller(strict, links_only, monkeypatch, tmp_path):
+    monkeypatch.setattr(linking, "IS_POSSIBLE", links_only)
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
 
     @strict
@@ -15,8 +17,7 @@ def test_a_strict_kernel_stays_strict_under_a_loose_caller(strict, monkeypatch, 
     def caller(large, small):
         return absorbed(large, small)
 
-    caller(1e20, 1.0)
-    assert absorbed(1e20, 1.0) == 0
+    assert caller(1e20, 1.0) == absorbed(1e20, 1.0) == 0
     assert "reassoc" not in absorbed.inspect_llvm(absorbed.signatures[0])
 
 

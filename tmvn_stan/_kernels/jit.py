@@ -6,12 +6,15 @@ import ast
 import functools
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core.cpu import CPUTargetOptions
 
+from . import linking
+from .entry import Entry
 from .notice import watch_compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -43,10 +46,13 @@ def _compile(function: F, owns_arrays: bool = False, **options: Any) -> F:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     if hasattr(CPUTargetOptions, "_nrt"):  # counting references to arguments can triple a draw's cost
         options["_nrt"] = owns_arrays
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder is writable
-        return numba.njit(**options)(function)
+    entry: Any = Entry(function, targetoptions=options | {"nopython": True})
+    if linking.IS_POSSIBLE:
+        as_callee = numba.njit(pipeline_class=linking.LinkOnlyCompiler, no_cpython_wrapper=True, **options)
+        entry.callee = as_callee(function)
+    with suppress(RuntimeError):  # no folder is writable
+        entry.enable_caching()
+    return entry
 
 
 def kernel(function: F) -> F:

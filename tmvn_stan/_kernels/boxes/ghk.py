@@ -111,6 +111,15 @@ def _through_tilt(box: UnitBox, table: Array, slopes: Array) -> None:
             slopes[k, j] += slope[k] * (slopes[TILTS, j] - pushed[j]) - solved[k] * white[j]
 
 
+@kernel
+def _fill_keys(key: int, keys: np.ndarray) -> None:
+    replicates, size, _ = keys.shape
+    for i in range(replicates * size * KEYS):
+        keys[i // KEYS // size, i // KEYS % size, i % KEYS] = np.uint32(
+            lanes.hashed_bits(key, i) >> np.uint64(32)
+        )
+
+
 @allocating
 def by_points(
     box: UnitBox, rule: Rule, key: int, blocks: int, slopes: Array | None
@@ -120,11 +129,16 @@ def by_points(
     tilted = solve_saddle(box, math.inf, np.zeros(size), 0.0, table, rule.tilt_tolerance)[2] < 1.0
     tilt = table[TILT] if tilted else np.zeros(size)
     keys = np.empty((rule.replicates, size, KEYS), np.uint32)
-    flat = keys.reshape(-1)
-    for i in range(len(flat)):
-        flat[i] = np.uint32(lanes.hashed_bits(key, i) >> np.uint64(32))
-    layers, rows, sums = np.empty((4, size, count)), np.ones((8, count)), np.zeros(rule.replicates)
-    ones, weights, centres, top = rows[5], rows[6], rows[7], -math.inf
+    _fill_keys(key, keys)
+    layers = np.empty((4, size, count))
+    rows = np.empty((8, count))
+    sums = np.zeros(rule.replicates)
+    log_sums = np.zeros(rule.replicates)
+    ones = rows[5]
+    ones.fill(1.0)
+    weights = rows[6]
+    centres = rows[7]
+    top = -math.inf
     value, error, used, first = 0.0, 0.0, 0, log_mass(box.a[0], box.b[0], box.width[0])
     for block in range(blocks):
         for replicate in range(rule.replicates):
@@ -154,7 +168,9 @@ def by_points(
                 _reverse(box, tilt, layers, weights, centres, rows, slopes)
         used = (block + 1) * count
         if rule.replicates > 1 and block & (block + 1) == 0:
-            value, error = pool_replicates(np.log(sums) + top, used)
+            for replicate in range(rule.replicates):
+                log_sums[replicate] = math.log(sums[replicate]) + top
+            value, error = pool_replicates(log_sums, used)
             if value > first - 0.01:  # a rare overlap of the bounds may not have been met yet
                 error = max(error, 0.25 / (used * rule.replicates))
             if error <= rule.rtol:

@@ -9,14 +9,30 @@ import numpy as np
 
 from ..._base.types import Array, Rng
 from ..jit import kernel
-from .arrays import COUNT, OFFSET, POINT, SHARED, TRIAL, Intervals, Regression, State, Tuning, Work
+from ..linear import add_row
+from .arrays import (
+    COUNT,
+    FORCE,
+    GRADIENT,
+    OFFSET,
+    POINT,
+    SHARED,
+    TRIAL,
+    Intervals,
+    Regression,
+    State,
+    Tuning,
+    Work,
+)
 from .choice import set_choice_bounds, utility_variance
 from .coordinates import conditional_sd, layout_of, read_point, write_point
 from .cutpoints import draw_pooled_gaps, renew_bounds
 from .joint import Joint, draw_coefficients
 from .latent import draw_latent, remember_shares
-from .likelihood import set_offset
+from .likelihood import copy, set_offset
 from .outcome import log_posterior, propose
+
+PROBE = 0.05  # in guessed sds: the step of the differences that give the curvature
 
 
 class Workspace(NamedTuple):
@@ -32,6 +48,37 @@ def focus_on(k: int, model: Regression, handicaps: Array | None, work: Work) -> 
     if handicaps is not None:
         set_choice_bounds(k, handicaps, model, work.state, work.scratch)
     return read_point(k, model, work.state, work.scratch)
+
+
+@kernel
+def _probe(
+    model: Regression,
+    intervals: Intervals | None,
+    handicaps: Array | None,
+    workspace: Workspace,
+    slopes: Array,
+) -> None:
+    """slopes[k, i]: outcome k's gradient a little way along row i of its root, less that at its point.
+
+    That is NaN where the log posterior is not finite.
+    """
+    work, tuning, _ = workspace
+    small = work.scratch.small
+    for k in range(len(slopes)):
+        size = layout_of(k, model).size
+        is_sound = focus_on(k, model, handicaps, work)
+        for i in range(-1, size):
+            copy(small[POINT], small[TRIAL])
+            if i >= 0:
+                add_row(small[TRIAL], PROBE, tuning.roots[k], i, size)
+            is_sound = is_sound and math.isfinite(
+                log_posterior(k, small[TRIAL], np.intp(1), model, intervals, handicaps, work)
+            )
+            if i < 0:
+                copy(small[GRADIENT], small[FORCE])
+                continue
+            for j in range(size):
+                slopes[k, i, j] = small[GRADIENT, j] - small[FORCE, j] if is_sound else math.nan
 
 
 @kernel
@@ -58,9 +105,15 @@ def sweeps(
     intervals: Intervals | None,
     handicaps: Array | None,
     workspace: Workspace,
+    slopes: Array,
     out: Array,
 ) -> None:
-    """A row of `out` a sweep. An argument that is None compiles nothing; `handicaps` makes it a choice."""
+    """Fill any `slopes`, as `_probe` does, and then a row of `out` for each sweep.
+
+    One kernel does both, since each that Python calls compiles all that it uses again.
+    An argument that is None compiles nothing. `handicaps` makes the model a choice.
+    """
+    _probe(model, intervals, handicaps, workspace, slopes)
     work, tuning, joint = workspace
     state, scratch = work
     count = len(state.sigma)

@@ -11,8 +11,8 @@ import numpy as np
 from ..._base.types import Array, Rng
 from ..._kernels.regression import arrays
 from ..._kernels.regression.joint import Joint
-from ..._kernels.regression.outcome import LONGEST_STEP, log_posterior
-from ..._kernels.regression.sweep import Workspace, focus_on, sweeps
+from ..._kernels.regression.outcome import LONGEST_STEP
+from ..._kernels.regression.sweep import PROBE, Workspace, sweeps
 from ..._kernels.scalar.univariate import draw_each
 from ..._samplers import costs
 from ..._samplers.base import Chain, Sampler
@@ -21,7 +21,7 @@ from ..sweep_plan import SweepPlan
 from .sorted_cells import SortedCells, plain_bounds
 
 _STAGES = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1)
-_PROBE = 0.05  # in guessed sds: the step of the differences that give the curvature
+_NO_SLOPES = np.empty((0, 0, 0))
 
 
 class LatentGibbs(Sampler):
@@ -136,41 +136,29 @@ class LatentGibbs(Sampler):
         stretches = np.zeros((self.plan.outcomes, self.plan.rows if self.plan.pooled_gaps else 0))
         return arrays.Intervals(self.cells.level, np.array(self.plan.pooled_gaps, np.intp), stretches)
 
-    def advance(self, chain: Chain, out: Array) -> int:
+    def _run(self, chain: Chain, slopes: Array, out: Array) -> None:
         workspace, intervals = chain.state
+        sweeps(chain.rng, self.model, intervals, self.plan.handicaps, workspace, slopes, out)
+
+    def advance(self, chain: Chain, out: Array) -> int:
         count = min(len(out), 1 + int(costs.SLICE / self.step_cost))
-        sweeps(chain.rng, self.model, intervals, self.plan.handicaps, workspace, out[:count])
+        self._run(chain, _NO_SLOPES, out[:count])
         chain.cost += count * self.step_cost
         chain.counts.update(sweeps=count)
         return count
 
-    def _curvature(self, k: int, chain: Chain) -> Array | None:
-        """Of outcome k's log posterior, by differences of its gradient along the rows of its present root."""
-        (work, tuning, _), intervals = chain.state
-        size = self._size(k)
-        if size == 0 or not focus_on(k, self.model, self.plan.handicaps, work):
-            return None
-        root = tuning.roots[k, :size, :size]
-        point = work.scratch.small[arrays.POINT, :size]
-        slopes = []
-        for shift in (np.zeros(size), *(_PROBE * root)):
-            if not np.isfinite(
-                log_posterior(k, point + shift, 0, self.model, intervals, self.plan.handicaps, work)
-            ):
-                return None
-            slopes.append(work.scratch.small[arrays.GRADIENT, :size].copy())
-        curvature = (slopes[0] - np.array(slopes[1:])) @ root.T / _PROBE
-        return (curvature + curvature.T) / 2 if np.isfinite(curvature).all() else None
-
     def _reshape(self, chain: Chain, share: float) -> None:
         """Move each outcome's metric by `share` of the way to its curvature here."""
         roots = chain.state[0].tuning.roots
+        slopes = np.empty(roots.shape)
+        self._run(chain, slopes, np.empty((0, self.width)))
         for k in range(self.plan.outcomes):
-            curvature = self._curvature(k, chain)
-            if curvature is not None:
-                values, vectors = np.linalg.eigh(curvature)
+            size = self._size(k)
+            root = roots[k, :size, :size]
+            curvature = -slopes[k, :size, :size] @ root.T / PROBE
+            if size and np.isfinite(curvature).all():
+                values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
                 values = 1 - share + share * np.abs(values).clip(0.02)
-                root = roots[k, : len(values), : len(values)]
                 root[:] = (vectors / np.sqrt(values)).T @ root
 
     def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:

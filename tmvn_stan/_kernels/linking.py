@@ -1,0 +1,59 @@
+"""Compiling a kernel that other kernels call no further than they need it.
+
+Numba optimises every function and makes its machine code, and then does both again inside each caller. Our
+calls are deep, so that is half of all compiling. Here a callee stops at LLVM's intermediate form, and the
+kernel that Python calls does the rest once.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numba
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+
+# This leans on Numba's private steps. With a version that has not been tested, kernels compile as usual.
+NEWEST_TESTED = (0, 68)
+IS_POSSIBLE = numba.version_info.short <= NEWEST_TESTED
+
+
+class _NoMachineCode:
+    """Numba's code generator, for a function that it never loads."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, name: str, environment: Any) -> None:
+        """Only Python objects need one, and a callee has none."""
+
+
+class _LinkOnlyLibrary(JITCodeLibrary):
+    @property
+    def codegen(self) -> Any:
+        return _NoMachineCode(self._codegen)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        """As for any function with no wrapper for Python."""
+        self._ensure_finalized()
+        return 0
+
+
+class LinkOnlyCompiler(compiler.Compiler):
+    def define_pipelines(self) -> list[Any]:
+        self.state.library = _LinkOnlyLibrary(
+            self.state.targetctx.codegen(), self.state.func_id.func_qualname
+        )
+        return super().define_pipelines()
