@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._base.limits import MAX_MODEL_CELLS, check_limit, check_output
 from ..._base.types import Array, Indices
+from ..._running.ahead import compiling_ahead
 from ..._running.plan import Plan
 from ..._samplers.extending import run_until_mixed
 from ..drawn import Drawn
@@ -46,8 +47,8 @@ def by_sweeps(task: Task, plan: Plan, mend: str = "") -> Drawn:
     packing = model.packing()
     check_output(plan.chains * plan.draws * _POOL * packing.width)
     sampler = make_sampler(task._replace(data=data.take(rows)))
-    free, chains, thin = run_until_mixed(
-        sampler, plan, partial(_reported, sampler, model, packing), packing.width
-    )
+    report = partial(_reported, sampler, model, packing)
+    with compiling_ahead("tmvn_stan._integrate.warm", plan.cores):
+        free, chains, thin = run_until_mixed(sampler, plan, report, packing.width)
     info = {"thin": thin, "form": "latent", "points": 0, "integration_error": 0.0} | sampler.describe(chains)
     return Drawn.natively(packing.unpacked(free), info)
