@@ -10,6 +10,7 @@ from ._distributions.univariate import truncated_normal as truncated_normal
 from ._models.censored import fit_censored as fit_censored
 from ._models.choice import fit_choice as fit_choice
 from ._models.constrained import fit_constrained_regression as fit_constrained_regression
+from ._models.loading import load as load
 from ._models.probit import fit_probit as fit_probit
 from ._models.regression import fit_regression as fit_regression
 from ._models.truncated import fit_truncated as fit_truncated

@@ -67,7 +67,8 @@ class Fit:
         if len(flat) == 1:
             (self.draws,) = flat.values()
         else:
-            self.draws = np.concatenate([flat[n][..., [i for _, i in cells[n]]] for n in flat], axis=-1)
+            free = [flat[name][..., [place for _, place in cells[name]]] for name in flat]
+            self.draws = np.ascontiguousarray(np.concatenate(free, axis=-1))
 
     def __getitem__(self, variable: str) -> Array:
         """A variable's draws in its own shape, after (chain, draw)."""

@@ -1,0 +1,43 @@
+"""Reading a saved fit."""
+
+from __future__ import annotations
+
+import importlib
+import os
+
+from .._results.fit import Fit
+from .._results.storage import damaged, read_fit
+from .parameters import draws_shape, one_draw
+from .results.source import ModelSource
+
+_MODELS = ("regression", "choice", "constrained")  # between them they import every kind that a file may name
+
+
+def _check_shapes(source: ModelSource) -> None:
+    """The kernels trust their input, so a file's arrays must be shown to fit each other."""
+    model = source.model
+    for name, parameter in model.packing().parameters.items():
+        if source.draws[name].shape != (*draws_shape(source.draws), *parameter.shape):
+            raise ValueError(f"the draws of {name} do not fit the model")
+    for data in (source.data, source.data.unseen()):
+        boxes = model.outcomes.boxes(data, model.latent(data, one_draw(source.draws, 0)))
+        rows, count = boxes.mean.shape
+        is_square = boxes.cov.shape in ((1, count, count), (rows, count, count))
+        if not (is_square and boxes.lower.shape == boxes.upper.shape == (rows, count)):
+            raise ValueError("the data do not fit the model")
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """The fit that `Fit.save` wrote to `path`, in this release or an earlier one.
+
+    No code from the file is run. Raises ``ValueError`` if it is cut off, foreign or from a newer format.
+    """
+    for name in _MODELS:
+        importlib.import_module(f"{__package__}.{name}")
+    contents = read_fit(path)
+    try:
+        if isinstance(contents["source"], ModelSource):
+            _check_shapes(contents["source"])
+        return Fit(**contents)
+    except (ValueError, TypeError, KeyError, IndexError, AttributeError) as error:
+        raise damaged(path, error) from None

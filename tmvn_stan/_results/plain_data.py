@@ -1,0 +1,144 @@
+"""Values as JSON and numeric arrays, and back. Reading builds only the types named here, and runs nothing.
+
+None, booleans, whole numbers, finite floats, text and lists stand as they are. Anything else is an object
+with one key, which names its type.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime
+import math
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.storable import KINDS
+
+_MOST_INLINE = 64  # values of an array that stand in the JSON itself
+# Labels that their own text restores. A subclass comes before its base.
+_FROM_TEXT: dict[str, tuple[type, Callable[[str], Any]]] = {
+    "timedelta": (pd.Timedelta, pd.Timedelta),
+    "datetime": (datetime.datetime, datetime.datetime.fromisoformat),
+    "date": (datetime.date, datetime.date.fromisoformat),
+    "time": (datetime.time, datetime.time.fromisoformat),
+    "decimal": (Decimal, Decimal),
+    "float": (float, float),
+}
+
+
+def _stored_fields(kind: Any) -> list[str]:
+    return [each.name for each in dataclasses.fields(kind) if each.metadata.get("stored", True)]
+
+
+def _numeric_dtype(name: str) -> np.dtype:
+    dtype = np.dtype(name)
+    if dtype.kind not in "biuf":
+        raise ValueError(f"{name!r} is no type of number")
+    return dtype
+
+
+class Encoder:
+    def __init__(self, held: Mapping[str, np.ndarray]) -> None:
+        """`held` has the arrays that the file holds anyway, by their paths in it."""
+        self.arrays: dict[str, np.ndarray] = dict(held)
+        self._paths = {id(array): path for path, array in held.items()}
+        self._names = {kind: name for name, kind in KINDS.items()}
+
+    def _array(self, array: np.ndarray) -> Any:
+        if array.dtype.kind not in "biuf":
+            return {"objects": [array.shape, self.encode(array.ravel().tolist())]}
+        if id(array) not in self._paths and array.size <= _MOST_INLINE:
+            return {"numbers": [array.dtype.name, array.shape, self.encode(array.ravel().tolist())]}
+        path = self._paths.setdefault(id(array), f"array_{len(self.arrays)}")
+        self.arrays[path] = array
+        return {"array": [array.dtype.name, array.shape, path]}
+
+    def _label(self, value: Any) -> Any:
+        if value is pd.NaT or value is pd.NA:
+            return {"float": "nan"}
+        if isinstance(value, pd.Timestamp):
+            return {"timestamp": [value.isoformat(), getattr(value.tz, "key", None)]}
+        if isinstance(value, pd.Period):
+            return {"period": [str(value), value.freqstr]}
+        if isinstance(value, pd.Interval):
+            return {"interval": self.encode([value.left, value.right, value.closed])}
+        for name, (kind, _) in _FROM_TEXT.items():
+            if isinstance(value, kind):
+                return {name: str(value)}
+        return str(value)  # which is how any other label is shown
+
+    def encode(self, value: Any) -> Any:
+        if isinstance(value, np.generic) and value.dtype.kind in "biuf":
+            return {"number": [value.dtype.name, self.encode(value.item())]}
+        if (
+            value is None
+            or type(value) in (bool, int, str)
+            or (type(value) is float and math.isfinite(value))
+        ):
+            return value
+        if type(value) in self._names:
+            fields = {name: self.encode(getattr(value, name)) for name in _stored_fields(value)}
+            return {"value": [self._names[type(value)], fields]}
+        if isinstance(value, np.ndarray):
+            return self._array(value)
+        if isinstance(value, list):
+            return [self.encode(each) for each in value]
+        if isinstance(value, tuple):
+            return {"tuple": self.encode(list(value))}
+        if isinstance(value, range):
+            return {"range": [value.start, value.stop, value.step]}
+        if isinstance(value, Mapping):
+            return {"dict": [[self.encode(key), self.encode(item)] for key, item in value.items()]}
+        if isinstance(value, pd.Series):
+            return {"series": self.encode([value.tolist(), value.index.tolist()])}
+        if dataclasses.is_dataclass(value):
+            raise TypeError(f"{type(value).__name__} has no name in the file format; see stored_as.")
+        return self._label(value)
+
+
+class Decoder:
+    def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.arrays = arrays
+
+    def _value(self, name: str, fields: dict[str, Any]) -> Any:
+        kind = KINDS[name]
+        if set(fields) - set(_stored_fields(kind)):
+            raise ValueError(f"a {name} has fields that it should not")
+        return kind(**{key: self.decode(each) for key, each in fields.items()})
+
+    def decode(self, plain: Any) -> Any:
+        if isinstance(plain, list):
+            return [self.decode(each) for each in plain]
+        if not isinstance(plain, dict):
+            return plain
+        ((kind, content),) = plain.items()
+        match kind, content:
+            case "value", [name, fields]:
+                return self._value(name, fields)
+            case "array", [dtype, shape, path]:
+                return self.arrays[path].astype(_numeric_dtype(dtype), copy=False).reshape(shape)
+            case "numbers", [dtype, shape, values]:
+                return np.array(self.decode(values), _numeric_dtype(dtype)).reshape(shape)
+            case "number", [dtype, value]:
+                return _numeric_dtype(dtype).type(self.decode(value))
+            case "objects", [shape, values]:
+                return np.array(self.decode(values), object).reshape(shape)
+            case "tuple", _:
+                return tuple(self.decode(content))
+            case "range", _:
+                return range(*content)
+            case "dict", _:
+                return {self.decode(key): self.decode(item) for key, item in content}
+            case "series", _:
+                return pd.Series(*self.decode(content))
+            case "timestamp", [text, zone]:
+                return pd.Timestamp(text) if zone is None else pd.Timestamp(text).tz_convert(zone)
+            case "period", _:
+                return pd.Period(*content)
+            case "interval", _:
+                return pd.Interval(*self.decode(content))
+        return _FROM_TEXT[kind][1](content)
