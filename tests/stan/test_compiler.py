@@ -37,6 +37,7 @@ def start_compiling(program):
 
 
 @pytest.mark.cmdstan
+@pytest.mark.long
 def test_a_killed_compile_then_two_at_once_in_folders_with_spaces(program):
     killed = start_compiling(program)
     for _ in range(600):
@@ -101,10 +102,14 @@ def test_the_key_holds_headers_and_compiler_settings(program, monkeypatch):
     ):
         change()
         compiler.cached_executable(program)
-    assert len(set(homes)) == 4 and homes[-1] == homes[-2]
+    compiler.cached_executable(
+        shutil.copytree(program.parent, program.parent.with_name("copy")) / program.name
+    )
+    assert len(set(homes)) == 4 and homes[-1] == homes[-2] == homes[-3]
 
 
 @pytest.mark.cmdstan
+@pytest.mark.long
 def test_a_header_an_include_from_the_root_warnings_and_a_failed_chain(tmp_path):
     folder = tmp_path / "with space"
     (folder / "functions").mkdir(parents=True)
@@ -154,6 +159,7 @@ def test_without_cmdstan_nuts_is_embedded_and_the_rest_names_the_installer(progr
 
 
 @pytest.mark.cmdstan
+@pytest.mark.long
 def test_the_cpp_path_beside_a_users_header_and_the_two_ways_to_pure_stan(tmp_path):
     (tmp_path / "both.stan").write_text(
         "functions {\n#include tmvn/checks.stanfunctions\nint has_header();\n}\n"

@@ -34,7 +34,8 @@ def _headers(header: Path, folders: list[Path]) -> dict[str, str]:
             place = next((each for each in places if each.is_file()), None)
             if place is not None and str(place) not in found and place not in waiting:
                 waiting.append(place)
-    return found
+    # By relative paths, so that a moved or copied project keeps its executable.
+    return {path.removeprefix(f"{header.resolve().parent}{os.sep}"): text for path, text in found.items()}
 
 
 def fingerprint(cmdstan: Path, header: Path | None, cpp_options: dict[str, Any]) -> list[Any]:
