@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 import tmvn_stan as ts
 from tmvn_stan._base.errors import collecting_warnings
@@ -22,17 +22,19 @@ from tmvn_stan._base.types import Array, Rng
 
 from .measure import print_header, print_row
 
+SIMULATIONS = 2500  # then a bias of 0.1 sd is five standard errors
+DRAWS = 99
 ROWS, OUTCOMES, ETA = 40, 3, 3.0
 PRIORS = {"beta_loc": 0, "beta_scale": 0.6}
 NUTS: dict[str, Any] = {
     "method": "nuts",
     "chains": 1,
     "warmup": 200,
-    "draws": 99,
+    "draws": DRAWS,
     "thin": 3,
     "progress": False,
 }
-GIBBS = NUTS | {"method": "gibbs", "thin": 20}
+GIBBS = NUTS | {"method": "gibbs", "warmup": 100, "thin": 8, "cores": 1}
 Simulation = tuple[ts.Fit, Array]
 
 
@@ -184,23 +186,42 @@ def least_p(found: Array) -> float:
     return min(stats.chisquare(np.bincount(column // 10, minlength=10)).pvalue for column in found.T)
 
 
-def ranks(model: str, seed: int) -> Array:
+def biases(found: Array) -> tuple[Array, float]:
+    """Each parameter's bias in posterior sds, from the normal scores of its ranks; and the standard error.
+
+    This sees a shift in far fewer simulations than the test of uniform ranks does.
+    """
+    scores = -special.ndtri((found + 0.5) / (DRAWS + 1))
+    return scores.mean(axis=0), float(scores.std() / np.sqrt(len(scores)))
+
+
+def ranks(model: str, seed: int, shift: float = 0.0) -> Array:
+    """`shift` biases the draws of the first parameter by so many sds, to show that a check can fail."""
     with collecting_warnings():  # 99 draws always warn of a low ESS
         fit, truth = MODELS[model](np.random.default_rng([seed, *model.encode()]))
-    return (fit.draws[0] < truth).sum(axis=0)
+    draws = fit.draws[0].copy()
+    draws[:, 0] += shift * draws[:, 0].std()
+    return (draws < truth).sum(axis=0)
 
 
 def main(simulations: int, word: str) -> None:
     print_header(
-        "model", "simulations", "parameters", "least p", "least p, Bonferroni", "90% intervals cover"
+        "model",
+        "simulations",
+        "parameters",
+        "largest bias",
+        "its error",
+        "least p, Bonferroni",
+        "90% intervals cover",
     )
     with ProcessPoolExecutor() as pool:
         for model in (name for name in MODELS if word in name):
-            found = np.array(list(pool.map(partial(ranks, model), range(simulations))))
-            least = least_p(found)
+            found = np.array(list(pool.map(partial(ranks, model), range(simulations), chunksize=10)))
+            bias, error = biases(found)
+            least = min(1.0, least_p(found) * found.shape[1])
             cover = float(((found >= 5) & (found < 95)).mean())
-            print_row(model, simulations, found.shape[1], least, min(1.0, least * found.shape[1]), cover)
+            print_row(model, simulations, found.shape[1], np.abs(bias).max(), error, least, cover)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 100, "".join(sys.argv[2:]))
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else SIMULATIONS, "".join(sys.argv[2:]))

@@ -1,13 +1,30 @@
-"""A short simulation-based calibration. `make calibration` runs a long one."""
+"""A short simulation-based calibration, which sees a bias of 0.3 sd. `make calibration` runs a long one."""
 
 import numpy as np
 import pytest
 
-from benchmarks.calibration import MODELS, least_p, ranks
+from benchmarks.calibration import MODELS, biases, least_p, ranks
+
+SIMULATIONS, ERRORS = 400, 4.0  # a right sampler passes a dozen models 99 times in 100
+WIDEST = ("fit_regression, gibbs, all four kinds", "fit_choice, gibbs")
+NATIVE = [name for name in MODELS if "gibbs" in name and "truncated" not in name]
 
 
-@pytest.mark.parametrize("model", [name for name in MODELS if "gibbs" in name and "truncated" not in name])
-def test_ranks_are_uniform(model):
-    found = np.array([ranks(model, seed) for seed in range(20 if "constrained" in model else 60)])
+def calibrated(model, shift=0.0):
+    found = np.array([ranks(model, seed, shift) for seed in range(SIMULATIONS)])
+    bias, error = biases(found)
+    return found, np.abs(bias) < ERRORS * error
+
+
+@pytest.mark.parametrize(
+    "model", [pytest.param(name, marks=[] if name in WIDEST else [pytest.mark.long]) for name in NATIVE]
+)
+def test_ranks_are_uniform_and_unbiased(model):
+    found, is_unbiased = calibrated(model)
+    assert is_unbiased.all()
     assert least_p(found) * found.shape[1] > 1e-4
-    assert 0.75 < ((found >= 5) & (found < 95)).mean() < 0.99
+    assert 0.86 < ((found >= 5) & (found < 95)).mean() < 0.94
+
+
+def test_a_bias_of_three_tenths_of_an_sd_fails():
+    assert not calibrated("fit_probit, gibbs", 0.3)[1][0]
