@@ -1,5 +1,7 @@
 import csv
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -99,3 +101,14 @@ def test_labels_stay_text(tmp_path, capsys):
     with open("draws.csv", encoding="utf-8-sig") as stream:
         assert next(csv.reader(stream))[2:] == ["'=1+1", "'@x", "'-1+2", "a;'=b", labels[-1]]
     assert "\x1b" not in capsys.readouterr().out
+
+
+@pytest.mark.long
+def test_compile_reaches_every_kernel(capsys):
+    assert main(["compile"]) == 0
+    assert capsys.readouterr().out.count("compiled: ") == 5
+    census = subprocess.run(
+        [sys.executable, ROOT / "tests/cli/kernel_census.py"], capture_output=True, text=True
+    )
+    reached, *missed = census.stdout.split()
+    assert int(reached) > 150 and missed == []

@@ -117,6 +117,12 @@ def _doctor(_: argparse.Namespace) -> None:
     run_doctor()
 
 
+def _compile(arguments: argparse.Namespace) -> None:
+    from .compiling import compile_all
+
+    compile_all(arguments.cores)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="tmvn-stan", description="Truncated multivariate normal and Student-t distributions."
@@ -170,6 +176,8 @@ def _parser() -> argparse.ArgumentParser:
     demo.add_argument("--seed", type=int, default=1, help="default: 1")
     command("include-path", _include_path, "print the folder that holds tmvn.stanfunctions")
     command("doctor", _doctor, "say which engines work, and how to get the others")
+    compiling = command("compile", _compile, "compile every native kernel now, so that no later run waits")
+    compiling.add_argument("--cores", type=int, help="processes at once (default: all cores)")
     return parser
 
 
