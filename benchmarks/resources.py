@@ -10,6 +10,9 @@ import tempfile
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
+
+import numpy as np
 
 import tmvn_stan as ts
 
@@ -86,8 +89,28 @@ def _start_up() -> None:
             print_row(label, process(code, cache, 1), process(code, cache, 5))
 
 
+def _first_example() -> None:
+    readme = Path(__file__).parent.parent / "README.md"
+    code = readme.read_text(encoding="utf-8").split("```python")[1].split("```")[0] + "fit.to_arviz()"
+    print_header("the README's first example and `to_arviz()`", "seconds", "processor seconds")
+    with tempfile.TemporaryDirectory() as cache:
+        for label in ("no compile cache", "warm cache"):
+            before = os.times()
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            subprocess.run(
+                [sys.executable, "-c", code],
+                check=True,
+                env=environment,
+                cwd=readme.parent,
+                capture_output=True,
+            )
+            spent = np.subtract(os.times(), before)
+            print_row(label, spent[4], spent[2] + spent[3])
+
+
 def main() -> None:
     timed(lambda: distribution(PROBLEMS["ar100"]()).sample(seed=1))  # the one-time compile
     _cores_and_memory()
     _growth()
     _start_up()
+    _first_example()
