@@ -3,6 +3,9 @@ PYTHON ?= $(shell sh scripts/find_python.sh)
 NEWEST_PYTHON ?= $(shell sh scripts/find_python.sh newest)
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Most installed modules are never imported. The rest keep their bytecode, for the many processes that follow.
+export PIP_COMPILE = 0
+unexport PYTHONDONTWRITEBYTECODE
 PYTEST = -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup
 
 OLDEST_BIN = .venv-oldest/bin
@@ -10,24 +13,27 @@ NEWEST_BIN = .venv-newest/bin
 # The tests that lean on tables, files, ArviZ and the frameworks, whose versions matter.
 ACROSS_VERSIONS = tests/adaptors tests/cli tests/problem tests/results tests/project/test_release.py \
   tests/distributions/test_compare.py tests/sparse/test_vecchia.py \
-  $(patsubst %,tests/models/test_%.py,bad_input formulas laboratory outcomes regression)
+  $(patsubst %,tests/models/test_%.py,bad_input formulas laboratory outcomes regression saving)
 
-.PHONY: demo test test-tooling test-oldest test-oldest-cmdstan test-newest lint cmdstan bench calibration findings notebooks docs
+.PHONY: demo test test-all set-up test-oldest test-oldest-cmdstan test-newest lint cmdstan bench calibration findings notebooks docs
 
 demo: $(VENV)/.installed
 	$(BIN)/tmvn-stan demo
 
-# Stan programs build faster at O=1, and no test is timed.
-test: cmdstan $(VENV)/.developing
-	O=1 $(BIN)/python $(PYTEST) -m 'not tooling'
+# Every layer, with real CmdStan chains. Stan programs build faster at O=1, and no test is timed.
+test: set-up
+	O=1 $(BIN)/python $(PYTEST) -m 'not long and not tooling'
 
-# Stan 2.39 with g++ and clang, packaging, the notebooks and the browser.
-test-tooling: cmdstan $(VENV)/.developing
-	O=1 $(BIN)/python $(PYTEST) -m tooling
+# Also the long builds and runs, Stan 2.39 with g++ and clang, packaging, the notebooks and the browser.
+test-all: test
+	O=1 $(BIN)/python $(PYTEST) -m 'long or tooling'
+
+set-up: $(VENV)/.installed
+	$(MAKE) --jobs=2 cmdstan $(VENV)/.developing
 
 # The versions of tests/oldest.txt, with no CmdStan. The frameworks' long runs on Six Cities are left to `test-newest`.
 test-oldest: .venv-oldest/.installed
-	$(OLDEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) -m 'not cmdstan and not tooling' -k 'not reproduces_fit_probit'
+	$(OLDEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) -m 'not cmdstan and not long and not tooling' -k 'not reproduces_fit_probit'
 
 # Real chains, the library and its header on CmdStan 2.27.
 test-oldest-cmdstan: .venv-oldest/.installed
@@ -40,7 +46,8 @@ test-newest:
 	test -x $(NEWEST_BIN)/python || "$(NEWEST_PYTHON)" -m venv .venv-newest
 	$(NEWEST_BIN)/python -m pip install --quiet --upgrade --upgrade-strategy=eager --editable '.[test,jax,pymc]' numpyro
 	$(NEWEST_BIN)/python scripts/install_cmdstan.py
-	O=1 EXPECTED_CMDSTANPY=2. $(NEWEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) tests/stan/test_cmdstanpy.py
+	O=1 EXPECTED_CMDSTANPY=2. $(NEWEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) tests/stan/test_cmdstanpy.py \
+	  -k 'not compile_reaches'
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

@@ -18,15 +18,22 @@ def engine(request):
     return request.param
 
 
-@pytest.fixture(scope="module", params=[pytest.param("nuts", marks=pytest.mark.cmdstan), "gibbs"])
+@pytest.fixture(
+    scope="module", params=[pytest.param("nuts", marks=[pytest.mark.cmdstan, pytest.mark.long]), "gibbs"]
+)
 def method(request):
     return request.param
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that need the same compiled code go to one worker, so that none waits for another's compile."""
+    """The probes are long builds.
+
+    Tests that need the same compiled code go to one worker, so that none waits for another's compile.
+    """
     for item in items:
+        if "probes" in item.fixturenames:
+            item.add_marker(pytest.mark.long)
         if item.get_closest_marker("tooling"):
             group = "clang" if "clang" in item.name else item.path.stem
         elif item.get_closest_marker("cmdstan"):

@@ -46,6 +46,7 @@ def test_it_recovers_the_truth(fit):
 
 
 @pytest.mark.cmdstan
+@pytest.mark.long
 def test_it_agrees_with_the_latent_form_and_rows_align_by_label(fit, wells):
     lower, upper, X = wells
     assert_same_posterior(

@@ -26,6 +26,7 @@ def test_without_cmdstan_the_default_is_gibbs(monkeypatch, tmp_path):
 
 
 @pytest.mark.cmdstan
+@pytest.mark.long
 def test_a_long_default_run_of_nuts_mentions_gibbs_once(monkeypatch, capsys):
     monkeypatch.setattr(settings, "HINT_SECONDS", 0.0)
     for given, count in (({"progress": True}, 1), ({"progress": True, "method": "nuts"}, 0), ({}, 0)):

@@ -47,6 +47,7 @@ def test_one_outcome_matches_quadrature(form, method):
 
 
 @pytest.mark.cmdstan
+@pytest.mark.long
 def test_the_two_forms_and_gibbs_agree_with_missing_outcomes():
     rng = np.random.default_rng(1)
     X = np.column_stack([np.ones(60), np.arange(60) % 2])
@@ -59,6 +60,7 @@ def test_the_two_forms_and_gibbs_agree_with_missing_outcomes():
 
 
 @pytest.mark.cmdstan
+@pytest.mark.long
 def test_too_few_points_warn():
     y = np.random.default_rng(1).multivariate_normal(np.zeros(3), (np.eye(3) + 3) / 4, 3000) > 0
     with pytest.warns(ts.AccuracyWarning, match="integration error.*Raise points"):

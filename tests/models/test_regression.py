@@ -43,6 +43,7 @@ def test_a_mix_recovers_the_truth_and_says_what_it_took(fit):
 
 
 @pytest.mark.cmdstan
+@pytest.mark.long
 def test_nuts_agrees():
     table = TABLE[:80]
     given = {"priors": {"lkj_eta": 3}, "chains": 2, "seed": 1}
@@ -52,6 +53,7 @@ def test_nuts_agrees():
 
 
 @pytest.mark.cmdstan
+@pytest.mark.long
 def test_nuts_agrees_on_a_long_table_of_two_outcomes():
     table = TABLE[:90].assign(id=np.arange(90) // 2, visit=np.arange(90) % 2).drop(index=[3, 8])
     given = {"subject": "id", "occasion": "visit", "priors": {"lkj_eta": 3}, "chains": 2, "seed": 1}

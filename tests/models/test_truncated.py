@@ -45,6 +45,7 @@ def test_a_box_with_a_hundredth_of_the_mass_matches_quadrature():
 
 
 @pytest.mark.cmdstan
+@pytest.mark.long
 def test_the_two_methods_agree():
     y = ts.TruncatedMVN([0.5, 0.2, 0.8], 0.5 * np.eye(3) + 0.5, lower=0).rvs(400, seed=1)
     nuts = ts.fit_truncated(y, lower=0, chains=2, adapt_delta=0.95, method="nuts", seed=1)

@@ -32,7 +32,8 @@ FITS = {
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
-    "kind", [pytest.param(kind, marks=[pytest.mark.cmdstan] * ("nuts" in kind)) for kind in FITS]
+    "kind",
+    [pytest.param(kind, marks=[pytest.mark.cmdstan, pytest.mark.long] * ("nuts" in kind)) for kind in FITS],
 )
 def test_everyday_calls(kind, tmp_path):
     az, fit = load_arviz(), FITS[kind]()

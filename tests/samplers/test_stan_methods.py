@@ -20,12 +20,23 @@ def test_the_papers_table(engine):
         np.testing.assert_array_less((table[column] - PAPER[column]).abs(), 4 * np.hypot(error, paper_error))
 
 
-@pytest.mark.parametrize("name", CASES)
+def reference_cases():
+    """On CmdStan, the Student-t and polytopes take programs of their own."""
+    for name, case in CASES.items():
+        is_plain = not {"df", "D"} & set(case["problem"]) and name != "rank_one"
+        yield pytest.param("embedded", name)
+        yield pytest.param(
+            "cmdstan", name, marks=[pytest.mark.cmdstan, *([] if is_plain else [pytest.mark.long])]
+        )
+
+
+@pytest.mark.parametrize(("engine", "name"), list(reference_cases()))
 def test_nuts_on_the_reference_cases(engine, name):
     assert_matches_case(distribution(name).sample(1500, "nuts", engine=engine, seed=1).draws, name)
 
 
 @pytest.mark.cmdstan
+@pytest.mark.long
 def test_nuts_mixes_on_a_simplex_of_many_parts():
     """So wide a normal is flat there, and each part is Beta(1, 29)."""
     fit = ts.TruncatedMVN(0, 1e6, **ts.simplex(30)).sample(method="nuts", engine="cmdstan", seed=1)

@@ -27,11 +27,13 @@ def test_the_readmes_nuts_example_and_the_doctor(capsys):
     assert main(["doctor"]) == 0 and "cmdstan: works" in capsys.readouterr().out
 
 
+@pytest.mark.long
 def test_a_model():
     fit = ts.fit_probit([1, 0], weights=[300, 700], seed=1)
     assert fit.engine == "cmdstan" and fit.draws.mean() == pytest.approx(-0.524, abs=0.01)
 
 
+@pytest.mark.long
 def test_compile_model(tmp_path):
     (tmp_path / "example.stan").write_text(re.search(r"```stan\n(.*?)```", README, re.S)[1])
     data = {"K": 1, "mu": [0], "L": [[1]], "lb": [0], "ub": [np.inf]}

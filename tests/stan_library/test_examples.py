@@ -7,7 +7,7 @@ from scipy import special, stats
 import tmvn_stan as ts
 from tests.reference import ROOT
 
-pytestmark = pytest.mark.cmdstan
+pytestmark = [pytest.mark.cmdstan, pytest.mark.long]
 OMEGA = np.array([[1, 0.6], [0.6, 1]])
 
 

@@ -7,7 +7,7 @@ from benchmarks.problems import random_correlation
 from tests.kernels import brute_force, line
 from tests.reference import CASES, ROOT, Z, arguments, assert_matches_case
 
-pytestmark = pytest.mark.cmdstan
+pytestmark = [pytest.mark.cmdstan, pytest.mark.long]
 BOXES = [name for name, case in CASES.items() if "D" not in case["problem"] and name != "rank_one"]
 
 
