@@ -16,16 +16,17 @@ data {
   real<lower=0> typical_s;  // of the Student-t's mixing variable; it sets the speed alone
 }
 transformed data {
-  matrix[K + 1, 2 * K + 2] frame = tmvn_impl_polytope_frame(mu, L / typical_s, D, lb, ub);
+  array[size(tmvn_impl_walls(lb, ub))] int walls = tmvn_impl_walls(lb, ub);
+  matrix[K + 1, 2 * K + 2] frame = tmvn_impl_polytope_frame(mu, L / typical_s, D, lb, ub, walls);
 }
 parameters {
   vector[K] z;
 }
 model {
-  vector[K + 1] out = tmvn_impl_polytope_transform(z, nu, mu, L, D, lb, ub, frame);
+  vector[K + 1] out = tmvn_impl_weighed(tmvn_impl_squeeze(z, D, lb, ub, walls, frame), nu, mu, L);
   z ~ std_normal();
   target += out[K + 1];
 }
 generated quantities {
-  vector[K] y = head(tmvn_impl_squeeze(z, D, lb, ub, frame), K);
+  vector[K] y = head(tmvn_impl_squeeze(z, D, lb, ub, walls, frame), K);
 }
