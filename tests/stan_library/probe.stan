@@ -54,4 +54,6 @@ model {
     matrix[rows(mu) + 1, 2 * rows(mu) + 2] frame = tmvn_polytope_frame(mu + nu, 2 * L, D, lb, ub);
     target += tmvn_polytope_transform(z, mu, L, D, lb, ub, frame)[element];
   }
+  if (call == 15) target += tmvt_log_probability(nu, mu, L, lb, ub, points);
+  if (call == 16) target += tmvt_lpdf(z | nu, mu, L, lb, ub, points);
 }
