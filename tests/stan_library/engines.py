@@ -24,7 +24,7 @@ CALLS = [
     "tmvn_transform", "tmvt_transform", "tmvn_linear_transform", "tmvt_linear_transform", "make_stuff",
     "tmvn_log_probability", "tmvn_lpdf", "tmvn_array_lpdf", "tmvn_prior_transform", "tmvn_censored_transform",
     "tmvn_censored_log_weight", "tmvn_censored_log_lik", "tmvn_latent_size", "tmvn_polytope_transform",
-    "tmvt_log_probability", "tmvt_lpdf",
+    "tmvt_log_probability", "tmvt_lpdf", "tmvn_order",
 ]  # fmt: skip
 ARGUMENTS = ["z", "mu", "L", "lb", "ub", "D", "nu"]
 

@@ -56,4 +56,5 @@ model {
   }
   if (call == 15) target += tmvt_log_probability(nu, mu, L, lb, ub, points);
   if (call == 16) target += tmvt_lpdf(z | nu, mu, L, lb, ub, points);
+  if (call == 17) target += tmvn_order(mu, L, lb, ub)[element];
 }

@@ -4,7 +4,7 @@ from numpy import inf
 from scipy import stats
 
 import tmvn_stan as ts
-from tests.kernels import brute_force, random_problem
+from tests.kernels import brute_force, line, random_problem
 from tests.reference import CASES, arguments
 from tests.stan_library import exact
 from tests.stan_library.engines import Rejected
@@ -114,6 +114,24 @@ def test_smooth_kernels_match_brute_force(stan):
         y = stan.values("tmvn_transform", len(zero), z=np.cos(np.arange(len(zero))), **box)
         assert ((box["lb"] <= y) & (y <= box["ub"])).all()
     assert checked >= 6
+
+
+@pytest.mark.parametrize(("count", "length", "jitter"), [(60, 0.1, 1e-10), (40, 0.3, 1e-8), (30, 0.2, 1e-6)])
+def test_a_good_order_mends_sorted_smooth_kernels(stan, count, length, jitter):
+    Sigma = line(count, length) + jitter * np.eye(count)
+    box = {"mu": np.zeros(count), "lb": np.zeros(count), "ub": np.full(count, inf)}
+    order = stan.values("tmvn_order", count, L=np.linalg.cholesky(Sigma), **box).astype(int) - 1
+    assert sorted(order) == list(range(count))
+    expected, error, _ = brute_force(box["mu"], Sigma, lower=0, count=400_000)
+    ordered = np.linalg.cholesky(Sigma[np.ix_(order, order)])
+    value = stan("tmvn_log_probability", points=2048, L=ordered, **box)[0]
+    assert value == pytest.approx(expected, abs=0.01 + 4 * error)
+
+
+def test_the_order_starts_with_the_least_likely_bound(stan):
+    assert stan.values("tmvn_order", 3, **BOX | {"lb": [-inf, -inf, 1.9]}).tolist() == [3, 2, 1]
+    with pytest.raises(Rejected, match=r"lb\[3\] is 3"):
+        stan("tmvn_order", **BOX | {"lb": [0, 0, 3]})
 
 
 def test_densities_are_normalised(stan):
