@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 import tmvn_stan as ts
+from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._base.types import Array
 from tmvn_stan._stan.cmdstan import run_on_cmdstan
 from tmvn_stan._stan.compiler import cached_executable
 from tmvn_stan._stan.job import Job
-from tmvn_stan._stan.sources import program_path
 
 from .measure import HERE, least_ess, print_header, print_row, timed
 from .workloads import probit, six_cities
@@ -42,8 +42,7 @@ def _usual(y: Array, X: Array, priors: dict[str, Any]) -> Array:
 
 
 def main() -> None:
-    for program in (HERE / "usual_probit.stan", program_path("regression")):  # the one-time compile
-        cached_executable(program)
+    cached_executable(HERE / "usual_probit.stan")
     ts.log_probability_rows([[0, 0, 0]], 1, lower=0)
     print_header(
         "data",
@@ -56,6 +55,8 @@ def main() -> None:
         "largest gap in means, sds",
     )
     for name, (y, X) in (("Six Cities", six_cities()), ("balanced", probit())):
+        with collecting_warnings():  # the one-time compile
+            ts.fit_probit(y, X, method="nuts", chains=1, draws=10, warmup=10, points=32)
         fit, seconds = timed(lambda: ts.fit_probit(y, X, method="nuts", **SETTINGS))  # noqa: B023
         usual, usual_seconds = timed(lambda: _usual(y, X, fit.info["priors"]))  # noqa: B023
         ess, usual_ess = least_ess(fit.draws), least_ess(usual)

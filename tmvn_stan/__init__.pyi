@@ -12,6 +12,7 @@ from ._models.choice import fit_choice as fit_choice
 from ._models.constrained import fit_constrained_regression as fit_constrained_regression
 from ._models.loading import load as load
 from ._models.probit import fit_probit as fit_probit
+from ._models.program import stan_program as stan_program
 from ._models.regression import fit_regression as fit_regression
 from ._models.truncated import fit_truncated as fit_truncated
 from ._problem.constraints import largest as largest

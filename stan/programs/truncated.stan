@@ -1,10 +1,40 @@
 // Multivariate normal regression whose rows were seen only because they fell in a box.
 functions {
 #include tmvn.stanfunctions
-#include programs/regression.stanfunctions
+
+  /**
+   * The N by K locations. With one design matrix, `beta` has a column for each outcome.
+   * With one for each outcome, they share its single column.
+   */
+  matrix locations(array[] matrix X, matrix beta) {
+    matrix[rows(X[1]), size(X)] mu;
+    if (size(X) == 1) return X[1] * beta;
+    for (k in 1:size(X)) mu[:, k] = X[k] * beta[:, 1];
+    return mu;
+  }
+
+  /** The coefficients, from parameters that are close to independent, with one scale. */
+  matrix coefficients(matrix theta, matrix guess, array[] matrix root) {
+    matrix[rows(theta), cols(theta)] beta;
+    for (k in 1:cols(theta)) beta[:, k] = guess[:, k] + root[k] * theta[:, k];
+    return beta;
+  }
 }
 data {
-#include programs/regression_data.stan
+  int<lower=1> N;  // rows of X
+  int<lower=1> K;  // outcomes
+  int<lower=1> P;  // covariates
+  int<lower=0, upper=1> shared;  // whether the outcomes share their coefficients
+  array[shared ? K : 1] matrix[N, P] X;
+  int<lower=1> M;  // points for each integral
+  matrix[P, shared ? 1 : K] beta_loc;
+  matrix<lower=0>[P, shared ? 1 : K] beta_scale;
+  vector<lower=0>[K] sigma_scale;
+  real<lower=0> lkj_eta;
+  // beta = beta_guess + beta_root * theta, column by column. These set the speed, not the posterior.
+  matrix[P, shared ? 1 : K] beta_guess;
+  array[shared ? 1 : K] matrix[P, P] beta_root;
+  vector<lower=0>[K] sigma_guess;
   // Observations with the same covariates and box form a group, which has one normaliser.
   matrix[N, K] lb;
   matrix[N, K] ub;

@@ -8,9 +8,7 @@ from tests.reference import ROOT
 from tests.stan_library.engines import run, stan_239
 from tmvn_stan._stan.installation import find_cmdstan
 
-PROGRAMS = [
-    p for p in [*ROOT.glob("stan/programs/*.stan"), *ROOT.glob("examples/*.stan")] if "_data" not in p.name
-]
+PROGRAMS = [*ROOT.glob("stan/programs/*.stan"), *ROOT.glob("examples/*.stan")]
 FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^((?:array\[\] )?\w+ (\w+)\(([^)]*)\)) \{", re.M | re.S)
 FUNCTIONS = list(FUNCTION.finditer(ts.stan_source(jacobian=True)))
 

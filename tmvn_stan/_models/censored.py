@@ -11,7 +11,7 @@ from .._results.fit import Fit
 from .._tables.array_cells import read_bounds
 from .._tables.array_reader import read_arrays
 from .defaults import regression_task
-from .fitting import Notes, fit_model, regression_sampler
+from .fitting import Notes, fit_model, latent_sampler
 from .settings import read_settings
 
 
@@ -58,6 +58,6 @@ def fit_censored(
     settings = read_settings(method, seed, sampling)
     with recording_warnings() as messages:
         reader, data = read_arrays("censored", read_bounds(lower, upper), lower, X, weights=weights)
-    sample = regression_sampler(data, settings, form, points)
+    sample = latent_sampler(data, settings, form, points)
     notes = Notes(facts={"missing cells": int(data.cells.is_missing.sum())}, warnings=messages)
     return fit_model(regression_task("censored", reader, data, priors), sample, settings, notes)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from functools import partial
 from typing import Any
 
 from .._base.errors import recording_warnings
@@ -14,9 +13,9 @@ from .._tables.choice_reader import ChoiceReader, read_choices
 from .._tables.data import Data
 from .._tables.table_reader import Roles
 from .correlations.wishart import DEFAULT_ETA, ScaledWishart
-from .fitting import Notes, fit_model
+from .fitting import Notes, fit_model, latent_sampler
 from .model import Model, Task
-from .native.sweeping import by_sweeps, repeated_rows
+from .native.sweeping import repeated_rows
 from .outcomes.alternatives import Alternatives
 from .priors import GivenPriors
 from .settings import read_settings
@@ -54,6 +53,8 @@ def fit_choice(
     alternative: Hashable,
     weights: Any = None,
     priors: Mapping[str, Any] | None = None,
+    form: str = "auto",
+    points: int | None = None,
     method: str = "gibbs",
     seed: Seed = None,
     **sampling: Any,
@@ -69,7 +70,7 @@ def fit_choice(
         A long table, with a row for each subject and each alternative on offer to them.
     priors
         ``beta_scale``, a scalar or one for each term; and ``lkj_eta``, by default 2.
-    weights, **sampling
+    weights, form, points, method, **sampling
         As for `fit_regression`.
 
     Returns
@@ -78,10 +79,9 @@ def fit_choice(
         With ``beta``, and the ``sigma`` and ``Omega`` of the utilities less that of the first alternative.
         The model and its priors do not depend on the order of the alternatives.
     """
-    settings = read_settings(as_choice("For fit_choice, method", method, ("gibbs",)), seed, sampling)
+    settings = read_settings(as_choice("method", method, ("gibbs", "nuts")), seed, sampling)
     with recording_warnings() as messages:
         reader, rows = read_choices(formula, data, Roles(subject, alternative, weights))
     notes = Notes(info={"alternatives": list(reader.alternatives)}, warnings=messages)
-    return fit_model(
-        choice_task(reader, rows, priors), partial(by_sweeps, plan=settings.plan), settings, notes
-    )
+    task = choice_task(reader, rows, priors)
+    return fit_model(task, latent_sampler(rows, settings, form, points), settings, notes)

@@ -9,19 +9,18 @@ from functools import partial
 from typing import Any
 
 from .._base.errors import recording_warnings, warn
-from .._base.inputs import as_choice
 from .._results.fit import Fit, Record
 from .._results.mixing import assess, varying
 from .._tables.data import Data
 from .drawn import Drawn
-from .integration_error import check_points
 from .model import Model, Task
 from .native.sweeping import by_sweeps
 from .prior_checks import warn_of_moves
 from .results.each_draw import Pace
 from .results.source import ModelSource
 from .settings import Settings
-from .stan.regression import by_nuts
+from .stan.forms import check_form
+from .stan.nuts import by_nuts
 from .terms.coefficients import check_native_size
 
 Sample = Callable[[Task], Drawn]
@@ -36,17 +35,17 @@ class Notes:
     warnings: list[str] = field(default_factory=list)  # those given before sampling
 
 
-def regression_sampler(data: Data, settings: Settings, form: str, points: int | None) -> Sample:
+def latent_sampler(data: Data, settings: Settings, form: str, points: int | None) -> Sample:
     """Checks that the method can take these rows and options."""
-    as_choice("form", form, ("auto", "latent", "integrated"))
-    check_points(points)
+    check_form(form, points)
     if settings.method == "nuts":
         return partial(by_nuts, settings=settings, form=form, points=points)
     if (data.weights % 1).any():
         raise settings.needs_nuts("weights that are not whole numbers")
     if not settings.is_default and (form == "integrated" or points is not None):
         raise settings.needs_nuts("points" if points is not None else "form='integrated'")
-    check_native_size(data)
+    if "X" in data.covariates:
+        check_native_size(data)
     return partial(by_sweeps, plan=settings.plan, mend="Use method='nuts'.")
 
 

@@ -37,8 +37,7 @@ class Integrals(NamedTuple):
 
     @property
     def are_exact(self) -> bool:
-        cells = self.data.cells
-        return bool(((cells.lower < cells.upper) & ~cells.is_missing).sum(axis=1).max() <= 2)
+        return bool(self.model.outcomes.bounded_counts(self.data).max() <= 2)
 
 
 def check_points(points: int | None) -> None:

@@ -1,4 +1,4 @@
-"""What a model is made of. Each part owns its parameters, their prior, and its share of the native sweep."""
+"""What a model is made of. Each part owns its parameters, their prior, and its share of each sampler."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.types import Array
+from .._base.types import Array, Indices
 from .._integrate.boxes import Boxes
 from .._tables.data import Data
 from .parameters import Draw, Draws, Parameter
+from .stan_draft import Draft, Wishes
 from .sweep_plan import Guess, SweepPlan
 
 
@@ -40,6 +41,9 @@ class Part:
         """The sweep's draws, with those of its own parameters as users see them."""
         return native
 
+    def write(self, draft: Draft, data: Data, guess: Guess) -> None:
+        """Add its lines of Stan, and their data."""
+
 
 class Term(Part):
     def means(self, data: Data, draw: Draw) -> Array:
@@ -66,6 +70,22 @@ class Outcomes(Part):
     names: Sequence[Hashable]
 
     def start_sweep(self, data: Data, guess: Guess) -> SweepPlan:
+        raise NotImplementedError
+
+    def start_draft(self, data: Data, wishes: Wishes) -> Draft:
+        raise NotImplementedError
+
+    def write_likelihood(self, draft: Draft, data: Data) -> None:
+        """After every part has written its own lines."""
+        raise NotImplementedError
+
+    @property
+    def latent_size(self) -> int:
+        """How many latent normals a row has."""
+        return len(self.names)
+
+    def bounded_counts(self, data: Data) -> Indices:
+        """The dimension of each row's integral."""
         raise NotImplementedError
 
     def is_telling(self, data: Data) -> np.ndarray:

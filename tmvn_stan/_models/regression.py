@@ -10,10 +10,19 @@ import numpy as np
 from .._base.errors import recording_warnings
 from .._base.types import Seed
 from .._results.fit import Fit
-from .._tables.table_reader import Roles, read_table
+from .._tables.data import Data
+from .._tables.table_reader import Roles, TableReader, read_table
 from .defaults import regression_task
-from .fitting import Notes, fit_model, regression_sampler
+from .fitting import Notes, fit_model, latent_sampler
 from .settings import read_settings
+
+
+def read_regression(
+    formula: str, data: Any, roles: Roles, kinds: Any, priors: Mapping[str, Any] | None
+) -> tuple[TableReader, Data]:
+    # Priors for each term would no longer fit if one were added.
+    by_term = any(np.ndim((priors or {}).get(key, 0)) for key in ("beta_loc", "beta_scale"))
+    return read_table(formula, data, roles, kinds, may_add_intercept=not by_term)
 
 
 def fit_regression(
@@ -57,12 +66,9 @@ def fit_regression(
         ordinal, ``cutpoints``, of which each outcome's first is 0. Printing it shows what was chosen.
     """
     settings = read_settings(method, seed, sampling)
-    # Priors for each term would no longer fit if one were added.
-    by_term = any(np.ndim((priors or {}).get(key, 0)) for key in ("beta_loc", "beta_scale"))
     with recording_warnings() as messages:
-        roles = Roles(subject, occasion, weights)
-        reader, rows = read_table(formula, data, roles, kinds, may_add_intercept=not by_term)
-    sample = regression_sampler(rows, settings, form, points)
+        reader, rows = read_regression(formula, data, Roles(subject, occasion, weights), kinds, priors)
+    sample = latent_sampler(rows, settings, form, points)
     info = {
         "kinds": {each.name: each.kind for each in reader.outcomes},
         "levels": {each.name: list(each.levels) for each in reader.outcomes if each.levels},

@@ -16,6 +16,7 @@ from .._running.plan import Plan, make_plan
 from .._stan.engine import has_cmdstan, make_job, run_job, warn_of_faults
 from .._stan.installation import INSTALL_ADVICE
 from .._stan.job import Table
+from .._stan.sources import Code
 
 _PLAN_OPTIONS = ("draws", "chains", "warmup", "thin", "cores", "progress", "executor")
 _NUTS_OPTIONS = {"adapt_delta": 0.8, "max_treedepth": 10}
@@ -48,7 +49,7 @@ class Settings:
         )
 
     def run_nuts(
-        self, program: str, data: dict[str, Any], variables: tuple[str, ...], *, dense: bool
+        self, program: str | Code, data: dict[str, Any], variables: tuple[str, ...], *, dense: bool
     ) -> Table:
         tuning: dict[str, Any] = {
             "metric": "dense_e" if dense else "diag_e",

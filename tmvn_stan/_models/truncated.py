@@ -25,7 +25,7 @@ from .native.truncated_chain import TruncatedPosterior, sample_truncated
 from .parameters import one_draw
 from .rough_fit import Imputed
 from .settings import Settings, read_settings
-from .stan.programs import run_program, shared_data
+from .stan.truncated import truncated_by_nuts, truncated_data
 
 _WIDER, _ROUGH_POINTS = 4, 32
 _FEW_GROUPS = 8  # so few normalisers can afford more points
@@ -48,13 +48,7 @@ def _sample(task: Task, settings: Settings, points: int | None) -> Drawn:
         attempt = partial(sample_truncated, task, settings.plan)
         default = 1024 if len(groups) <= _FEW_GROUPS else 32
     else:
-        data = shared_data(task._replace(data=groups), len(task.data)) | {
-            "lb": groups.cells.lower,
-            "ub": groups.cells.upper,
-            "group_size": np.bincount(group),
-            "y": task.data.cells.lower[np.argsort(group, kind="stable")],
-        }
-        attempt = partial(run_program, "truncated", task, data, settings)
+        attempt = partial(truncated_by_nuts, task, truncated_data(task, groups, group), settings)
         default = 128 if len(groups) <= _FEW_GROUPS else 32
     return with_enough_points(attempt, Integrals(task.model, groups), points, default, settings.plan)
 

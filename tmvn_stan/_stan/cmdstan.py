@@ -11,7 +11,7 @@ import numpy as np
 from .compiler import cached_executable
 from .installation import quiet
 from .job import Job, Table
-from .sources import program_path
+from .sources import program_file
 
 
 def read_columns(files: list[str], variables: tuple[str, ...]) -> Table:
@@ -41,7 +41,8 @@ def failed_console(folder: Path) -> str:
 def run_on_cmdstan(job: Job) -> Table:
     import cmdstanpy
 
-    executable = cached_executable(program_path(job.program))
+    with program_file(job.program) as path:
+        executable = cached_executable(path)
     with tempfile.TemporaryDirectory() as folder, quiet():
         try:
             # Given the source too, CmdStanPy would spend a second on parsing it.

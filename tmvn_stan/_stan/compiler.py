@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 from .fast import header_for, header_texts
 from .installation import find_cmdstan, quiet
 from .snapshot import Snapshot, digest
-from .sources import include_path
+from .sources import Code, include_path, program_file
 from .toolchain import fingerprint
 
 if TYPE_CHECKING:
@@ -197,8 +197,8 @@ def compile_model(
     Parameters
     ----------
     stan_file
-        The program. Includes are sought in its folder, in ``stanc_options["include-paths"]``,
-        and then in the library's.
+        The program's file, or its code. Includes are sought in its folder, in
+        ``stanc_options["include-paths"]``, and then in the library's.
     stanc_options, cpp_options
         As for ``cmdstanpy.CmdStanModel``.
     user_header
@@ -209,7 +209,9 @@ def compile_model(
     """
     from cmdstanpy import CmdStanModel
 
-    recipe = _recipe(stan_file, stanc_options, cpp_options, user_header, fast)
+    is_code = isinstance(stan_file, str) and "{" in stan_file and not os.path.isfile(stan_file)
+    with program_file(Code(str(stan_file)) if is_code else Path(stan_file)) as path:
+        recipe = _recipe(path, stanc_options, cpp_options, user_header, fast)
     executable = _executable(recipe)
     if message := executable.with_name(_WARNINGS).read_text(encoding="utf-8"):
         warnings.warn(f"stanc: {message}", stacklevel=2)

@@ -13,7 +13,7 @@ from pathlib import Path
 from .._running.progress import monitored
 from .installation import INSTALL_ADVICE
 from .job import Job, Table
-from .sources import inlined_source, program_path
+from .sources import inlined_source, program_file
 
 _REFRESH = 20
 
@@ -28,7 +28,8 @@ def run_embedded(job: Job) -> Table:
             "The embedded engine is not installed. "
             f"Run `pip install 'stanli==0.24.*'`. Where that has no wheel, use CmdStan. {INSTALL_ADVICE}"
         )
-    model = {"stan_code": inlined_source(program_path(job.program)), "data": job.data}
+    with program_file(job.program) as path:
+        model = {"stan_code": inlined_source(path), "data": job.data}
     settings = {
         "chains": job.chains,
         "parallel_chains": min(job.cores, job.chains),

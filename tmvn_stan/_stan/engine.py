@@ -14,6 +14,7 @@ from .cmdstan import run_on_cmdstan
 from .embedded import run_embedded
 from .installation import find_cmdstan
 from .job import Job, Table
+from .sources import Code
 
 ENGINES = {"cmdstan": run_on_cmdstan, "embedded": run_embedded}
 
@@ -31,7 +32,7 @@ def has_cmdstan() -> bool:
 
 
 def make_job(
-    program: str,
+    program: str | Code,
     data: dict[str, Any],
     variables: tuple[str, ...],
     plan: Plan,

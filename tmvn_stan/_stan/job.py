@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.types import Array
+from .sources import Code
 
 _STATISTICS = {
     "lp__": ("lp", float),
@@ -24,7 +25,7 @@ _STATISTICS = {
 
 @dataclass(frozen=True)
 class Job:
-    program: str | Path  # the package's own go by name, since a worker keeps them elsewhere
+    program: str | Path | Code  # the package's own go by name, since a worker keeps them elsewhere
     data: dict[str, Any]
     variables: tuple[str, ...]
     chains: int
@@ -47,7 +48,8 @@ class Job:
         return self.warmup > 0 and self.step_size is None
 
     def failure(self, detail: str) -> RuntimeError:
-        return RuntimeError(f"Stan could not sample {Path(self.program).stem}.stan. {self.advice}\n{detail}")
+        name = "the model" if isinstance(self.program, Code) else f"{Path(self.program).stem}.stan"
+        return RuntimeError(f"Stan could not sample {name}. {self.advice}\n{detail}")
 
 
 class Table(NamedTuple):

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 _MAX_INCLUDE_DEPTH = 50
@@ -20,9 +23,28 @@ def include_path() -> Path:
     return package / "stan" if (package / "stan").is_dir() else package.parent / "stan"
 
 
+@dataclass(frozen=True)
+class Code:
+    """A program that has no file."""
+
+    text: str
+
+
 def program_path(name: str | Path) -> Path:
     """One of the package's programs, by name; a path stands for itself."""
     return name if isinstance(name, Path) else include_path() / "programs" / f"{name}.stan"
+
+
+@contextmanager
+def program_file(program: str | Path | Code) -> Iterator[Path]:
+    """As `program_path`. Code has a file for as long as the context lasts."""
+    if not isinstance(program, Code):
+        yield program_path(program)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.stan")
+        path.write_text(program.text, encoding="utf-8")
+        yield path
 
 
 def read_source(path: Path) -> str:

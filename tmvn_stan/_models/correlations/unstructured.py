@@ -15,6 +15,7 @@ from ..._samplers import costs
 from ..._tables.data import Data
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Correlation
+from ..stan_draft import Draft
 from ..sweep_plan import Guess, SweepPlan
 
 # Past these, 95% intervals cover under about 90%; see docs/findings.md.
@@ -43,6 +44,14 @@ def _lkj_effects(sigma: Array, Omega: Array) -> tuple[float, float]:
     typical = (correlations / correlations.std(axis=0).clip(1e-12)) @ mean[above] / np.abs(mean[above]).sum()
     shrinking, pull = -np.cov([log_factor, log_variance, typical])[0, 1:]
     return shrinking, pull
+
+
+def write_lkj(draft: Draft, eta: float) -> None:
+    draft.prior_data.add("real<lower=0>", "lkj_eta", eta)
+    draft.parameters.add("cholesky_factor_corr[K] L_Omega;")
+    draft.priors.add("L_Omega ~ lkj_corr_cholesky(lkj_eta);")
+    draft.locals.add("matrix[K, K] L = diag_pre_multiply(sigma, L_Omega);")
+    draft.generated.add("matrix[K, K] Omega = multiply_lower_tri_self_transpose(L_Omega);")
 
 
 @stored_as("unstructured")
@@ -88,6 +97,13 @@ class Unstructured(Correlation):
         sweep.eta = self.eta
         sweep.Omega = np.eye(sweep.outcomes)
         sweep.cost += costs.correlations(sweep.rows, sweep.outcomes)
+
+    def write(self, draft: Draft, data: Data, guess: Guess) -> None:
+        if len(self.outcomes) > 1:
+            write_lkj(draft, self.eta)
+            return
+        draft.locals.add("matrix[K, K] L = diag_matrix(sigma);")
+        draft.generated.add("matrix[K, K] Omega = identity_matrix(K);")
 
     def matrix(self, draw: Draw) -> Array:
         return draw["Omega"]

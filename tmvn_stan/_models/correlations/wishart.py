@@ -15,7 +15,9 @@ from ..._samplers import costs
 from ..._tables.data import Data
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Correlation
+from ..stan_draft import Draft
 from ..sweep_plan import Guess, SweepPlan
+from .unstructured import write_lkj
 
 DEFAULT_ETA = 2.0
 
@@ -62,6 +64,20 @@ class ScaledWishart(Correlation):
         total = np.einsum("...i,...ij,...j->...", sigma, native["Omega"], sigma)
         scale = np.sqrt((np.square(sigma).sum(axis=-1) - total / (count + 1)) / count)[..., None]
         return native | {"beta": native["beta"] / scale, "sigma": sigma / scale}
+
+    def write(self, draft: Draft, data: Data, guess: Guess) -> None:
+        """docs/mathematics.md derives the prior."""
+        write_lkj(draft, self.eta)
+        draft.parameters.add("simplex[K] shares; // of the K variances")
+        draft.transformed.add("""
+            // Two utilities' difference has a variance of 2, on average over all pairs.
+            real spread = (1 - dot_self(sqrt(shares)' * L_Omega) / (K + 1)) / K;
+            vector[K] sigma = sqrt(shares / spread);
+        """)
+        draft.priors.add("""
+            // With that, a Wishart that treats all alternatives alike, over its scale.
+            target += (K - 1 + 2 * lkj_eta) * sum(log(sigma)) - sum(log(shares));
+        """)
 
     def matrix(self, draw: Draw) -> Array:
         return draw["Omega"]

@@ -20,7 +20,12 @@ from ..._samplers import costs
 from ..._tables.cells import Scales, binary_cells
 from ..._tables.data import Data
 from ..parts import Latent, Outcomes
+from ..stan_draft import Draft, Wishes, block
 from ..sweep_plan import Guess, SweepPlan
+
+_HEADING = """\
+A multinomial probit. The latent normals are the utilities less the first.
+A choice says that its lead over each rival on offer is positive."""
 
 
 def _offered(data: Data) -> np.ndarray:
@@ -32,6 +37,16 @@ def _chosen(data: Data) -> Indices:
     """-1 where it is not known."""
     is_chosen = data.cells.lower == 0
     return np.where(is_chosen.any(axis=1), is_chosen.argmax(axis=1), -1)
+
+
+def _for_each_choice(*statements: str) -> str:
+    body = [
+        "array[last[g] - first[g] + 1] int at = by_choice[first[g] : last[g]];",
+        "matrix[size(at), K] lead = mu[at] * leads[g]';",
+        "matrix[K, K] root = cholesky_decompose(tcrossprod(leads[g] * L));",
+        *statements,
+    ]
+    return "\n".join(block("for (g in 1 : G)", body))
 
 
 @stored_as("alternatives")
@@ -56,22 +71,81 @@ class Alternatives(Outcomes):
     def recorded(self, data: Data) -> Array:
         return data.cells.recorded(Scales.alike(len(self.names), binary=True))
 
+    @property
+    def latent_size(self) -> int:
+        return len(self.names) - 1
+
+    def _leads(self) -> tuple[Indices, Array]:
+        """Each alternative's rivals, and the matrix from the latent normals to its leads over them."""
+        count = len(self.names)
+        rivals = np.nonzero(~np.eye(count, dtype=bool))[1].reshape(count, -1)
+        return rivals, (np.eye(count)[:, None] - np.eye(count)[rivals])[..., 1:]
+
+    def _least_leads(self, data: Data) -> Array:
+        """0 over a rival on offer; no bound over any other, or where the choice is not known."""
+        chosen = _chosen(data)
+        is_offered = np.take_along_axis(_offered(data), self._leads()[0][chosen.clip(0)], 1)
+        return np.where(is_offered & (chosen >= 0)[:, None], 0.0, -np.inf)
+
+    def bounded_counts(self, data: Data) -> Indices:
+        return np.isfinite(self._least_leads(data)).sum(axis=1)
+
     def boxes(self, data: Data, latent: Latent) -> Boxes:
         """The chosen alternative's lead over each rival on offer is positive."""
-        count = len(self.names)
-        is_known = _chosen(data) >= 0
         chosen = _chosen(data).clip(0)
-        rivals = np.nonzero(~np.eye(count, dtype=bool))[1].reshape(count, -1)
-        leads = (np.eye(count)[:, None] - np.eye(count)[rivals])[..., 1:]
+        rivals, leads = self._leads()
         utilities = np.column_stack([np.zeros(len(data)), latent.means])
         own = np.take_along_axis(utilities, chosen[:, None], 1)
-        is_counted = np.take_along_axis(_offered(data), rivals[chosen], 1) & is_known[:, None]
         return Boxes(
             cov=(leads @ latent.covariance @ leads.swapaxes(1, 2))[chosen],
             mean=own - np.take_along_axis(utilities, rivals[chosen], 1),
-            lower=np.where(is_counted, 0.0, -np.inf),
-            upper=np.full(is_counted.shape, np.inf),
+            lower=self._least_leads(data),
+            upper=np.full(latent.means.shape, np.inf),
         )
+
+    def start_draft(self, data: Data, wishes: Wishes) -> Draft:
+        draft = Draft(wishes, _HEADING, prediction_size="K + 1")
+        chosen = _chosen(data).clip(0)
+        taken, counts = np.unique(chosen, return_counts=True)
+        by_choice = np.argsort(chosen, kind="stable")
+        draft.data.add("int<lower=1>", "N", len(data), "subjects")
+        draft.data.add("int<lower=1>", "K", self.latent_size, "alternatives after the first")
+        draft.data.add("int<lower=1>", "G", len(taken), "groups of subjects who chose alike")
+        draft.data.add("array[N] int<lower=1, upper=N>", "by_choice", by_choice + 1, "group after group")
+        draft.data.add(
+            "array[G] int<lower=1, upper=N>", "first", counts.cumsum() - counts + 1, "in by_choice"
+        )
+        draft.data.add("array[G] int<lower=1, upper=N>", "last", counts.cumsum())
+        draft.data.add("array[G] matrix[K, K]", "leads", self._leads()[1][taken], "from the latent normals")
+        draft.data.add(
+            "matrix[N, K]", "lb", self._least_leads(data), "of the leads; infinite if not on offer"
+        )
+        draft.transformed_data.add("matrix[N, K] ub = rep_matrix(positive_infinity(), N, K);")
+        return draft
+
+    def write_likelihood(self, draft: Draft, data: Data) -> None:
+        draft.row_log_lik.add("vector[N] by_row;")
+        draft.row_log_lik.add(
+            _for_each_choice("by_row[at] = tmvn_censored_log_lik(lead, root, lb[at], ub[at], points);")
+        )
+        if draft.wishes.is_latent:
+            draft.parameters.add("matrix[N, K - 1] z;")
+            draft.latent_weights.add("to_vector(z) ~ std_normal();")
+            draft.latent_weights.add(
+                _for_each_choice(
+                    "vector[size(at) * (K - 1)] base = to_vector(z[at]);",
+                    "target += tmvn_censored_log_weight(base, lead, root, lb[at], ub[at]);",
+                )
+            )
+        if draft.wishes.predictive:
+            draft.data.add(
+                "matrix[N, K + 1]", "handicap", np.where(_offered(data), 0, -np.inf), "0 if on offer"
+            )
+            draft.prediction.add("""
+                vector[K] latent = multi_normal_cholesky_rng(mu[n], L);
+                int best = sort_indices_desc(append_col(0, latent') + handicap[n])[1];
+                row_vector[K + 1] y = one_hot_row_vector(K + 1, best);
+            """)
 
     def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
         """1 for the alternative chosen, and 0 for the others."""

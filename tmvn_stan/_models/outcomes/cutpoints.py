@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from ..._base.storable import stored_as
 from ..._base.types import Array
@@ -16,6 +17,7 @@ from ..._tables.data import Data
 from ..parameters import Draws, Parameter
 from ..parts import Part
 from ..priors import Normal, span
+from ..stan_draft import Draft
 from ..sweep_plan import Guess, SweepPlan
 
 
@@ -58,3 +60,44 @@ class Cutpoints(Part):
     def reported(self, native: Draws) -> Draws:
         is_real = [each for size in self.scales.sets.values() for each in (False, *[True] * size, False)]
         return native | {"cutpoints": native["cutpoints"][..., is_real]}
+
+    def write(self, draft: Draft, data: Data, guess: Guess) -> None:
+        assert data.cells.level is not None
+        sums = linalg.block_diag(*(np.tri(size, size - 1, -1) for size in self.scales.sets.values()))
+        below, above = (each.ravel("F").clip(0) + 1 for each in self.scales.neighbours(data.cells.level))
+        draft.data.add("int<lower=1>", "C", len(sums), "cutpoints, in sets that each start with a 0")
+        draft.data.add("int<lower=1>", "G", sums.shape[1], "gaps between them")
+        draft.data.add("matrix[C, G]", "gap_sums", sums, "1 where a gap lies below a cutpoint of its set")
+        draft.data.add("array[N * K] int", "below", below, "the cutpoint to add to lb, column after column")
+        draft.data.add("array[N * K] int", "above", above, "and to ub; the first, a 0, if there is none")
+        draft.prior_data.add("real<lower=0>", "cutpoint_scale", self.gap_prior.scale)
+        gap_guess = np.diff(guess.cutpoints)[self.scales.is_free_cutpoint[1:]]
+        draft.guesses.add("vector<lower=0>[G]", "gap_guess", gap_guess)
+        draft.parameters.add("vector<lower=0>[G] gap_ratio;")
+        draft.transformed.add("vector[G] gaps = gap_guess .* gap_ratio;")
+        draft.transformed.add("vector[C] cutpoints = gap_sums * gaps;")
+        draft.priors.add("gaps ~ normal(0, cutpoint_scale);")
+        draft.locals.add("matrix[N, K] low = lb + to_matrix(cutpoints[below], N, K);")
+        draft.locals.add("matrix[N, K] high = ub + to_matrix(cutpoints[above], N, K);")
+        draft.bounds = "low, high"
+        if draft.wishes.predictive:
+            self._write_prediction(draft)
+
+    def _write_prediction(self, draft: Draft) -> None:
+        ordinal = np.flatnonzero(self.scales.first_cutpoint >= 0)
+        first = self.scales.first_cutpoint[ordinal]
+        draft.data.add("int<lower=1>", "Q", len(ordinal), "ordinal latent normals")
+        draft.data.add("array[Q] int<lower=1, upper=K>", "ordinal", ordinal + 1)
+        draft.data.add("array[Q] int<lower=1, upper=C>", "first_cutpoint", first + 1)
+        draft.data.add(
+            "array[Q] int<lower=1, upper=C>", "last_cutpoint", first + self.scales.levels[ordinal] - 1
+        )
+        draft.prediction.add("""
+            for (q in 1 : Q) {
+              int level = 0;
+              for (c in first_cutpoint[q] : last_cutpoint[q]) {
+                level += y[ordinal[q]] > cutpoints[c];
+              }
+              y[ordinal[q]] = level;
+            }
+        """)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base.errors import warn
 from ..._base.storable import stored_as
-from ..._base.types import Array
+from ..._base.types import Array, Indices
 from ..._distributions.row_batches import draw_boxes
 from ..._integrate.boxes import Boxes
 from ..._running.plan import generator
@@ -21,11 +21,13 @@ from ..._tables.data import Data
 from ..parameters import Draws, Parameter
 from ..parts import Latent, Outcomes
 from ..priors import Normal, span
+from ..stan_draft import Draft, Wishes
 from ..sweep_plan import Guess, SweepPlan
 
 # Past these, 95% intervals cover under about 90%; see docs/findings.md.
 _MOST_CENSORED_DOUBT = 0.25  # the posterior sd of log sigma
 _MOST_TRUNCATED_PULL = 0.7  # in such sds
+_HEADING = "A regression of latent normals. Each cell says which interval one fell in."
 
 
 def _pull_under_truncation(doubts: Array, data: Data) -> Array:
@@ -94,6 +96,69 @@ class Measured(Outcomes):
             sigma=np.where(self.scales.has_sigma, guess.sigma, 1.0),
             cost=costs.latent_cells(cells.lower.size, int(two_sided.sum()), len(self.names)),
         )
+
+    def bounded_counts(self, data: Data) -> Indices:
+        return ((data.cells.lower < data.cells.upper) & ~data.cells.is_missing).sum(axis=1)
+
+    def start_draft(self, data: Data, wishes: Wishes) -> Draft:
+        draft = Draft(wishes, _HEADING)
+        lower, upper = data.cells.bounds(self.scales, np.zeros(len(self.scales.is_free_cutpoint)))
+        draft.data.add("int<lower=1>", "N", len(data), "rows")
+        draft.data.add("int<lower=1>", "K", len(self.names), "latent normals in a row")
+        draft.data.add("matrix[N, K]", "lb", lower, "equal to ub for an observed cell")
+        draft.data.add("matrix[N, K]", "ub", upper, "both are infinite for a missing one")
+        return draft
+
+    def write(self, draft: Draft, data: Data, guess: Guess) -> None:
+        has_sigma = self.scales.has_sigma
+        if not has_sigma.all():
+            draft.transformed.add("vector[K] sigma = rep_vector(1, K); // if binary or ordinal")
+        if not has_sigma.any():
+            return
+        size = "K" if has_sigma.all() else "S"
+        if has_sigma.all():
+            draft.transformed.add("vector[K] sigma = sigma_guess .* sigma_ratio;")
+            draft.priors.add("sigma ~ normal(0, sigma_scale);")
+        else:
+            draft.data.add("int<lower=1>", "S", has_sigma.sum(), "latent normals with a free sd")
+            draft.data.add("array[S] int<lower=1, upper=K>", "with_sd", np.flatnonzero(has_sigma) + 1)
+            draft.transformed.add("sigma[with_sd] = sigma_guess .* sigma_ratio;")
+            draft.priors.add("sigma[with_sd] ~ normal(0, sigma_scale);")
+        draft.prior_data.add(f"vector<lower=0>[{size}]", "sigma_scale", self.sigma_prior.scale[has_sigma])
+        draft.guesses.add(f"vector<lower=0>[{size}]", "sigma_guess", guess.sigma[has_sigma])
+        draft.parameters.add(f"vector<lower=0>[{size}] sigma_ratio;")
+
+    def write_likelihood(self, draft: Draft, data: Data) -> None:
+        draft.row_log_lik.add(f"vector[N] by_row = tmvn_censored_log_lik(mu, L, {draft.bounds}, points);")
+        if draft.wishes.is_latent:
+            is_unseen = data.cells.lower < data.cells.upper
+            draft.data.add(
+                "int<lower=0>", "Z", is_unseen[:, :-1].sum(), "unseen cells outside the last column"
+            )
+            draft.parameters.add("vector[Z] z;")
+            draft.latent_weights.add("z ~ std_normal();")
+            draft.latent_weights.add(f"target += tmvn_censored_log_weight(z, mu, L, {draft.bounds});")
+        if draft.wishes.predictive:
+            self._write_prediction(draft, data)
+
+    def _write_prediction(self, draft: Draft, data: Data) -> None:
+        draft.prediction.insert(0, "row_vector[K] y = multi_normal_cholesky_rng(mu[n], L)';")
+        binary = np.flatnonzero(self.scales.levels == 2)
+        if len(binary):
+            draft.data.add("int<lower=1>", "B", len(binary), "binary latent normals")
+            draft.data.add("array[B] int<lower=1, upper=K>", "binary", binary + 1)
+            draft.prediction.add("""
+                for (k in binary) {
+                  y[k] = y[k] > 0;
+                }
+            """)
+        if data.absent is not None and data.absent.any():
+            draft.data.add("array[N, K] int<lower=0, upper=1>", "is_absent", data.absent.astype(int))
+            draft.prediction.add("""
+                for (k in 1 : K) {
+                  y[k] = is_absent[n, k] ? not_a_number() : y[k];
+                }
+            """)
 
     def recorded(self, data: Data) -> Array:
         return data.cells.recorded(self.scales)

@@ -22,7 +22,7 @@ from .each_draw import Pace
 from .pointwise import Pointwise
 
 
-def _units(weights: Array) -> tuple[Indices, Array]:
+def observation_units(weights: Array) -> tuple[Indices, Array]:
     """The user's row for each observation that LOO leaves out, and its weight. Counts are expanded."""
     if (weights % 1 == 0).all() and weights.sum() <= MAX_MODEL_CELLS:
         rows = np.repeat(np.arange(len(weights)), weights.astype(np.intp))
@@ -66,7 +66,7 @@ class ModelSource(Source):
         return isinstance(self.model.outcomes, Measured) and self.model.outcomes.sigma_axes == 0
 
     def _by_unit(self, values: np.ndarray) -> Variable:
-        rows, _ = _units(self.data.weights)
+        rows, _ = observation_units(self.data.weights)
         is_as_given = self.data.index and np.array_equal(rows, np.arange(len(self.data)))
         return Variable(
             values, {"observation": (self.data.index if is_as_given else None) or range(len(rows))}
@@ -85,7 +85,7 @@ class ModelSource(Source):
         return self.model.name == "censored" or bool(has_censored)
 
     def groups(self) -> Groups:
-        rows, _ = _units(self.data.weights)
+        rows, _ = observation_units(self.data.weights)
         observed = {"y": self._by_cell(self.model.outcomes.recorded(self.data)[rows])}
         if self._shows_bounds():
             for name, bounds in (("lower", self.data.cells.lower), ("upper", self.data.cells.upper)):
@@ -97,7 +97,7 @@ class ModelSource(Source):
         }
 
     def pointwise_groups(self) -> Groups:
-        rows, weights = _units(self.data.weights)
+        rows, weights = observation_units(self.data.weights)
         chains, length = draws_shape(self.draws)
         if chains * length * len(rows) * len(self.model.outcomes.names) > MAX_POINTWISE_VALUES:
             warn(

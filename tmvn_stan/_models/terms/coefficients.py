@@ -16,6 +16,7 @@ from ..._tables.data import Data
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Term
 from ..priors import Normal, span
+from ..stan_draft import Draft
 from ..sweep_plan import Block, Guess, SweepPlan
 
 _MOST_JOINT = 400  # outcomes' own coefficients that are also drawn all at once
@@ -26,6 +27,11 @@ def check_native_size(data: Data) -> None:
     check_design(int(data.weights.sum()) * occasions, size)
     if occasions > 1:
         check_limit("Occasions times shared coefficients", occasions * size, MAX_SHARED_COLUMNS, "Use fewer.")
+
+
+def widening(data: Data) -> float:
+    """Of a guessed root. From a unit metric, warm-up is quickest if all is as narrow as a correlation."""
+    return float(np.sqrt(1 + data.weights.sum() / 4))
 
 
 @stored_as("coefficients")
@@ -89,3 +95,47 @@ class Coefficients(Term):
         leading = native["beta"].shape[:2]
         by_column = native["beta"].reshape(*leading, *self.prior.loc.shape[::-1])
         return native | {"beta": by_column.swapaxes(2, 3).reshape(*leading, *self._shape)}
+
+    def write(self, draft: Draft, data: Data, guess: Guess) -> None:
+        X = data.covariates["X"]
+        draft.data.add("int<lower=1>", "P", X.shape[2], "terms")
+        if self.column_axis == "outcome":
+            draft.data.add("matrix[N, P]", "X", X[:, 0])
+            draft.locals.add("matrix[N, K] mu = X * beta;")
+        else:
+            stacked = X.swapaxes(0, 1).reshape(-1, X.shape[2])
+            draft.data.add("int<lower=1>", "T", X.shape[1], "occasions, which share their coefficients")
+            draft.data.add("matrix[N * T, P]", "X", stacked, "occasion after occasion")
+            draft.locals.add("matrix[N, K] mu = to_matrix(X * beta, N, K);")
+        roots = guess.roots * widening(data)
+        if self.column_axis is None:
+            self._write_vector(draft, guess.beta[:, 0], roots[0])
+        else:
+            self._write_matrix(draft, guess.beta, roots)
+
+    def _write_vector(self, draft: Draft, guess: Array, root: Array) -> None:
+        draft.prior_data.add("vector[P]", "beta_loc", self.prior.loc[:, 0])
+        draft.prior_data.add("vector<lower=0>[P]", "beta_scale", self.prior.scale[:, 0])
+        draft.guesses.add("vector[P]", "beta_guess", guess)
+        draft.guesses.add("matrix[P, P]", "beta_root", root)
+        draft.parameters.add("vector[P] beta_raw;")
+        draft.transformed.add("vector[P] beta = beta_guess + beta_root * beta_raw;")
+        draft.priors.add("beta ~ normal(beta_loc, beta_scale);")
+
+    def _write_matrix(self, draft: Draft, guess: Array, roots: Array) -> None:
+        columns = "K"
+        if self.column_axis == "variable":
+            columns = "V"
+            draft.data.add("int<lower=1>", "V", len(roots), "variables, each with T of the K latent normals")
+        draft.prior_data.add(f"matrix[P, {columns}]", "beta_loc", self.prior.loc)
+        draft.prior_data.add(f"matrix<lower=0>[P, {columns}]", "beta_scale", self.prior.scale)
+        draft.guesses.add(f"matrix[P, {columns}]", "beta_guess", guess)
+        draft.guesses.add(f"array[{columns}] matrix[P, P]", "beta_root", roots)
+        draft.parameters.add(f"array[{columns}] vector[P] beta_raw;")
+        draft.transformed.add(f"""
+            matrix[P, {columns}] beta = beta_guess;
+            for (k in 1 : {columns}) {{
+              beta[ : , k] += beta_root[k] * beta_raw[k];
+            }}
+        """)
+        draft.priors.add("to_vector(beta) ~ normal(to_vector(beta_loc), to_vector(beta_scale));")

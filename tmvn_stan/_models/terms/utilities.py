@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from ..._base.storable import stored_as
 from ..._base.types import Array
@@ -17,7 +18,9 @@ from ..parameters import Draw, Draws, Parameter
 from ..parts import Term
 from ..priors import WIDTH, GivenPriors, Normal
 from ..rough_fit import inverse_variances
+from ..stan_draft import Draft
 from ..sweep_plan import Block, Guess, SweepPlan
+from .coefficients import widening
 
 
 def _contrasts(data: Data, names: tuple[str, ...]) -> Array:
@@ -111,3 +114,59 @@ class Utilities(Term):
         own, slopes, first = np.split(native["beta"], [count, count + len(self.attributes)], axis=-1)
         gaps = own.reshape(*leading, len(self.others), len(self.traits)).swapaxes(2, 3) - first[..., None]
         return native | {"beta": np.concatenate([slopes, gaps.reshape(*leading, count)], axis=-1)}
+
+    def _guessed_root(self, data: Data) -> Array:
+        """Of the posterior's covariance, as if the utilities were seen with much noise."""
+        count = len(self.others)
+        attributes = data.covariates["attributes"]
+        differences = attributes[:, 1:] - attributes[:, :1]
+        traits = np.kron(data.covariates["traits"][:, None], np.eye(count))
+        whitener = np.linalg.inv(np.linalg.cholesky(np.eye(count) + 1))
+        design = whitener @ np.concatenate([differences, traits], axis=2)
+        design *= np.sqrt(data.weights / 4)[:, None, None]
+        slope_scale, trait_scale = np.split(self.prior.scale, [len(self.attributes)])
+        prior = linalg.block_diag(np.diag(1 / slope_scale), np.kron(np.diag(1 / trait_scale), whitener))
+        return np.linalg.inv(np.linalg.qr(np.vstack([*design, prior]), mode="r"))
+
+    def _write_attributes(self, draft: Draft, data: Data) -> str:
+        """Returns their share of mu."""
+        attributes = data.covariates["attributes"]
+        differences = (attributes[:, 1:] - attributes[:, :1]).swapaxes(0, 1).reshape(-1, len(self.attributes))
+        draft.data.add("int<lower=1>", "A", len(self.attributes), "terms that vary by alternative")
+        draft.data.add(
+            "matrix[N * K, A]", "attributes", differences, "less the first's, stacked by alternative"
+        )
+        draft.prior_data.add("vector<lower=0>[A]", "slope_scale", self.prior.scale[: len(self.attributes)])
+        draft.transformed.add("vector[A] slopes = head(beta, A);")
+        draft.priors.add("slopes ~ normal(0, slope_scale);")
+        return "to_matrix(attributes * slopes, N, K)"
+
+    def _write_traits(self, draft: Draft, data: Data) -> str:
+        """Returns their share of mu."""
+        draft.data.add(
+            "int<lower=1>", "T", len(self.traits), "terms of the subject, with K coefficients each"
+        )
+        draft.data.add("matrix[N, T]", "traits", data.covariates["traits"])
+        draft.prior_data.add("vector<lower=0>[T]", "trait_scale", self.prior.scale[len(self.attributes) :])
+        draft.transformed_data.add("matrix[K, K] gap_cov = identity_matrix(K) + 1;")
+        draft.transformed.add("matrix[T, K] gaps = to_matrix(tail(beta, T * K), K, T)';")
+        draft.priors.add("""
+            // Each alternative has its own coefficient, and the gaps are to the first's.
+            for (t in 1 : T) {
+              gaps[t] ~ multi_normal(zeros_vector(K), square(trait_scale[t]) * gap_cov);
+            }
+        """)
+        return "traits * gaps"
+
+    def write(self, draft: Draft, data: Data, guess: Guess) -> None:
+        root = self._guessed_root(data) * widening(data)
+        draft.data.add("int<lower=1>", "P", len(root), "coefficients")
+        draft.guesses.add("matrix[P, P]", "beta_root", root)
+        draft.parameters.add("vector[P] beta_raw;")
+        draft.transformed.add("vector[P] beta = beta_root * beta_raw;")
+        shares = []
+        if self.attributes:
+            shares.append(self._write_attributes(draft, data))
+        if self.traits:
+            shares.append(self._write_traits(draft, data))
+        draft.locals.add(f"matrix[N, K] mu = {' + '.join(shares)};")
