@@ -39,7 +39,8 @@ test-oldest: .venv-oldest/.installed
 test-oldest-cmdstan: .venv-oldest/.installed
 	CMDSTAN="$$($(OLDEST_BIN)/python scripts/oldest_cmdstan.py)" && export CMDSTAN && \
 	  O=1 EXPECTED_CMDSTANPY=1. $(OLDEST_BIN)/python $(PYTEST) tests/stan/test_cmdstanpy.py \
-	  $(patsubst %,tests/stan_library/test_%.py,censored polytope probability sources transform) -m 'cmdstan and not tooling'
+	  tests/models/test_program.py::test_stanc_has_no_warning_and_nothing_to_reformat \
+	  $(patsubst %,tests/stan_library/test_%.py,censored polytope probability sources student transform) -m 'cmdstan and not tooling'
 
 # The newest Python and dependencies. It shares its Stan executables with `test`.
 test-newest:
