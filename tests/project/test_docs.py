@@ -85,6 +85,8 @@ def test_the_python_reference_names_everything_public():
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text(page)):
+        if file.startswith("https://"):
+            continue
         target = PAGES[page].parent / file if file else PAGES[page]
         assert target.exists(), file
         if anchor:
