@@ -6,7 +6,7 @@ import pytest
 from benchmarks.calibration import MODELS, biases, least_p, ranks
 
 SIMULATIONS, ERRORS = 400, 4.0  # a right sampler passes a dozen models 99 times in 100
-WIDEST = ("fit_regression, gibbs, all four kinds", "fit_choice, gibbs")
+WIDEST = "fit_regression, gibbs, all four kinds"
 NATIVE = [name for name in MODELS if "gibbs" in name and "truncated" not in name]
 
 
@@ -17,7 +17,7 @@ def calibrated(model, shift=0.0):
 
 
 @pytest.mark.parametrize(
-    "model", [pytest.param(name, marks=[] if name in WIDEST else [pytest.mark.long]) for name in NATIVE]
+    "model", [pytest.param(name, marks=[] if name == WIDEST else [pytest.mark.long]) for name in NATIVE]
 )
 def test_ranks_are_uniform_and_unbiased(model):
     found, is_unbiased = calibrated(model)
