@@ -7,6 +7,7 @@ import cmdstanpy
 import numpy as np
 import pandas as pd
 import pytest
+from packaging.version import Version
 
 import tmvn_stan as ts
 from tests.models.tables import clinic, shopping, six_cities
@@ -53,7 +54,7 @@ def test_stanc_has_no_warning_and_nothing_to_reformat(model, tmp_path):
         path.write_text(code)
         done = run(*stanc)
         assert done.stdout + done.stderr == ""
-        if version >= (2, 36):  # the format has changed over the versions
+        if Version(version) >= Version("2.36"):  # the format has changed over the versions
             assert run(*stanc, "--auto-format").stdout.rstrip() == code.rstrip()
 
 
