@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import tmvn_stan as ts
-from tmvn_stan._tables.outcomes import Outcome
+from tmvn_stan._tables.outcomes import Outcome, Recipe
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=2000)
@@ -14,7 +14,7 @@ LEVEL = np.digitize(LATENT, [-1.5, -0.5, 0.5])
 
 
 def read(cells, kind=None):
-    return Outcome.of("y", pd.Series(cells, name="y"), kind)
+    return Outcome.of("y", Recipe("y"), pd.DataFrame({"y": cells}), kind)
 
 
 def test_categories_in_the_alphabets_order_warn_unless_they_are_ordered():

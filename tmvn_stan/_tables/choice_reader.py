@@ -16,7 +16,7 @@ from .covariates import Covariates
 from .data import Data, Reader
 from .levels import level_codes
 from .long_table import Grid
-from .outcomes import Outcome
+from .outcomes import Outcome, Recipe
 from .syntax import split_at, split_formula
 from .table import as_table, column, spellings
 from .table_reader import Roles
@@ -118,7 +118,9 @@ def read_choices(formula: str, data: Any, roles: Roles) -> tuple[ChoiceReader, D
     traits, by_subject = Covariates.fit(parts[1], table, reserved)
     reader = ChoiceReader(
         formula=formula,
-        outcome=None if _names_an_alternative(picks, grid) else Outcome.of(str(picks.name), picks, "binary"),
+        outcome=None
+        if _names_an_alternative(picks, grid)
+        else Outcome.of(str(picks.name), Recipe(picks.name), table, "binary"),
         column=picks.name,
         attributes=attributes,
         traits=traits,

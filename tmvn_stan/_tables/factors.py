@@ -37,7 +37,7 @@ class PlainTable:
         )
 
 
-def _evaluate(expression: Expression, table: PlainTable, memory: Memory, *, learns: bool) -> Any:
+def evaluate(expression: Expression, table: PlainTable, memory: Memory, *, learns: bool) -> Any:
     columns = {safe_name(place): table.columns[name] for place, name in enumerate(expression.columns)}
     if expression.is_column:
         return columns[safe_name(0)]
@@ -46,7 +46,7 @@ def _evaluate(expression: Expression, table: PlainTable, memory: Memory, *, lear
     evaluator = Evaluator(table.given, columns, spellings, memory, learns)
     try:
         with np.errstate(all="ignore"):
-            value = evaluator.value(parsed(expression.code, expression.label))
+            return evaluator.value(parsed(expression.code, expression.label))
     except (CaretIsPower, MemoryError):
         raise
     except Exception as error:  # the formula may call anything of NumPy's or pandas's
@@ -55,6 +55,10 @@ def _evaluate(expression: Expression, table: PlainTable, memory: Memory, *, lear
         for place, name in enumerate(expression.columns):
             reason = reason.replace(safe_name(place), str(name))
         raise ValueError(f"The term {expression.label!r} cannot be computed. {reason}") from None
+
+
+def _for_each_row(expression: Expression, table: PlainTable, memory: Memory, *, learns: bool) -> Any:
+    value = evaluate(expression, table, memory, learns=learns)
     cells = value.data if isinstance(value, Categories) else value
     if not isinstance(cells, dict) and np.shape(cells)[:1] != (len(table.given),):
         raise ValueError(f"The term {expression.label!r} does not give a value for each row.")
@@ -87,7 +91,7 @@ class Factor:
     def fit(cls, expression: Expression, table: PlainTable) -> Factor:
         memory: Memory = {}
         try:
-            value = _evaluate(expression, table, memory, learns=True)
+            value = _for_each_row(expression, table, memory, learns=True)
         except CaretIsPower:
             return cls.fit(expression.with_powers(), table)
         categories = _as_categories(value)
@@ -137,11 +141,14 @@ class Factor:
             "rows, as ranks and groups' means do, it differs from the fit's. Make it a column of both tables."
         )
 
+    def computed(self, table: PlainTable) -> Any:
+        return _for_each_row(self.expression, table, copy.deepcopy(self.memory), learns=False)
+
     def values(self, table: PlainTable) -> Any:
         """As formulaic takes them."""
         from formulaic.transforms import C
 
-        value = _evaluate(self.expression, table, copy.deepcopy(self.memory), learns=False)
+        value = self.computed(table)
         if self.levels:
             categories = _as_categories(value) or Categories(pd.Series(value))
             cells = pd.Series(pd.Categorical.from_codes(self._codes(categories, table), list(self.levels)))

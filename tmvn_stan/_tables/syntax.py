@@ -110,3 +110,14 @@ def tokens_of(text: str) -> list[Token]:
             token, at = _token_at(pieces, at)
             tokens.append(token)
     return tokens
+
+
+def as_call(text: str) -> tuple[str, list[str]]:
+    """The function and the arguments if all of `text` is one call; else no name."""
+    pieces = pieces_of(text.removeprefix("survival::"))
+    opening = next((at for at, piece in enumerate(pieces[1:], 1) if not piece.isspace()), 0)
+    if not opening or not is_word(pieces[0]) or pieces[opening] != "(":
+        return "", []
+    if _after_bracket(pieces, opening) != len(pieces):
+        return "", []
+    return pieces[0], split_at("".join(pieces[opening + 1 : -1]), ",")

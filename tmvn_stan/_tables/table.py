@@ -14,9 +14,10 @@ from .._base.inputs import as_array, place
 from .._base.labels import aligned, as_pandas, axis_labels
 from .._base.limits import MAX_MODEL_CELLS, check_limit
 from .._base.types import Array, Labels
-from .levels import tidy_text
+from .levels import level_key, tidy_text
 
 _ROWS_LISTED = 5
+_BLANKS = ("", "na", "n/a", "n.a.", "#n/a", "nan", "null")
 
 
 def as_table(name: str, data: Any) -> pd.DataFrame:
@@ -68,6 +69,19 @@ def gaps_of(values: pd.Series) -> np.ndarray:
         return gaps
     blanks = [cell for cell in values.dropna().unique() if isinstance(cell, str) and not tidy_text(cell)]
     return gaps | values.isin(blanks).to_numpy(bool)
+
+
+def without_blanks(values: pd.Series) -> pd.Series:
+    """An outcome's text, tidied, and missing where it says so."""
+    if pd.api.types.is_numeric_dtype(values) or values.dtype in ("category", "interval"):
+        return values
+    if values.dtype.kind in "mM":
+        return values
+    values = values.astype(object).map(lambda cell: tidy_text(cell) if isinstance(cell, str) else cell)
+    words = values.astype(object).map(
+        lambda cell: str(level_key(cell)).casefold() if isinstance(cell, str) else None
+    )
+    return values.mask(words.isin(_BLANKS)).infer_objects()
 
 
 def complete_column(table: pd.DataFrame, name: Hashable) -> pd.Series:

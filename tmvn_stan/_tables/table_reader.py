@@ -19,8 +19,9 @@ from .cells import Cells, Scales
 from .covariates import Covariates
 from .data import Data, Reader, Skeleton
 from .design import spans_a_constant
+from .left_side import read_outcomes
 from .long_table import Grid
-from .outcomes import Outcome, read_outcomes
+from .outcomes import Outcome
 from .syntax import split_formula
 from .table import as_table, read_weights
 
@@ -143,14 +144,18 @@ def read_table(
     left, right = split_formula(formula)
     if (roles.subject is None) != (roles.within is None):
         raise ValueError("A long table needs both subject= and occasion=.")
-    outcomes = tuple(read_outcomes(left, table, kinds))
+    outcomes = tuple(read_outcomes([left], table, kinds)[0])
     grid = None if roles.subject is None else Grid.of(table, roles.subject, roles.within)
-    covariates, X = Covariates.fit(right, table, [each.column for each in outcomes] + roles.columns)
+    covariates, X = Covariates.fit(
+        right, table, [*(name for each in outcomes for name in each.recipe.columns), *roles.columns]
+    )
     if not covariates.names:
         raise ValueError("The formula has no terms. Write '~ 1' for an intercept alone.")
     for outcome in outcomes:
-        if outcome.column in covariates.variables:
-            raise ValueError(f"The column {outcome.column!r} stands on both sides of the formula.")
+        if set(outcome.recipe.value_columns) <= set(covariates.variables):
+            raise ValueError(
+                f"The column {outcome.recipe.value_columns[0]!r} stands on both sides of the formula."
+            )
     if any(len(each.levels) > 2 for each in outcomes) and not spans_a_constant(X):
         covariates, X = _with_intercept(covariates, X, may_add=may_add_intercept)
     occasions = () if grid is None else grid.places
