@@ -1,0 +1,91 @@
+"""One outcome that counts the cases among a row's trials, each of which is a probit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..._base.storable import stored_as
+from ..._base.types import Array, Indices
+from ..._running.plan import generator
+from ..._tables.cells import binary_cells
+from ..._tables.data import Data
+from ..parts import Latent
+from ..stan_draft import Draft, Wishes
+from .measured import Measured
+
+
+def _counts(data: Data) -> tuple[Array, Array]:
+    """The cases and the other trials; 0 where the cases are not known."""
+    is_known = ~data.cells.is_missing[:, 0]
+    cases = np.where(is_known, data.cells.lower[:, 0], 0)
+    return cases, is_known * (data.covariates["trials"] - cases)
+
+
+def as_binary_rows(data: Data) -> Data:
+    """A row for the cases and one for the other trials, weighted by their numbers."""
+    rows = np.tile(np.arange(len(data)), 2)
+    weights = np.concatenate(_counts(data)) * data.weights[rows]
+    is_case = np.arange(len(rows)) < len(data)
+    kept = weights > 0
+    covariates = {name: values[rows[kept]] for name, values in data.covariates.items() if name != "trials"}
+    return Data(covariates, binary_cells(is_case[kept, None]), weights[kept])
+
+
+@stored_as("binomial")
+@dataclass(frozen=True)
+class Binomial(Measured):
+    """A cell holds the cases, as an observed value."""
+
+    has_latent_form = False
+
+    def rows_for_sweep(self, data: Data) -> Data:
+        return as_binary_rows(data)
+
+    def recorded(self, data: Data) -> Array:
+        return np.where(data.cells.is_missing, np.nan, data.cells.lower)
+
+    def bounded_counts(self, data: Data) -> Indices:
+        return np.ones(len(data), np.intp)
+
+    def has_closed_form(self, data: Data) -> bool:
+        return True
+
+    def closed_log_likelihood(self, data: Data, latent: Latent) -> Array:
+        cases, others = _counts(data)
+        means = latent.means[:, 0]
+        log_ways = -np.log1p(cases + others) - special.betaln(cases + 1, others + 1)
+        return log_ways + cases * special.log_ndtr(means) + others * special.log_ndtr(-means)
+
+    def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
+        trials = data.covariates["trials"].astype(np.int64)[:, None]
+        drawn = generator(seed).binomial(trials, special.ndtr(latent.means))
+        return np.where(data.cells.is_missing, drawn, data.cells.lower)
+
+    def start_draft(self, data: Data, wishes: Wishes) -> Draft:
+        draft = Draft(wishes, "A binomial regression, in which each trial is a probit.")
+        cases, others = _counts(data)
+        draft.data.add("int<lower=1>", "N", len(data), "rows")
+        draft.data.add("int<lower=1, upper=1>", "K", 1)
+        draft.data.add("vector<lower=0>[N]", "cases", cases)
+        draft.data.add("vector<lower=0>[N]", "others", others, "both are 0 if the cases are missing")
+        return draft
+
+    def write_likelihood(self, draft: Draft, data: Data) -> None:
+        draft.transformed_data.add("""
+            matrix[N, K] lb = rep_matrix(0, N, K);
+            matrix[N, K] ub = rep_matrix(positive_infinity(), N, K);
+            vector[N] ways = lgamma(cases + others + 1) - lgamma(cases + 1);
+            ways -= lgamma(others + 1);
+        """)
+        draft.row_log_lik.add("""
+            matrix[N, K] minus_mu = -mu;
+            vector[N] by_row = ways;
+            by_row += cases .* tmvn_censored_log_lik(mu, L, lb, ub, points);
+            by_row += others .* tmvn_censored_log_lik(minus_mu, L, lb, ub, points);
+        """)
+        if draft.wishes.predictive:
+            draft.data.add("array[N] int<lower=0>", "trials", data.covariates["trials"].astype(np.int64))
+            draft.prediction.add("row_vector[K] y = [binomial_rng(trials[n], Phi(mu[n, 1]))];")
