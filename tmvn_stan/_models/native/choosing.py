@@ -1,0 +1,61 @@
+"""Which native chain takes a latent-normal model. That hangs on its weights."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from ..._base.limits import MAX_REPEATED_CELLS, check_design
+from ..._samplers import costs
+from ..drawn import Drawn
+from ..integration_error import Integrals, with_enough_points
+from ..model import Task
+from ..settings import Settings
+from ..terms.coefficients import check_native_size
+from .sweeping import added_cells, by_sweeps, repeated
+from .weighted_chain import first_points, sample_weighted, step_cost
+
+_STEPS = 5200  # of a run at the defaults
+_MOST_COST = 120 * costs.SECOND
+_MOST_PARAMETERS = 200
+_CELL_COST = 100  # of a latent cell in a sweep, with the thinning that it usually needs
+
+
+def _by_sweeps(task: Task, settings: Settings) -> Drawn:
+    if "X" in task.data.covariates:
+        check_native_size(task.data)
+    return by_sweeps(task, settings.plan)
+
+
+def by_native_chain(task: Task, settings: Settings) -> Drawn:
+    """With one outcome, the sweep's likelihood has no latent values, and weights multiply it.
+
+    With more, rows are repeated, or the latent values are integrated out, whichever is cheaper.
+    """
+    model = task.model
+    data = model.outcomes.rows_for_sweep(task.data)
+    if len(model.outcomes.names) == 1 or (data.weights == 1).all():
+        return _by_sweeps(task._replace(data=data), settings)
+
+    integrals = Integrals(model, data.distinct()[0])
+    points = first_points(integrals)
+    integrated_cost = _STEPS * step_cost(integrals, points)
+    is_cheap = integrated_cost <= _MOST_COST and model.packing().width <= _MOST_PARAMETERS
+    is_whole = not (data.weights % 1).any()
+    can_repeat = is_whole and added_cells(data) <= MAX_REPEATED_CELLS
+    repeated_cost = _STEPS * _CELL_COST * data.weights.sum() * model.outcomes.latent_size
+    if is_cheap and not (can_repeat and repeated_cost <= integrated_cost):
+        attempt = partial(sample_weighted, task._replace(data=integrals.data), settings.plan)
+        return with_enough_points(attempt, integrals, None, points, settings.plan)
+    if not can_repeat:
+        what = (
+            f"weights that sum to {data.weights.sum():,.0f}"
+            if is_whole
+            else "weights that are not whole numbers"
+        )
+        raise settings.needs_nuts(
+            f"{what} on {len(integrals.data):,} distinct rows of {len(model.outcomes.names)} outcomes",
+            "Or fit fewer outcomes at a time: one alone takes any weights.",
+        )
+    for values in data.covariates.values():
+        check_design(int(data.weights.sum()) * (values[0].size // max(values.shape[-1], 1)), values.shape[-1])
+    return _by_sweeps(task._replace(data=repeated(data, "Use method='nuts'.")), settings)
