@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.storable import KINDS
+from .plain_tables import plain_table, table_from
 
 _MOST_INLINE = 64  # values of an array that stand in the JSON itself
 # Labels that their own text restores. A subclass comes before its base.
@@ -93,6 +94,8 @@ class Encoder:
             return {"range": [value.start, value.stop, value.step]}
         if isinstance(value, Mapping):
             return {"dict": [[self.encode(key), self.encode(item)] for key, item in value.items()]}
+        if isinstance(value, pd.DataFrame):
+            return {"table": self.encode(plain_table(value))}
         if isinstance(value, pd.Series):
             return {"series": self.encode([value.tolist(), value.index.tolist()])}
         if dataclasses.is_dataclass(value):
@@ -133,6 +136,8 @@ class Decoder:
                 return range(*content)
             case "dict", _:
                 return {self.decode(key): self.decode(item) for key, item in content}
+            case "table", _:
+                return table_from(*self.decode(content))
             case "series", _:
                 return pd.Series(*self.decode(content))
             case "timestamp", [text, zone]:

@@ -1,0 +1,69 @@
+"""The arguments that say how a table is read, beside its formula."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._base.errors import inform
+from .._base.inputs import as_choice
+from .._base.labels import aligned, axis_labels
+from .._base.types import Array
+from .data import Data, Reader
+from .long_table import Grid
+from .table import listed_rows, read_weights
+
+R = TypeVar("R", bound=Reader)
+
+
+@dataclass(frozen=True)
+class Roles:
+    subject: Hashable
+    within: Hashable  # the occasion, or the alternative
+    weights: Any
+    missing: str = "raise"
+
+    def __post_init__(self) -> None:
+        as_choice("missing", self.missing, ("raise", "drop"))
+
+    @property
+    def columns(self) -> list[Hashable]:
+        named = [self.subject, self.within]
+        return [*named, self.weights] if isinstance(self.weights, str) else named
+
+    def weights_of(self, table: pd.DataFrame, grid: Grid | None) -> Array:
+        weights = read_weights(self.weights, table)
+        return weights if grid is None else grid.by_subject("weights", weights)
+
+    def for_rows(self, table: pd.DataFrame, rows: np.ndarray) -> Roles:
+        """For `table.iloc[rows]`, in which nothing is left to drop."""
+        if self.weights is None or isinstance(self.weights, str):
+            return replace(self, missing="raise")
+        weights = np.asarray(aligned("weights", self.weights, 0, axis_labels(table, 0)))
+        if weights.shape != (len(table),):
+            raise ValueError(
+                f"weights has shape {weights.shape}; give {len(table)} values, one for each row."
+            )
+        return replace(self, weights=weights[rows], missing="raise")
+
+
+@dataclass(frozen=True)
+class Reading(Generic[R]):
+    reader: R
+    data: Data
+    table: pd.DataFrame  # the rows that were kept
+    is_kept: np.ndarray  # of the table that was given
+
+
+def say_what_is_dropped(table: pd.DataFrame, is_kept: np.ndarray) -> None:
+    if not is_kept.any():
+        raise ValueError("Every row lacks a covariate, so missing='drop' leaves no data.")
+    if not is_kept.all():
+        inform(
+            f"Dropped {(~is_kept).sum():,} of {len(table):,} rows for missing covariates: "
+            f"{listed_rows(table, ~is_kept)}."
+        )
