@@ -1,0 +1,1 @@
+"""Expected values, and the average effects of covariates on them."""

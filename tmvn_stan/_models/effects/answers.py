@@ -1,0 +1,145 @@
+"""What a fit is asked about its expected values."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._base.errors import collecting_warnings, warn
+from ..._base.inputs import as_choice
+from ..._base.types import Array
+from ..._problem.describe import listed
+from ..._results.source import Curves
+from ..._tables.array_reader import ArrayReader
+from ..._tables.data import Data
+from ..._tables.table_reader import TableReader
+from ..each_draw import Pace, each_draw
+from ..model import Model
+from ..parameters import Draws, draws_shape, one_draw
+from .averages import Averager
+from .effects import Effects, chosen_variables
+from .expected import AtDraw, as_given, expectation
+from .quantities import MeasuredQuantities, Quantities, Scale
+from .scenes import ChoiceScene, make_scene
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# For a choice's integrals: of one row, and in an average, where their errors cancel.
+_ROW_POINTS, _AVERAGE_POINTS = 512, 32
+_REPORTED_SETTINGS = 40
+_EFFECT_DRAWS, _CHOICE_EFFECT_DRAWS = 4000, 500
+_CURVE_DRAWS, _CURVE_POINTS = 1000, 25
+_CHOICE_CURVE_DRAWS, _CHOICE_CURVE_POINTS = 200, 9
+
+
+@contextmanager
+def _warning_once() -> Iterator[None]:
+    """Many designs are made, and each would say the same."""
+    with collecting_warnings() as messages:
+        yield
+    for message in dict.fromkeys(messages):
+        warn(message)
+
+
+@dataclass(frozen=True)
+class Answers:
+    model: Model
+    draws: Draws
+    pace: Pace
+
+    def _labelled(self, at_draw: AtDraw, rows: Sequence[Hashable], quantities: Quantities) -> xr.DataArray:
+        import xarray as xr
+
+        def one(index: int, _: np.random.SeedSequence) -> Array:
+            return at_draw(one_draw(self.draws, index))
+
+        chains, length = draws_shape(self.draws)
+        shape = chains, length, len(rows), len(quantities.labels)
+        coords: dict[str, Any] = {
+            "chain": np.arange(chains),
+            "draw": np.arange(length),
+            "row": pd.Index(rows, tupleize_cols=False).to_numpy(),
+            "quantity": quantities.labels,
+        }
+        values = each_draw(one, shape, self.pace, np.random.SeedSequence(0))
+        return xr.DataArray(values, coords, list(coords), name="expected")
+
+    def expected(self, table: pd.DataFrame, mean: str) -> xr.DataArray:
+        with _warning_once():
+            scene = make_scene(self.model, table, mean, _ROW_POINTS)
+            at_draw = expectation(scene)
+        return self._labelled(at_draw, scene.labels, scene.quantities)
+
+    def expected_of_arrays(self, rows: Data, mean: str) -> xr.DataArray:
+        reader = self.model.reader
+        assert isinstance(reader, ArrayReader)
+        as_choice("For a model on arrays, mean", mean, ("uncensored",))
+        kind = reader.kind if reader.kind in ("binary", "censored") else "continuous"
+        scales = [Scale(name, kind, (0, 1) if kind == "binary" else (), -1) for name in reader.outcomes]
+        quantities = MeasuredQuantities(self.model, scales, as_recorded=False)
+        return self._labelled(partial(as_given, quantities, rows), rows.index or range(len(rows)), quantities)
+
+
+@dataclass(frozen=True)
+class Averages:
+    """Over `table`. If that is the fitted one, `data` gives its weights."""
+
+    answers: Answers
+    fitted: pd.DataFrame
+    table: pd.DataFrame
+    data: Data | None
+
+    def _weights(self, units: int) -> Array:
+        reader = self.answers.model.reader
+        if self.data is None:
+            return np.ones(units)
+        weights = self.data.weights * self.data.covariates.get("trials", 1)
+        grid = reader.grid(self.table) if isinstance(reader, TableReader) else None
+        return weights if grid is None else weights[grid.row]
+
+    def _effects(self, mean: str, most_draws: int, for_choices: int) -> Effects:
+        model = self.answers.model
+        scene = make_scene(model, self.table, mean, _AVERAGE_POINTS)
+        fitted = self.fitted
+        if isinstance(scene, ChoiceScene):
+            fitted, _ = scene.reader.as_long(fitted)
+            most_draws = for_choices
+        weights = self._weights(len(scene.labels))
+        return Effects(
+            scene, Averager(scene, weights, self.answers.draws, self.answers.pace, most_draws), fitted
+        )
+
+    def effects(self, variables: Any, mean: str) -> pd.DataFrame:
+        with _warning_once():
+            effects = self._effects(mean, _EFFECT_DRAWS, _CHOICE_EFFECT_DRAWS)
+            return effects.table(chosen_variables(effects.scene, variables))
+
+    def curves(self, variable: Hashable, mean: str) -> Curves:
+        with _warning_once():
+            effects = self._effects(mean, _CURVE_DRAWS, _CHOICE_CURVE_DRAWS)
+            chosen_variables(effects.scene, [variable])
+            is_choice = isinstance(effects.scene, ChoiceScene)
+            return effects.curves(variable, _CHOICE_CURVE_POINTS if is_choice else _CURVE_POINTS)
+
+    def reported(self) -> tuple[pd.DataFrame, str] | None:
+        effects = self._effects("uncensored", _EFFECT_DRAWS, _CHOICE_CURVE_DRAWS)
+        tables = [effects.table([])]
+        left_out = []
+        room = _REPORTED_SETTINGS
+        for variable in effects.scene.variables:
+            settings = effects.settings(variable)
+            if settings <= room:
+                with suppress(ValueError):  # a term cannot take the changed value, or the table is too large
+                    tables.append(effects.table([variable]))
+                    room -= settings
+                    continue
+            left_out.append(variable)
+        note = f"Left out: {listed(left_out)}. Ask Fit.effects for them." if left_out else ""
+        return (pd.concat(tables[1:] or tables), note) if effects.scene.variables else None

@@ -1,0 +1,68 @@
+"""The average over a table's units of something that is computed at each draw."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from ..._base.types import Array, Indices
+from ..._running.plan import as_cores
+from ..._running.workers import on_threads
+from ..each_draw import Pace
+from ..parameters import Draw, Draws, draws_shape, one_draw
+from .scenes import Scene
+
+# From some units and draws to (draw, unit, quantity).
+Measure = Callable[[Indices, Sequence[Draw]], Array]
+_BLOCK = 20  # draws that are computed together
+_CHUNK = 50_000  # units
+
+
+class Averager:
+    """Exact for up to `scene.most_units` units.
+
+    With more, the average over all of them at the posterior mean is moved, for each draw, by the change in a
+    random sample of them. That has no bias, and widens an interval by a few percent at most.
+    """
+
+    def __init__(self, scene: Scene, weights: Array, draws: Draws, pace: Pace, most_draws: int) -> None:
+        total = int(np.prod(draws_shape(draws)))
+        chosen = np.linspace(0, total - 1, min(total, most_draws)).astype(int)
+        self.draws = [one_draw(draws, int(index)) for index in chosen]
+        self.centre = {name: values.mean(axis=(0, 1)) for name, values in draws.items()}
+        self.rows = scene.rows(scene.table)
+        self.cores = as_cores(pace.cores)
+        self.units = np.flatnonzero(weights)
+        self.weights = weights / weights.sum()
+        self.is_defined = scene.quantities.are_defined(self.rows)
+        self.samples = None
+        if len(self.units) > scene.most_units:
+            shape = -(-len(self.draws) // _BLOCK), scene.most_units
+            self.samples = np.random.default_rng(0).choice(len(weights), shape, p=self.weights)
+
+    def _sum(self, measure: Measure, units: Indices, weights: Array, draws: Sequence[Draw]) -> Array:
+        values = measure(units, draws)
+        masks = np.tile(self.is_defined[units], values.shape[-1] // self.is_defined.shape[1])
+        return np.einsum("dnq,nq->dq", values, masks * weights[:, None])
+
+    def _block(self, measure: Measure, start: int) -> Array:
+        draws = self.draws[start : start + _BLOCK]
+        if self.samples is None:
+            return self._sum(measure, self.units, self.weights[self.units], draws)
+        units = self.samples[start // _BLOCK]
+        sums = self._sum(measure, units, np.full(len(units), 1 / len(units)), [self.centre, *draws])
+        return sums[1:] - sums[0]
+
+    def __call__(self, measure: Measure) -> Array:
+        """(draw, quantity). The measure may give several sets of the quantities, side by side."""
+        tasks = [partial(self._block, measure, start) for start in range(0, len(self.draws), _BLOCK)]
+        sums = np.concatenate(on_threads(tasks, self.cores))
+        if self.samples is not None:
+            chunks = np.array_split(self.units, -(-len(self.units) // _CHUNK))
+            tasks = [partial(self._sum, measure, each, self.weights[each], [self.centre]) for each in chunks]
+            sums += np.sum(on_threads(tasks, self.cores), axis=0)
+        shares = self.weights @ self.is_defined
+        with np.errstate(invalid="ignore"):
+            return sums / np.tile(shares, sums.shape[1] // len(shares))

@@ -1,0 +1,152 @@
+"""Average slopes and contrasts, and the curves that show them."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._base.limits import MAX_EFFECT_VALUES, check_limit
+from ..._base.types import Array, Indices
+from ..._results.source import Curves
+from ..._tables.data import Data
+from ..._tables.table import column
+from ..parameters import Draw
+from .averages import Averager
+from .changes import Changes
+from .quantities import Quantities
+from .scenes import Scene
+
+_SHARES = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}
+
+
+def _values(quantities: Quantities, rows: Data, units: Indices, draws: Sequence[Draw]) -> Array:
+    return quantities.values(rows.take(units), draws)
+
+
+def _slopes(
+    quantities: Quantities, rows: Data, directions: list[Data], units: Indices, draws: Sequence[Draw]
+) -> Array:
+    return np.dstack(quantities.slopes(rows.take(units), [each.take(units) for each in directions], draws))
+
+
+def _for(contrast: str, target: Hashable) -> str:
+    return contrast if target is None else f"{contrast}, for {target}"
+
+
+def chosen_variables(scene: Scene, variables: Any) -> list[Hashable]:
+    if variables is None:
+        return scene.variables
+    names = list(variables) if isinstance(variables, list | tuple | set | pd.Index) else [variables]
+    for name in names:
+        if name not in scene.variables:
+            close = difflib.get_close_matches(str(name), list(map(str, scene.variables)), 1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"They are {scene.variables[:20]}."
+            raise ValueError(f"{name!r} is none of the columns that the model's terms are made from. {hint}")
+    return list(dict.fromkeys(names))
+
+
+@dataclass(frozen=True)
+class Effects:
+    scene: Scene
+    average: Averager
+    fitted: pd.DataFrame  # as `scene.table`, which may be another
+
+    def changes(self, variable: Hashable) -> Changes:
+        column(self.scene.table, variable)
+        return Changes.of(variable, self.scene.sides, self.fitted[variable])
+
+    def _numbers(self, variable: Hashable) -> Array:
+        return self.scene.table[variable].to_numpy(float, na_value=np.nan)
+
+    def _with_value(self, variable: Hashable, values: Any, is_changed: np.ndarray | None) -> Array:
+        rows = self.scene.with_value(variable, values, is_changed)
+        return self.average(partial(_values, self.scene.quantities, rows))
+
+    def _direction(self, variable: Hashable, changes: Changes, is_changed: np.ndarray | None) -> Data:
+        """The covariates' slopes in it."""
+        below, above = changes.neighbours(self._numbers(variable))
+        low, high = (self.scene.with_value(variable, each, is_changed) for each in (below, above))
+        changed = slice(None) if is_changed is None else is_changed
+        widths = np.ones(len(low))
+        widths[self.scene.unit_of_row[changed]] = np.nan_to_num(above - below, nan=1.0)[changed]
+        slopes = {
+            name: (high.covariates[name] - values) / widths.reshape(-1, *[1] * (values.ndim - 1))
+            for name, values in low.covariates.items()
+            if name not in ("floor", "ceiling", "place")
+        }
+        return replace(low, covariates=slopes)
+
+    def _contrasts(self, variable: Hashable) -> Iterator[tuple[str, Array]]:
+        changes = self.changes(variable)
+        targets = self.scene.targets(variable)
+        if not (changes.levels or changes.step):
+            directions = [self._direction(variable, changes, rows) for rows in targets.values()]
+            slopes = self.average(partial(_slopes, self.scene.quantities, self.average.rows, directions))
+            yield from zip((_for("slope", each) for each in targets), np.hsplit(slopes, len(targets)))
+            return
+        for target, rows in targets.items():
+            if changes.step:
+                values = self._numbers(variable)
+                before, after = (
+                    self._with_value(variable, values + step, rows) for step in (0, changes.step)
+                )
+                yield _for(f"+{changes.step:g}", target), after - before
+                continue
+            first, *others = changes.levels
+            baseline = self._with_value(variable, first, rows)
+            for level in others:
+                yield _for(f"{level} - {first}", target), self._with_value(variable, level, rows) - baseline
+
+    def settings(self, variable: Hashable) -> int:
+        """How many designs its effects take."""
+        return max(len(self.changes(variable).levels), 2) * len(self.scene.targets(variable))
+
+    def _check_size(self, settings: int) -> None:
+        size = sum(values.size for values in self.average.rows.covariates.values())
+        mend = "Name fewer variables, or pass some of the rows as new."
+        check_limit("The number of values in the effects' designs", settings * size, MAX_EFFECT_VALUES, mend)
+
+    def table(self, variables: Sequence[Hashable]) -> pd.DataFrame:
+        self._check_size(sum(map(self.settings, variables)))
+        keys = []
+        series = []
+        for variable in variables:
+            moved = np.flatnonzero(self.scene.are_moved(variable))
+            for contrast, draws in self._contrasts(variable):
+                keys += [(variable, contrast, self.scene.quantities.labels[place]) for place in moved]
+                series += list(draws.T[moved])
+        draws = np.reshape(series, (len(keys), len(self.average.draws)))
+        columns = {"mean": draws.mean(axis=1), "sd": draws.std(axis=1, ddof=min(1, draws.shape[1] - 1))}
+        columns |= {
+            name: np.array([np.quantile(each, share) for each in draws]) for name, share in _SHARES.items()
+        }
+        return pd.DataFrame(columns, _index(keys))
+
+    def curves(self, variable: Hashable, points: int) -> Curves:
+        """An attribute's curves are each alternative's own probability."""
+        changes = self.changes(variable)
+        values = list(changes.levels or np.linspace(changes.least, changes.most, points))
+        targets = self.scene.targets(variable)
+        self._check_size(len(values) * len(targets))
+        quantities = self.scene.quantities
+        panels: dict[Hashable, dict[str, Array]] = {}
+        for own, (target, rows) in enumerate(targets.items()):
+            draws = np.stack([self._with_value(variable, value, rows) for value in values], axis=-1)
+            bands = np.quantile(draws, list(_SHARES.values()), axis=0)
+            for place in np.flatnonzero(self.scene.are_moved(variable)) if target is None else [own]:
+                panels.setdefault(quantities.owners[place], {})[quantities.labels[place]] = bands[:, place]
+        axis = str(variable) if None in targets else f"{variable}, of that alternative alone"
+        return Curves(axis, values, bool(changes.levels), panels)
+
+
+def _index(keys: list[tuple[Hashable, str, str]]) -> pd.MultiIndex:
+    """Its levels are in order of appearance, so that pandas can look a row up without a warning."""
+    factorised = [pd.factorize(pd.Series([key[axis] for key in keys], dtype=object)) for axis in range(3)]
+    codes, levels = zip(*factorised)
+    return pd.MultiIndex(levels, codes, names=["variable", "contrast", "quantity"])

@@ -1,0 +1,196 @@
+"""What a model expects of a row: the probabilities of levels or alternatives, and other outcomes' means."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._base.types import Array
+from ..._integrate.gradients import on_fixed_points
+from ..._kernels.scalar.normal import LOG_SQRT_2PI
+from ..._tables.cells import binary_cells
+from ..._tables.data import Data
+from ..model import Model
+from ..parameters import Draw
+
+
+class Quantities:
+    """Each method gives (draw, row, quantity), or a list of such."""
+
+    labels: list[str]
+    owners: list[Hashable]  # the outcome of each
+
+    def values(self, rows: Data, draws: Sequence[Draw]) -> Array:
+        raise NotImplementedError
+
+    def slopes(self, rows: Data, directions: Sequence[Data], draws: Sequence[Draw]) -> list[Array]:
+        """As the rows' covariates move in each direction."""
+        raise NotImplementedError
+
+    def are_defined(self, rows: Data) -> np.ndarray:
+        """(row, quantity)"""
+        return np.ones((len(rows), len(self.labels)), bool)
+
+
+def stacked_means(model: Model, rows: Data, draws: Sequence[Draw]) -> Array:
+    return np.array([model.means(rows, draw) for draw in draws])
+
+
+class Scale(NamedTuple):
+    """How one outcome is measured."""
+
+    name: Hashable
+    kind: str
+    levels: tuple[Any, ...]
+    first_cutpoint: int
+
+    def labels(self, *, as_recorded: bool) -> list[str]:
+        if self.kind == "binomial":
+            return [f"P({self.name})"]
+        if self.levels:
+            shown = self.levels[1:] if self.kind == "binary" else self.levels
+            return [f"P({self.name} = {level})" for level in shown]
+        if self.kind == "continuous":
+            return [f"E({self.name})"]
+        return [f"E({self.name}, {'as recorded' if as_recorded else 'uncensored'})"]
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.kind in ("binary", "ordinal", "binomial")
+
+    def cutpoints(self, draw: Draw) -> Array:
+        if self.first_cutpoint < 0:
+            return np.zeros(1)
+        return draw["cutpoints"][self.first_cutpoint :][: len(self.levels) - 1]
+
+
+def _density(z: Array) -> Array:
+    return np.exp(-0.5 * np.square(z) - LOG_SQRT_2PI)
+
+
+def _excess(z: Array) -> Array:
+    """The mean of max(z - Z, 0), for a standard normal Z."""
+    finite = np.maximum(z, -40.0)
+    return finite * special.ndtr(finite) + _density(finite)
+
+
+def _by_level(scale: Scale, above: Array, first: float) -> Array:
+    """From what lies above each cutpoint; `first` is that for minus infinity."""
+    if scale.kind != "ordinal":
+        return above
+    return -np.diff(above, prepend=first, append=0.0)
+
+
+@dataclass
+class MeasuredQuantities(Quantities):
+    """The rows are a table's own, with a mean for each scale.
+
+    For means as recorded they hold a `floor`, a `ceiling` and the `place` of each outcome's sd in sigma.
+    """
+
+    model: Model
+    scales: list[Scale]
+    as_recorded: bool
+
+    def __post_init__(self) -> None:
+        by_scale = [each.labels(as_recorded=self.as_recorded) for each in self.scales]
+        self.labels = [label for own in by_scale for label in own]
+        self.scale_of = np.repeat(np.arange(len(by_scale)), [len(own) for own in by_scale])
+        self.owners = [self.scales[place].name for place in self.scale_of]
+
+    def are_defined(self, rows: Data) -> np.ndarray:
+        return super().are_defined(rows) if rows.absent is None else ~rows.absent[:, self.scale_of]
+
+    def _sds(self, rows: Data, draws: Sequence[Draw]) -> Array:
+        if not self.as_recorded:
+            return np.ones((1, 1, len(self.scales)))  # no other quantity has a free sd
+        places = rows.covariates["place"].astype(np.intp)
+        return np.array([draw["sigma"] for draw in draws])[:, places]
+
+    def _scores(self, scale: Scale, means: Array, sds: Array, draws: Sequence[Draw]) -> Array:
+        cutpoints = np.array([scale.cutpoints(draw) for draw in draws])
+        return (means[..., None] - cutpoints[:, None]) / sds[..., None]
+
+    def of_normals(self, rows: Data, means: Array, sds: Array, draws: Sequence[Draw]) -> Array:
+        parts = []
+        for k, scale in enumerate(self.scales):
+            mean = means[..., k]
+            sd = sds[..., k]
+            if scale.is_discrete:
+                parts.append(_by_level(scale, special.ndtr(self._scores(scale, mean, sd, draws)), 1.0))
+                continue
+            if self.as_recorded and scale.kind == "censored":
+                raised = _excess((rows.covariates["floor"][:, k] - mean) / sd)
+                lowered = _excess((mean - rows.covariates["ceiling"][:, k]) / sd)
+                mean = mean + sd * (raised - lowered)
+            parts.append(mean[..., None])
+        return np.concatenate(parts, axis=-1)
+
+    def values(self, rows: Data, draws: Sequence[Draw]) -> Array:
+        return self.of_normals(rows, stacked_means(self.model, rows, draws), self._sds(rows, draws), draws)
+
+    def slopes(self, rows: Data, directions: Sequence[Data], draws: Sequence[Draw]) -> list[Array]:
+        means = stacked_means(self.model, rows, draws)
+        sds = self._sds(rows, draws)
+        parts = []
+        for k, scale in enumerate(self.scales):
+            mean = means[..., k]
+            sd = sds[..., k]
+            if scale.is_discrete:
+                parts.append(_by_level(scale, _density(self._scores(scale, mean, sd, draws)), 0.0))
+            elif self.as_recorded and scale.kind == "censored":
+                limits = (rows.covariates[name][:, k] for name in ("floor", "ceiling"))
+                below, within = (special.ndtr((limit - mean) / sd) for limit in limits)
+                parts.append((within - below)[..., None])
+            else:
+                parts.append(np.ones((*mean.shape, 1)))
+        in_means = np.concatenate(parts, axis=-1)
+        return [in_means * stacked_means(self.model, each, draws)[..., self.scale_of] for each in directions]
+
+
+@dataclass
+class ChoiceQuantities(Quantities):
+    """By the row-wise integrals, which are exact for up to three alternatives."""
+
+    model: Model
+    name: Hashable
+    points: int
+
+    def __post_init__(self) -> None:
+        self.labels = [f"P({self.name} = {each})" for each in self.model.outcomes.names]
+        self.owners = [self.name] * len(self.labels)
+
+    def _each_choice(self, rows: Data) -> Data:
+        """Every row once for each alternative, as if that were chosen."""
+        count = len(self.labels)
+        repeated = rows.take(np.repeat(np.arange(len(rows)), count))
+        return replace(repeated, cells=binary_cells(np.tile(np.eye(count), (len(rows), 1))))
+
+    def _integrals(self, chosen: Data, draw: Draw, *, gradients: bool) -> tuple[Array, Array | None]:
+        """The probabilities as (row, alternative), and their slopes in the latent means."""
+        assert chosen.absent is not None
+        count = len(self.labels)
+        latent = self.model.latent(chosen, draw)
+        boxes = self.model.outcomes.boxes(chosen, latent).rows(slice(None))
+        logs, in_boxes = on_fixed_points(self.points, boxes, gradients=gradients, rows_differ=True)
+        chances = np.exp(logs).reshape(-1, count) * ~chosen.absent[::count]
+        chances /= chances.sum(axis=1, keepdims=True)
+        if not gradients:
+            return chances, None
+        in_means = self.model.outcomes.latent_slopes(chosen, latent, in_boxes).means
+        slopes = chances[..., None] * in_means.reshape(*chances.shape, -1)
+        return chances, slopes - chances[..., None] * slopes.sum(axis=1, keepdims=True)
+
+    def values(self, rows: Data, draws: Sequence[Draw]) -> Array:
+        chosen = self._each_choice(rows)
+        return np.array([self._integrals(chosen, draw, gradients=False)[0] for draw in draws])
+
+    def slopes(self, rows: Data, directions: Sequence[Data], draws: Sequence[Draw]) -> list[Array]:
+        chosen = self._each_choice(rows)
+        in_means = np.array([self._integrals(chosen, draw, gradients=True)[1] for draw in draws])
+        moves = (stacked_means(self.model, each, draws) for each in directions)
+        return [np.einsum("dnqk,dnk->dnq", in_means, each) for each in moves]

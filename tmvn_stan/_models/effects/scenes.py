@@ -1,0 +1,136 @@
+"""A table under a model, in which a covariate can be set."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._base.inputs import as_choice
+from ..._base.types import Indices
+from ..._tables.choice_reader import ChoiceReader
+from ..._tables.covariates import Covariates
+from ..._tables.data import Data
+from ..._tables.levels import level_codes
+from ..._tables.table import complete_column
+from ..._tables.table_reader import TableReader
+from ..model import Model
+from .quantities import ChoiceQuantities, MeasuredQuantities, Quantities, Scale
+
+
+class Scene:
+    """Its units are what a quantity belongs to: a table's rows, or a choice's subjects."""
+
+    quantities: Quantities
+    table: pd.DataFrame  # for choices, the long one
+    unit_of_row: Indices
+    labels: Sequence[Hashable]  # of the units
+    sides: Sequence[Covariates]
+    most_units: int  # in an average at one draw
+
+    def rows(self, table: pd.DataFrame) -> Data:
+        """Of `self.table`, with some covariates changed."""
+        raise NotImplementedError
+
+    def with_value(self, variable: Hashable, values: Any, is_changed: np.ndarray | None = None) -> Data:
+        table = self.table.copy(deep=False)
+        if is_changed is not None:
+            values = np.where(is_changed, values, table[variable].to_numpy(object))
+            values = pd.Series(values).infer_objects().to_numpy()
+        table[variable] = values if np.ndim(values) else [values] * len(table)
+        return self.rows(table)
+
+    @property
+    def variables(self) -> list[Hashable]:
+        return list(dict.fromkeys(name for side in self.sides for name in side.variables))
+
+    def targets(self, variable: Hashable) -> dict[Hashable, np.ndarray | None]:
+        """The sets of the table's rows in which it is changed, by their names. None stands for all."""
+        return {None: None}
+
+    def are_moved(self, variable: Hashable) -> np.ndarray:
+        """The quantities whose equations have it."""
+        return np.ones(len(self.quantities.labels), bool)
+
+
+class RegressionScene(Scene):
+    quantities: MeasuredQuantities
+
+    def __init__(self, model: Model, reader: TableReader, table: pd.DataFrame, *, as_recorded: bool) -> None:
+        self.reader = reader
+        self.table = table.loc[:, table.columns.isin(reader.columns)]
+        self.unit_of_row = np.arange(len(table))
+        self.labels = table.index.to_flat_index()
+        self.sides = [side for each in reader.equations for side in each.right_sides]
+        self.most_units = max(2000, 20 * model.packing().width)
+        repeats = len(reader.occasions) if reader.occasions else 1
+        firsts = reader.skeleton().scales.first_cutpoint[::repeats]
+        scales = [
+            Scale(each.name, each.kind, each.spellings, first) for each, first in zip(reader.outcomes, firsts)
+        ]
+        as_recorded = as_recorded and any(each.kind == "censored" for each in scales)
+        self.quantities = MeasuredQuantities(model, scales, as_recorded)
+        self._recording = self._how_recorded(repeats) if as_recorded else {}
+
+    def _how_recorded(self, repeats: int) -> dict[str, Any]:
+        occasion = np.zeros(len(self.table), np.intp)
+        if self.reader.occasions:
+            occasion = level_codes(complete_column(self.table, self.reader.occasion), self.reader.occasions)
+            if (occasion < 0).any():
+                raise ValueError(f"The fit knows only the occasions {list(self.reader.occasions)}.")
+        everywhere = np.full(len(self.table), np.inf)
+        limits = [
+            each.limits(self.table) if each.kind == "censored" else (-everywhere, everywhere)
+            for each in self.reader.outcomes
+        ]
+        floor, ceiling = np.transpose(limits, (1, 2, 0))
+        return {
+            "floor": floor,
+            "ceiling": ceiling,
+            "place": np.arange(len(limits)) * repeats + occasion[:, None],
+        }
+
+    def rows(self, table: pd.DataFrame) -> Data:
+        rows = self.reader.by_row(table)
+        return replace(rows, covariates=rows.covariates | self._recording)
+
+    def are_moved(self, variable: Hashable) -> np.ndarray:
+        has_it = [variable in each.variables for each in self.reader.equations for _ in each.outcomes]
+        return np.array(has_it)[self.quantities.scale_of]
+
+
+class ChoiceScene(Scene):
+    def __init__(self, model: Model, reader: ChoiceReader, table: pd.DataFrame, points: int) -> None:
+        self.reader = reader
+        self.table, self.grid = reader.as_long(table)
+        self.unit_of_row = self.grid.row
+        self.labels = self.grid.subjects
+        self.sides = reader.sides
+        self.most_units = max(100, 10 * model.packing().width)
+        self.quantities = ChoiceQuantities(model, reader.column, points)
+
+    def rows(self, table: pd.DataFrame) -> Data:
+        return self.reader.data(table[[]], [side.matrix(table) for side in self.sides], self.grid)
+
+    @property
+    def variables(self) -> list[Hashable]:
+        return [name for name in super().variables if name != self.reader.alternative]
+
+    def targets(self, variable: Hashable) -> dict[Hashable, np.ndarray | None]:
+        """An attribute is changed for one alternative at a time."""
+        is_trait = variable in self.reader.traits.variables
+        if is_trait or (self.table[variable].groupby(self.grid.row).nunique() <= 1).all():
+            return {None: None}
+        return {each: self.grid.place == place for place, each in enumerate(self.reader.alternatives)}
+
+
+def make_scene(model: Model, table: pd.DataFrame, mean: str, points: int) -> Scene:
+    """`points` are for each integral of a choice."""
+    as_choice("mean", mean, ("uncensored", "recorded"))
+    if isinstance(model.reader, ChoiceReader):
+        return ChoiceScene(model, model.reader, table, points)
+    assert isinstance(model.reader, TableReader)
+    return RegressionScene(model, model.reader, table, as_recorded=mean == "recorded")
