@@ -1,0 +1,106 @@
+"""Writing drawn outcomes into the user's table, in its own labels, units and dtypes."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._base.types import Array
+from ..._tables.choice_reader import ChoiceReader
+from ..._tables.data import Reader
+from ..._tables.fitted import FittedTable
+from ..._tables.outcomes import Outcome
+from ..._tables.table_reader import TableReader
+
+Filled = Iterator[tuple[Hashable, pd.Series]]
+
+
+def _with_labels(column: pd.Series, is_open: np.ndarray, labels: np.ndarray) -> pd.Series:
+    cells = pd.Series(np.where(is_open, labels, column.to_numpy(object)), column.index, dtype=object)
+    if column.dtype == "category":
+        unseen = [each for each in cells.dropna().unique() if each not in column.cat.categories]
+        return cells.astype(column.cat.add_categories(unseen).dtype)
+    return cells.astype(column.dtype)
+
+
+def _with_numbers(column: pd.Series, is_open: np.ndarray, drawn: Array, recorded: Array) -> pd.Series:
+    """Whole numbers stay whole while their dtype can hold them. Text becomes numbers."""
+    numbers = pd.Series(np.where(is_open, drawn, recorded), column.index)
+    if column.dtype.kind in "iu":
+        limits = np.iinfo(getattr(column.dtype, "numpy_dtype", column.dtype))
+        if ((limits.min <= drawn) & (drawn <= limits.max))[is_open].all():
+            return _with_labels(column, is_open, np.nan_to_num(drawn).round().astype(np.int64))
+    return numbers.astype(column.dtype) if column.dtype.kind == "f" else numbers
+
+
+def _outcome_columns(outcome: Outcome, table: pd.DataFrame, drawn: Array) -> Filled:
+    recipe = outcome.recipe
+    cells = outcome.cells(table)
+    is_open = cells.is_missing if outcome.levels else cells.lower < cells.upper
+    is_open = is_open & ~np.isnan(drawn)
+    typed = outcome.as_typed(drawn)
+    ends = [recipe.computed, *([recipe.settings["high"]] if recipe.wrapper == "interval" else [])]
+    if any(each is not None and not each.factor.expression.is_column for each in ends):
+        yield outcome.name, pd.Series(typed if outcome.levels else drawn, table.index).infer_objects()
+    elif outcome.levels:
+        yield recipe.column, _with_labels(table[recipe.column], is_open, typed)
+    else:
+        for name in recipe.value_columns:
+            yield name, _with_numbers(table[name], is_open, typed, recipe.recorded_numbers(table[name]))
+
+
+def _regression_columns(reader: TableReader, table: pd.DataFrame, drawn: Array) -> Filled:
+    table_rows = reader.table_rows(table)
+    is_present = table_rows >= 0
+    by_outcome = drawn.reshape(len(drawn), len(reader.outcomes), -1)
+    for place, outcome in enumerate(reader.outcomes):
+        by_row = np.empty(len(table))
+        by_row[table_rows[is_present]] = by_outcome[:, place][is_present]
+        yield from _outcome_columns(outcome, table, by_row)
+
+
+def _choice_columns(
+    reader: ChoiceReader, table: pd.DataFrame, drawn: Array, is_unknown: np.ndarray
+) -> Filled:
+    _, grid = reader.as_long(table)
+    subjects = grid.row if reader.wide is None else np.arange(len(table))
+    if reader.outcome is None:
+        labels = pd.Series(reader.alternatives, dtype=object).to_numpy()[drawn.argmax(axis=1)[subjects]]
+        is_open = is_unknown[subjects]
+    else:
+        labels = reader.outcome.as_typed(drawn[grid.row, grid.place])
+        is_open = np.isnan(reader.outcome.codes(table[reader.column]))
+    yield reader.column, _with_labels(table[reader.column], is_open, labels)
+
+
+def _polars_column(name: str, values: pd.Series, given: Any) -> Any:
+    polars = sys.modules["polars"]
+    column = polars.Series(name, values.astype(object).where(values.notna(), None).tolist(), strict=False)
+    dtype = given.schema.get(name)
+    if dtype is None or (column.dtype.is_float() and not dtype.is_numeric()):
+        return column
+    if column.dtype.is_float() and dtype.is_integer():
+        whole = column.round().cast(dtype, strict=False)
+        return whole if whole.null_count() == column.null_count() else column
+    return column.cast(dtype)
+
+
+def completed(reader: Reader, fitted: FittedTable, drawn: Array, is_unknown: np.ndarray) -> Any:
+    """From one draw of `predict`. `is_unknown` marks the rows of that which held no outcome."""
+    if isinstance(reader, ChoiceReader):
+        columns = _choice_columns(reader, fitted.rows, drawn, is_unknown)
+    else:
+        assert isinstance(reader, TableReader)
+        columns = _regression_columns(reader, fitted.rows, drawn)
+    if fitted.polars is not None:
+        return fitted.polars.with_columns(
+            _polars_column(str(name), each, fitted.polars) for name, each in columns
+        )
+    table = fitted.rows.copy()
+    for name, values in columns:
+        table[name] = values
+    return table
