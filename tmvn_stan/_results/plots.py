@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from .._base.inputs import as_position
 from .._base.types import Array
@@ -82,6 +83,16 @@ def _chain_legend(figure: Figure, panel: Any, chains: int) -> None:
         line.set(linewidth=2, alpha=1)
 
 
+def _thin_ticks(panel: Any, *, is_bottom: bool, is_left: bool) -> None:
+    """Few, upright, and labelled at the figure's edge alone, so that long numbers do not overlap."""
+    for axis in (panel.xaxis, panel.yaxis):
+        if len(axis.get_ticklocs()):
+            axis.set_major_locator(MaxNLocator(3))
+            axis.set_major_formatter("{x:.7g}")
+    panel.tick_params(labelsize=8, labelbottom=is_bottom, labelleft=is_left)
+    panel.tick_params(axis="x", labelrotation=90)
+
+
 def pairs(draws: Array, names: list[str], method: str) -> Figure:
     flat, size, colour = draws.reshape(-1, len(names)), len(names), COLOURS[method]
     points = flat[:: math.ceil(len(flat) / _MOST_POINTS)]
@@ -89,7 +100,8 @@ def pairs(draws: Array, names: list[str], method: str) -> Figure:
     figure = new_figure(side, side)
     for row in range(size):
         for column in range(row + 1):
-            panel = figure.add_subplot(size, size, row * size + column + 1)
+            above = figure.axes[column * (column + 3) // 2] if row > column else None  # its histogram
+            panel = figure.add_subplot(size, size, row * size + column + 1, sharex=above)
             if row == column:
                 values = flat[:, row]
                 varies = np.ptp(values) > 1e-13 * np.abs(values).max()
@@ -101,7 +113,7 @@ def pairs(draws: Array, names: list[str], method: str) -> Figure:
                 panel.scatter(points[:, column], points[:, row], s=3, color=colour, alpha=0.3, linewidths=0)
                 panel.set(ylabel=literal(names[row], 17) if column == 0 else "")
             panel.set(xlabel=literal(names[column], 17) if row == size - 1 else "")
-            panel.tick_params(labelsize=8)
+            _thin_ticks(panel, is_bottom=row == size - 1, is_left=column == 0)
     return figure
 
 
