@@ -36,6 +36,7 @@ NEW = pd.DataFrame(
 NEW_VISITS = pd.DataFrame({"age": [35, 45], "id": 1, "visit": ["first", "later"], "grade": ["mild", None]})
 NEW_TRIP = pd.DataFrame({"trip": 1, "brand": ["a", "c"], "price": [0, 1], "income": 1, "bought": [0, 1]})
 NEW_ARRAYS = pd.DataFrame({"one": 1, "x": [0.5, 2], "u": [1, np.nan]})
+WIDE = pd.DataFrame({"best": list("abcabcab"), "fee_a": range(8), "fee_b": [2, 5] * 4, "fee_c": 3.5})
 KINDS = {
     "regression": (lambda: ts.fit_regression(FORMULA, CLINIC, **TINY), NEW),
     "long": (
@@ -48,6 +49,19 @@ KINDS = {
         lambda: ts.fit_choice("bought ~ price | income", TRIPS, subject="trip", alternative="brand", **TINY),
         NEW_TRIP,
     ),
+    "equations": (
+        lambda: ts.fit_regression(
+            [
+                "binary(visit) ~ offset(age / 40) + id",
+                "censored(`body mass`, 65, above=id > 17) ~ visit + age",
+            ],
+            CLINIC,
+            **TINY,
+        ),
+        NEW.assign(**{"body mass": [60, 70]}),
+    ),
+    "binomial": (lambda: ts.fit_regression("binomial(id // 4, 5) ~ age", CLINIC, **TINY), NEW),
+    "wide choice": (lambda: ts.fit_choice("best ~ 1 | 1 | fee", WIDE, **TINY), WIDE[:2]),
     "probit": (lambda: ts.fit_probit(Y > [1.5, 0], X, np.arange(12) % 3, **TINY), NEW_ARRAYS),
     "censored": (lambda: ts.fit_censored(Y.where(Y > 0, -np.inf), Y.clip(0), X, **TINY), NEW_ARRAYS),
     "truncated": (lambda: ts.fit_truncated(Y, X, lower=[0, -2], **TINY), NEW_ARRAYS),

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tmvn_stan as ts
+from tmvn_stan._tables.algebra import read_layout
 from tmvn_stan._tables.covariates import Covariates
 
 RNG = np.random.default_rng(0)
@@ -26,8 +27,12 @@ TABLE = pd.DataFrame(
 AGE, X, MASS = (TABLE[name].to_numpy(float) for name in ("age", "x", "body mass"))
 
 
+def fit_terms(text, table, reserved):
+    return Covariates.fit(read_layout(text, table, reserved), table)
+
+
 def design(text, table=TABLE):
-    terms, matrix = Covariates.fit(text, table, ())
+    terms, matrix = fit_terms(text, table, ())
     return pd.DataFrame(matrix, columns=terms.names)
 
 
@@ -51,7 +56,7 @@ def design(text, table=TABLE):
 )
 def test_formulaics_own_names_and_values_are_kept(text):
     expected = formulaic.model_matrix(text, TABLE, context={})
-    terms, found = Covariates.fit(text, TABLE, ())
+    terms, found = fit_terms(text, TABLE, ())
     assert list(terms.names) == list(expected.columns)
     np.testing.assert_allclose(found, expected.to_numpy(float))
     if "lambda" not in text:
@@ -88,21 +93,21 @@ def test_booleans_count_as_0_and_1(dtype):
 
 def test_a_single_precision_column_equals_its_decimals():
     table = pd.DataFrame({"dose": np.tile([0.1, 0.3], 3)})
-    terms, found = Covariates.fit("I(dose == 0.1) + C(dose)", table.astype("float32"), ())
+    terms, found = fit_terms("I(dose == 0.1) + C(dose)", table.astype("float32"), ())
     np.testing.assert_array_equal(found[:2], [[1, 1, 0], [1, 0, 1]])
     np.testing.assert_array_equal(terms.matrix(table), found)
 
 
 @pytest.mark.parametrize("dtype", ["string", str, object, "category"])
 def test_text_of_any_dtype_is_categorical_and_new_codes_may_be_numbers(dtype):
-    terms, _ = Covariates.fit("code", TABLE.astype({"code": str}).astype({"code": dtype}), ())
+    terms, _ = fit_terms("code", TABLE.astype({"code": str}).astype({"code": dtype}), ())
     assert terms.names == ("Intercept", "code[T.2]", "code[T.5]")
     for new in ([5, 1], [5.0, 1.0], ["5", " 1"], pd.Categorical([5, 1])):
         np.testing.assert_array_equal(terms.matrix(pd.DataFrame({"code": new})), [[1, 0, 1], [1, 0, 0]])
 
 
 def test_numbers_stay_numbers_and_a_refusal_changes_nothing():
-    terms, _ = Covariates.fit("age + scale(x)", TABLE.assign(age=[Decimal(int(each)) for each in AGE]), ())
+    terms, _ = fit_terms("age + scale(x)", TABLE.assign(age=[Decimal(int(each)) for each in AGE]), ())
     before = terms.matrix(TABLE[:2])
     with pytest.raises(ValueError, match="held numbers at the fit, but has '60' in row 0"):
         terms.matrix(pd.DataFrame({"age": ["60"], "x": 1}))
@@ -155,13 +160,13 @@ def test_awkward_names_work_bare(name):
     ],
 )
 def test_expressions_mean_what_they_say_on_new_rows_too(text, expected):
-    terms, found = Covariates.fit(f"0 + {text}", TABLE, ())
+    terms, found = fit_terms(f"0 + {text}", TABLE, ())
     np.testing.assert_allclose(found[:, 0], expected)
     np.testing.assert_allclose(terms.matrix(TABLE[3:4])[0], expected[3])
 
 
 def test_a_term_that_looks_at_other_rows_warns_on_new_ones():
-    terms, _ = Covariates.fit("x.rank() + factor(code)", TABLE, ())
+    terms, _ = fit_terms("x.rank() + factor(code)", TABLE, ())
     with pytest.warns(ts.AccuracyWarning, match=r"'x.rank\(\)' is computed afresh"):
         terms.matrix(TABLE[:3])
 

@@ -27,25 +27,25 @@ def focused(name):
         X, latent = rng.normal(size=(ROWS, occasions, 2)), rng.normal(0.5, 1, (ROWS, len(scales.levels)))
         task = regression_task_of(scales, X, latent, cutpoints, rng)
     sampler = make_sampler(task)
-    (work, _, _), intervals = sampler.start(rng).state
+    (work, _, _), extras = sampler.start(rng).state
     work.state.Omega[:] = lkj(rng, sampler.plan.outcomes, 2)
     for k in range(sampler.plan.outcomes):
         assert focus_on(k, sampler.model, sampler.plan.handicaps, work)
         size = layout_of(k, sampler.model).size
         point = work.scratch.small[arrays.POINT, :size] + rng.normal(0, 0.2, size)
-        yield k, point, sampler.model, intervals, sampler.plan.handicaps, work
+        yield k, point, sampler.model, extras, sampler.plan.handicaps, work
 
 
-def parts(k, model, intervals, handicaps, work):
+def parts(k, model, extras, handicaps, work):
     layout = layout_of(k, model)
 
     def whole(point, gradient):
-        value = log_posterior(k, point, 0, model, intervals, handicaps, work)
+        value = log_posterior(k, point, 0, model, extras, handicaps, work)
         gradient += work.scratch.small[arrays.GRADIENT, : len(point)]
         return value
 
     found = {
-        "likelihood": lambda *at: log_likelihood(k, *at, 0, model, intervals, work),
+        "likelihood": lambda *at: log_likelihood(k, *at, 0, model, extras, work),
         "normal": lambda *at: priors.log_coefficient_prior(model.loc[: layout.v], model.precision, *at),
         "half-normal": lambda *at: priors.log_half_normal_prior(layout.sigma, layout.size, 0.8, *at),
         "LKJ": lambda *at: priors.log_lkj_prior(layout, 3.0, *at),
@@ -64,9 +64,9 @@ def differences(function, point):
 
 @pytest.mark.parametrize("name", [*MODELS, "choice"])
 def test_each_gradient_and_that_the_state_is_left_alone(name):
-    for k, point, model, intervals, handicaps, work in focused(name):
+    for k, point, model, extras, handicaps, work in focused(name):
         before = copy.deepcopy(work.state)
-        for label, part in parts(k, model, intervals, handicaps, work).items():
+        for label, part in parts(k, model, extras, handicaps, work).items():
             gradient = np.zeros(len(point))
             assert np.isfinite(part(point, gradient))
             expected = differences(lambda at, part=part: part(at, np.zeros(len(at))), point)

@@ -21,8 +21,8 @@ def test_without_cmdstan_the_default_is_gibbs(monkeypatch, tmp_path):
     monkeypatch.setenv("CMDSTAN", str(tmp_path))
     fit = ts.fit_probit(Y, X, adapt_delta=0.9, form="integrated", seed=1)
     assert (fit.method, fit.engine) == ("gibbs", "native")
-    with pytest.raises(ValueError, match=r"whole numbers. Use method='nuts', which needs CmdStan"):
-        ts.fit_probit(Y, X, np.full(150, 0.5))
+    with pytest.raises(ValueError, match=r"whole numbers on .* Use method='nuts', which needs CmdStan"):
+        ts.fit_probit(*probit(3000, 8), np.full(3000, 0.5))
 
 
 @pytest.mark.cmdstan

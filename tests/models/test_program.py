@@ -30,6 +30,9 @@ MODELS = {
     "two without": ("wheeze + grade ~ age", TABLE, {}),
     "long": ("wheeze ~ age", VISITS, LONG),
     "long, two variables": ("grade + `body mass` ~ age", VISITS, LONG),
+    "equations": (["wheeze ~ age + offset(age / 50)", "grade + log(copper) ~ `home town`"], TABLE, {}),
+    "long equations": (["wheeze ~ age", "`body mass` ~ 1"], VISITS, LONG),
+    "binomial": ("binomial(count, 3) ~ age", TABLE, {}),
     "choice": ("bought ~ price | income", TRIPS, CHOICE),
     "choice by attributes": ("bought ~ price | 0", TRIPS, CHOICE),
     "choice by traits": ("bought ~ 0 | income", TRIPS, CHOICE),
@@ -120,7 +123,7 @@ def test_weights_repeat_rows_or_multiply_them():
         ("one binary", {"points": 0}, "points"),
         ("one binary", {"form": "latent", "weights": "share"}, "whole numbers"),
         ("choice", {"occasion": "brand"}, "takes no occasion="),
-        ("choice", {"subject": None}, "needs subject="),
+        ("choice", {"subject": None}, "needs both subject="),
     ],
 )
 def test_faults_are_named(model, options, message):
@@ -179,5 +182,5 @@ def test_nuts_agrees_on_choices_where_the_prior_counts(brands):
     utility = rng.normal(-table["price"]) - 9 * (table["brand"] == "c")
     table["bought"] = utility == utility.groupby(table["trip"]).transform("max")
     given = CHOICE | {"priors": {"beta_scale": 1, "lkj_eta": 2}, "chains": 2, "draws": 2000, "seed": 1}
-    nuts = ts.fit_choice("bought ~ price", table, method="nuts", form="latent", adapt_delta=0.95, **given)
+    nuts = ts.fit_choice("bought ~ price", table, method="nuts", form="latent", adapt_delta=0.99, **given)
     assert_same_posterior(nuts, ts.fit_choice("bought ~ price", table, **given))

@@ -49,6 +49,33 @@ def test_a_loaded_fit_answers_exactly_as_the_saved_one(kind, tmp_path):
     assert opened["posterior"].equals(one["posterior"])
 
 
+@pytest.mark.parametrize("kind", ["regression", "long", "choice", "equations", "binomial", "wide choice"])
+def test_a_loaded_fit_has_the_same_effects_and_imputations(kind, tmp_path):
+    fit = made(kind)
+    again = reloaded(fit, tmp_path)
+    assert again.expected().equals(fit.expected())
+    pd.testing.assert_frame_equal(again.effects(), fit.effects(), check_exact=True)
+    (filled,) = again.impute(1, seed=1)
+    pd.testing.assert_frame_equal(filled, fit.impute(1, seed=1)[0][filled.columns])
+
+
+def test_a_file_holds_only_the_columns_that_the_model_reads(tmp_path):
+    (filled,) = reloaded(quiet_fit("wheeze ~ age"), tmp_path).impute(1)
+    assert list(filled) == ["age", "wheeze"]
+
+
+def test_a_file_cannot_run_code_on_the_left_either(tmp_path):
+    fit, mark = quiet_fit("I(age > 40) ~ id"), tmp_path / "mark"
+    factor = fit._source.model.reader.outcomes[0].recipe.computed.factor
+    object.__setattr__(factor.expression, "code", f"_column0_.to_csv({str(mark)!r})")
+    with collecting_warnings():
+        loaded = reloaded(fit, tmp_path)
+    for call in (lambda: loaded.predict(NEW), lambda: loaded.impute(1)):
+        with pytest.raises(ValueError, match="does not run it"):
+            call()
+    assert not mark.exists()
+
+
 @pytest.mark.parametrize("kind", ["regression", "distribution"])
 def test_a_loaded_fit_writes_the_same_report(kind, tmp_path):
     fit = made(kind)
@@ -104,7 +131,7 @@ def test_labels_of_every_kind_come_back():
 )
 def test_a_file_cannot_run_code(code, tmp_path):
     fit, mark = quiet_fit("wheeze ~ log(age)"), tmp_path / "mark.npy"
-    factors = fit._source.model.reader.covariates.factors
+    factors = fit._source.model.reader.equations[0].covariates.factors
     ((name, factor),) = factors.items()
     factors[name] = replace(factor, expression=replace(factor.expression, code=code.format(str(mark))))
     with collecting_warnings():

@@ -28,11 +28,20 @@ def warn(message: str) -> None:
     if messages is not None:
         messages.append(message)
         return
+    _issue(message, AccuracyWarning)
+
+
+def inform(message: str) -> None:
+    """Of something that the user asked for, and that casts no doubt on a result."""
+    _issue(message, UserWarning)
+
+
+def _issue(message: str, category: type[Warning]) -> None:
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 @contextlib.contextmanager

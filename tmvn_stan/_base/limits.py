@@ -18,7 +18,9 @@ MAX_SHARED_COLUMNS = 8_192  # occasions times shared coefficients, whose square 
 MAX_DESIGN_VALUES = 2**27  # 1 GiB
 MAX_FORMULA_LENGTH = 100_000
 MAX_MODEL_CELLS = 10_000_000
+MAX_REPEATED_CELLS = 1_000_000  # that weights add, where rows are repeated for them
 MAX_POINTWISE_VALUES = 2**28
+MAX_EFFECT_VALUES = 2**31  # in all the designs that one call makes
 MAX_FILE_BYTES = 2**28
 
 

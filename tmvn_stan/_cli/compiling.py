@@ -98,6 +98,7 @@ def _models() -> None:
     }
     fits = [
         ts.fit_probit(y > 0, **brief),
+        ts.fit_probit(y > 0, weights=np.full(12, 0.5), **brief),
         ts.fit_censored(np.floor(y), np.ceil(y), **brief),
         ts.fit_choice("chose ~ 1", trips, subject="trip", alternative="brand", **brief),
         ts.fit_truncated(y, lower=-4, **brief),

@@ -58,6 +58,6 @@ def fit_censored(
     settings = read_settings(method, seed, sampling)
     with recording_warnings() as messages:
         reader, data = read_arrays("censored", read_bounds(lower, upper), lower, X, weights=weights)
-    sample = latent_sampler(data, settings, form, points)
+    sample = latent_sampler(settings, form, points)
     notes = Notes(facts={"missing cells": int(data.cells.is_missing.sum())}, warnings=messages)
     return fit_model(regression_task("censored", reader, data, priors), sample, settings, notes)

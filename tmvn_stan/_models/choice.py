@@ -11,11 +11,10 @@ from .._base.types import Seed
 from .._results.fit import Fit
 from .._tables.choice_reader import ChoiceReader, read_choices
 from .._tables.data import Data
-from .._tables.table_reader import Roles
+from .._tables.roles import Roles
 from .correlations.wishart import DEFAULT_ETA, ScaledWishart
 from .fitting import Notes, fit_model, latent_sampler
 from .model import Model, Task
-from .native.sweeping import repeated_rows
 from .outcomes.alternatives import Alternatives
 from .priors import GivenPriors
 from .settings import read_settings
@@ -27,17 +26,15 @@ def choice_task(reader: ChoiceReader, data: Data, priors: Mapping[str, Any] | No
     given = GivenPriors(priors, ("beta_scale", "lkj_eta"))
     outcomes = Alternatives(reader.alternatives)
     others = reader.alternatives[1:]
-    if (data.weights % 1).any():
-        raise ValueError("fit_choice takes whole numbers as weights.")
     if not (reader.attribute_names or reader.traits.names):
         raise ValueError("The formula has no terms.")
-    telling = repeated_rows(data.weights * outcomes.is_telling(data), len(others))
+    telling = outcomes.rows_for_sweep(data)
     if len(telling) == 0:
         raise ValueError("No subject chose among two or more alternatives.")
     model = Model(
         name="multinomial probit",
         outcomes=outcomes,
-        terms=(Utilities.scaled_to(data.take(telling), reader, given),),
+        terms=(Utilities.scaled_to(telling, reader, given),),
         correlation=ScaledWishart(others, given.number("lkj_eta", DEFAULT_ETA), "lkj_eta" not in given),
         cutpoints=None,
         reader=reader,
@@ -49,9 +46,10 @@ def fit_choice(
     formula: str,
     data: Any,
     *,
-    subject: Hashable,
-    alternative: Hashable,
+    subject: Hashable = None,
+    alternative: Hashable = None,
     weights: Any = None,
+    missing: str = "raise",
     priors: Mapping[str, Any] | None = None,
     form: str = "auto",
     points: int | None = None,
@@ -66,11 +64,14 @@ def fit_choice(
     formula
         Such as ``"bought ~ price | income"``. Terms before the bar vary by alternative and share a
         coefficient. Those after it, and the intercept, get one for each alternative but the first.
-    data
-        A long table, with a row for each subject and each alternative on offer to them.
+        Those after a second bar vary by alternative, and get a coefficient for each.
+    data, subject, alternative
+        A long table, with a row for each subject and each alternative on offer to them. Without
+        `alternative` it is wide: the outcome names the choice, and ``price`` stands for columns such as
+        ``price_car`` and ``price_bus``.
     priors
         ``beta_scale``, a scalar or one for each term; and ``lkj_eta``, by default 2.
-    weights, form, points, method, **sampling
+    weights, missing, form, points, method, **sampling
         As for `fit_regression`.
 
     Returns
@@ -81,7 +82,7 @@ def fit_choice(
     """
     settings = read_settings(as_choice("method", method, ("gibbs", "nuts")), seed, sampling)
     with recording_warnings() as messages:
-        reader, rows = read_choices(formula, data, Roles(subject, alternative, weights))
-    notes = Notes(info={"alternatives": list(reader.alternatives)}, warnings=messages)
-    task = choice_task(reader, rows, priors)
-    return fit_model(task, latent_sampler(rows, settings, form, points), settings, notes)
+        reading = read_choices(formula, data, Roles(subject, alternative, weights, missing))
+    task = choice_task(reading.reader, reading.data, priors)
+    notes = Notes.of(reading, data, {"alternatives": list(reading.reader.alternatives)}, messages)
+    return fit_model(task, latent_sampler(settings, form, points), settings, notes)

@@ -15,12 +15,16 @@ from .._tables.data import Data, Skeleton
 from .._tables.table_reader import TableReader
 from .correlations.unstructured import Unstructured
 from .model import Model, Task
+from .outcomes.binomial import Binomial, as_binary_rows
 from .outcomes.cutpoints import Cutpoints
 from .outcomes.measured import Measured
+from .parts import Term
 from .priors import WIDTH, GivenPriors, Normal
 from .rough_fit import Imputed, impute, inverse_variances, projection, triangle_of
 from .sweep_plan import Guess
 from .terms.coefficients import Coefficients
+from .terms.equations import Equations
+from .terms.offset import Offset
 
 _ROUGH_LATENT = 1.4  # regressing +-1.4 on the covariates comes close to a probit's coefficients
 
@@ -32,6 +36,7 @@ class _Column(NamedTuple):
     X: Array
     weights: Array
     has_sigma: bool
+    terms: Indices  # of beta's rows, which X has
 
 
 def _columns(skeleton: Skeleton, data: Data) -> Iterator[_Column]:
@@ -41,13 +46,15 @@ def _columns(skeleton: Skeleton, data: Data) -> Iterator[_Column]:
         raise ValueError(f"Outcome {empty!r} has no data. Drop it.")
     X = data.covariates["X"]
     occasions = X.shape[1]
-    for first in range(0, len(skeleton.outcomes), occasions):
+    for place, first in enumerate(range(0, len(skeleton.outcomes), occasions)):
         own = is_known[:, first : first + occasions]
         rows, places = np.nonzero(own)
         covariates = X.reshape(-1, X.shape[2]) if own.all() else X[own]
-        yield _Column(
-            (rows, first + places), covariates, data.weights[rows], skeleton.scales.has_sigma[first]
-        )
+        terms = skeleton.terms_of(place)
+        if skeleton.sources is not None:
+            covariates = covariates[:, skeleton.sources[terms, place]]
+        has_sigma = skeleton.scales.has_sigma[first]
+        yield _Column((rows, first + places), covariates, data.weights[rows], has_sigma, terms)
 
 
 def _by_shares(scales: Scales, data: Data) -> tuple[Array, Array]:
@@ -67,10 +74,13 @@ def _by_shares(scales: Scales, data: Data) -> tuple[Array, Array]:
 
 
 def _imputed(skeleton: Skeleton, data: Data, by_shares: Array) -> Imputed:
-    imputed = Imputed.exactly(by_shares)
-    for cells, X, weights, has_sigma in _columns(skeleton, data):
+    """Less any offset."""
+    offset = data.covariates.get("offset", np.zeros(by_shares.shape))
+    imputed = Imputed.exactly(by_shares - offset)
+    for cells, X, weights, has_sigma, _ in _columns(skeleton, data):
         if has_sigma:
-            own = impute(X, data.cells.lower[cells], data.cells.upper[cells], weights)
+            lower, upper = (bound[cells] - offset[cells] for bound in (data.cells.lower, data.cells.upper))
+            own = impute(X, lower, upper, weights)
             imputed.mean[cells] = own.mean
             imputed.variance[cells] = own.variance
     return imputed
@@ -81,18 +91,20 @@ def _spread(squares: Array, weights: Array, fallback: float) -> float:
     return spread if spread > 1e-10 * fallback else fallback
 
 
-def _default_prior(column: _Column, imputed: Imputed) -> tuple[Array, Array, float]:
+def _default_prior(column: _Column, imputed: Imputed, offset: Array | None) -> tuple[Array, Array, float]:
     """The coefficients' loc and scale, and the outcome's sd.
 
     The fitted values are expected near the outcome's mean, and each coefficient may move them by 2.5 sds.
     """
-    cells, X, weights, has_sigma = column
+    cells, X, weights, has_sigma, _ = column
     loc = np.zeros(X.shape[1])
     spread = 1.0
     if has_sigma:
         y = imputed.mean[cells]
         loc = projection(X, np.full(len(y), np.average(y, weights=weights)), weights)
         spread = _spread((y - X @ loc) ** 2 + imputed.variance[cells], weights, float(np.abs(y).max()) or 1.0)
+    elif offset is not None:
+        loc = projection(X, np.full(len(X), -np.average(offset[cells], weights=weights)), weights)
     return loc, WIDTH * spread * np.sqrt(inverse_variances(X, weights)), spread
 
 
@@ -139,6 +151,15 @@ def prior_keys(scales: Scales) -> list[str]:
     return [*keys, "cutpoint_scale"] if scales.sets else keys
 
 
+def _terms(skeleton: Skeleton, prior: Normal, data: Data) -> tuple[Term, ...]:
+    linear: Term = Coefficients(skeleton.covariates, skeleton.column_axis, skeleton.columns, prior)
+    if skeleton.sources is not None:
+        linear = Equations(
+            skeleton.covariates, str(skeleton.column_axis), skeleton.columns, skeleton.sources, prior
+        )
+    return (linear, Offset()) if "offset" in data.covariates else (linear,)
+
+
 def regression_task(
     name: str,
     reader: ArrayReader | TableReader,
@@ -150,34 +171,48 @@ def regression_task(
     skeleton = reader.skeleton()
     scales = skeleton.scales
     given = GivenPriors(priors, prior_keys(scales))
-    by_shares, cutpoint_guess = _by_shares(scales, data)
-    imputed = imputed or _imputed(skeleton, data, by_shares)
+    is_binomial = "trials" in data.covariates
+    rows = as_binary_rows(data) if is_binomial else data
+    by_shares, cutpoint_guess = _by_shares(scales, rows)
+    imputed = imputed or _imputed(skeleton, rows, by_shares)
 
-    loc, scale, spreads = map(
-        np.array, zip(*(_default_prior(each, imputed) for each in _columns(skeleton, data)))
-    )
+    shape = len(skeleton.covariates), len(skeleton.columns)
+    loc = np.zeros(shape)
+    scale = np.ones(shape)
+    spreads = np.empty(shape[1])
+    for place, column in enumerate(_columns(skeleton, rows)):
+        own = _default_prior(column, imputed, rows.covariates.get("offset"))
+        loc[column.terms, place], scale[column.terms, place], spreads[place] = own
     beta_prior = Normal(
-        loc=given.array("beta_loc", loc.T, skeleton.covariates, skeleton.columns),
-        scale=given.array("beta_scale", scale.T, skeleton.covariates, skeleton.columns),
+        loc=given.array("beta_loc", loc, skeleton.covariates, skeleton.columns),
+        scale=given.array("beta_scale", scale, skeleton.covariates, skeleton.columns),
         is_default="beta_scale" not in given,
     )
     gap_prior = Normal(
         np.array(0.0), np.array(given.number("cutpoint_scale", WIDTH)), "cutpoint_scale" not in given
     )
     sigma_axes = None if name == "probit" else 1
+    kind = Binomial if is_binomial else Measured
     model = Model(
         name=name,
-        outcomes=Measured(skeleton.outcomes, scales, _sigma_prior(skeleton, spreads, given), sigma_axes),
-        terms=(Coefficients(skeleton.covariates, skeleton.column_axis, skeleton.columns, beta_prior),),
+        outcomes=kind(skeleton.outcomes, scales, _sigma_prior(skeleton, spreads, given), sigma_axes),
+        terms=_terms(skeleton, beta_prior, data),
         correlation=Unstructured(skeleton.outcomes, given.number("lkj_eta", 1.0), "lkj_eta" not in given),
         cutpoints=Cutpoints(skeleton.cutpoints, scales, gap_prior) if scales.sets else None,
         reader=reader,
     )
 
-    sigma = np.repeat(spreads, len(skeleton.outcomes) // len(spreads))
-    guesses = [
-        _guess_column(column, imputed, beta_prior.loc[:, place], beta_prior.scale[:, place], sigma)
-        for place, column in enumerate(_columns(skeleton, data))
-    ]
-    beta, roots = map(np.array, zip(*guesses))
-    return Task(model, data, Guess(beta.T, roots, sigma, cutpoint_guess))
+    guess = Guess(
+        beta=np.zeros(shape),
+        roots=np.zeros((shape[1], shape[0], shape[0])),
+        sigma=np.repeat(spreads, len(skeleton.outcomes) // len(spreads)),
+        cutpoints=cutpoint_guess,
+    )
+    for place, column in enumerate(_columns(skeleton, rows)):
+        terms = column.terms
+        beta, root = _guess_column(
+            column, imputed, beta_prior.loc[terms, place], beta_prior.scale[terms, place], guess.sigma
+        )
+        guess.beta[terms, place] = beta
+        guess.roots[place][np.ix_(terms, terms)] = root
+    return Task(model, data, guess)

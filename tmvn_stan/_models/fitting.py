@@ -12,16 +12,17 @@ from .._base.errors import recording_warnings, warn
 from .._results.fit import Fit, Record
 from .._results.mixing import assess, varying
 from .._tables.data import Data
+from .._tables.fitted import FittedTable
+from .._tables.roles import Reading
 from .drawn import Drawn
+from .each_draw import Pace
 from .model import Model, Task
-from .native.sweeping import by_sweeps
+from .native.choosing import by_native_chain
 from .prior_checks import warn_of_moves
-from .results.each_draw import Pace
 from .results.source import ModelSource
 from .settings import Settings
 from .stan.forms import check_form
 from .stan.nuts import by_nuts
-from .terms.coefficients import check_native_size
 
 Sample = Callable[[Task], Drawn]
 
@@ -33,20 +34,23 @@ class Notes:
     facts: dict[str, Any] = field(default_factory=dict)  # for the report
     info: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)  # those given before sampling
+    table: FittedTable | None = None
+
+    @classmethod
+    def of(cls, reading: Reading[Any], given: Any, info: dict[str, Any], warnings: list[str]) -> Notes:
+        """For a fit to a table, which was `given` so."""
+        table = FittedTable.of(reading, given)
+        return cls(info=info | {"dropped": table.dropped}, warnings=warnings, table=table)
 
 
-def latent_sampler(data: Data, settings: Settings, form: str, points: int | None) -> Sample:
-    """Checks that the method can take these rows and options."""
+def latent_sampler(settings: Settings, form: str, points: int | None) -> Sample:
+    """Checks that the method can take these options."""
     check_form(form, points)
     if settings.method == "nuts":
         return partial(by_nuts, settings=settings, form=form, points=points)
-    if (data.weights % 1).any():
-        raise settings.needs_nuts("weights that are not whole numbers")
     if not settings.is_default and (form == "integrated" or points is not None):
         raise settings.needs_nuts("points" if points is not None else "form='integrated'")
-    if "X" in data.covariates:
-        check_native_size(data)
-    return partial(by_sweeps, plan=settings.plan, mend="Use method='nuts'.")
+    return partial(by_native_chain, settings=settings)
 
 
 def _warn_of_mixing(fit: Fit) -> None:
@@ -88,6 +92,7 @@ def fit_model(task: Task, sample: Sample, settings: Settings, notes: Notes) -> F
             statistics=drawn.statistics,
             subject=_facts(model, data, drawn) | notes.facts,
             entropy=settings.entropy,
+            table=notes.table,
             pace=Pace(settings.plan.cores, settings.plan.progress),
         )
         info = {"method": drawn.method, "priors": model.priors(), "seconds": time.perf_counter() - start}

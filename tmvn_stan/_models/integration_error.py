@@ -12,19 +12,19 @@ from .._base.errors import collecting_warnings, warn
 from .._base.inputs import as_count
 from .._base.limits import check_limit
 from .._base.types import Array
-from .._integrate.boxes import integrate_boxes
+from .._integrate.gradients import on_fixed_points
 from .._running.plan import Plan
-from .._running.progress import Monitor
 from .._tables.data import Data
 from .drawn import Drawn
+from .each_draw import Pace, each_draw
 from .model import Model
-from .results.each_draw import Pace, each_draw
 from .results.pointwise import Pointwise
 
 _MOST_POINTS = 32768  # what tmvn_qmc_points makes
 _CHECKED_DRAWS = 24
 _TOLERATED_ERROR = 0.1  # in posterior sds
 _REFITS = 2
+_MORE_POINTS = 16  # times as many, for the check
 
 Attempt = Callable[[int], Drawn]  # from a number of points
 
@@ -45,17 +45,17 @@ def check_points(points: int | None) -> None:
         check_limit("points", as_count("points", points), _MOST_POINTS)
 
 
-def _error(integrals: Integrals, drawn: Drawn, plan: Plan) -> float:
+def _error(integrals: Integrals, drawn: Drawn, points: int, plan: Plan) -> float:
     """The sd over draws of the error in the log-likelihood, which bounds a mean's shift in posterior sds."""
     assert drawn.integrals is not None
     checked = np.unique(np.linspace(0, drawn.integrals.size - 1, _CHECKED_DRAWS).astype(int))
-    weights = integrals.data.weights
-    rtol = 0.2 * _TOLERATED_ERROR / float(np.linalg.norm(weights))
     pointwise = Pointwise(integrals.model, drawn.draws, Pace(plan.cores, plan.progress))
 
     def precisely(position: int, seed: np.random.SeedSequence) -> Array:
+        """On the same points at every draw, so that most of their own error cancels."""
         boxes = pointwise.boxes(integrals.data, checked[position]).rows(slice(None))
-        return integrate_boxes(rtol, 2**18, boxes, seed, Monitor())[:, 0] @ weights
+        values, _ = on_fixed_points(_MORE_POINTS * max(points, 64), boxes, gradients=False, rows_differ=True)
+        return values @ integrals.data.weights
 
     precise = each_draw(precisely, (1, len(checked)), pointwise.pace, plan.seeds[0])
     return float(np.std(drawn.integrals.ravel()[checked] - precise))
@@ -68,7 +68,7 @@ def with_enough_points(
     for count in counts:
         with collecting_warnings() as of_last_run:
             drawn = attempt(count)
-        error = 0.0 if integrals is None or integrals.are_exact else _error(integrals, drawn, plan)
+        error = 0.0 if integrals is None or integrals.are_exact else _error(integrals, drawn, count, plan)
         if error <= _TOLERATED_ERROR:
             break
     for message in of_last_run:

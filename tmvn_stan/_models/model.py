@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.storable import stored_as
+from .._base.types import Array
 from .._tables.data import Data, Reader
 from .parameters import Draw, Packing
 from .parts import Correlation, Latent, Outcomes, Part, Term
@@ -42,10 +43,14 @@ class Model:
         priors = {key: text for part in self.parts for key, text in part.describe().items()}
         return self.reader.describe() | priors
 
-    def latent(self, data: Data, draw: Draw) -> Latent:
+    def means(self, data: Data, draw: Draw) -> Array:
         means = self.terms[0].means(data, draw)
         for term in self.terms[1:]:
             means = means + term.means(data, draw)
+        return means
+
+    def latent(self, data: Data, draw: Draw) -> Latent:
+        means = self.means(data, draw)
         sigma = draw.get("sigma", 1.0)
         covariance = self.correlation.matrix(draw) * np.outer(sigma, sigma)
         return Latent(np.ascontiguousarray(means), covariance, draw.get("cutpoints", np.empty(0)))

@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.types import Array, Indices
 from .._integrate.boxes import Boxes
+from .._kernels.boxes.row_gradients import Gradients
 from .._tables.data import Data
 from .parameters import Draw, Draws, Parameter
 from .stan_draft import Draft, Wishes
 from .sweep_plan import Guess, SweepPlan
+
+
+class Coordinates(NamedTuple):
+    """A part's parameters as free numbers. At 0 they are the guess, and one row would fix each to about 2."""
+
+    size: int
+    # From (point, coordinate) to the parameters, and the log prior with the map's Jacobian.
+    at: Callable[[Array], tuple[Draw, Array | float]]
+
+
+def _no_parameters(points: Array) -> tuple[Draw, float]:
+    return {}, 0.0
 
 
 class Part:
@@ -44,11 +57,18 @@ class Part:
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
         """Add its lines of Stan, and their data."""
 
+    def coordinates(self, data: Data, guess: Guess) -> Coordinates:
+        return Coordinates(0, _no_parameters)
+
 
 class Term(Part):
     def means(self, data: Data, draw: Draw) -> Array:
         """Its share of the latent means, as (row, outcome)."""
         raise NotImplementedError
+
+    def slopes(self, data: Data, in_means: Array) -> Draw:
+        """The chain rule, from slopes in the means to those in its parameters."""
+        return {}
 
 
 class Correlation(Part):
@@ -68,6 +88,11 @@ class Outcomes(Part):
     """How the latent normals are recorded."""
 
     names: Sequence[Hashable]
+    has_latent_form = True  # in Stan
+
+    def rows_for_sweep(self, data: Data) -> Data:
+        """The rows that say anything of the parameters, as the sweep knows them."""
+        return data.take(np.flatnonzero(data.weights * self.is_telling(data)))
 
     def start_sweep(self, data: Data, guess: Guess) -> SweepPlan:
         raise NotImplementedError
@@ -98,6 +123,17 @@ class Outcomes(Part):
 
     def boxes(self, data: Data, latent: Latent) -> Boxes:
         """Their probabilities are the rows' likelihoods."""
+        raise NotImplementedError
+
+    def latent_slopes(self, data: Data, latent: Latent, in_boxes: Gradients) -> Latent:
+        """The chain rule, back through `boxes`."""
+        raise NotImplementedError
+
+    def has_closed_form(self, data: Data) -> bool:
+        """Whether the rows' likelihoods need no integral."""
+        return False
+
+    def closed_log_likelihood(self, data: Data, latent: Latent) -> Array:
         raise NotImplementedError
 
     def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:

@@ -36,6 +36,10 @@ class Normal:
         squares = np.square((draws - self.loc) / self.scale)
         return -0.5 * squares.reshape(*draws.shape[:2], -1).sum(axis=-1)
 
+    def log_density_at(self, points: Array) -> Array:
+        """The same, with one axis in front."""
+        return self.log_density(points[None])[0]
+
 
 class GivenPriors:
     """A user's `priors`."""

@@ -34,6 +34,6 @@ def fit_probit(
     settings = read_settings(method, seed, sampling)
     with recording_warnings() as messages:
         reader, data = read_arrays("binary", read_binary(y), y, X, weights=weights)
-    sample = latent_sampler(data, settings, form, points)
+    sample = latent_sampler(settings, form, points)
     notes = Notes(facts={"missing cells": int(data.cells.is_missing.sum())}, warnings=messages)
     return fit_model(regression_task("probit", reader, data, priors), sample, settings, notes)

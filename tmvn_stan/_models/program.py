@@ -9,7 +9,7 @@ import numpy as np
 
 from .._tables.choice_reader import read_choices
 from .._tables.data import Data
-from .._tables.table_reader import Roles
+from .._tables.roles import Roles
 from .choice import choice_task
 from .defaults import regression_task
 from .regression import read_regression
@@ -35,14 +35,16 @@ def _integrated_rows(data: Data) -> tuple[Data, Observations]:
 
 
 def stan_program(
-    formula: str,
+    formula: Any,
     data: Any,
     *,
     subject: Hashable = None,
     occasion: Hashable = None,
     alternative: Hashable = None,
+    choice: bool = False,
     kinds: Any = None,
     weights: Any = None,
+    missing: str = "raise",
     priors: Mapping[str, Any] | None = None,
     form: str = "auto",
     points: int | None = None,
@@ -55,8 +57,10 @@ def stan_program(
 
     Parameters
     ----------
-    formula, data, subject, occasion, alternative, kinds, weights, priors
+    formula, data, subject, occasion, alternative, kinds, weights, missing, priors
         As for those functions.
+    choice
+        Whether a table with no `alternative` is a wide one of choices.
     form
         ``latent``, ``integrated``, or ``auto`` for the one that NUTS would take.
     points
@@ -75,15 +79,14 @@ def stan_program(
     >>> fit = ts.compile_model(program.code).sample(program.data)
     """
     check_form(form, points)
-    if alternative is None:
-        reader, rows = read_regression(formula, data, Roles(subject, occasion, weights), kinds, priors)
-        task = regression_task("regression", reader, rows, priors)
-    elif occasion is not None or kinds is not None or subject is None:
-        raise ValueError(
-            "With alternative= it is a choice, which needs subject= and takes no occasion= or kinds=."
-        )
+    if alternative is None and not choice:
+        reading = read_regression(formula, data, Roles(subject, occasion, weights, missing), kinds, priors)
+        task = regression_task("regression", reading.reader, reading.data, priors)
+    elif occasion is not None or kinds is not None:
+        raise ValueError("A choice takes no occasion= or kinds=.")
     else:
-        task = choice_task(*read_choices(formula, data, Roles(subject, alternative, weights)), priors)
+        choices = read_choices(formula, data, Roles(subject, alternative, weights, missing))
+        task = choice_task(choices.reader, choices.data, priors)
     is_latent = is_latent_form(task.model, collapsed(task.data), form, points)
     wishes = Wishes(is_latent, int(points or _POINTS), bool(log_lik), bool(predictive))
     if is_latent:

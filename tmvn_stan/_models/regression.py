@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,29 +10,30 @@ import numpy as np
 from .._base.errors import recording_warnings
 from .._base.types import Seed
 from .._results.fit import Fit
-from .._tables.data import Data
-from .._tables.table_reader import Roles, TableReader, read_table
+from .._tables.roles import Reading, Roles
+from .._tables.table_reader import TableReader, read_table
 from .defaults import regression_task
 from .fitting import Notes, fit_model, latent_sampler
 from .settings import read_settings
 
 
 def read_regression(
-    formula: str, data: Any, roles: Roles, kinds: Any, priors: Mapping[str, Any] | None
-) -> tuple[TableReader, Data]:
+    formula: Any, data: Any, roles: Roles, kinds: Any, priors: Mapping[str, Any] | None
+) -> Reading[TableReader]:
     # Priors for each term would no longer fit if one were added.
     by_term = any(np.ndim((priors or {}).get(key, 0)) for key in ("beta_loc", "beta_scale"))
     return read_table(formula, data, roles, kinds, may_add_intercept=not by_term)
 
 
 def fit_regression(
-    formula: str,
+    formula: str | Sequence[str],
     data: Any,
     *,
     subject: Hashable = None,
     occasion: Hashable = None,
     kinds: Any = None,
     weights: Any = None,
+    missing: str = "raise",
     priors: Mapping[str, Any] | None = None,
     form: str = "auto",
     points: int | None = None,
@@ -45,7 +46,10 @@ def fit_regression(
     Parameters
     ----------
     formula
-        Such as ``"wheeze + grade + log(copper) ~ age + C(site)"``. The right side is formulaic's.
+        Such as ``"wheeze + grade + log(copper) ~ age + C(site)"``. The right side is formulaic's, and
+        may hold ``offset(x)``. An outcome may be any expression, or ``censored(y, lower=, upper=, below=,
+        above=)``, ``interval(low, high)``, ``ordinal(y)``, ``binary(y)`` or ``binomial(cases, trials)``.
+        A list of formulas gives each outcome its own terms, which may include other outcomes.
     data
         A pandas or polars DataFrame.
     subject, occasion
@@ -54,6 +58,8 @@ def fit_regression(
         A dict from outcomes to ``binary``, ``ordinal``, ``continuous`` or ``censored``; by default inferred.
     weights
         A column's name, or a value a row: how many times it counts.
+    missing
+        ``raise`` or ``drop``, for rows that lack a covariate.
     priors
         Any of ``beta_loc``, ``beta_scale``, ``sigma_scale``, ``lkj_eta`` and ``cutpoint_scale``.
     form, points, method, **sampling
@@ -67,11 +73,12 @@ def fit_regression(
     """
     settings = read_settings(method, seed, sampling)
     with recording_warnings() as messages:
-        reader, rows = read_regression(formula, data, Roles(subject, occasion, weights), kinds, priors)
-    sample = latent_sampler(rows, settings, form, points)
+        reading = read_regression(formula, data, Roles(subject, occasion, weights, missing), kinds, priors)
+    reader = reading.reader
+    sample = latent_sampler(settings, form, points)
     info = {
         "kinds": {each.name: each.kind for each in reader.outcomes},
         "levels": {each.name: list(each.levels) for each in reader.outcomes if each.levels},
     }
-    task = regression_task("regression", reader, rows, priors)
-    return fit_model(task, sample, settings, Notes(info=info, warnings=messages))
+    task = regression_task("regression", reader, reading.data, priors)
+    return fit_model(task, sample, settings, Notes.of(reading, data, info, messages))

@@ -36,9 +36,11 @@ class Settings:
     def entropy(self) -> list[int]:
         return np.atleast_1d(np.asarray(self.plan.seeds[0].entropy)).tolist()
 
-    def needs_nuts(self, what: str) -> ValueError:
+    def needs_nuts(self, what: str, other_mend: str = "") -> ValueError:
         missing = "" if has_cmdstan() else f", which needs CmdStan. {INSTALL_ADVICE[:-1]}"
-        return ValueError(f"method='gibbs' cannot take {what}. Use method='nuts'{missing}.")
+        return ValueError(
+            f"method='gibbs' cannot take {what}. Use method='nuts'{missing}. {other_mend}".rstrip()
+        )
 
     def _hint(self) -> None:
         from tqdm import tqdm

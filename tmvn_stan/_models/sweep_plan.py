@@ -43,6 +43,7 @@ class SweepPlan:
     sigma: Array  # a guess, as are `Omega`, `beta`, `cutpoints` and `roots`
     handicaps: Array | None = None
     cost: float = 0.0
+    weights: Array | None = None  # of the rows, for one outcome only
     # The terms':
     covariates: list[Array] = field(default_factory=list)
     loc: list[Array] = field(default_factory=list)
@@ -52,6 +53,7 @@ class SweepPlan:
     shared: dict[int, Block] = field(default_factory=dict)
     roots: dict[int, Array] = field(default_factory=dict)
     draws_jointly: bool = False
+    offsets: Array = field(default_factory=lambda: np.empty((0, 0)))
     # The correlation's:
     eta: float = 1.0
     Omega: Array = field(default_factory=lambda: np.ones((1, 1)))
@@ -81,6 +83,15 @@ class SweepPlan:
         self.scale.append(scale)
         self.beta.append(guess)
         return sum(map(len, self.loc[:-1]))
+
+    def set_blocks(self, column: int, blocks: list[Block], root: Array) -> None:
+        """For a column of coefficients, with a block for each outcome that it serves."""
+        if len(blocks) == 1:
+            self.own[column] = blocks[0]
+            self.roots[column] = root
+            return
+        for occasion, block in enumerate(blocks):
+            self.shared[column * len(blocks) + occasion] = block
 
     def blocks(self) -> Indices:
         pairs = [(self.own.get(k, _NO_BLOCK), self.shared.get(k, _NO_BLOCK)) for k in range(self.outcomes)]

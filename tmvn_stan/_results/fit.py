@@ -17,6 +17,7 @@ from .variables import Groups, Variable
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.figure import Figure
 
 Selection = Sequence[Hashable] | None
@@ -138,6 +139,29 @@ class Fit:
         """
         return self._source.log_likelihood(new, seed, outcomes)
 
+    def expected(self, new: Any = None, *, mean: str = "uncensored") -> xr.DataArray:
+        """Probabilities and means, as (chain, draw, row, quantity), not conditioned on any outcomes in `new`.
+
+        A quantity is a binary outcome's probability, that of each ordinal level or alternative, or any other
+        outcome's mean, on the scale that the formula gives it. For a censored outcome that is the mean before
+        censoring, or with ``mean="recorded"`` the mean of values that stop at the limits.
+        An outcome that is also a covariate is set to its column in `new`, and averaged over if it has none.
+        """
+        return self._source.expected(new, mean)
+
+    def effects(self, variables: Any = None, new: Any = None, *, mean: str = "uncensored") -> pd.DataFrame:
+        """Average effects on the quantities of `expected`, indexed by variable, contrast and quantity.
+
+        `variables` is a column's name or a list; by default all. A number has a slope, and each level of
+        anything else a contrast with the first. The other covariates keep their values, and the average is
+        over the rows of `new`, or else the fitted ones with their weights.
+        """
+        return self._source.effects(variables, new, mean)
+
+    def impute(self, m: int = 5, *, seed: Seed = None) -> list[Any]:
+        """`m` copies of the fitted table with missing and censored outcomes filled in, each by one draw."""
+        return self._source.impute(m, seed)
+
     def to_frame(self) -> pd.DataFrame:
         """A copy of the draws, indexed by chain and draw, with a column for each of `names`."""
         import pandas as pd
@@ -177,10 +201,16 @@ class Fit:
         return self._plot("autocorrelation", coords)
 
     def plot_coefficients(self) -> Figure:
-        """A forest plot of a model's coefficients: medians, with 50% and 95% intervals."""
+        """A forest plot of a model's coefficients: medians, with 50% and 95% intervals, a scale a term."""
         from . import model_plots
 
         return model_plots.forest(self._variable_to_plot("beta"))
+
+    def plot_effects(self, variable: Hashable, new: Any = None, *, mean: str = "uncensored") -> Figure:
+        """The average of `expected` as every row takes each value of `variable`, with a 95% band."""
+        from . import model_plots
+
+        return model_plots.curves(self._source.curves(variable, new, mean))
 
     def plot_correlations(self) -> Figure:
         """A heat map of the posterior mean of a model's correlations."""
@@ -209,16 +239,15 @@ class Fit:
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML file: the problem, a verdict, tables and plots."""
+        from .files import check_destination
         from .report import Sample, write_fit_report
 
         facts = {key: value for key, value in self._facts().items() if key not in ("warnings", "dim")}
         how = self.info["method"], bool(self.info.get("independent"))
-        write_fit_report(
-            Sample(
-                self.draws, self.names, *how, self.warnings, self._source.facts() | facts, self._posterior
-            ),
-            path,
-        )
+        check_destination(path)
+        facts = self._source.facts() | facts
+        sample = Sample(self.draws, self.names, *how, self.warnings, facts, self._posterior)
+        write_fit_report(sample, self._source.reported_effects(), path)
 
     def _facts(self) -> dict[str, Any]:
         chains, draws, dim = self.draws.shape

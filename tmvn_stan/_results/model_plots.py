@@ -1,35 +1,95 @@
-"""Figures of a model's coefficients and correlations."""
+"""Figures of a model's coefficients, effects and correlations."""
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._base.types import Array
 from .plots import literal, new_figure
+from .source import Curves
 from .variables import Variable
 
 _MOST_ROWS = 60
 _MOST_NUMBERED = 10
+_BLUE = "#0072b2"
+
+
+def _term_scales(terms: np.ndarray, reaches: Array) -> Array:
+    """For each coefficient, how far from 0 its term's intervals reach."""
+    scales = np.full(terms.max() + 1, 1e-300)
+    np.maximum.at(scales, terms, reaches)
+    return scales[terms]
 
 
 def forest(beta: Variable) -> Figure:
-    names, flat = [name[1:-1] for name, _ in beta.cells("")], beta.values.reshape(*beta.values.shape[:2], -1)
-    low, inner_low, middle, inner_high, high = np.quantile(flat, (0.025, 0.25, 0.5, 0.75, 0.975), axis=(0, 1))
-    kept = np.sort(np.argsort(-np.abs(middle) / (high - low + 1e-300), kind="stable")[:_MOST_ROWS])
-    figure, places = new_figure(7.5, 0.24 * len(kept) + 1.3), np.arange(len(kept))
+    """One term may be in dollars and the next in years, so each has its own scale about a shared 0."""
+    names, positions = zip(*beta.cells(""))
+    flat = beta.values.reshape(*beta.values.shape[:2], -1)[..., list(positions)]
+    marks = np.quantile(flat, (0.025, 0.25, 0.5, 0.75, 0.975), axis=(0, 1))
+    clearness = np.abs(marks[2]) / (marks[4] - marks[0] + 1e-300)
+    kept = np.sort(np.argsort(-clearness, kind="stable")[:_MOST_ROWS])
+    marks = marks[:, kept]
+    terms = np.array(positions)[kept] // math.prod(beta.values.shape[3:])
+    low, inner_low, middle, inner_high, high = marks / _term_scales(terms, np.abs(marks).max(axis=0))
+
+    figure = new_figure(8.5, 0.24 * len(kept) + 1.3)
     panel = figure.add_subplot()
+    places = np.arange(len(kept))
     panel.axvline(0, color="grey", linestyle="--", linewidth=0.8)
-    panel.hlines(places, low[kept], high[kept], color="#0072b2", linewidth=1.2)
-    panel.hlines(places, inner_low[kept], inner_high[kept], color="#0072b2", linewidth=4)
-    panel.plot(middle[kept], places, "o", color="#0072b2", markerfacecolor="white", markersize=5)
-    panel.set_yticks(places, [literal(names[i]) for i in kept])
-    title = f"the {len(kept)} of {len(names):,} that are clearest of 0" * (len(kept) < len(names))
+    for place in np.flatnonzero(np.diff(terms)):
+        panel.axhline(place + 0.5, color="#dddddd", linewidth=0.8)
+    panel.hlines(places, low, high, color=_BLUE, linewidth=1.2)
+    panel.hlines(places, inner_low, inner_high, color=_BLUE, linewidth=4)
+    panel.plot(middle, places, "o", color=_BLUE, markerfacecolor="white", markersize=5)
+    panel.set_yticks(places, [literal(names[i][1:-1]) for i in kept])
+    figures = panel.secondary_yaxis("right")
+    figures.set_yticks(places, [f"{each[2]:.3g}  ({each[0]:.3g}, {each[4]:.3g})" for each in marks.T])
+    figures.tick_params(length=0, labelsize=9)
     panel.set(
-        xlabel="median, with 50% and 95% intervals",
+        xlabel="median, with 50% and 95% intervals; each term on its own scale",
         ylabel="coefficient",
-        title=title,
+        title=f"the {len(kept)} of {len(names):,} that are clearest of 0" * (len(kept) < len(names)),
+        xticks=[0],
         ylim=(len(kept) - 0.5, -0.5),
     )
+    return figure
+
+
+def _draw_curves(panel: Axes, found: Curves, lines: dict[str, Array]) -> None:
+    places = np.arange(len(found.values))
+    for number, (label, (low, middle, high)) in enumerate(lines.items()):
+        style: dict[str, Any] = {"color": f"C{number % 10}", "label": literal(label)}
+        if found.is_discrete:
+            dodged = places + 0.5 * ((number + 0.5) / len(lines) - 0.5)
+            panel.errorbar(dodged, middle, [middle - low, high - middle], fmt="o", **style)
+        else:
+            panel.plot(found.values, middle, **style)
+            panel.fill_between(found.values, low, high, color=style["color"], alpha=0.2, linewidth=0)
+    if found.is_discrete:
+        slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(places) > 3 else {}
+        panel.set_xticks(places, [literal(each, 17) for each in found.values], **slant)
+        panel.set_xlim(-0.5, len(places) - 0.5)
+    panel.set(
+        xlabel=literal(found.axis, 60),
+        ylabel=literal(next(iter(lines))) if len(lines) == 1 else "probability",
+    )
+    if 1 < len(lines) <= _MOST_NUMBERED:
+        panel.legend(fontsize=8)
+
+
+def curves(found: Curves) -> Figure:
+    """A panel for each outcome."""
+    columns = min(len(found.panels), 3)
+    rows = math.ceil(len(found.panels) / columns)
+    figure = new_figure(4.2 * columns + 0.8, 3.4 * rows + 0.3)
+    for place, (outcome, lines) in enumerate(found.panels.items(), 1):
+        panel = figure.add_subplot(rows, columns, place, title=literal(outcome))
+        _draw_curves(panel, found, lines)
     return figure
 
 

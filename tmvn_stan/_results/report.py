@@ -13,7 +13,7 @@ from .._base.types import Array
 from .._problem.describe import listed
 from . import markup, model_plots, plots
 from .arviz import summarise
-from .files import check_destination, replacing
+from .files import replacing
 from .geweke import diagnostics
 from .mixing import limits
 from .variables import Variable
@@ -80,8 +80,17 @@ def _model_sections(variables: dict[str, Variable]) -> list[str]:
     return sections
 
 
-def write_fit_report(fit: Sample, path: str | os.PathLike[str]) -> None:
-    check_destination(path)
+def _effects_section(table: pd.DataFrame, note: str) -> str:
+    reading = (
+        "How each probability or mean moves with a covariate, on average over the rows, with all else held."
+    )
+    shown = [markup.data_table(table.set_axis([": ".join(map(str, key)) for key in table.index]))]
+    return markup.section("Effects", markup.paragraph(f"{reading} {note}".strip()), *shown[: len(table)])
+
+
+def write_fit_report(
+    fit: Sample, effects: tuple[pd.DataFrame, str] | None, path: str | os.PathLike[str]
+) -> None:
     summary = summarise(fit.draws, fit.names)
     slowest = sorted(
         np.argsort(summary["ess_bulk"].to_numpy(), kind="stable")[: plots.MOST_BY_DEFAULT].tolist()
@@ -105,6 +114,8 @@ def write_fit_report(fit: Sample, path: str | os.PathLike[str]) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such a label in full
         parts[3:3] = _model_sections(fit.variables)
+        if effects is not None:
+            parts.insert(3, _effects_section(*effects))
         for kind, reading in _PLOTS.items():
             figure = getattr(plots, kind)(
                 fit.draws[..., slowest], [fit.names[i] for i in slowest], fit.method

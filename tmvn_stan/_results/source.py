@@ -2,14 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._base.storable import stored_as
 from .._base.types import Array, Seed
 from .variables import Groups
 
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
 _NO_ROWS = "These are draws of a distribution. Only the fit of a model has rows to predict."
+
+
+class Curves(NamedTuple):
+    """Expected values against one covariate."""
+
+    axis: str
+    values: Sequence[Any]
+    is_discrete: bool
+    panels: dict[Hashable, dict[str, Array]]  # by outcome and quantity: the 2.5%, 50% and 97.5% curves
 
 
 class Source:
@@ -32,6 +46,22 @@ class Source:
         raise ValueError(_NO_ROWS)
 
     def log_likelihood(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array:
+        raise ValueError(_NO_ROWS)
+
+    def expected(self, new: Any, mean: str) -> xr.DataArray:
+        raise ValueError(_NO_ROWS)
+
+    def effects(self, variables: Any, new: Any, mean: str) -> pd.DataFrame:
+        raise ValueError(_NO_ROWS)
+
+    def curves(self, variable: Hashable, new: Any, mean: str) -> Curves:
+        raise ValueError(_NO_ROWS)
+
+    def reported_effects(self) -> tuple[pd.DataFrame, str] | None:
+        """Those that take little time, with a note on any others."""
+        return None
+
+    def impute(self, count: int, seed: Seed) -> list[Any]:
         raise ValueError(_NO_ROWS)
 
     def for_storage(self) -> Source:

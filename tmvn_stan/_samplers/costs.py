@@ -135,6 +135,13 @@ def truncated_gradient(rows: int, normalisers: int, outcomes: int, points: int) 
     return _NUMPY_GRADIENT + rows * outcomes * _NORMAL_DRAW + normalisers * each
 
 
+def weighted_gradient(rows: list[int], points: int) -> float:
+    """`rows` counts those with no bounded cell, with one, and so on."""
+    exact = [_ROW, _ROW, _PLANAR_ROW]
+    each = [exact[cells] if cells <= 2 else _ROW + cells * points * _ROW_POINT for cells in range(len(rows))]
+    return 2 * _NUMPY_GRADIENT + sum(count * cost for count, cost in zip(rows, each))
+
+
 _FIELD_PASS, _FIELD_SITE, _FIELD_ENTRY, _FIELD_DRAW = 100, 1.0, 0.5, 14
 
 

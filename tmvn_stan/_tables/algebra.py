@@ -31,6 +31,10 @@ class Layout:
     expressions: dict[str, Expression]
     nestings: tuple[tuple[str, str], ...]  # each a / b between two factors
 
+    @property
+    def columns(self) -> tuple[Hashable, ...]:
+        return tuple(dict.fromkeys(name for each in self.expressions.values() for name in each.columns))
+
 
 def _squared(base: Token, exponent: Token, names: dict[str, Hashable]) -> Expression:
     """formulaic takes x**2 for x crossed with itself, which is x."""

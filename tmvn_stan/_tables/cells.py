@@ -97,5 +97,5 @@ class Scales:
         return out
 
 
-def binary_cells(outcomes: Array) -> Cells:
+def binary_cells(outcomes: np.ndarray) -> Cells:
     return Cells(np.where(outcomes == 1, 0.0, -np.inf), np.where(outcomes == 0, 0.0, np.inf))

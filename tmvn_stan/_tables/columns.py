@@ -15,7 +15,7 @@ import pandas as pd
 from .._base.errors import warn
 from .._base.storable import stored_as
 from .levels import level_codes, levels_of, plain_forms, tidy_text
-from .table import complete_column, listed_rows
+from .table import DROP_ADVICE, complete_column, listed_rows
 
 _DIGITS = r"(?:\d[\d,.'’ ]*|[.,]\d+)(?:[eE][+\-−]?\d+)?"
 _SIGN = r"[+\-−–—‐‑]"
@@ -41,7 +41,7 @@ class Column:
 
     @classmethod
     def of(cls, table: pd.DataFrame, name: Hashable) -> Column:
-        values = complete_column(table, name).infer_objects()
+        values = complete_column(table, name, DROP_ADVICE).infer_objects()
         if values.dtype == "category":
             kind = "ordered" if values.cat.ordered else "category"
             return cls(name, kind, tuple(levels_of(values, unused=True)))

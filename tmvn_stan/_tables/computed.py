@@ -15,7 +15,7 @@ from .evaluation import CaretIsPower
 from .expressions import Expression, read_expression
 from .factors import Factor, PlainTable, evaluate
 from .syntax import pieces_of
-from .table import column, gaps_of, listed_rows, spellings, without_blanks
+from .table import are_complete, column, gaps_of, listed_rows, spellings, without_blanks
 
 _BLANK = "(blank)"
 _ASKS_FOR_GAPS = ("where", "mask", "nan", "map")
@@ -35,10 +35,6 @@ def _cleaned(table: pd.DataFrame, names: tuple[Hashable, ...], flags: tuple[Hash
         values = without_blanks(column(table, name))
         cleaned[name] = values.astype(object).mask(gaps_of(values), _BLANK) if name in flags else values
     return cleaned
-
-
-def _is_complete(table: pd.DataFrame) -> np.ndarray:
-    return ~np.any([np.zeros(len(table), bool), *(gaps_of(table[name]) for name in table)], axis=0)
 
 
 def _holds_text(values: pd.Series) -> bool:
@@ -61,7 +57,7 @@ class Computed:
         names = expression.columns
         flags = tuple(name for name in names if is_condition and _holds_text(column(table, name)))
         cleaned = _cleaned(table, names, flags)
-        complete = cleaned[_is_complete(cleaned)]
+        complete = cleaned[are_complete(cleaned, names)]
         types = tuple(Column.of(complete, name) for name in names)
         factor = Factor(expression, {}, (), 1)
         try:
@@ -97,7 +93,7 @@ class Computed:
         if not self.is_trusted:
             self.check_for_new_rows()
         cleaned = _cleaned(table, self.columns, self.flags)
-        is_complete = _is_complete(cleaned)
+        is_complete = are_complete(cleaned, self.columns)
         complete = cleaned[is_complete]
         values = pd.Series(self.factor.computed(PlainTable.of(complete, self.types)) if len(complete) else [])
         asks_for_gaps = any(word in self.factor.expression.code for word in _ASKS_FOR_GAPS)
@@ -109,10 +105,10 @@ class Computed:
     def numbers(self, table: pd.DataFrame) -> Array:
         """NaN where it is missing."""
         values = self.values(table)
-        is_text = values.map(lambda cell: isinstance(cell, str)) if values.dtype.kind == "O" else np.zeros(1)
-        if is_text.any():
+        is_text = [isinstance(cell, str) for cell in values] if values.dtype.kind == "O" else []
+        if any(is_text):
             raise ValueError(
-                f"{self.label!r} must be numbers, but is {values[is_text.to_numpy(bool)].iloc[0]!r} in "
-                f"{listed_rows(table, is_text.to_numpy(bool))}."
+                f"{self.label!r} must be numbers, but is {values[is_text].iloc[0]!r} in "
+                f"{listed_rows(table, is_text)}."
             )
         return values.to_numpy(float, na_value=np.nan)

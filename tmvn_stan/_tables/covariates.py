@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,12 +14,16 @@ from .._base.errors import warn
 from .._base.limits import MAX_COEFFICIENTS, check_design, check_limit
 from .._base.storable import NOT_STORED, stored_as
 from .._base.types import Array
-from .algebra import SAFE_FACTOR, Layout, read_layout
+from .algebra import SAFE_FACTOR, Layout
 from .columns import Column
 from .factors import Factor, PlainTable
 from .table import listed_rows
 
 _FEWER = "Use fewer levels or interactions."
+_JUMPS = re.compile(
+    r"[<>%]|[=!]=|//|\b(floor\w*|ceil|round|rint|trunc|fix|sign|heaviside|mod|fmod|digitize|isin|between"
+    r"|astype|map|eq|ne|[gl][te]|greater\w*|less\w*|equal|not_equal|hashed)\b"
+)
 
 
 def _warn_of_ratios(layout: Layout, factors: dict[str, Factor], table: PlainTable) -> None:
@@ -43,11 +47,8 @@ class Covariates:
     is_trusted: bool = field(default=False, metadata=NOT_STORED)  # a user typed it, and it is from no file
 
     @classmethod
-    def fit(cls, text: str, table: pd.DataFrame, reserved: Iterable[Hashable]) -> tuple[Covariates, Array]:
-        """A dot stands for every column that is not `reserved`."""
-        layout = read_layout(text, table, reserved)
-        needed = dict.fromkeys(name for each in layout.expressions.values() for name in each.columns)
-        columns = tuple(Column.of(table, name) for name in needed)
+    def fit(cls, layout: Layout, table: pd.DataFrame) -> tuple[Covariates, Array]:
+        columns = tuple(Column.of(table, name) for name in layout.columns)
         plain = PlainTable.of(table, columns)
         factors = {name: Factor.fit(each, plain) for name, each in layout.expressions.items()}
         _warn_of_ratios(layout, factors, plain)
@@ -62,6 +63,11 @@ class Covariates:
 
     def unsafe_terms(self) -> list[str]:
         return [factor.expression.label for factor in self.factors.values() if not factor.is_plain]
+
+    def has_jumps(self, variable: Hashable) -> bool:
+        """Whether a term may jump as that number changes, which its slope would not show."""
+        own = [each for each in self.factors.values() if variable in each.expression.columns]
+        return any(each.levels or _JUMPS.search(each.expression.code) for each in own)
 
     def with_intercept(self) -> Covariates:
         return replace(self, names=(*self.names, "Intercept"), ends_with_ones=True)

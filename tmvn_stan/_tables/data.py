@@ -67,10 +67,23 @@ class Skeleton:
     column_axis: str | None  # None if beta has one column, which is then shown as a vector
     columns: Sequence[Hashable]
     cutpoints: tuple[str, ...] = ()
+    # If the columns of beta have different terms: each coefficient's place in X, or -1 if there is none.
+    sources: Indices | None = None
+
+    def terms_of(self, column: int) -> Indices:
+        if self.sources is None:
+            return np.arange(len(self.covariates))
+        own = np.flatnonzero(self.sources[:, column] >= 0)
+        return own[np.argsort(self.sources[own, column])]
 
 
 class Reader:
     """Turns what a user passes to `predict` into rows, just as the fit's own were read."""
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """Those of a table that it reads."""
+        return []
 
     def read(self, new: Any, given: dict[str, Any], *, with_outcomes: bool) -> Data:
         """Unless `with_outcomes`, it need not read them."""

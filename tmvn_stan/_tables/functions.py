@@ -86,7 +86,9 @@ def is_plain_member(module: str, name: str) -> bool:
 
 
 def unknown_function(name: str) -> ValueError:
-    if callable(vars(np).get(name)):
+    if name == "offset":
+        hint = "In fit_regression, offset(x) is a term by itself, joined to the others by +."
+    elif callable(vars(np).get(name)):
         hint = f"Write np.{name} for NumPy's."
     else:
         names = sorted(set(known_names()) - {*_CONTRASTS, "np"}, key=str.lower)

@@ -117,7 +117,7 @@ def read_outcomes(sides: list[str], table: pd.DataFrame, kinds: Any) -> list[lis
     if is_listed and len(kinds) != len(terms):
         raise ValueError(f"kinds has {len(kinds)} entries for {len(terms)} outcomes.")
     found: list[list[Outcome]] = [[] for _ in sides]
-    keys: list[Hashable] = []
+    keys: list[str] = []
     for position, (place, term) in enumerate(terms):
         name, recipe = _recipe(term, table)
         name = name.replace("`", "")

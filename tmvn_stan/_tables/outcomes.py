@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -58,9 +58,18 @@ class Recipe:
         """Then a value of the outcome gives the column's."""
         return self.computed is None and self.wrapper != "interval"
 
-    def is_in(self, table: pd.DataFrame) -> bool:
-        holds = [name in table for name in self.value_columns]
+    @property
+    def has_limits(self) -> bool:
+        """Whether it is censored by `lower` or `upper` alone."""
+        return bool(self.settings) and self.settings.keys() <= {"lower", "upper"}
+
+    def is_read_by(self, variables: Collection[Hashable]) -> bool:
+        """Whether covariates from those columns could hold the outcome, or one end of its interval."""
+        holds = [name in variables for name in self.value_columns]
         return any(holds) if self.wrapper == "interval" else all(holds)
+
+    def is_in(self, table: pd.DataFrame) -> bool:
+        return self.is_read_by(table.columns)
 
     def values(self, table: pd.DataFrame) -> pd.Series:
         return column(table, self.column) if self.computed is None else self.computed.values(table)
@@ -72,6 +81,13 @@ class Recipe:
             advice = _OTHER_OPTIONS * bool(re.search("limits=|decimal=", str(error)))
             raise ValueError(f"{error}{advice}") from None
         return lower.to_numpy(), upper.to_numpy()
+
+    def recorded_numbers(self, values: pd.Series) -> Array:
+        """The cells of one of its columns that are plain numbers; else NaN."""
+        if pd.api.types.is_numeric_dtype(values):
+            return values.to_numpy(float, na_value=np.nan)
+        lower, upper = self._parsed(values, log=False)
+        return np.where(lower == upper, lower, np.nan)
 
     def _recorded_bounds(self, values: pd.Series, table: pd.DataFrame) -> Bounds:
         if not pd.api.types.is_numeric_dtype(values):
@@ -218,8 +234,7 @@ class Outcome:
 
     def limits(self, table: pd.DataFrame) -> Bounds:
         """Beyond which each row's value would be recorded as the limit."""
-        settings = self.recipe.settings.keys()
-        if settings and settings <= {"lower", "upper"}:
+        if self.recipe.has_limits:
             return self.recipe.limits(table)
         common = self.common_limits if self.kind == "censored" else (-math.inf, math.inf)
         if common is None:

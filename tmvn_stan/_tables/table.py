@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import unicodedata
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from .._base.types import Array, Labels
 from .levels import level_key, tidy_text
 
 _ROWS_LISTED = 5
+DROP_ADVICE = ", or drop those rows; a fit does that with missing='drop'"
 _BLANKS = ("", "na", "n/a", "n.a.", "#n/a", "nan", "null")
 
 
@@ -84,14 +85,24 @@ def without_blanks(values: pd.Series) -> pd.Series:
     return values.mask(words.isin(_BLANKS)).infer_objects()
 
 
-def complete_column(table: pd.DataFrame, name: Hashable) -> pd.Series:
+def are_complete(table: pd.DataFrame, names: Iterable[Hashable]) -> np.ndarray:
+    """For each row, whether it has a cell in every one of those columns."""
+    is_complete = np.ones(len(table), bool)
+    for name in names:
+        is_complete &= ~gaps_of(column(table, name))
+    return is_complete
+
+
+def rows_of(table: pd.DataFrame, is_chosen: np.ndarray) -> pd.DataFrame:
+    """With no copy if all are chosen."""
+    return table if is_chosen.all() else table[is_chosen]
+
+
+def complete_column(table: pd.DataFrame, name: Hashable, mend: str = ", or drop those rows") -> pd.Series:
     values = column(table, name)
     gaps = gaps_of(values)
     if gaps.any():
-        raise ValueError(
-            f"The column {name!r} is missing in {listed_rows(table, gaps)}. Fill it in, "
-            "or drop those rows yourself."
-        )
+        raise ValueError(f"The column {name!r} is missing in {listed_rows(table, gaps)}. Fill it in{mend}.")
     return values
 
 

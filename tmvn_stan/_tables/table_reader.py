@@ -1,4 +1,4 @@
-"""A regression's rows, from a formula and a wide or long table."""
+"""A regression's rows, from one or more formulas and a wide or long table."""
 
 from __future__ import annotations
 
@@ -10,38 +10,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.errors import warn
+from .._base.errors import collecting_warnings
 from .._base.labels import axis_labels
 from .._base.limits import MAX_MODEL_CELLS, MAX_OUTCOMES, check_design, check_limit
 from .._base.storable import stored_as
-from .._base.types import Array
+from .._base.types import Indices
 from .cells import Cells, Scales
-from .covariates import Covariates
+from .censoring import trials_of
 from .data import Data, Reader, Skeleton
-from .design import spans_a_constant
+from .equation import Design, Equation, RightSide
 from .left_side import read_outcomes
 from .long_table import Grid
 from .outcomes import Outcome
+from .roles import Reading, Roles, say_what_is_dropped
 from .syntax import split_formula
-from .table import as_table, read_weights
+from .systems import causal_depth, causes_of, check_causes, warn_of_identification
+from .table import are_complete, as_table, rows_of
 
 
-@dataclass(frozen=True)
-class Roles:
-    """The columns and values that have a part outside the formula."""
-
-    subject: Hashable
-    within: Hashable  # the occasion, or the alternative
-    weights: Any
-
-    @property
-    def columns(self) -> list[Hashable]:
-        named = [self.subject, self.within]
-        return [*named, self.weights] if isinstance(self.weights, str) else named
-
-    def weights_of(self, table: pd.DataFrame, grid: Grid | None) -> Array:
-        weights = read_weights(self.weights, table)
-        return weights if grid is None else grid.by_subject("weights", weights)
+def _needed_rows(cells: Sequence[Cells], equations: int) -> np.ndarray:
+    """Those in which an equation's covariates may not be missing. With one equation, that is all."""
+    return np.any([~each.is_missing for each in cells], axis=0) | (equations == 1)
 
 
 @stored_as("table reader")
@@ -49,12 +38,38 @@ class Roles:
 class TableReader(Reader):
     """In a long table, each outcome at each occasion has a latent variable."""
 
-    formula: str
-    outcomes: tuple[Outcome, ...]
-    covariates: Covariates
+    equations: tuple[Equation, ...]
     subject: Hashable = None
     occasion: Hashable = None
     occasions: tuple[Hashable, ...] = ()
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        return [outcome for each in self.equations for outcome in each.outcomes]
+
+    @property
+    def cause_names(self) -> set[str]:
+        """Of the outcomes that are also covariates."""
+        return {cause.name for each in self.equations for cause in causes_of(each, self.equations)}
+
+    @property
+    def causes(self) -> list[Outcome]:
+        names = self.cause_names
+        return [outcome for outcome in self.outcomes if outcome.name in names]
+
+    @property
+    def causal_depth(self) -> int:
+        return causal_depth(self.equations)
+
+    @property
+    def has_offset(self) -> bool:
+        return any(each.offset is not None for each in self.equations)
+
+    @property
+    def columns(self) -> list[Hashable]:
+        names = [name for each in self.outcomes for name in each.recipe.columns]
+        names += [name for each in self.equations for name in each.variables]
+        return list(dict.fromkeys([*names, self.subject, self.occasion] if self.occasions else names))
 
     def _latent_names(self) -> Sequence[Hashable]:
         names = tuple(each.name for each in self.outcomes)
@@ -64,8 +79,21 @@ class TableReader(Reader):
             return self.occasions
         return tuple(f"{name} {occasion}" for name in names for occasion in self.occasions)
 
+    def _terms(self) -> tuple[tuple[str, ...], Indices | None]:
+        """In order of first mention, with `Skeleton.sources`."""
+        if len(self.equations) == 1:
+            return self.equations[0].covariates.names, None
+        terms = tuple(dict.fromkeys(name for each in self.equations for name in each.covariates.names))
+        sources = []
+        first = 0
+        for equation in self.equations:
+            own = {name: first + place for place, name in enumerate(equation.covariates.names)}
+            sources += [[own.get(term, -1) for term in terms]] * len(equation.outcomes)
+            first += len(own)
+        return terms, np.array(sources, np.intp).T
+
     def skeleton(self) -> Skeleton:
-        levels = np.array([len(each.levels) for each in self.outcomes])
+        levels = np.array([2 if each.kind == "binomial" else len(each.levels) for each in self.outcomes])
         sizes = np.where(levels > 2, levels - 1, 0)
         first = np.where(sizes > 0, np.cumsum(sizes) - sizes, -1)
         repeats = len(self.occasions) if self.occasions else 1
@@ -73,91 +101,176 @@ class TableReader(Reader):
         if self.occasions:
             column_axis = "variable" if len(self.outcomes) > 1 else None
         ordinal = [each for each in self.outcomes if len(each.levels) > 2]
+        terms, sources = self._terms()
         return Skeleton(
             outcomes=self._latent_names(),
             scales=Scales(*(np.repeat(each, repeats) for each in (levels == 0, levels, first))),
-            covariates=self.covariates.names,
+            covariates=terms,
             column_axis=column_axis,
             columns=tuple(each.name for each in self.outcomes),
             cutpoints=tuple(f"{each.name}: {a}|{b}" for each in ordinal for a, b in pairwise(each.levels)),
+            sources=sources,
         )
 
-    def _cells(self, table: pd.DataFrame, grid: Grid | None) -> Cells:
-        def side_by_side(columns: list[Any], absent: float) -> Any:
-            return np.column_stack(
-                columns if grid is None else [grid.spread(each, absent) for each in columns]
-            )
+    def grid(self, table: pd.DataFrame) -> Grid | None:
+        return Grid.of(table, self.subject, self.occasion, self.occasions) if self.occasions else None
 
-        cells = [each.cells(table) for each in self.outcomes]
-        has_levels = any(len(each.levels) > 2 for each in self.outcomes)
-        return Cells(
-            lower=side_by_side([each.lower for each in cells], -np.inf),
-            upper=side_by_side([each.upper for each in cells], np.inf),
-            level=side_by_side([each.level for each in cells], -1) if has_levels else None,
-        )
+    def table_rows(self, table: pd.DataFrame) -> Indices:
+        """For each subject and occasion, its row of the table; -1 for none."""
+        grid = self.grid(table)
+        rows = np.arange(len(table))
+        return rows[:, None] if grid is None else grid.spread(rows, -1)
 
-    def data(self, table: pd.DataFrame, X: Array, grid: Grid | None) -> Data:
+    def _by_row(self, table: pd.DataFrame, designs: list[Design]) -> Data:
+        """As if the table were wide, with no outcomes."""
+        each_outcome = [design for each, design in zip(self.equations, designs) for _ in each.outcomes]
+        check_design(len(table), sum(design.X.shape[1] for design in designs))
+        X = designs[0].X if len(designs) == 1 else np.hstack([design.X for design in designs])
+        covariates = {"X": X[:, None]}
+        if self.has_offset:
+            covariates["offset"] = np.column_stack([design.offset for design in each_outcome])
+        absent = ~np.column_stack([design.is_present for design in each_outcome])
+        cells = Cells.missing(absent.shape)
+        return Data(covariates, cells, np.ones(len(table)), absent=absent if absent.any() else None)
+
+    def _designs(self, table: pd.DataFrame, cells: list[list[Cells]]) -> list[Design]:
+        """An outcome that is a covariate may have no column."""
+        lacking = [each.recipe.column for each in self.causes if each.recipe.column not in table]
+        if lacking:
+            table = table.reindex(columns=[*table.columns, *lacking])
+        return [
+            equation.design(table, _needed_rows(own, len(self.equations)))
+            for equation, own in zip(self.equations, cells)
+        ]
+
+    def by_row(self, table: pd.DataFrame) -> Data:
+        """Each row of the table by itself, whatever its subject, and with its outcomes unknown."""
+        return self._by_row(table, self._designs(table, self._cells(table[[]])))
+
+    def _cells(self, table: pd.DataFrame) -> list[list[Cells]]:
+        return [[outcome.cells(table) for outcome in each.outcomes] for each in self.equations]
+
+    def data(self, table: pd.DataFrame, cells: list[Cells], designs: list[Design], grid: Grid | None) -> Data:
         """With weights of 1."""
         rows = len(table) if grid is None else len(grid.subjects)
         count = len(self._latent_names())
         check_limit("The number of outcomes", count, MAX_OUTCOMES)
         check_limit("The number of cells", rows * count, MAX_MODEL_CELLS)
-        cells = self._cells(table, grid)
+
+        def side_by_side(columns: Any, absent: float) -> Any:
+            return np.column_stack([each if grid is None else grid.spread(each, absent) for each in columns])
+
+        has_levels = any(len(each.levels) > 2 for each in self.outcomes)
+        joined = Cells(
+            lower=side_by_side([each.lower for each in cells], -np.inf),
+            upper=side_by_side([each.upper for each in cells], np.inf),
+            level=side_by_side([each.level for each in cells], -1) if has_levels else None,
+        )
+        flat = self._by_row(table, designs)
         if grid is None:
-            return Data({"X": X[:, None]}, cells, np.ones(rows), axis_labels(table, 0))
+            covariates = flat.covariates | self._trials(table, joined)
+            return replace(flat, covariates=covariates, cells=joined, index=axis_labels(table, 0))
+        X = flat.covariates["X"][:, 0]
         check_design(grid.absent.size, X.shape[1])
-        absent = np.tile(grid.absent, len(self.outcomes))
-        return Data({"X": grid.spread(X, 0.0)}, cells, np.ones(rows), grid.subjects, absent=absent)
+        covariates = {"X": grid.spread(X, 0.0)}
+        if self.has_offset:
+            covariates["offset"] = side_by_side(flat.covariates["offset"].T, 0.0)
+        lacks_covariates = ~flat.cells.is_missing if flat.absent is None else flat.absent
+        return Data(
+            covariates, joined, np.ones(rows), grid.subjects, absent=side_by_side(lacks_covariates.T, True)
+        )
+
+    def _trials(self, table: pd.DataFrame, cells: Cells) -> dict[str, Any]:
+        if self.outcomes[0].kind != "binomial":
+            return {}
+        cases = np.where(cells.is_missing, np.nan, cells.lower)[:, 0]
+        return {"trials": trials_of(cases, self.outcomes[0].recipe.settings, table)}
 
     def read(self, new: Any, given: dict[str, Any], *, with_outcomes: bool) -> Data:
         if given:
             raise ValueError(f"There is no argument {next(iter(given))!r}. Put the outcomes in the table.")
         table = as_table("new", new)
-        grid = Grid.of(table, self.subject, self.occasion, self.occasions) if self.occasions else None
-        return self.data(table if with_outcomes else table[[]], self.covariates.matrix(table), grid)
+        for outcome in self.outcomes:
+            for each in outcome.recipe.expressions if with_outcomes and outcome.recipe.is_in(table) else ():
+                each.check_for_new_rows()
+        cells = self._cells(table if with_outcomes else table[[]])
+        designs = self._designs(table, cells)
+        return self.data(table, [each for own in cells for each in own], designs, self.grid(table))
 
     def describe(self) -> dict[str, Any]:
-        shown = {"formula": self.formula} | {f"outcome {each.name}": str(each) for each in self.outcomes}
+        shown = {"formula": "; ".join(each.formula for each in self.equations)}
+        shown |= {f"outcome {each.name}": str(each) for each in self.outcomes}
         if self.occasions:
             shown["occasions"] = ", ".join(map(str, self.occasions))
         return shown
 
     def unsafe_terms(self) -> list[str]:
-        return self.covariates.unsafe_terms()
+        left = [each for outcome in self.outcomes for each in outcome.recipe.expressions]
+        right = [side for each in self.equations for side in each.right_sides]
+        labels = [each.label for each in left if not each.is_plain]
+        return labels + [label for side in right for label in side.unsafe_terms()]
 
 
-def _with_intercept(covariates: Covariates, X: Array, *, may_add: bool) -> tuple[Covariates, Array]:
-    """It goes last, so that the other coefficients keep their places."""
-    reason = "An ordinal outcome's first cutpoint is fixed at 0, so with no intercept its slopes are biased."
-    mend = "Remove '0 +' or '- 1' from the formula."
-    if not may_add:
-        warn(f"{reason} {mend}")
-        return covariates, X
-    warn(f"{reason} One was added, as the last term. {mend}")
-    return covariates.with_intercept(), np.column_stack([X, np.ones(len(X))])
+def _as_formulas(formula: Any) -> list[str]:
+    formulas = list(formula) if isinstance(formula, list | tuple) else [formula]
+    if not formulas:
+        raise ValueError("The list of formulas is empty.")
+    check_limit("The number of formulas", len(formulas), MAX_OUTCOMES)
+    return formulas
+
+
+def _sides(
+    formulas: list[str], table: pd.DataFrame, roles: Roles, kinds: Any
+) -> list[tuple[list[Outcome], RightSide]]:
+    lefts, rights = zip(*map(split_formula, formulas))
+    outcomes = read_outcomes(list(lefts), table, kinds)
+    every = [each for own in outcomes for each in own]
+    if any(each.kind == "binomial" for each in every) and (len(every) > 1 or roles.subject is not None):
+        raise ValueError(
+            "A binomial outcome stands alone in its model, with no other outcome and no occasions."
+        )
+    reserved = [*(name for each in every for name in each.recipe.columns), *roles.columns]
+    return [(own, RightSide.of(right, table, reserved)) for own, right in zip(outcomes, rights)]
+
+
+def _rows_to_keep(formulas: list[str], table: pd.DataFrame, roles: Roles, kinds: Any) -> np.ndarray:
+    is_kept = np.ones(len(table), bool)
+    if roles.missing == "raise":
+        return is_kept
+    with collecting_warnings():  # what still holds is said of the rows that are kept
+        for outcomes, right in _sides(formulas, table, roles, kinds):
+            cells = [each.cells(table if len(formulas) > 1 else table[[]]) for each in outcomes]
+            is_kept &= are_complete(table, right.columns) | ~_needed_rows(cells, len(formulas))
+    say_what_is_dropped(table, is_kept)
+    return is_kept
 
 
 def read_table(
-    formula: str, data: Any, roles: Roles, kinds: Any, *, may_add_intercept: bool
-) -> tuple[TableReader, Data]:
+    formula: Any, data: Any, roles: Roles, kinds: Any, *, may_add_intercept: bool
+) -> Reading[TableReader]:
     table = as_table("data", data)
-    left, right = split_formula(formula)
+    formulas = _as_formulas(formula)
     if (roles.subject is None) != (roles.within is None):
         raise ValueError("A long table needs both subject= and occasion=.")
-    outcomes = tuple(read_outcomes([left], table, kinds)[0])
+    is_kept = _rows_to_keep(formulas, table, roles, kinds)
+    if not is_kept.all():
+        roles = roles.for_rows(table, is_kept)
+    table = rows_of(table, is_kept)
+    sides = _sides(formulas, table, roles, kinds)
     grid = None if roles.subject is None else Grid.of(table, roles.subject, roles.within)
-    covariates, X = Covariates.fit(
-        right, table, [*(name for each in outcomes for name in each.recipe.columns), *roles.columns]
-    )
-    if not covariates.names:
-        raise ValueError("The formula has no terms. Write '~ 1' for an intercept alone.")
-    for outcome in outcomes:
-        if set(outcome.recipe.value_columns) <= set(covariates.variables):
-            raise ValueError(
-                f"The column {outcome.recipe.value_columns[0]!r} stands on both sides of the formula."
-            )
-    if any(len(each.levels) > 2 for each in outcomes) and not spans_a_constant(X):
-        covariates, X = _with_intercept(covariates, X, may_add=may_add_intercept)
-    occasions = () if grid is None else grid.places
-    reader = TableReader(formula, outcomes, covariates, roles.subject, roles.within, occasions)
-    return reader, replace(reader.data(table, X, grid), weights=roles.weights_of(table, grid))
+
+    equations = []
+    designs = []
+    cells: list[Cells] = []
+    for text, (outcomes, right) in zip(formulas, sides):
+        own = [each.cells(table) for each in outcomes]
+        equation, design = Equation.fit(text, outcomes, right, table, _needed_rows(own, len(formulas)))
+        equation, design = equation.with_needed_intercept(design, may_add=may_add_intercept)
+        equations.append(equation)
+        designs.append(design)
+        cells += own
+    check_causes(equations)
+    reader = TableReader(tuple(equations), roles.subject, roles.within, () if grid is None else grid.places)
+    rows = replace(reader.data(table, cells, designs, grid), weights=roles.weights_of(table, grid))
+    warn_of_identification(equations, cells)
+    return Reading(reader, rows, table, is_kept)

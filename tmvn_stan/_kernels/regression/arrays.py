@@ -27,6 +27,7 @@ class Regression(NamedTuple):
     starts: Indices  # (outcome, kind), and the end, among each outcome's cells sorted by kind
     rows: np.ndarray  # of those cells
     covariates: Array
+    offsets: Array  # (outcome, row), or empty
     blocks: Indices  # (outcome, OWN or SHARED, field)
     first_cutpoint: Indices  # where each outcome's cutpoint 0 stands; -1 unless it is ordinal
     own_gaps: Indices  # the gaps between cutpoints that each outcome has alone
@@ -37,12 +38,13 @@ class Regression(NamedTuple):
     gap_scale: float
 
 
-class Intervals(NamedTuple):
-    """For a model with two-sided cells. Any other compiles nothing for them."""
+class Extras(NamedTuple):
+    """For a model with two-sided cells or with weights. Any other compiles nothing for them."""
 
     level: np.ndarray  # of each sorted ordinal cell: it lies between cutpoints[level] and the next
     pooled_gaps: Indices  # the cutpoints below the gaps that outcomes share
     stretches: Array  # scratch, (outcome, row)
+    weights: Array  # of the sorted cells of a lone outcome; else empty
 
 
 class State(NamedTuple):

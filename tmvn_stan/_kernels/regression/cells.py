@@ -89,9 +89,16 @@ def one_sided_terms(
 
 @looping
 def two_sided_terms(
-    means: Array, per_sd: float, lower: Array, upper: Array, slopes: Array, at_lower: Array, at_upper: Array
+    means: Array,
+    per_sd: float,
+    bounds: tuple[Array, Array],
+    weights: Array,
+    slopes: Array,
+    at_lower: Array,
+    at_upper: Array,
 ) -> tuple[float, float]:
-    """As `one_sided_terms`. Fills in the slopes in the means and in each bound."""
+    """As `one_sided_terms`, with any weights. Fills in the slopes in the means and in each bound."""
+    lower, upper = bounds
     count = len(lower)
     far_tails = at_lower
     near_tails = at_upper
@@ -115,13 +122,21 @@ def two_sided_terms(
             near_tails[i] - beyond if near < 0.0 else 1.0 - height * (near_tails[i] + beyond), 1e-300
         )
         total -= 0.5 * min(near, 0.0) * near
-    for i in range(count):
-        total += lanes.log(factors[i])
+    if len(weights):
+        total = 0.0
+        for i in range(count):
+            near = min(means[i] - lower[i], upper[i] - means[i]) * per_sd
+            total += weights[i] * (lanes.log(factors[i]) - 0.5 * min(near, 0.0) * near)
+    else:
+        for i in range(count):
+            total += lanes.log(factors[i])
 
     hazards = near_tails  # at the near bound
     for i in range(count):
         near = min(means[i] - lower[i], upper[i] - means[i]) * per_sd
         hazards[i] = lanes.exp(-0.5 * max(near, 0.0) * near) * (_DENSITY * per_sd) / factors[i]
+    for i in range(len(weights)):
+        hazards[i] *= weights[i]
     for i in range(count):
         at_lower[i] = -hazards[i] * (ratios[i] if upper[i] + lower[i] <= 2.0 * means[i] else 1.0)
     for i in range(count):

@@ -8,17 +8,17 @@ from ..._base.types import Rng
 from ..jit import kernel
 from ..linear import add_row, add_rows, row_dot
 from ..scalar.variates import exponential, uniform
-from .arrays import OBSERVED, SLOPES, Intervals, Regression, State, Work
+from .arrays import OBSERVED, SLOPES, Extras, Regression, State, Work
 from .cells import FAR
 from .joint import Joint, invert_covariance
 from .likelihood import set_ordinal_bounds
 
 
 @kernel
-def renew_bounds(k: int, model: Regression, intervals: Intervals, state: State) -> None:
+def renew_bounds(k: int, model: Regression, extras: Extras, state: State) -> None:
     """Of an ordinal outcome's cells, once its cutpoints have moved."""
     if model.first_cutpoint[k] >= 0:
-        level = intervals.level[k, : model.starts[k, OBSERVED]]
+        level = extras.level[k, : model.starts[k, OBSERVED]]
         set_ordinal_bounds(level, state.cutpoints, state.lower[k], state.upper[k])
 
 
@@ -42,38 +42,36 @@ def _slice_gap(rng: Rng, old: float, inside: int, slope: float, curvature: float
 
 
 @kernel
-def _set_stretches(below: int, model: Regression, intervals: Intervals, state: State) -> int:
+def _set_stretches(below: int, model: Regression, extras: Extras, state: State) -> int:
     """How far each latent value moves as the gap above cutpoint `below` grows. Returns how many are in it."""
     first = below
     while state.cutpoints[first - 1] > -FAR:  # each set starts with -FAR
         first -= 1
     gap = state.cutpoints[below + 1] - state.cutpoints[below]
     inside = 0
-    intervals.stretches.fill(0.0)
+    extras.stretches.fill(0.0)
     for k in range(len(state.sigma)):
         if model.first_cutpoint[k] != first:
             continue
         for i in range(model.starts[k, OBSERVED]):
             n = model.rows[k, i]
-            inside += intervals.level[k, i] == below
-            intervals.stretches[k, n] = min(
-                max((state.latent[k, n] - state.cutpoints[below]) / gap, 0.0), 1.0
-            )
+            inside += extras.level[k, i] == below
+            extras.stretches[k, n] = min(max((state.latent[k, n] - state.cutpoints[below]) / gap, 0.0), 1.0)
     return inside
 
 
 @kernel
-def draw_pooled_gaps(rng: Rng, model: Regression, intervals: Intervals, joint: Joint, work: Work) -> None:
+def draw_pooled_gaps(rng: Rng, model: Regression, extras: Extras, joint: Joint, work: Work) -> None:
     """Each gap in turn, stretching the latent values in it and carrying those above."""
     state = work.state
-    stretches = intervals.stretches
+    stretches = extras.stretches
     count, rows = state.latent.shape
     if not invert_covariance(state, joint.inverse, joint.factor):
         return
     pulled = work.scratch.by_row[SLOPES]
-    for below in intervals.pooled_gaps:
+    for below in extras.pooled_gaps:
         old = state.cutpoints[below + 1] - state.cutpoints[below]
-        inside = _set_stretches(below, model, intervals, state)
+        inside = _set_stretches(below, model, extras, state)
         curvature = model.gap_scale**-2
         slope = old * curvature
         for k in range(count):
@@ -90,4 +88,4 @@ def draw_pooled_gaps(rng: Rng, model: Regression, intervals: Intervals, joint: J
             add_row(state.latent[k], change, stretches, k, rows)
             add_row(state.residuals[k], change, stretches, k, rows)
     for k in range(count):
-        renew_bounds(k, model, intervals, state)
+        renew_bounds(k, model, extras, state)

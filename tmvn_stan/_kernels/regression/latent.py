@@ -25,7 +25,7 @@ from .arrays import (
     SORTED,
     SPARE,
     TWO_SIDED,
-    Intervals,
+    Extras,
     Regression,
     Slot,
     Work,
@@ -36,7 +36,7 @@ _MISSING_MEMORY = -0.7
 
 
 @kernel
-def remember_shares(k: int, sd: float, model: Regression, intervals: Intervals | None, work: Work) -> None:
+def remember_shares(k: int, sd: float, model: Regression, extras: Extras | None, work: Work) -> None:
     """Where each latent value lies in its distribution at slot 0. That is independent of the point."""
     state = work.state
     by_row = work.scratch.by_row
@@ -54,7 +54,7 @@ def remember_shares(k: int, sd: float, model: Regression, intervals: Intervals |
         elif kind == MISSING:
             for i in range(len(shares)):
                 shares[i] = (shares[i] - means[i]) / sd
-        if intervals is not None and kind == TWO_SIDED:
+        if extras is not None and kind == TWO_SIDED:
             cells.two_sided_shares(
                 shares, means, 1.0 / sd, state.lower[k, start:stop], state.upper[k, start:stop]
             )
@@ -62,7 +62,7 @@ def remember_shares(k: int, sd: float, model: Regression, intervals: Intervals |
 
 @kernel
 def draw_latent(
-    rng: Rng, k: int, slot: Slot, sd: float, model: Regression, intervals: Intervals | None, work: Work
+    rng: Rng, k: int, slot: Slot, sd: float, model: Regression, extras: Extras | None, work: Work
 ) -> None:
     """From the remembered shares, at the slot's means. Renews the residuals too."""
     state = work.state
@@ -82,7 +82,7 @@ def draw_latent(
             for i in range(len(values)):
                 white = _MISSING_MEMORY * values[i] + math.sqrt(1.0 - _MISSING_MEMORY**2) * gaussian(rng)
                 values[i] = means[i] + sd * white
-        if intervals is not None and kind == TWO_SIDED:
+        if extras is not None and kind == TWO_SIDED:
             cells.two_sided_draws(rng, values, means, sd, bounds, by_row[OTHER_SPARE], by_row[SPARE])
         cells.scatter(values, model.rows[k, start:stop], state.latent[k])
 

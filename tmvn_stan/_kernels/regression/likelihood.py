@@ -12,7 +12,7 @@ import numpy as np
 from ..._base.types import Array
 from ..jit import inlined, kernel, looping
 from ..linear import add_rows, project_rows, solve_lower, solve_transposed
-from . import cells
+from . import cells, weighted
 from .arrays import (
     COUNT,
     CUTPOINTS,
@@ -38,7 +38,7 @@ from .arrays import (
     TRIAL_UPPER,
     TWO_SIDED,
     WEIGHTS,
-    Intervals,
+    Extras,
     Regression,
     Slot,
     State,
@@ -55,10 +55,13 @@ def copy(values: Array, out: Array) -> None:
 
 @kernel
 def set_offset(k: int, model: Regression, beta: Array, offset: Array) -> None:
-    """The part of outcome k's means that the shared coefficients give."""
+    """The part of outcome k's means that is known, or that the shared coefficients give."""
     block = model.blocks[k, SHARED]
-    if block[COUNT]:
+    if len(model.offsets):
+        copy(model.offsets[k], offset)
+    elif block[COUNT]:
         offset.fill(0.0)
+    if block[COUNT]:
         add_rows(
             beta[block[FIRST_COEFFICIENT] :], model.covariates[block[FIRST_COVARIATE] :], block[COUNT], offset
         )
@@ -145,7 +148,7 @@ def log_likelihood(
     gradient: Array,
     slot: Slot,
     model: Regression,
-    intervals: Intervals | None,
+    extras: Extras | None,
     work: Work,
 ) -> float:
     """Up to a constant. Adds its gradient, and leaves the cells' means and masses in the slot's rows."""
@@ -185,14 +188,26 @@ def log_likelihood(
             part = cells.observed_terms(means, per_sd, lower, slopes)
         elif kind == MISSING:
             slopes[: len(rows)].fill(0.0)
-        if intervals is not None and kind == TWO_SIDED:
-            level = intervals.level[k, start:stop]
+        if extras is not None and len(extras.weights):
+            weights = extras.weights[start:stop]
+            if kind == ONE_SIDED:
+                part = weighted.one_sided_terms(weights, means, per_sd, lower, upper, slopes, by_row[SPARE])
+            elif kind == OBSERVED:
+                part = weighted.observed_terms(weights, means, per_sd, lower, slopes)
+        if extras is not None and kind == TWO_SIDED:
+            level = extras.level[k, start:stop]
             if model.own_gaps[k]:
                 _set_trial_bounds(layout, point, model.first_cutpoint[k], level, state, by_row, small)
                 lower = by_row[TRIAL_LOWER, : len(rows)]
                 upper = by_row[TRIAL_UPPER, : len(rows)]
             part = cells.two_sided_terms(
-                means, per_sd, lower, upper, slopes, by_row[SPARE], by_row[OTHER_SPARE]
+                means,
+                per_sd,
+                (lower, upper),
+                extras.weights[start:stop],
+                slopes,
+                by_row[SPARE],
+                by_row[OTHER_SPARE],
             )
             if model.own_gaps[k]:
                 _add_through_cutpoints(layout, point, model.first_cutpoint[k], level, by_row, small, gradient)

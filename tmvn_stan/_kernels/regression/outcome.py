@@ -19,7 +19,7 @@ from .arrays import (
     OWN,
     POINT,
     TRIAL,
-    Intervals,
+    Extras,
     Regression,
     Slot,
     Tuning,
@@ -43,7 +43,7 @@ def log_posterior(
     point: Array,
     slot: Slot,
     model: Regression,
-    intervals: Intervals | None,
+    extras: Extras | None,
     handicaps: Array | None,
     work: Work,
 ) -> float:
@@ -53,7 +53,7 @@ def log_posterior(
     gradient.fill(0.0)
     if not (radius_of(layout, point) < 15.0 and 1e-140 < conditional_sd(layout, point) < 1e140):
         return -math.inf
-    total = log_likelihood(k, point, gradient, slot, model, intervals, work)
+    total = log_likelihood(k, point, gradient, slot, model, extras, work)
     if handicaps is None:
         first = model.blocks[k, OWN, FIRST_COEFFICIENT]
         total += priors.log_coefficient_prior(
@@ -74,7 +74,7 @@ def propose(
     rng: Rng,
     outcome: tuple[int, float],
     model: Regression,
-    intervals: Intervals | None,
+    extras: Extras | None,
     handicaps: Array | None,
     work: Work,
     tuning: Tuning,
@@ -99,7 +99,7 @@ def propose(
         for halving in range(_HALVINGS):
             copy(small[POINT, :size], path.point)
             leapfrog.drift(path, path.force, 0.5**halving)
-            gain = log_posterior(k, path.point, proposed, model, intervals, handicaps, work) - start
+            gain = log_posterior(k, path.point, proposed, model, extras, handicaps, work) - start
             if gain > 0.2 * 0.5**halving * steepness:
                 return True
         return False
@@ -110,7 +110,7 @@ def propose(
     end = start
     for _ in range(leaps):
         leapfrog.leap(path, step)
-        end = log_posterior(k, path.point, proposed, model, intervals, handicaps, work)
+        end = log_posterior(k, path.point, proposed, model, extras, handicaps, work)
         leapfrog.land(path, step)
         if not end > start - leapfrog.DIVERGENCE:
             end = -math.inf

@@ -18,7 +18,7 @@ from .arrays import (
     POINT,
     SHARED,
     TRIAL,
-    Intervals,
+    Extras,
     Regression,
     State,
     Tuning,
@@ -53,7 +53,7 @@ def focus_on(k: int, model: Regression, handicaps: Array | None, work: Work) -> 
 @kernel
 def _probe(
     model: Regression,
-    intervals: Intervals | None,
+    extras: Extras | None,
     handicaps: Array | None,
     workspace: Workspace,
     slopes: Array,
@@ -72,7 +72,7 @@ def _probe(
             if i >= 0:
                 add_row(small[TRIAL], PROBE, tuning.roots[k], i, size)
             is_sound = is_sound and math.isfinite(
-                log_posterior(k, small[TRIAL], np.intp(1), model, intervals, handicaps, work)
+                log_posterior(k, small[TRIAL], np.intp(1), model, extras, handicaps, work)
             )
             if i < 0:
                 copy(small[GRADIENT], small[FORCE])
@@ -102,7 +102,7 @@ def _record(state: State, out: Array) -> None:
 def sweeps(
     rng: Rng,
     model: Regression,
-    intervals: Intervals | None,
+    extras: Extras | None,
     handicaps: Array | None,
     workspace: Workspace,
     slopes: Array,
@@ -113,7 +113,7 @@ def sweeps(
     One kernel does both, since each that Python calls compiles all that it uses again.
     An argument that is None compiles nothing. `handicaps` makes the model a choice.
     """
-    _probe(model, intervals, handicaps, workspace, slopes)
+    _probe(model, extras, handicaps, workspace, slopes)
     work, tuning, joint = workspace
     state, scratch = work
     count = len(state.sigma)
@@ -124,25 +124,25 @@ def sweeps(
                 continue
             layout = layout_of(k, model)
             point = scratch.small[POINT]
-            start = log_posterior(k, point, np.intp(0), model, intervals, handicaps, work)
+            start = log_posterior(k, point, np.intp(0), model, extras, handicaps, work)
             if not start > -math.inf:
                 continue
             if needs_latent:
-                remember_shares(k, conditional_sd(layout, point), model, intervals, work)
-            slot = np.intp(propose(rng, (k, start), model, intervals, handicaps, work, tuning))
+                remember_shares(k, conditional_sd(layout, point), model, extras, work)
+            slot = np.intp(propose(rng, (k, start), model, extras, handicaps, work, tuning))
             if slot:
                 point = scratch.small[TRIAL]
                 write_point(k, point, model, state, scratch.factor)
-                if intervals is not None and model.own_gaps[k]:
-                    renew_bounds(k, model, intervals, state)
+                if extras is not None and model.own_gaps[k]:
+                    renew_bounds(k, model, extras, state)
             if needs_latent:
-                draw_latent(rng, k, slot, conditional_sd(layout, point), model, intervals, work)
+                draw_latent(rng, k, slot, conditional_sd(layout, point), model, extras, work)
 
         if len(joint.system):
             prior_variance = 1.0
             if handicaps is not None:
                 prior_variance = utility_variance(state, np.intp(-1))
             draw_coefficients(rng, prior_variance, model, joint, work)
-        if intervals is not None and len(intervals.pooled_gaps):
-            draw_pooled_gaps(rng, model, intervals, joint, work)
+        if extras is not None and len(extras.pooled_gaps):
+            draw_pooled_gaps(rng, model, extras, joint, work)
         _record(state, out[row])

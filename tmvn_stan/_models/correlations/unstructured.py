@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +15,7 @@ from ..._base.types import Array
 from ..._samplers import costs
 from ..._tables.data import Data
 from ..parameters import Draw, Draws, Parameter
-from ..parts import Correlation
+from ..parts import Coordinates, Correlation
 from ..stan_draft import Draft
 from ..sweep_plan import Guess, SweepPlan
 
@@ -44,6 +45,20 @@ def _lkj_effects(sigma: Array, Omega: Array) -> tuple[float, float]:
     typical = (correlations / correlations.std(axis=0).clip(1e-12)) @ mean[above] / np.abs(mean[above]).sum()
     shrinking, pull = -np.cov([log_factor, log_variance, typical])[0, 1:]
     return shrinking, pull
+
+
+def lkj_at(count: int, eta: float, points: Array) -> tuple[Array, Array]:
+    """Correlation matrices whose partial correlations are tanh(points), and the log prior of the points.
+
+    Under LKJ those are independent betas (Lewandowski, Kurowicka and Joe 2009).
+    """
+    rows, columns = np.tril_indices(count, -1)
+    partial_correlations = np.tile(np.eye(count), (len(points), 1, 1))
+    partial_correlations[:, rows, columns] = np.tanh(points)
+    log_left = np.zeros(partial_correlations.shape)  # the log of the share of a row's sd that a column leaves
+    log_left[:, rows, columns] = -np.log(np.cosh(points))
+    factor = partial_correlations * np.exp(log_left.cumsum(axis=2) - log_left)
+    return factor @ factor.swapaxes(1, 2), log_left[:, rows, columns] @ (2 * eta + count - 2 - columns)
 
 
 def write_lkj(draft: Draft, eta: float) -> None:
@@ -104,6 +119,13 @@ class Unstructured(Correlation):
             return
         draft.locals.add("matrix[K, K] L = diag_matrix(sigma);")
         draft.generated.add("matrix[K, K] Omega = identity_matrix(K);")
+
+    def _at(self, points: Array) -> tuple[Draw, Array]:
+        Omega, log_prior = lkj_at(len(self.outcomes), self.eta, points)
+        return {"Omega": Omega}, log_prior
+
+    def coordinates(self, data: Data, guess: Guess) -> Coordinates:
+        return Coordinates(math.comb(len(self.outcomes), 2), self._at)
 
     def matrix(self, draw: Draw) -> Array:
         return draw["Omega"]

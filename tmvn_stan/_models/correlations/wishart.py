@@ -14,10 +14,10 @@ from ..._base.types import Array
 from ..._samplers import costs
 from ..._tables.data import Data
 from ..parameters import Draw, Draws, Parameter
-from ..parts import Correlation
+from ..parts import Coordinates, Correlation
 from ..stan_draft import Draft
 from ..sweep_plan import Guess, SweepPlan
-from .unstructured import write_lkj
+from .unstructured import lkj_at, write_lkj
 
 DEFAULT_ETA = 2.0
 
@@ -57,13 +57,28 @@ class ScaledWishart(Correlation):
         sweep.Omega = (np.eye(sweep.outcomes) + 1) / 2
         sweep.cost += costs.correlations(sweep.rows, sweep.outcomes)
 
+    def _scale(self, sigma: Array, Omega: Array) -> Array:
+        """The root of V, in docs/mathematics.md."""
+        count = len(self.others)
+        total = np.einsum("...i,...ij,...j->...", sigma, Omega, sigma)
+        return np.sqrt((np.square(sigma).sum(axis=-1) - total / (count + 1)) / count)[..., None]
+
     def reported(self, native: Draws) -> Draws:
         """The sweep leaves the scale free."""
+        scale = self._scale(native["sigma"], native["Omega"])
+        return native | {"beta": native["beta"] / scale, "sigma": native["sigma"] / scale}
+
+    def _at(self, points: Array) -> tuple[Draw, Array]:
+        """The logs of the sds over the first come first."""
         count = len(self.others)
-        sigma = native["sigma"]
-        total = np.einsum("...i,...ij,...j->...", sigma, native["Omega"], sigma)
-        scale = np.sqrt((np.square(sigma).sum(axis=-1) - total / (count + 1)) / count)[..., None]
-        return native | {"beta": native["beta"] / scale, "sigma": sigma / scale}
+        ratios = np.exp(np.pad(points[:, : count - 1], ((0, 0), (1, 0))))
+        Omega, log_prior = lkj_at(count, self.eta, points[:, count - 1 :])
+        sigma = ratios / self._scale(ratios, Omega)
+        log_prior += (count - 1 + 2 * self.eta) * np.log(sigma).sum(axis=1)
+        return {"sigma": sigma, "Omega": Omega}, log_prior
+
+    def coordinates(self, data: Data, guess: Guess) -> Coordinates:
+        return Coordinates(math.comb(len(self.others) + 1, 2) - 1, self._at)
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
         """docs/mathematics.md derives the prior."""

@@ -38,6 +38,7 @@ class LatentGibbs(Sampler):
             starts=self.cells.starts,
             rows=self.cells.rows,
             covariates=np.concatenate(plan.covariates, out=covariates),
+            offsets=plan.offsets,
             blocks=plan.blocks(),
             first_cutpoint=first_cutpoint,
             own_gaps=np.array([plan.own_gaps.get(k, 0) for k in outcomes], np.intp),
@@ -69,7 +70,7 @@ class LatentGibbs(Sampler):
         return int(own + self.plan.outcomes - 1 + (self.model.sigma_scale[k] > 0) + self.model.own_gaps[k])
 
     def means(self, k: int, beta: Array) -> Array:
-        total = np.zeros(self.plan.rows)
+        total = self.plan.offsets[k].copy() if len(self.plan.offsets) else np.zeros(self.plan.rows)
         for covariate, coefficient, count in self.model.blocks[k]:
             total += (
                 beta[coefficient : coefficient + count] @ self.model.covariates[covariate : covariate + count]
@@ -112,7 +113,8 @@ class LatentGibbs(Sampler):
 
     def _first_tuning(self, size: int) -> arrays.Tuning:
         count = self.plan.outcomes
-        roots = np.tile(np.eye(size) / (1 + self.plan.rows / 4) ** 0.5, (count, 1, 1))
+        total = self.plan.rows if self.plan.weights is None else self.plan.weights.sum()
+        roots = np.tile(np.eye(size) / (1 + total / 4) ** 0.5, (count, 1, 1))
         for k, root in self.plan.roots.items():
             roots[k, : len(root), : len(root)] = root.T
         return arrays.Tuning(roots, steps=np.full(count, 0.5), accepted=np.zeros(count), gain=np.zeros(1))
@@ -128,17 +130,22 @@ class LatentGibbs(Sampler):
         drawn = len(self.model.loc) if self.plan.draws_jointly else 0
         joint = Joint(self.gram, np.zeros((drawn, drawn)), np.zeros((2, drawn)), *np.zeros((2, count, count)))
         workspace = Workspace(arrays.Work(self._first_state(rng), scratch), self._first_tuning(size), joint)
-        return Chain(rng, np.empty(0), state=(workspace, self._intervals()))
+        return Chain(rng, np.empty(0), state=(workspace, self._extras()))
 
-    def _intervals(self) -> arrays.Intervals | None:
-        if not self.cells.has_two_sided:
+    def _extras(self) -> arrays.Extras | None:
+        weights = self.plan.weights
+        if not self.cells.has_two_sided and weights is None:
             return None
-        stretches = np.zeros((self.plan.outcomes, self.plan.rows if self.plan.pooled_gaps else 0))
-        return arrays.Intervals(self.cells.level, np.array(self.plan.pooled_gaps, np.intp), stretches)
+        return arrays.Extras(
+            level=self.cells.level,
+            pooled_gaps=np.array(self.plan.pooled_gaps, np.intp),
+            stretches=np.zeros((self.plan.outcomes, self.plan.rows if self.plan.pooled_gaps else 0)),
+            weights=np.empty(0) if weights is None else weights[self.cells.rows[0]],
+        )
 
     def _run(self, chain: Chain, slopes: Array, out: Array) -> None:
-        workspace, intervals = chain.state
-        sweeps(chain.rng, self.model, intervals, self.plan.handicaps, workspace, slopes, out)
+        workspace, extras = chain.state
+        sweeps(chain.rng, self.model, extras, self.plan.handicaps, workspace, slopes, out)
 
     def advance(self, chain: Chain, out: Array) -> int:
         count = min(len(out), 1 + int(costs.SLICE / self.step_cost))

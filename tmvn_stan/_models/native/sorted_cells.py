@@ -14,7 +14,7 @@ _THIN_INTERVAL = 1e-6  # of the outcome's sd: narrower ones count as observed, w
 
 
 class SortedCells(NamedTuple):
-    """See `Regression`, `Intervals` and `State`."""
+    """See `Regression`, `Extras` and `State`."""
 
     starts: Indices
     rows: np.ndarray

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ..._base.limits import MAX_MODEL_CELLS, check_limit, check_output
-from ..._base.types import Array, Indices
+from ..._base.types import Array
 from ..._running.ahead import compiling_ahead
 from ..._running.plan import Plan
 from ..._samplers.extending import run_until_mixed
+from ..._tables.data import Data
 from ..drawn import Drawn
 from ..model import Model, Task
 from ..parameters import Packing
@@ -19,13 +21,21 @@ from .latent_chain import LatentGibbs
 _POOL = 5  # times the draws kept that a run holds while it thins
 
 
-def repeated_rows(weights: Array, outcomes: int, mend: str = "") -> Indices:
-    check_limit("The number of latent cells", int(weights.sum()) * outcomes, MAX_MODEL_CELLS, mend)
-    return np.repeat(np.arange(len(weights)), weights.astype(np.intp))
+def added_cells(data: Data) -> int:
+    """By `repeated`."""
+    return int(data.weights.sum() - np.count_nonzero(data.weights)) * data.cells.lower.shape[1]
+
+
+def repeated(data: Data, mend: str) -> Data:
+    """Each row as many times as its whole weight says."""
+    cells = int(data.weights.sum()) * data.cells.lower.shape[1]
+    check_limit("The number of latent cells", cells, MAX_MODEL_CELLS, mend)
+    rows = np.repeat(np.arange(len(data)), data.weights.astype(np.intp))
+    return replace(data.take(rows), weights=np.ones(len(rows)))
 
 
 def make_sampler(task: Task) -> LatentGibbs:
-    """For rows of weight 1."""
+    """With several latent normals, every weight must be 1."""
     plan = task.model.outcomes.start_sweep(task.data, task.guess)
     for part in task.model.parts:
         part.join(plan, task.data, task.guess)
@@ -40,13 +50,11 @@ def _reported(sampler: LatentGibbs, model: Model, packing: Packing, steps: Array
     return packing.packed(draws)[0]
 
 
-def by_sweeps(task: Task, plan: Plan, mend: str = "") -> Drawn:
-    """`mend` says what to do if the weights stand for too many rows."""
-    model, data, _ = task
-    rows = repeated_rows(data.weights * model.outcomes.is_telling(data), len(model.outcomes.names), mend)
+def by_sweeps(task: Task, plan: Plan) -> Drawn:
+    model = task.model
     packing = model.packing()
     check_output(plan.chains * plan.draws * _POOL * packing.width)
-    sampler = make_sampler(task._replace(data=data.take(rows)))
+    sampler = make_sampler(task)
     report = partial(_reported, sampler, model, packing)
     with compiling_ahead("tmvn_stan._integrate.warm", plan.cores):
         free, chains, thin = run_until_mixed(sampler, plan, report, packing.width)

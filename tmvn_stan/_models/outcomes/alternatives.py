@@ -14,6 +14,7 @@ import numpy as np
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
 from ..._integrate.boxes import Boxes
+from ..._kernels.boxes.row_gradients import Gradients
 from ..._kernels.regression.cells import FAR
 from ..._running.plan import generator
 from ..._samplers import costs
@@ -103,6 +104,11 @@ class Alternatives(Outcomes):
             upper=np.full(latent.means.shape, np.inf),
         )
 
+    def latent_slopes(self, data: Data, latent: Latent, in_boxes: Gradients) -> Latent:
+        leads = self._leads()[1][_chosen(data).clip(0)]
+        in_covariance = (leads.swapaxes(1, 2) @ in_boxes.cov @ leads).sum(axis=0)
+        return Latent(np.einsum("ni,nij->nj", in_boxes.mean, leads), in_covariance, np.empty(0))
+
     def start_draft(self, data: Data, wishes: Wishes) -> Draft:
         draft = Draft(wishes, _HEADING, prediction_size="K + 1")
         chosen = _chosen(data).clip(0)
@@ -142,9 +148,12 @@ class Alternatives(Outcomes):
                 "matrix[N, K + 1]", "handicap", np.where(_offered(data), 0, -np.inf), "0 if on offer"
             )
             draft.prediction.add("""
-                vector[K] latent = multi_normal_cholesky_rng(mu[n], L);
-                int best = sort_indices_desc(append_col(0, latent') + handicap[n])[1];
-                row_vector[K + 1] y = one_hot_row_vector(K + 1, best);
+                row_vector[K + 1] utility = handicap[n];
+                utility[2 : ] += multi_normal_cholesky_rng(mu[n], L)';
+                row_vector[K + 1] y;
+                for (j in 1 : (K + 1)) {
+                  y[j] = utility[j] == max(utility);
+                }
             """)
 
     def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:

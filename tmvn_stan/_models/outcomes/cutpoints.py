@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from ..._kernels.regression.cells import FAR
 from ..._samplers import costs
 from ..._tables.cells import Scales
 from ..._tables.data import Data
-from ..parameters import Draws, Parameter
-from ..parts import Part
+from ..parameters import Draw, Draws, Parameter
+from ..parts import Coordinates, Part
 from ..priors import Normal, span
 from ..stan_draft import Draft
 from ..sweep_plan import Guess, SweepPlan
@@ -40,7 +41,7 @@ class Cutpoints(Part):
         return {"prior on the gaps between cutpoints": f"half-normal({span(self.gap_prior.scale)})"}
 
     def log_default_priors(self, draws: Draws) -> dict[str, Array]:
-        gaps = np.diff(draws["cutpoints"])[..., self.scales.is_free_cutpoint[1:]]
+        gaps = self._gaps(draws["cutpoints"])
         return {"cutpoint_scale": self.gap_prior.log_density(gaps)} if self.gap_prior.is_default else {}
 
     def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:
@@ -61,9 +62,26 @@ class Cutpoints(Part):
         is_real = [each for size in self.scales.sets.values() for each in (False, *[True] * size, False)]
         return native | {"cutpoints": native["cutpoints"][..., is_real]}
 
+    @cached_property
+    def _gap_sums(self) -> Array:
+        """The matrix that takes the gaps to the cutpoints."""
+        return linalg.block_diag(*(np.tri(size, size - 1, -1) for size in self.scales.sets.values()))
+
+    def _gaps(self, cutpoints: Array) -> Array:
+        return np.diff(cutpoints)[..., self.scales.is_free_cutpoint[1:]]
+
+    def _at(self, start: Array, points: Array) -> tuple[Draw, Array]:
+        gaps = start * np.exp(points)
+        return {"cutpoints": gaps @ self._gap_sums.T}, self.gap_prior.log_density_at(gaps) + points.sum(
+            axis=1
+        )
+
+    def coordinates(self, data: Data, guess: Guess) -> Coordinates:
+        return Coordinates(self._gap_sums.shape[1], partial(self._at, self._gaps(guess.cutpoints)))
+
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
         assert data.cells.level is not None
-        sums = linalg.block_diag(*(np.tri(size, size - 1, -1) for size in self.scales.sets.values()))
+        sums = self._gap_sums
         below, above = (each.ravel("F").clip(0) + 1 for each in self.scales.neighbours(data.cells.level))
         draft.data.add("int<lower=1>", "C", len(sums), "cutpoints, in sets that each start with a 0")
         draft.data.add("int<lower=1>", "G", sums.shape[1], "gaps between them")
@@ -71,8 +89,7 @@ class Cutpoints(Part):
         draft.data.add("array[N * K] int", "below", below, "the cutpoint to add to lb, column after column")
         draft.data.add("array[N * K] int", "above", above, "and to ub; the first, a 0, if there is none")
         draft.prior_data.add("real<lower=0>", "cutpoint_scale", self.gap_prior.scale)
-        gap_guess = np.diff(guess.cutpoints)[self.scales.is_free_cutpoint[1:]]
-        draft.guesses.add("vector<lower=0>[G]", "gap_guess", gap_guess)
+        draft.guesses.add("vector<lower=0>[G]", "gap_guess", self._gaps(guess.cutpoints))
         draft.parameters.add("vector<lower=0>[G] gap_ratio;")
         draft.transformed.add("vector[G] gaps = gap_guess .* gap_ratio;")
         draft.transformed.add("vector[C] cutpoints = gap_sums * gaps;")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,15 @@ from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
 from ..._distributions.row_batches import draw_boxes
 from ..._integrate.boxes import Boxes
+from ..._kernels.boxes.row_gradients import Gradients
+from ..._kernels.scalar.normal import LOG_SQRT_2PI
 from ..._running.plan import generator
 from ..._running.progress import Monitor
 from ..._samplers import costs
 from ..._tables.cells import Scales
 from ..._tables.data import Data
-from ..parameters import Draws, Parameter
-from ..parts import Latent, Outcomes
+from ..parameters import Draw, Draws, Parameter
+from ..parts import Coordinates, Latent, Outcomes
 from ..priors import Normal, span
 from ..stan_draft import Draft, Wishes
 from ..sweep_plan import Guess, SweepPlan
@@ -95,6 +98,7 @@ class Measured(Outcomes):
             sigma_scale=np.where(self.scales.has_sigma, self.sigma_prior.scale, 0.0),
             sigma=np.where(self.scales.has_sigma, guess.sigma, 1.0),
             cost=costs.latent_cells(cells.lower.size, int(two_sided.sum()), len(self.names)),
+            weights=None if (data.weights == 1).all() else data.weights,
         )
 
     def bounded_counts(self, data: Data) -> Indices:
@@ -169,11 +173,39 @@ class Measured(Outcomes):
             latent.covariance[None], latent.means, np.ascontiguousarray(lower), np.ascontiguousarray(upper)
         )
 
+    def latent_slopes(self, data: Data, latent: Latent, in_boxes: Gradients) -> Latent:
+        in_cutpoints = np.zeros(len(latent.cutpoints))
+        if data.cells.level is not None:
+            for places, slopes in zip(
+                self.scales.neighbours(data.cells.level), (in_boxes.lower, in_boxes.upper)
+            ):
+                np.add.at(in_cutpoints, places[places >= 0], slopes[places >= 0])
+        return Latent(in_boxes.mean, in_boxes.cov.sum(axis=0), in_cutpoints)
+
+    def _at(self, start: Array, points: Array) -> tuple[Draw, Array]:
+        is_free = self.scales.has_sigma
+        sigma = np.ones((len(points), len(is_free)))
+        sigma[:, is_free] = start[is_free] * np.exp(points)
+        squares = np.square(sigma / self.sigma_prior.scale)[:, is_free]
+        return {"sigma": sigma}, (points - 0.5 * squares).sum(axis=1)
+
+    def coordinates(self, data: Data, guess: Guess) -> Coordinates:
+        return Coordinates(int(self.scales.has_sigma.sum()), partial(self._at, guess.sigma))
+
+    def has_closed_form(self, data: Data) -> bool:
+        return len(self.names) == 1 and bool((data.cells.lower == data.cells.upper).all())
+
+    def closed_log_likelihood(self, data: Data, latent: Latent) -> Array:
+        sd = np.sqrt(latent.covariance[0, 0])
+        return -0.5 * np.square((data.cells.lower - latent.means)[:, 0] / sd) - np.log(sd) - LOG_SQRT_2PI
+
+    def latent_values(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
+        """Given the cells."""
+        if not data.cells.are_all_missing:
+            return draw_boxes(1, self.boxes(data, latent), seed, Monitor())[:, 0]
+        noise = generator(seed).standard_normal(latent.means.shape)
+        return latent.means + noise @ np.linalg.cholesky(latent.covariance).T
+
     def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
-        if data.cells.are_all_missing:
-            noise = generator(seed).standard_normal(latent.means.shape)
-            values = latent.means + noise @ np.linalg.cholesky(latent.covariance).T
-        else:
-            values = draw_boxes(1, self.boxes(data, latent), seed, Monitor())[:, 0]
-        outcomes = self.scales.outcomes(values, latent.cutpoints)
+        outcomes = self.scales.outcomes(self.latent_values(data, latent, seed), latent.cutpoints)
         return outcomes if data.absent is None else np.where(data.absent, np.nan, outcomes)

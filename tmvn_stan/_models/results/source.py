@@ -2,24 +2,37 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from ..._base.errors import warn
-from ..._base.limits import MAX_MODEL_CELLS, MAX_POINTWISE_VALUES
+from ..._base.inputs import as_count
+from ..._base.limits import MAX_MODEL_CELLS, MAX_POINTWISE_VALUES, check_limit
 from ..._base.storable import NOT_STORED, stored_as
 from ..._base.types import Array, Indices, Seed
-from ..._results.source import Source
+from ..._results.source import Curves, Source
 from ..._results.variables import Groups, Variable
-from ..._running.plan import spawn_seeds
+from ..._running.plan import generator, spawn_seeds
 from ..._tables.data import Data
+from ..._tables.fitted import FittedTable
+from ..._tables.table import as_table
+from ..._tables.table_reader import TableReader
+from ..each_draw import Pace
+from ..effects.answers import Answers, Averages
 from ..model import Model
 from ..outcomes.measured import Measured
 from ..parameters import Draws, draws_shape
-from .each_draw import Pace
+from .causal import CausalOrder
+from .imputation import completed
 from .pointwise import Pointwise
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def observation_units(weights: Array) -> tuple[Indices, Array]:
@@ -40,6 +53,7 @@ class ModelSource(Source):
     statistics: dict[str, np.ndarray]
     subject: dict[str, Any]
     entropy: list[int]  # of the fit's seed, from which ArviZ's pointwise groups take theirs
+    table: FittedTable | None = None
     pace: Pace = field(default_factory=Pace, metadata=NOT_STORED)
 
     def facts(self) -> dict[str, Any]:
@@ -47,7 +61,9 @@ class ModelSource(Source):
 
     def shown(self) -> dict[str, Any]:
         """A model on arrays has no formula, and prints one line."""
-        return self.model.describe() if self.model.reader.describe() else {}
+        if self.table is None:
+            return {}
+        return self.model.describe() | ({"rows dropped": self.table.dropped} if self.table.dropped else {})
 
     def for_storage(self) -> Source:
         for label in self.model.reader.unsafe_terms():
@@ -55,7 +71,7 @@ class ModelSource(Source):
                 f"The term {label!r} is more than arithmetic, comparisons and known functions, so the loaded "
                 "fit will not take new rows. Make it a column of the table."
             )
-        return self
+        return replace(self, table=self.table and self.table.with_only(self.model.reader.columns))
 
     @property
     def _pointwise(self) -> Pointwise:
@@ -109,8 +125,28 @@ class ModelSource(Source):
         one, other = (np.random.SeedSequence(self.entropy, spawn_key=(0, stream)) for stream in range(2))
         return {
             "log_likelihood": {"y": self._by_unit(self._pointwise.log_likelihoods(units, one) * weights)},
-            "posterior_predictive": {"y": self._by_cell(self._pointwise.predictions(units.unseen(), other))},
+            "posterior_predictive": {
+                "y": self._by_cell(self._predictions(units.unseen(), None, other, rows))
+            },
         }
+
+    def _table(self, new: Any) -> pd.DataFrame:
+        """`new`, or else the fitted rows."""
+        if self.table is None:
+            raise ValueError(
+                "This needs a fit from a formula and a table; see fit_regression and fit_choice."
+            )
+        return self.table.rows if new is None else as_table("new", new)
+
+    def _predictions(
+        self, data: Data, new: Any, seed: np.random.SeedSequence, rows: Indices | slice = slice(None)
+    ) -> Array:
+        """`data` holds those `rows` of what `new` gave."""
+        reader = self.model.reader
+        if not (isinstance(reader, TableReader) and reader.causes):
+            return self._pointwise.predictions(data, seed)
+        table = self._table(new)
+        return CausalOrder(self._pointwise, data, table, reader.table_rows(table)[rows]).predictions(seed)
 
     def _rows(self, new: Any, given: dict[str, Any], *, with_outcomes: bool) -> Data:
         if new is None and not given:
@@ -120,17 +156,57 @@ class ModelSource(Source):
     def predict(self, new: Any, seed: Seed, given: dict[str, Any], *, conditional: bool) -> Array:
         data = self._rows(new, given, with_outcomes=conditional)
         is_open = np.isnan(self.model.outcomes.recorded(data))
-        if data.absent is not None:
+        reader = self.model.reader
+        if data.absent is not None and not (isinstance(reader, TableReader) and reader.causes):
             is_open &= ~data.absent
         if conditional and not is_open.any():
             warn(
                 "These rows hold all their outcomes, so predict returns them as they are. "
                 "Pass conditional=False to draw them afresh."
             )
-        return self._pointwise.predictions(data if conditional else data.unseen(), spawn_seeds(seed, 1)[0])
+        return self._predictions(data if conditional else data.unseen(), new, spawn_seeds(seed, 1)[0])
 
     def log_likelihood(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array:
         data = self._rows(new, given, with_outcomes=True)
         if data.cells.are_all_missing:
             raise ValueError("new holds no outcome or choice, so it has no likelihood. Add their columns.")
         return self._pointwise.log_likelihoods(data, spawn_seeds(seed, 1)[0])
+
+    @property
+    def _answers(self) -> Answers:
+        return Answers(self.model, self.draws, self.pace)
+
+    def expected(self, new: Any, mean: str) -> xr.DataArray:
+        if self.table is None:
+            return self._answers.expected_of_arrays(self._rows(new, {}, with_outcomes=False), mean)
+        return self._answers.expected(self._table(new), mean)
+
+    def _averages(self, new: Any) -> Averages:
+        return Averages(
+            self._answers, self._table(None), self._table(new), self.data if new is None else None
+        )
+
+    def effects(self, variables: Any, new: Any, mean: str) -> pd.DataFrame:
+        return self._averages(new).effects(variables, mean)
+
+    def curves(self, variable: Hashable, new: Any, mean: str) -> Curves:
+        return self._averages(new).curves(variable, mean)
+
+    def reported_effects(self) -> tuple[pd.DataFrame, str] | None:
+        if self.table is None or self.model.reader.unsafe_terms():
+            return None
+        return self._averages(None).reported()
+
+    def impute(self, count: int, seed: Seed) -> list[Any]:
+        self._table(None)
+        assert self.table is not None
+        total = math.prod(draws_shape(self.draws))
+        check_limit("m", as_count("m", count), total, "Each table takes a draw of its own.")
+        choosing, drawing = spawn_seeds(seed, 2)
+        spaced = ((np.arange(count) + generator(choosing).random()) * total / count).astype(int)
+        chosen = {
+            name: each.reshape(1, total, *each.shape[2:])[:, spaced] for name, each in self.draws.items()
+        }
+        drawn = replace(self, draws=chosen)._predictions(self.data, None, drawing)[0]
+        is_unknown = np.asarray(self.data.cells.is_missing.all(axis=1))
+        return [completed(self.model.reader, self.table, each, is_unknown) for each in drawn]

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._base.inputs import as_choice
+from ..._base.limits import MAX_REPEATED_CELLS, check_limit
 from ..._tables.data import Data
 from ..integration_error import check_points
 from ..model import Model
-from ..native.sweeping import repeated_rows
+from ..native.sweeping import added_cells, repeated
 
 FIRST_POINTS = 32
 # The time for an effective draw on the C++ path, in units of one cell at one point of the integrated form.
@@ -32,6 +31,8 @@ def collapsed(data: Data) -> Data:
 
 def is_latent_form(model: Model, distinct: Data, form: str, points: int | None) -> bool:
     """`auto` takes the cheaper."""
+    if not model.outcomes.has_latent_form:
+        return False
     is_whole = bool((distinct.weights % 1 == 0).all())
     if form == "latent" and not is_whole:
         raise ValueError("form='latent' needs whole numbers as weights. Use form='integrated'.")
@@ -47,5 +48,8 @@ def is_latent_form(model: Model, distinct: Data, form: str, points: int | None) 
 
 def expanded(data: Data) -> Data:
     """Each row as many times as it counts. A power of a latent weight is no power of a likelihood."""
-    rows = repeated_rows(data.weights, data.cells.lower.shape[1], "Use form='integrated'.")
-    return replace(data.take(rows), weights=np.ones(len(rows)))
+    mend = "Use form='integrated'."
+    check_limit(
+        "The number of latent cells that the weights add", added_cells(data), MAX_REPEATED_CELLS, mend
+    )
+    return repeated(data, mend)

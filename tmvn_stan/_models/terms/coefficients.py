@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..._base.types import Array
 from ..._samplers import costs
 from ..._tables.data import Data
 from ..parameters import Draw, Draws, Parameter
-from ..parts import Term
+from ..parts import Coordinates, Term
 from ..priors import Normal, span
 from ..stan_draft import Draft
 from ..sweep_plan import Block, Guess, SweepPlan
@@ -24,7 +25,7 @@ _MOST_JOINT = 400  # outcomes' own coefficients that are also drawn all at once
 
 def check_native_size(data: Data) -> None:
     _, occasions, size = data.covariates["X"].shape
-    check_design(int(data.weights.sum()) * occasions, size)
+    check_design(len(data) * occasions, size)
     if occasions > 1:
         check_limit("Occasions times shared coefficients", occasions * size, MAX_SHARED_COLUMNS, "Use fewer.")
 
@@ -32,6 +33,22 @@ def check_native_size(data: Data) -> None:
 def widening(data: Data) -> float:
     """Of a guessed root. From a unit metric, warm-up is quickest if all is as narrow as a correlation."""
     return float(np.sqrt(1 + data.weights.sum() / 4))
+
+
+def slopes_by_covariate(X: Array, in_means: Array) -> Array:
+    """(covariate, column), from slopes in the latent means."""
+    by_occasion = in_means.reshape(len(X), -1, X.shape[1]).swapaxes(1, 2)
+    return X.reshape(-1, X.shape[2]).T @ by_occasion.reshape(len(X) * X.shape[1], -1)
+
+
+def plan_draws(sweep: SweepPlan, occasions: int, coefficients: int) -> None:
+    """Whether the coefficients are drawn all at once, and what their moves cost."""
+    each = coefficients * occasions // sweep.outcomes
+    sweep.draws_jointly = occasions > 1 or (sweep.outcomes > 1 and coefficients <= _MOST_JOINT)
+    if occasions == 1:
+        sweep.cost += costs.own_coefficients(sweep.rows, sweep.outcomes, each)
+    if sweep.draws_jointly:
+        sweep.cost += costs.joint_draw(sweep.rows, sweep.outcomes, each, coefficients)
 
 
 @stored_as("coefficients")
@@ -73,23 +90,25 @@ class Coefficients(Term):
         by_occasion = X.reshape(-1, X.shape[2]) @ draw["beta"].reshape(self.prior.loc.shape)
         return by_occasion.reshape(*X.shape[:2], -1).swapaxes(1, 2).reshape(len(X), -1)
 
+    def slopes(self, data: Data, in_means: Array) -> Draw:
+        return {"beta": slopes_by_covariate(data.covariates["X"], in_means)}
+
+    def _at(self, start: Array, roots: Array, points: Array) -> tuple[Draw, Array]:
+        beta = start + np.einsum("cij,ncj->nic", roots, points.reshape(len(points), len(roots), -1))
+        return {"beta": beta.reshape(len(points), *self._shape)}, self.prior.log_density_at(beta)
+
+    def coordinates(self, data: Data, guess: Guess) -> Coordinates:
+        return Coordinates(guess.beta.size, partial(self._at, guess.beta, guess.roots * widening(data)))
+
     def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:
         X = data.covariates["X"]
         _, occasions, size = X.shape
         first_covariates = [sweep.add_covariates(X[:, occasion]) for occasion in range(occasions)]
         for column, (loc, scale) in enumerate(zip(self.prior.loc.T, self.prior.scale.T)):
             first = sweep.add_coefficients(loc, scale, guess.beta[:, column])
-            if occasions == 1:
-                sweep.own[column] = Block(first_covariates[0], first, size)
-                sweep.roots[column] = guess.roots[column]
-                continue
-            for occasion, first_covariate in enumerate(first_covariates):
-                sweep.shared[column * occasions + occasion] = Block(first_covariate, first, size)
-        sweep.draws_jointly = occasions > 1 or (sweep.outcomes > 1 and self.prior.loc.size <= _MOST_JOINT)
-        if occasions == 1:
-            sweep.cost += costs.own_coefficients(sweep.rows, sweep.outcomes, size)
-        if sweep.draws_jointly:
-            sweep.cost += costs.joint_draw(sweep.rows, sweep.outcomes, size, self.prior.loc.size)
+            blocks = [Block(start, first, size) for start in first_covariates]
+            sweep.set_blocks(column, blocks, guess.roots[column])
+        plan_draws(sweep, occasions, self.prior.loc.size)
 
     def reported(self, native: Draws) -> Draws:
         leading = native["beta"].shape[:2]

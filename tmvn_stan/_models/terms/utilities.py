@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..._samplers import costs
 from ..._tables.choice_reader import ChoiceReader
 from ..._tables.data import Data
 from ..parameters import Draw, Draws, Parameter
-from ..parts import Term
+from ..parts import Coordinates, Term
 from ..priors import WIDTH, GivenPriors, Normal
 from ..rough_fit import inverse_variances
 from ..stan_draft import Draft
@@ -50,8 +51,10 @@ class Utilities(Term):
     @classmethod
     def scaled_to(cls, data: Data, reader: ChoiceReader, given: GivenPriors) -> Utilities:
         names = (*reader.attribute_names, *reader.traits.names)
+        assert data.absent is not None
         matrices = _contrasts(data, reader.attribute_names), data.covariates["traits"]
-        variances = np.concatenate([inverse_variances(X, np.ones(len(X))) for X in matrices if X.size])
+        weights = np.repeat(data.weights, (~data.absent).sum(axis=1)), data.weights
+        variances = np.concatenate([inverse_variances(X, own) for X, own in zip(matrices, weights) if X.size])
         scale = given.array("beta_scale", WIDTH * np.sqrt(variances)[:, None], names)[:, 0]
         prior = Normal(np.zeros(len(names)), scale, "beta_scale" not in given)
         return cls(reader.attribute_names, reader.traits.names, reader.alternatives[1:], prior)
@@ -74,17 +77,31 @@ class Utilities(Term):
         gaps = beta[..., len(self.attributes) :].reshape(*beta.shape[:-1], len(self.traits), len(self.others))
         return beta[..., : len(self.attributes)], gaps
 
-    def log_default_priors(self, draws: Draws) -> dict[str, Array]:
-        if not self.prior.is_default:
-            return {}
-        slopes, gaps = self._split(draws["beta"])
+    def _log_prior(self, beta: Array) -> Array:
+        slopes, gaps = self._split(beta)
         squares = np.square(gaps).sum(axis=-1) - np.square(gaps.sum(axis=-1)) / (len(self.others) + 1)
-        return {"beta_scale": -0.5 * np.concatenate([slopes**2, squares], axis=-1) @ self.prior.scale**-2}
+        return -0.5 * np.concatenate([slopes**2, squares], axis=-1) @ self.prior.scale**-2
+
+    def log_default_priors(self, draws: Draws) -> dict[str, Array]:
+        return {"beta_scale": self._log_prior(draws["beta"])} if self.prior.is_default else {}
 
     def means(self, data: Data, draw: Draw) -> Array:
         slopes, gaps = self._split(draw["beta"])
         utilities = data.covariates["attributes"] @ slopes
         return utilities[:, 1:] - utilities[:, :1] + data.covariates["traits"] @ gaps
+
+    def slopes(self, data: Data, in_means: Array) -> Draw:
+        in_utilities = np.column_stack([-in_means.sum(axis=1), in_means])
+        in_slopes = np.einsum("nj,nja->a", in_utilities, data.covariates["attributes"])
+        return {"beta": np.append(in_slopes, data.covariates["traits"].T @ in_means)}
+
+    def _at(self, root: Array, points: Array) -> tuple[Draw, Array]:
+        beta = points @ root.T
+        return {"beta": beta}, self._log_prior(beta)
+
+    def coordinates(self, data: Data, guess: Guess) -> Coordinates:
+        root = self._guessed_root(data) * widening(data)
+        return Coordinates(len(root), partial(self._at, root))
 
     def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:
         """All outcomes share the attributes' coefficients, and those of the first alternative's traits."""

@@ -9,11 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from ..._base.limits import MAX_POINTWISE_VALUES, check_limit
-from ..._base.types import Array
-from ..._running.plan import as_cores
-from ..._running.progress import monitored
-from ..._running.workers import on_threads
+from .._base.limits import MAX_POINTWISE_VALUES, check_limit
+from .._base.types import Array
+from .._running.plan import as_cores
+from .._running.progress import monitored
+from .._running.workers import on_threads
 
 _BATCH = 16
 
