@@ -135,6 +135,37 @@ def _regression(kinds: list[str], is_long: bool, rng: Rng) -> Simulation:
     )
 
 
+def _equations(is_selection: bool, rng: Rng) -> Simulation:
+    """A binary outcome that decides where another is seen, or that is its covariate."""
+    x, z = rng.normal(size=(2, ROWS))
+    first, second = rng.normal(0, 0.6, (2, 2))
+    sigma = abs(rng.normal())
+    Omega = lkj(rng, 2, ETA)
+    errors = rng.multivariate_normal([0, 0], Omega, ROWS).T
+    chosen = first[0] + first[1] * z + errors[0] > 0
+    covariate = x if is_selection else chosen
+    y = second[0] + second[1] * covariate + sigma * errors[1]
+    if is_selection and not chosen.any():  # a rule on the data alone leaves the ranks uniform
+        return _equations(is_selection, rng)
+    table = {"chosen": chosen * 1, "y": np.where(chosen | (not is_selection), y, np.nan), "x": x, "z": z}
+    formulas = ["chosen ~ z", "y ~ x" if is_selection else "y ~ chosen"]
+    how: dict[str, Any] = GIBBS | {"priors": PRIORS | {"lkj_eta": ETA, "sigma_scale": 1}, "seed": rng}
+    fit = ts.fit_regression(formulas, table, **how)
+    return fit, np.array([first[0], second[0], first[1], second[1], sigma, Omega[0, 1]])
+
+
+def _weighted(outcomes: int, rng: Rng) -> Simulation:
+    """Each row is split in two, with weights that are no whole numbers."""
+    beta = rng.normal(0, 0.6, outcomes)
+    Omega = lkj(rng, outcomes, ETA)
+    y = np.tile(rng.multivariate_normal(beta, Omega, ROWS) > 0, (2, 1))
+    share = rng.random(ROWS)
+    weights = np.append(share, 1 - share)
+    how: dict[str, Any] = GIBBS | {"thin": 2, "priors": PRIORS | {"lkj_eta": ETA}, "seed": rng}
+    fit = ts.fit_probit(y, weights=weights, **how)
+    return fit, np.append(beta, Omega[np.triu_indices(outcomes, 1)])
+
+
 def _choice(rng: Rng) -> Simulation:
     root = rng.normal(size=(4, int(2 + 2 * ETA)))
     root *= np.sqrt(3 / np.square(root - root.mean(axis=0)).sum())
@@ -170,6 +201,10 @@ MODELS: dict[str, Callable[[Rng], Simulation]] = {
         _regression, ["binary", "ordinal", "continuous", "censored"], False
     ),
     "fit_regression, gibbs, long ordinal": partial(_regression, ["ordinal"] * 3, True),
+    "fit_regression, gibbs, selection": partial(_equations, True),
+    "fit_regression, gibbs, treatment": partial(_equations, False),
+    "fit_probit, gibbs, one weighted outcome": partial(_weighted, 1),
+    "fit_probit, gibbs, weighted and integrated": partial(_weighted, 2),
     "fit_choice, gibbs": _choice,
     **{
         f"{name}, nuts, {form}": partial(simulate, NUTS | {"form": form})

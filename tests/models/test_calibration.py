@@ -7,7 +7,7 @@ from benchmarks.calibration import MODELS, biases, least_p, ranks
 
 SIMULATIONS, ERRORS = 400, 4.0  # a right sampler passes a dozen models 99 times in 100
 WIDEST = "fit_regression, gibbs, all four kinds"
-NATIVE = [name for name in MODELS if "gibbs" in name and "truncated" not in name]
+NATIVE = [name for name in MODELS if "gibbs" in name and "truncated" not in name and "integrated" not in name]
 
 
 def calibrated(model, shift=0.0):
