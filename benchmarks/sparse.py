@@ -106,6 +106,22 @@ def print_probability() -> None:
     print_row(building, values.mean(), errors.mean(), values.std(ddof=1), float(np.median(seconds)))
 
 
+def _smoother(points: Array) -> Array:
+    """Matérn 5/2, with no nugget."""
+    distance = cdist(points, points) / 0.1
+    return (1 + distance + distance**2 / 3) * np.exp(-distance)
+
+
+def print_smooth() -> None:
+    print_header("sites of a smooth field", "upper bound", "seconds", "least ESS", "warnings")
+    for sites, upper in ((600, 2.0), (5000, 2.0), (5000, 1.0)):
+        precision = ts.vecchia(np.random.default_rng(0).random((sites, 2)), _smoother, 30)
+        dist = ts.TruncatedMVN(0, precision=precision, upper=upper)
+        fit, seconds = timed(partial(dist.sample, keep=list(range(_WATCHED)), seed=1))
+        if sites > 600:  # the first compiles
+            print_row(f"{sites:,}", upper, seconds, least_ess(fit.draws), len(fit.warnings))
+
+
 def main() -> None:
-    for table in (print_grids, print_sizes, print_vecchia, print_probability):
+    for table in (print_grids, print_sizes, print_smooth, print_vecchia, print_probability):
         table()
