@@ -2,7 +2,8 @@
 
 Numba optimises every function and makes its machine code, and then does both again inside each caller. Our
 calls are deep, so that is half of all compiling. Here a callee stops at LLVM's intermediate form, and the
-kernel that Python calls does the rest once.
+kernel that Python calls does the rest once. A loop that needs SIMD is still optimised by itself first: after
+one round of passes it stays scalar, and is three times as slow.
 """
 
 from __future__ import annotations
@@ -36,12 +37,6 @@ class _LinkOnlyLibrary(JITCodeLibrary):
     def codegen(self) -> Any:
         return _NoMachineCode(self._codegen)
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
     def _finalize_final_module(self) -> None:
         self._finalized = True
 
@@ -51,9 +46,16 @@ class _LinkOnlyLibrary(JITCodeLibrary):
         return 0
 
 
+class _UnoptimisedLibrary(_LinkOnlyLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+
 class LinkOnlyCompiler(compiler.Compiler):
     def define_pipelines(self) -> list[Any]:
-        self.state.library = _LinkOnlyLibrary(
-            self.state.targetctx.codegen(), self.state.func_id.func_qualname
-        )
+        kind = _LinkOnlyLibrary if self.state.flags.fastmath else _UnoptimisedLibrary
+        self.state.library = kind(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         return super().define_pipelines()
