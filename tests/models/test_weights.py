@@ -61,6 +61,15 @@ def test_census_counts_of_two_outcomes():
 
 
 @pytest.mark.long
+def test_census_counts_of_three_outcomes():
+    """With correlations of a half, 0 to 3 successes are equally likely."""
+    y = np.indices((2, 2, 2)).reshape(3, -1).T
+    fit = ts.fit_probit(y, weights=np.where(y.std(axis=1) == 0, 3e7, 1e7), method="gibbs", chains=2, seed=1)
+    assert fit.info["integration_error"] < 0.1
+    assert_mean((fit.draws - [0, 0, 0, 0.5, 0.5, 0.5]) / fit.draws.std(axis=(0, 1)), 0, 0.1)
+
+
+@pytest.mark.long
 def test_fractions_on_several_outcomes_agree_with_the_sweep():
     formulas = ["grade ~ age", "log(copper) + wheeze ~ offset(age / 50)"]
     fit = ts.fit_regression(formulas, halves(TABLE), weights="half", seed=1)

@@ -24,7 +24,7 @@ _MOST_POINTS = 32768  # what tmvn_qmc_points makes
 _CHECKED_DRAWS = 24
 _TOLERATED_ERROR = 0.1  # in posterior sds
 _REFITS = 2
-_MORE_POINTS = 16  # times as many, for the check
+_MORE_POINTS, _LEAST_CHECKING = 4, 1024  # the check takes so many times the points, and at least so many
 
 Attempt = Callable[[int], Drawn]  # from a number of points
 
@@ -54,7 +54,9 @@ def _error(integrals: Integrals, drawn: Drawn, points: int, plan: Plan) -> float
     def precisely(position: int, seed: np.random.SeedSequence) -> Array:
         """On the same points at every draw, so that most of their own error cancels."""
         boxes = pointwise.boxes(integrals.data, checked[position]).rows(slice(None))
-        values, _ = on_fixed_points(_MORE_POINTS * max(points, 64), boxes, gradients=False, rows_differ=True)
+        values, _ = on_fixed_points(
+            max(_MORE_POINTS * points, _LEAST_CHECKING), boxes, gradients=False, rows_differ=True
+        )
         return values @ integrals.data.weights
 
     precise = each_draw(precisely, (1, len(checked)), pointwise.pace, plan.seeds[0])

@@ -12,7 +12,7 @@ from ..._integrate.gradients import on_fixed_points
 from ..._running.plan import Plan
 from ..._samplers import costs
 from ..._samplers.extending import run_until_mixed
-from ..._samplers.gradient_chain import GradientChain
+from ..._samplers.gradient_chain import GradientChain, find_mode
 from ..drawn import Drawn
 from ..integration_error import Integrals
 from ..model import Task
@@ -20,15 +20,15 @@ from ..parameters import Draw
 from ..parts import Latent
 from ..terms.coefficients import widening
 
-_LEAST_POINTS, _MOST_POINTS = 32, 2048
+CHAIN_POINTS, _MOST_POINTS = 32, 32768
 _DIFFERENCE = 1e-5
 _GRADIENTS = 3  # in a step
 
 
 def first_points(integrals: Integrals) -> int:
-    """A row's error counts by its weight, beside an sd that falls as the root of their sum."""
+    """For the slope at the mode. A row's error counts by its weight, and an sd falls as their sum's root."""
     weights = integrals.data.weights
-    wanted = np.clip(np.linalg.norm(weights) / np.sqrt(weights.sum()), _LEAST_POINTS, _MOST_POINTS)
+    wanted = np.clip(16 * np.linalg.norm(weights) / np.sqrt(weights.sum()), CHAIN_POINTS, _MOST_POINTS)
     return 2 ** math.ceil(math.log2(wanted))
 
 
@@ -50,6 +50,8 @@ class WeightedPosterior:
         self.maps = [part.coordinates(self.data, guess) for part in self.model.parts]
         self.ends = np.cumsum([each.size for each in self.maps])
         self.size = int(self.ends[-1])
+        self.anchor = np.zeros(self.size)
+        self.correction = np.zeros(self.size)  # to the log-likelihood's slope
         unit = np.eye(self.size)
         self.offsets = _DIFFERENCE * np.vstack([np.zeros(self.size), unit, -unit])
 
@@ -101,7 +103,13 @@ class WeightedPosterior:
             gradient = (ahead - behind) / (2 * _DIFFERENCE)
         if not (math.isfinite(log_likelihood) and np.isfinite(gradient).all()):
             return nowhere
-        return log_prior + log_likelihood, gradient, np.array([log_likelihood])
+        log_likelihood += float(self.correction @ (point - self.anchor))
+        return log_prior + log_likelihood, gradient + self.correction, np.array([log_likelihood])
+
+    def correct_by(self, precise: WeightedPosterior, point: Array) -> None:
+        """Take on its slope there. Heavy weights make the posterior so narrow that the error is linear."""
+        self.correction = precise(point)[1] - self(point)[1]
+        self.anchor = point
 
 
 def _reported(posterior: WeightedPosterior, steps: Array) -> Array:
@@ -112,9 +120,14 @@ def _reported(posterior: WeightedPosterior, steps: Array) -> Array:
 
 
 def sample_weighted(task: Task, plan: Plan, points: int) -> Drawn:
-    posterior = WeightedPosterior(task, points)
-    cost = step_cost(Integrals(task.model, task.data), points) / _GRADIENTS
-    sampler = GradientChain(posterior, np.zeros(posterior.size), 1 / widening(task.data), cost)
+    integrals = Integrals(task.model, task.data)
+    chain_points = CHAIN_POINTS * math.isqrt(points // first_points(integrals))
+    posterior = WeightedPosterior(task, chain_points)
+    scale = 1 / widening(task.data)
+    mode = find_mode(posterior, np.zeros(posterior.size), scale)
+    if not integrals.are_exact:
+        posterior.correct_by(WeightedPosterior(task, points), mode)
+    sampler = GradientChain(posterior, mode, scale, step_cost(integrals, chain_points) / _GRADIENTS)
     packing = task.model.packing()
     steps, _, thin = run_until_mixed(sampler, plan, partial(_reported, posterior), packing.width + 1)
     return Drawn.natively(
