@@ -108,7 +108,9 @@ def _warn_of_codes(name: str, values: pd.Series) -> None:
     repeats = values.count() >= 3 * len(codes)
     if len(codes) == 2 and repeats:
         likely = "binary"
-    elif 2 < len(codes) <= _MOST_CODES and repeats and np.array_equal(codes, codes.round()):
+    elif (
+        2 < len(codes) <= _MOST_CODES and repeats and np.array_equal(codes, codes.round()) and codes[0] <= 10
+    ):
         likely = "ordinal"
     else:
         return
