@@ -88,21 +88,13 @@ def one_sided_terms(
 
 
 @looping
-def two_sided_terms(
-    means: Array,
-    per_sd: float,
-    bounds: tuple[Array, Array],
-    weights: Array,
-    slopes: Array,
-    at_lower: Array,
-    at_upper: Array,
-) -> tuple[float, float]:
-    """As `one_sided_terms`, with any weights. Fills in the slopes in the means and in each bound."""
+def two_sided_factors(
+    means: Array, per_sd: float, bounds: tuple[Array, Array], ratios: Array, factors: Array, near_tails: Array
+) -> None:
+    """Each mass, but for exp(-near^2 / 2) in a tail; and the far bound's density over the near's."""
     lower, upper = bounds
     count = len(lower)
-    far_tails = at_lower
-    near_tails = at_upper
-    ratios = slopes  # of the density at the far bound to that at the near one
+    far_tails = factors
     for i in range(count):
         far_tails[i] = lanes.scaled_tail(max(means[i] - lower[i], upper[i] - means[i]) * per_sd)
     for i in range(count):
@@ -111,9 +103,6 @@ def two_sided_terms(
         ratios[i] = lanes.exp(
             -0.5 * (upper[i] - lower[i]) * abs(upper[i] + lower[i] - 2.0 * means[i]) * per_sd**2
         )
-
-    factors = far_tails  # the mass, but for exp(-near^2 / 2) in a tail
-    total = 0.0
     for i in range(count):
         near = min(means[i] - lower[i], upper[i] - means[i]) * per_sd
         height = lanes.exp(-0.5 * max(near, 0.0) * near)
@@ -121,17 +110,42 @@ def two_sided_terms(
         factors[i] = max(
             near_tails[i] - beyond if near < 0.0 else 1.0 - height * (near_tails[i] + beyond), 1e-300
         )
-        total -= 0.5 * min(near, 0.0) * near
+
+
+@looping
+def two_sided_total(
+    means: Array, per_sd: float, bounds: tuple[Array, Array], weights: Array, factors: Array
+) -> float:
+    """The log-likelihood, with any weights."""
+    lower, upper = bounds
+    total = 0.0
     if len(weights):
-        total = 0.0
-        for i in range(count):
+        for i in range(len(lower)):
             near = min(means[i] - lower[i], upper[i] - means[i]) * per_sd
             total += weights[i] * (lanes.log(factors[i]) - 0.5 * min(near, 0.0) * near)
-    else:
-        for i in range(count):
-            total += lanes.log(factors[i])
+        return total
+    for i in range(len(lower)):
+        near = min(means[i] - lower[i], upper[i] - means[i]) * per_sd
+        total += lanes.log(factors[i]) - 0.5 * min(near, 0.0) * near
+    return total
 
-    hazards = near_tails  # at the near bound
+
+@looping
+def two_sided_slopes(
+    means: Array,
+    per_sd: float,
+    bounds: tuple[Array, Array],
+    weights: Array,
+    slopes: Array,
+    at_lower: Array,
+    at_upper: Array,
+) -> float:
+    """In the means and in each bound, over what `two_sided_factors` left. Returns that in log(per_sd)."""
+    lower, upper = bounds
+    count = len(lower)
+    ratios = slopes
+    factors = at_lower
+    hazards = at_upper  # at the near bound
     for i in range(count):
         near = min(means[i] - lower[i], upper[i] - means[i]) * per_sd
         hazards[i] = lanes.exp(-0.5 * max(near, 0.0) * near) * (_DENSITY * per_sd) / factors[i]
@@ -145,7 +159,7 @@ def two_sided_terms(
     for i in range(count):
         slopes[i] = -at_lower[i] - at_upper[i]
         stretch += at_upper[i] * (upper[i] - means[i]) + at_lower[i] * (lower[i] - means[i])
-    return total, stretch
+    return stretch
 
 
 @looping

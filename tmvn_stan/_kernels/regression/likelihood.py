@@ -200,14 +200,15 @@ def log_likelihood(
                 _set_trial_bounds(layout, point, model.first_cutpoint[k], level, state, by_row, small)
                 lower = by_row[TRIAL_LOWER, : len(rows)]
                 upper = by_row[TRIAL_UPPER, : len(rows)]
-            part = cells.two_sided_terms(
-                means,
-                per_sd,
-                (lower, upper),
-                extras.weights[start:stop],
-                slopes,
-                by_row[SPARE],
-                by_row[OTHER_SPARE],
+            bounds = (lower, upper)
+            weights = extras.weights[start:stop]
+            at_lower = by_row[SPARE]
+            at_upper = by_row[OTHER_SPARE]
+            cells.two_sided_factors(means, per_sd, bounds, slopes, at_lower, at_upper)
+            log_mass = cells.two_sided_total(means, per_sd, bounds, weights, at_lower)
+            part = (
+                log_mass,
+                cells.two_sided_slopes(means, per_sd, bounds, weights, slopes, at_lower, at_upper),
             )
             if model.own_gaps[k]:
                 _add_through_cutpoints(layout, point, model.first_cutpoint[k], level, by_row, small, gradient)
