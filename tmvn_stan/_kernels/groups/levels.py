@@ -1,0 +1,229 @@
+"""Every level's effects on one outcome at once, with the latent values integrated out.
+
+Given the rest the levels are independent, so one pass over the cells serves them all, and each is accepted by
+itself. The proposal keeps the normal that has the present slope and the level's average curvature.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._base.types import Array, Rng
+from ..jit import kernel, looping
+from ..linear import add_row
+from ..regression.arrays import MISSING, Extras, Regression, Work
+from ..regression.likelihood import copy
+from ..scalar.variates import exponential, gaussian, uniform
+from .arrays import (
+    FIRST_INFORMATION,
+    FIRST_OWN,
+    FORCE,
+    LOG_MASS,
+    MEAN,
+    OUTCOME,
+    OWN_PAIRS,
+    PULL,
+    SLOPE,
+    STEP,
+    TRIAL,
+    WHITE,
+    Groups,
+)
+from .blocks import block_of, sd_of, set_pull
+from .cells import add_by_level, add_from_levels, set_cell_terms
+
+_SHORT_SHARE, _SHORT_MEMORY = 0.1, 0.8  # a short step frees a level where its curvature is far from average
+_NUDGE = 1e-3  # in error sds, for the curvature
+
+
+@looping
+def _subtract_products(out: Array, one: Array, other: Array) -> None:
+    for level in range(len(out)):
+        out[level] -= one[level] * other[level]
+
+
+@looping
+def _scale(out: Array, factors: Array) -> None:
+    for level in range(len(out)):
+        out[level] *= factors[level]
+
+
+@looping
+def _add_products(out: Array, factor: float, one: Array, other: Array) -> None:
+    for level in range(len(out)):
+        out[level] += factor * one[level] * other[level]
+
+
+@looping
+def _invert_roots(values: Array) -> None:
+    for level in range(len(values)):
+        values[level] = 1.0 / math.sqrt(max(values[level], 1e-12))
+
+
+@kernel
+def _set_factors(move: int, per_sd: float, groups: Groups, beta: Array) -> None:
+    """Each level's Cholesky factor of its curvature, with the diagonal inverted."""
+    first = groups.moves[move, FIRST_OWN]
+    count = groups.moves[move, OWN_PAIRS]
+    block = block_of(first, groups)
+    for i in range(count):
+        for j in range(i + 1):
+            entry = groups.factor[i, j, : block.levels]
+            entry.fill(groups.precision[first + i, first + j - block.first])
+            gain = sd_of(first + i, groups, beta) * sd_of(first + j, groups, beta) * per_sd**2
+            add_row(
+                entry,
+                gain,
+                groups.information,
+                groups.moves[move, FIRST_INFORMATION] + i * count + j,
+                len(entry),
+            )
+            for m in range(j):
+                _subtract_products(entry, groups.factor[i, m], groups.factor[j, m])
+            if j < i:
+                _scale(entry, groups.factor[j, j])
+            else:
+                _invert_roots(entry)
+
+
+@kernel
+def _set_forces(move: int, slopes: Array, groups: Groups, beta: Array) -> None:
+    """FORCE: the log posterior's slopes, from the cells' and from PULL, in each level's white coordinates."""
+    first = groups.moves[move, FIRST_OWN]
+    levels = block_of(first, groups).levels
+    level = groups.level[move, : len(slopes)]
+    for i in range(groups.moves[move, OWN_PAIRS]):
+        force = groups.by_level[FORCE, i, :levels]
+        copy(groups.by_level[PULL, i, :levels], force)
+        add_by_level(slopes, sd_of(first + i, groups, beta), groups.terms[first + i], level, force)
+        for j in range(i):
+            _subtract_products(force, groups.factor[i, j], groups.by_level[FORCE, j])
+        _scale(force, groups.factor[i, i])
+
+
+@kernel
+def _propose(rng: Rng, move: int, memory: float, groups: Groups) -> None:
+    """Fills in WHITE and STEP, and moves PULL. The first tally gets the prior's and the proposal's terms."""
+    first = groups.moves[move, FIRST_OWN]
+    count = groups.moves[move, OWN_PAIRS]
+    block = block_of(first, groups)
+    by_level = groups.by_level
+    gains = groups.tallies[0, : block.levels]
+    gains.fill(0.0)
+    spread = math.sqrt(1.0 - memory**2)
+    for i in range(count):
+        for level in range(block.levels):
+            noise = gaussian(rng)
+            by_level[WHITE, i, level] = (1.0 - memory) * by_level[FORCE, i, level] + spread * noise
+            gains[level] += 0.5 * noise * noise
+    for i in range(count - 1, -1, -1):
+        step = by_level[STEP, i, : block.levels]
+        copy(by_level[WHITE, i, : block.levels], step)
+        for j in range(i + 1, count):
+            _subtract_products(step, groups.factor[j, i], by_level[STEP, j])
+        _scale(step, groups.factor[i, i])
+    for i in range(count):  # a quadratic's change is the step times the mean of its slopes at the two ends
+        _add_products(gains, 0.5, by_level[STEP, i], by_level[PULL, i])
+        for j in range(count):
+            weight = -groups.precision[first + i, first + j - block.first]
+            add_row(by_level[PULL, i], weight, by_level[STEP], j, block.levels)
+        _add_products(gains, 0.5, by_level[STEP, i], by_level[PULL, i])
+
+
+@looping
+def _add_gains(by_cell: Array, level: np.ndarray, gains: Array) -> None:
+    for i in range(len(level)):
+        gains[level[i]] += by_cell[TRIAL + LOG_MASS, i] - by_cell[LOG_MASS, i]
+
+
+@looping
+def _keep_accepted(by_cell: Array, level: np.ndarray, is_accepted: Array) -> None:
+    """With no branch, since a level's fate is hard to predict."""
+    for i in range(len(level)):
+        source = TRIAL * np.uint32(is_accepted[level[i]])
+        by_cell[MEAN, i] = by_cell[source + MEAN, i]
+        by_cell[LOG_MASS, i] = by_cell[source + LOG_MASS, i]
+        by_cell[SLOPE, i] = by_cell[source + SLOPE, i]
+
+
+@kernel
+def _settle(rng: Rng, move: int, memory: float, groups: Groups) -> None:
+    """Accept level by level, and leave 1 or 0 in the first tally."""
+    first = groups.moves[move, FIRST_OWN]
+    count = groups.moves[move, OWN_PAIRS]
+    by_level = groups.by_level
+    gains = groups.tallies[0, : block_of(first, groups).levels]
+    for i in range(count):
+        back = by_level[WHITE, i]
+        add_row(back, 1.0 - memory, by_level[FORCE], i, len(gains))
+        _add_products(gains, -0.5 / (1.0 - memory**2), back, back)
+    for level in range(len(gains)):
+        gains[level] = exponential(rng) > -gains[level]
+    for i in range(count):
+        for level in range(len(gains)):
+            step = by_level[STEP, i, level]
+            groups.standard[first + i, level] += step if gains[level] > 0.0 else 0.0
+
+
+@kernel
+def move_levels(
+    rng: Rng, move: int, per_sd: float, groups: Groups, model: Regression, extras: Extras | None, work: Work
+) -> None:
+    """Keeps the current rows of `by_cell` true."""
+    first = groups.moves[move, FIRST_OWN]
+    k = groups.pairs[first, OUTCOME]
+    known = model.starts[k, MISSING]
+    level = groups.level[move, :known]
+    beta = work.state.beta
+    by_cell = groups.by_cell
+    memory = _SHORT_MEMORY if uniform(rng) < _SHORT_SHARE else 0.0
+
+    _set_factors(move, per_sd, groups, beta)
+    for i in range(groups.moves[move, OWN_PAIRS]):
+        set_pull(first + i, groups, groups.by_level[PULL, i])
+    _set_forces(move, by_cell[SLOPE, :known], groups, beta)
+    _propose(rng, move, memory, groups)
+
+    copy(by_cell[MEAN, :known], by_cell[TRIAL + MEAN])
+    for i in range(groups.moves[move, OWN_PAIRS]):
+        sd = sd_of(first + i, groups, beta)
+        add_from_levels(groups.by_level[STEP, i], sd, groups.terms[first + i], level, by_cell[TRIAL + MEAN])
+    set_cell_terms(k, per_sd, by_cell[TRIAL:], model, extras, work)
+    _add_gains(by_cell, level, groups.tallies[0])
+    _set_forces(move, by_cell[TRIAL + SLOPE, :known], groups, beta)
+    _settle(rng, move, memory, groups)
+
+    _keep_accepted(by_cell, level, groups.tallies[0])
+
+
+@kernel
+def set_curvatures(
+    k: int, per_sd: float, groups: Groups, model: Regression, extras: Extras | None, work: Work
+) -> None:
+    """Each cell's, for an error sd of 1, in the proposed row of slopes."""
+    by_cell = groups.by_cell
+    known = model.starts[k, MISSING]
+    for i in range(known):
+        by_cell[TRIAL + MEAN, i] = by_cell[MEAN, i] + _NUDGE / per_sd
+    set_cell_terms(k, per_sd, by_cell[TRIAL:], model, extras, work)
+    for i in range(known):
+        curvature = (by_cell[SLOPE, i] - by_cell[TRIAL + SLOPE, i]) / (_NUDGE * per_sd)
+        by_cell[TRIAL + SLOPE, i] = curvature if curvature > 0.0 else 0.0
+
+
+@kernel
+def learn_information(move: int, share: float, known: int, groups: Groups) -> None:
+    """Move each level's average curvature by `share` of the way to the present one."""
+    first = groups.moves[move, FIRST_OWN]
+    count = groups.moves[move, OWN_PAIRS]
+    weighted = groups.by_cell[TRIAL + MEAN, :known]
+    for i in range(count):
+        copy(groups.by_cell[TRIAL + SLOPE, :known], weighted)
+        _scale(weighted, groups.terms[first + i])
+        for j in range(i + 1):
+            average = groups.information[groups.moves[move, FIRST_INFORMATION] + i * count + j]
+            for level in range(block_of(first, groups).levels):
+                average[level] *= 1.0 - share
+            add_by_level(weighted, share, groups.terms[first + j], groups.level[move, :known], average)

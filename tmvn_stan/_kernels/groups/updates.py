@@ -1,0 +1,107 @@
+"""The grouping terms' turns in the sweep."""
+
+from __future__ import annotations
+
+from ..._base.types import Array, Rng
+from ..jit import kernel, looping
+from ..regression.arrays import MISSING, Extras, Regression, Work
+from ..regression.cells import gather
+from .arrays import BLOCK, COVARIATE, FIRST_OWN, MEAN, MOVE, OUTCOME, OUTER, OWN_PAIRS, PAIRS, Groups
+from .blocks import block_at, block_of, sd_of
+from .centred import draw_covariance, shift_coefficients, shift_nested
+from .levels import learn_information, move_levels, set_curvatures
+from .shear import shear
+
+_LEARNING = 0.25  # of the steps' own gain
+
+
+@looping
+def renew_covariates(k: int, groups: Groups, model: Regression) -> None:
+    """Those of outcome k's sds, once the standard values have moved."""
+    rows = model.rows[k]
+    is_in_order = False
+    for kind in range(MISSING + 1):
+        is_in_order |= model.starts[k, kind + 1] - model.starts[k, kind] == len(rows)
+    for pair in range(len(groups.pairs)):
+        if groups.pairs[pair, OUTCOME] != k:
+            continue
+        covariate = model.covariates[groups.pairs[pair, COVARIATE]]
+        level = groups.level[groups.pairs[pair, MOVE]]
+        standard = groups.standard[pair]
+        terms = groups.terms[pair]
+        if is_in_order:
+            for i in range(len(rows)):
+                covariate[i] = terms[i] * standard[level[i]]
+        else:
+            for i in range(len(rows)):
+                covariate[rows[i]] = terms[i] * standard[level[i]]
+
+
+@kernel
+def sort_means(k: int, means: Array, groups: Groups, model: Regression) -> None:
+    """From the order of the rows to that of outcome k's cells."""
+    for kind in range(MISSING):
+        start = model.starts[k, kind]
+        stop = model.starts[k, kind + 1]
+        gather(means, model.rows[k, start:stop], groups.by_cell[MEAN, start:stop])
+
+
+@kernel
+def move_effects(
+    rng: Rng,
+    outcome: tuple[int, float, float],
+    groups: Groups,
+    model: Regression,
+    extras: Extras | None,
+    work: Work,
+) -> None:
+    """`outcome` is k, the inverse of its conditional sd, and the gain of warm-up. `by_cell` must be true."""
+    k, per_sd, gain = outcome
+    if gain > 0.0:
+        set_curvatures(k, per_sd, groups, model, extras, work)
+        for move in range(len(groups.moves)):
+            if groups.pairs[groups.moves[move, FIRST_OWN], OUTCOME] == k:
+                learn_information(move, _LEARNING * gain, model.starts[k, MISSING], groups)
+    for move in range(len(groups.moves)):
+        first = groups.moves[move, FIRST_OWN]
+        if groups.pairs[first, OUTCOME] != k:
+            continue
+        move_levels(rng, move, per_sd, groups, model, extras, work)
+        if groups.blocks[groups.moves[move, BLOCK], PAIRS] > 1:
+            for pair in range(first, first + groups.moves[move, OWN_PAIRS]):
+                shear(rng, pair, per_sd, groups, model, extras, work)
+        shift_coefficients(rng, move, groups, model, work.state.beta)
+    for nest in range(len(groups.nests)):
+        if groups.pairs[groups.nests[nest, OUTER], OUTCOME] == k:
+            shift_nested(rng, nest, groups, work.state.beta)
+
+
+@kernel
+def finish_sweep(rng: Rng, groups: Groups, model: Regression, beta: Array) -> None:
+    for b in range(len(groups.blocks)):
+        draw_covariance(rng, b, groups, model, beta)
+    for k in range(len(model.blocks)):
+        renew_covariates(k, groups, model)
+
+
+@kernel
+def record_groups(groups: Groups, beta: Array, out: Array) -> None:
+    """Each block's correlations above the diagonal. Then each pair's effects, unless they are summed."""
+    at = 0
+    for b in range(len(groups.blocks)):
+        block = block_at(b, groups)
+        for i in range(block.size):
+            for j in range(i + 1, block.size):
+                out[at] = groups.correlation[block.first + i, j]
+                at += 1
+    for pair in range(len(groups.pairs)):
+        sd = sd_of(pair, groups, beta)
+        standard = groups.standard[pair, : block_of(pair, groups).levels]
+        if len(groups.totals):
+            for level in range(len(standard)):
+                groups.totals[0, pair, level] += sd * standard[level]
+                groups.totals[1, pair, level] += (sd * standard[level]) ** 2
+        else:
+            for level in range(len(standard)):
+                out[at + level] = sd * standard[level]
+            at += len(standard)
