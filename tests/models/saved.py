@@ -60,6 +60,12 @@ KINDS = {
         ),
         NEW.assign(**{"body mass": [60, 70]}),
     ),
+    "groups": (
+        lambda: ts.fit_regression(
+            "wheeze + `body mass` ~ (age || `home town`/visit) + (1 | id)", CLINIC, **TINY
+        ),
+        NEW.assign(id=[3, 99], wheeze="yes"),
+    ),
     "binomial": (lambda: ts.fit_regression("binomial(id // 4, 5) ~ age", CLINIC, **TINY), NEW),
     "wide choice": (lambda: ts.fit_choice("best ~ 1 | 1 | fee", WIDE, **TINY), WIDE[:2]),
     "probit": (lambda: ts.fit_probit(Y > [1.5, 0], X, np.arange(12) % 3, **TINY), NEW_ARRAYS),

@@ -33,8 +33,11 @@ MODELS = {
 }
 
 
-def cells_of(latent, scales, cutpoints, rng):
-    recorded, kind = scales.outcomes(latent, cutpoints), rng.integers(5, size=latent.shape)
+def cells_of(latent, scales, cutpoints, rng, has_gaps=True):
+    recorded, kind = (
+        scales.outcomes(latent, cutpoints),
+        rng.integers(0 if has_gaps else 1, 5, size=latent.shape),
+    )
     lower = np.select(
         [kind == 1, kind == 2], [np.floor(latent), np.where(latent < 0, -np.inf, latent)], latent
     )

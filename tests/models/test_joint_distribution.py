@@ -35,7 +35,9 @@ def step_from(task, rng, point, latent):
     state.beta[:], state.sigma[:], state.Omega[:], state.latent[:] = beta, sigma, Omega, latent.T
     is_real = np.abs(state.cutpoints) < 1e99
     assert np.array_equal(state.cutpoints[is_real], cutpoints)
-    state.residuals[:] = latent.T - [sampler.means(k, beta) for k in range(len(sigma))]
+    state.residuals[:] = latent.T - [
+        sampler.means(k, beta, sampler.model.covariates) for k in range(len(sigma))
+    ]
     sampler.advance(chain, out)
     last = {name: values[0, -1] for name, values in sampler.unpacked(out).items()}
     return last["beta"], last["sigma"], last["Omega"], last["cutpoints"][is_real]
@@ -88,7 +90,7 @@ def test_the_choice_sweep():
     point, chain, fixed = prior(), [], make_sampler(choice_task_of(attributes, np.ones(ROWS, int), offered))
     for _ in range(STEPS):
         beta, sigma, Omega, _ = point
-        latent = np.transpose([fixed.means(k, beta) for k in range(count)])
+        latent = np.transpose([fixed.means(k, beta, fixed.model.covariates) for k in range(count)])
         latent += rng.normal(size=(ROWS, count)) @ np.linalg.cholesky(Omega).T * sigma
         chosen = np.where(offered, np.pad(latent, ((0, 0), (1, 0))), -np.inf).argmax(axis=1)
         point = step_from(choice_task_of(attributes, chosen, offered), rng, point, latent)

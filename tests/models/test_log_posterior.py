@@ -27,7 +27,7 @@ def focused(name):
         X, latent = rng.normal(size=(ROWS, occasions, 2)), rng.normal(0.5, 1, (ROWS, len(scales.levels)))
         task = regression_task_of(scales, X, latent, cutpoints, rng)
     sampler = make_sampler(task)
-    (work, _, _), extras = sampler.start(rng).state
+    (work, _, _), extras, _, _ = sampler.start(rng).state
     work.state.Omega[:] = lkj(rng, sampler.plan.outcomes, 2)
     for k in range(sampler.plan.outcomes):
         assert focus_on(k, sampler.model, sampler.plan.handicaps, work)

@@ -32,6 +32,11 @@ MODELS = {
     "long, two variables": ("grade + `body mass` ~ age", VISITS, LONG),
     "equations": (["wheeze ~ age + offset(age / 50)", "grade + log(copper) ~ `home town`"], TABLE, {}),
     "long equations": (["wheeze ~ age", "`body mass` ~ 1"], VISITS, LONG),
+    "groups": (
+        ["wheeze ~ (age | `home town`)", "grade ~ (age || count) + (1 | `home town`:count)"],
+        TABLE,
+        {},
+    ),
     "binomial": ("binomial(count, 3) ~ age", TABLE, {}),
     "choice": ("bought ~ price | income", TRIPS, CHOICE),
     "choice by attributes": ("bought ~ price | 0", TRIPS, CHOICE),

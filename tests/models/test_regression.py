@@ -152,7 +152,7 @@ def test_unused_levels_intervals_and_kinds():
         ("wheeze ~ `body mass`", {}, r"'body mass' is missing in rows \d"),
         ("wheeze ~ home town", {}, "backticks"),
         ("wheeze ~ np.log(age - 40)", {}, "not a finite number in rows"),
-        ("wheeze ~ age + (1 | x)", {}, "subject= and occasion="),
+        ("wheeze ~ age | x", {}, "group is a term by itself"),
         ("wheeze", {}, "'outcomes ~ terms'"),
         ("age ~ age", {}, "both sides"),
         ("wheeze + wheeze ~ 1", {}, "stands twice"),

@@ -49,7 +49,9 @@ def test_a_loaded_fit_answers_exactly_as_the_saved_one(kind, tmp_path):
     assert opened["posterior"].equals(one["posterior"])
 
 
-@pytest.mark.parametrize("kind", ["regression", "long", "choice", "equations", "binomial", "wide choice"])
+@pytest.mark.parametrize(
+    "kind", ["regression", "long", "choice", "equations", "groups", "binomial", "wide choice"]
+)
 def test_a_loaded_fit_has_the_same_effects_and_imputations(kind, tmp_path):
     fit = made(kind)
     again = reloaded(fit, tmp_path)

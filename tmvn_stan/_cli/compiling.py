@@ -101,6 +101,10 @@ def _models() -> None:
         ts.fit_probit(y > 0, weights=np.full(12, 0.5), **brief),
         ts.fit_censored(np.floor(y), np.ceil(y), **brief),
         ts.fit_choice("chose ~ 1", trips, subject="trip", alternative="brand", **brief),
+        *(
+            ts.fit_regression(f"{left} ~ (1 | brand)", trips, **brief)
+            for left in ("chose", "ordinal(trip % 3)")
+        ),
         ts.fit_truncated(y, lower=-4, **brief),
         ts.fit_constrained_regression(y[:, 0], y[:, 1:], **ts.ordered(2), **brief),
     ]

@@ -24,6 +24,7 @@ from .rough_fit import Imputed, impute, inverse_variances, projection, triangle_
 from .sweep_plan import Guess
 from .terms.coefficients import Coefficients
 from .terms.equations import Equations
+from .terms.groups import Groups
 from .terms.offset import Offset
 
 _ROUGH_LATENT = 1.4  # regressing +-1.4 on the covariates comes close to a probit's coefficients
@@ -170,7 +171,9 @@ def regression_task(
     """The priors are scaled to `imputed`, which is by default a fit that respects the censoring."""
     skeleton = reader.skeleton()
     scales = skeleton.scales
-    given = GivenPriors(priors, prior_keys(scales))
+    groupings = reader.groupings if isinstance(reader, TableReader) else ()
+    group_keys = [key for each in groupings for key in (f"sd_{each.name}_scale", f"cor_{each.name}_eta")]
+    given = GivenPriors(priors, [*prior_keys(scales), *group_keys])
     is_binomial = "trials" in data.covariates
     rows = as_binary_rows(data) if is_binomial else data
     by_shares, cutpoint_guess = _by_shares(scales, rows)
@@ -192,11 +195,13 @@ def regression_task(
         np.array(0.0), np.array(given.number("cutpoint_scale", WIDTH)), "cutpoint_scale" not in given
     )
     sigma_axes = None if name == "probit" else 1
+    sds = dict(zip(skeleton.columns, spreads))
+    groups = [Groups.scaled_to(each, rows, sds, given) for each in groupings]
     kind = Binomial if is_binomial else Measured
     model = Model(
         name=name,
         outcomes=kind(skeleton.outcomes, scales, _sigma_prior(skeleton, spreads, given), sigma_axes),
-        terms=_terms(skeleton, beta_prior, data),
+        terms=(*_terms(skeleton, beta_prior, data), *groups),
         correlation=Unstructured(skeleton.outcomes, given.number("lkj_eta", 1.0), "lkj_eta" not in given),
         cutpoints=Cutpoints(skeleton.cutpoints, scales, gap_prior) if scales.sets else None,
         reader=reader,

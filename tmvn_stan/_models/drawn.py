@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Array
+from .model import Model
 from .parameters import Draws, draws_shape
 
 
@@ -19,6 +20,7 @@ class Drawn:
     info: dict[str, Any]
     integrals: Array | None = None  # the sum of the rows' integrals on fixed points, as the sampler saw it
     facts: dict[str, Any] = field(default_factory=dict)  # for the report
+    model: Model | None = None  # if the run has added to it
 
     @classmethod
     def natively(cls, draws: Draws, info: dict[str, Any], integrals: Array | None = None) -> Drawn:

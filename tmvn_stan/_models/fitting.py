@@ -85,6 +85,7 @@ def fit_model(task: Task, sample: Sample, settings: Settings, notes: Notes) -> F
     start = time.perf_counter()
     with recording_warnings() as messages:
         drawn = sample(task)
+        model = drawn.model or model
         source = ModelSource(
             model=model,
             data=data,
@@ -97,7 +98,7 @@ def fit_model(task: Task, sample: Sample, settings: Settings, notes: Notes) -> F
         )
         info = {"method": drawn.method, "priors": model.priors(), "seconds": time.perf_counter() - start}
         posterior = {
-            name: each.variable(drawn.draws[name]) for name, each in model.packing().parameters.items()
+            name: each.variable(drawn.draws[name]) for name, each in model.full_packing().parameters.items()
         }
         fit = Fit(posterior, Record(drawn.method, drawn.engine, info | drawn.info | notes.info, []), source)
         _warn_of_mixing(fit)

@@ -16,7 +16,7 @@ _MODELS = ("regression", "choice", "constrained")  # between them they import ev
 def _check_shapes(source: ModelSource) -> None:
     """The kernels trust their input, so a file's arrays must be shown to fit each other."""
     model = source.model
-    for name, parameter in model.packing().parameters.items():
+    for name, parameter in model.full_packing().parameters.items():
         if source.draws[name].shape != (*draws_shape(source.draws), *parameter.shape):
             raise ValueError(f"the draws of {name} do not fit the model")
     for data in (source.data, source.data.unseen()):

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.storable import stored_as
 from .._base.types import Array
+from .._running.plan import generator
 from .._tables.data import Data, Reader
 from .parameters import Draw, Packing
 from .parts import Correlation, Latent, Outcomes, Part, Term
@@ -30,11 +31,24 @@ class Model:
     @property
     def parts(self) -> list[Part]:
         """In the order of their parameters."""
-        parts = [*self.terms, self.outcomes, self.correlation]
-        return parts if self.cutpoints is None else [*parts, self.cutpoints]
+        fixed = [term for term in self.terms if not term.has_levels]
+        groups = [term for term in self.terms if term.has_levels]
+        return [*fixed, self.outcomes, self.correlation, *filter(None, [self.cutpoints]), *groups]
 
     def packing(self) -> Packing:
-        return Packing({name: each for part in self.parts for name, each in part.parameters().items()})
+        """Of the parameters that summaries list."""
+        return Packing(
+            {name: each for name, each in self.full_packing().parameters.items() if each.is_listed}
+        )
+
+    def full_packing(self) -> Packing:
+        """The others follow those."""
+        found = [pair for part in self.parts for pair in part.parameters().items()]
+        return Packing(dict(sorted(found, key=lambda pair: not pair[1].is_listed)))
+
+    @property
+    def has_groups(self) -> bool:
+        return any(term.has_levels for term in self.terms)
 
     def priors(self) -> dict[str, Any]:
         return {key: value for part in self.parts for key, value in part.priors().items()}
@@ -53,7 +67,23 @@ class Model:
         means = self.means(data, draw)
         sigma = draw.get("sigma", 1.0)
         covariance = self.correlation.matrix(draw) * np.outer(sigma, sigma)
-        return Latent(np.ascontiguousarray(means), covariance, draw.get("cutpoints", np.empty(0)))
+        cutpoints = draw.get("cutpoints", np.empty(0))
+        return Latent(np.ascontiguousarray(means), covariance, cutpoints, self.spread(data, draw))
+
+    def spread(self, data: Data, draw: Draw) -> Array | None:
+        parts = [each for term in self.terms if (each := term.spread(data, draw)) is not None]
+        return np.sum(parts, axis=0) if parts else None
+
+    def realised(self, data: Data, draw: Draw, seed: np.random.SeedSequence) -> Latent:
+        """With unknown effects drawn for the rows that hold no outcome, so that a level's rows share one."""
+        latent = self.latent(data, draw)
+        if latent.spread is None:
+            return latent
+        rng = generator(np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 0)))
+        is_blank = data.cells.is_missing.all(axis=1, keepdims=True)
+        surprise = sum(term.surprise(data, draw, rng) for term in self.terms if term.has_levels)
+        spread = None if is_blank.all() else latent.spread * ~is_blank[..., None]
+        return latent._replace(means=latent.means + is_blank * surprise, spread=spread)
 
 
 class Task(NamedTuple):

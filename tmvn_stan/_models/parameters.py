@@ -20,9 +20,10 @@ Draw = dict[str, Array]  # one of them
 class Parameter:
     axes: Mapping[str, Sequence[Hashable]]
     is_correlation: bool = False
-    is_free: np.ndarray | None = None  # of a vector's elements; by default all are
+    is_free: np.ndarray | None = None  # of the flattened elements; by default all are
     fixed: float = 1.0  # the value of the others
     default_sd: Array | float = math.inf  # of its prior, if that is a normal and a default
+    is_listed: bool = True  # in summaries, and in judging the mixing
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -32,14 +33,19 @@ class Parameter:
     def free(self) -> Indices:
         """Among the flattened elements. Of a correlation matrix, those above the diagonal."""
         if self.is_correlation:
-            return np.flatnonzero(np.triu(np.ones(self.shape), 1))
+            is_above = np.triu(np.ones(self.shape, bool), 1).ravel()
+            return np.flatnonzero(is_above if self.is_free is None else is_above & self.is_free)
         return np.arange(math.prod(self.shape)) if self.is_free is None else np.flatnonzero(self.is_free)
 
     def packed(self, draws: Array) -> Array:
         return draws.reshape(*draws.shape[:2], math.prod(self.shape))[..., self.free]
 
     def unpacked(self, free: Array) -> Array:
-        draws = np.full((*free.shape[:2], math.prod(self.shape)), self.fixed)
+        if len(self.free) == math.prod(self.shape):
+            draws = free.reshape(*free.shape[:2], *self.shape)
+            return draws.copy() if self.is_listed else draws  # those can be large
+        draws = np.empty((*free.shape[:2], math.prod(self.shape)))
+        draws[:] = np.eye(self.shape[0]).ravel() if self.is_correlation else self.fixed
         draws[..., self.free] = free
         draws = draws.reshape(*free.shape[:2], *self.shape)
         if self.is_correlation:
@@ -48,7 +54,7 @@ class Parameter:
         return draws
 
     def variable(self, draws: Array) -> Variable:
-        return Variable(draws, self.axes, self.is_correlation, self.is_free)
+        return Variable(draws, self.axes, self.is_correlation, self.is_free, is_listed=self.is_listed)
 
 
 @dataclass(frozen=True)

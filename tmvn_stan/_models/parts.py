@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.types import Array, Indices
+from .._base.types import Array, Indices, Rng
 from .._integrate.boxes import Boxes
 from .._kernels.boxes.row_gradients import Gradients
 from .._tables.data import Data
@@ -62,8 +62,18 @@ class Part:
 
 
 class Term(Part):
+    has_levels = False
+
     def means(self, data: Data, draw: Draw) -> Array:
         """Its share of the latent means, as (row, outcome)."""
+        raise NotImplementedError
+
+    def spread(self, data: Data, draw: Draw) -> Array | None:
+        """The covariance of what it adds that the draw does not fix, as (row, outcome, outcome)."""
+        return None
+
+    def surprise(self, data: Data, draw: Draw, rng: Rng) -> Array:
+        """A draw of that."""
         raise NotImplementedError
 
     def slopes(self, data: Data, in_means: Array) -> Draw:
@@ -82,6 +92,12 @@ class Latent(NamedTuple):
     means: Array
     covariance: Array
     cutpoints: Array
+    spread: Array | None = None  # what unknown effects add to each row's covariance
+
+    @property
+    def covariances(self) -> Array:
+        """For each row, or with a leading axis of 1."""
+        return self.covariance[None] if self.spread is None else self.covariance + self.spread
 
 
 class Outcomes(Part):

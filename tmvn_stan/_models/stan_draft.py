@@ -64,3 +64,4 @@ class Draft:
     prediction: Lines = field(default_factory=Lines)  # they declare y, for row n
     prediction_size: str = "K"
     bounds: str = "lb, ub"
+    identifiers: dict[str, str] = field(default_factory=dict)  # of variables that are named after columns

@@ -34,6 +34,19 @@ class Block(NamedTuple):
 _NO_BLOCK = Block(0, 0, 0)
 
 
+class GroupBlock(NamedTuple):
+    """Pairs of a term and an outcome whose effects are correlated, outcome after outcome."""
+
+    key: str
+    level: Indices  # of each row
+    levels: int
+    outcomes: list[int]
+    terms: Array  # (pair, row)
+    scales: Array  # of the sds' priors
+    guesses: Array
+    eta: float
+
+
 @dataclass
 class SweepPlan:
     """`_kernels/regression/arrays.py` says what the arrays hold."""
@@ -54,6 +67,8 @@ class SweepPlan:
     roots: dict[int, Array] = field(default_factory=dict)
     draws_jointly: bool = False
     offsets: Array = field(default_factory=lambda: np.empty((0, 0)))
+    groups: list[GroupBlock] = field(default_factory=list)
+    keeps_levels: bool = True
     # The correlation's:
     eta: float = 1.0
     Omega: Array = field(default_factory=lambda: np.ones((1, 1)))
@@ -71,6 +86,10 @@ class SweepPlan:
     @property
     def outcomes(self) -> int:
         return len(self.sigma)
+
+    @property
+    def total_weight(self) -> float:
+        return float(self.rows if self.weights is None else self.weights.sum())
 
     def add_covariates(self, by_row: Array) -> int:
         """From (row, covariate). Returns the place of the first."""

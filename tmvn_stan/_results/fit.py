@@ -212,6 +212,12 @@ class Fit:
 
         return model_plots.curves(self._source.curves(variable, new, mean))
 
+    def plot_groups(self, group: Hashable = None) -> Figure:
+        """The effects of a group's levels, in order, with 95% intervals. By default the first group's."""
+        from . import model_plots
+
+        return model_plots.caterpillars(*self._source.level_effects(group))
+
     def plot_correlations(self) -> Figure:
         """A heat map of the posterior mean of a model's correlations."""
         from . import model_plots

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .variables import Variable
 
 _MOST_ROWS = 60
 _MOST_NUMBERED = 10
+_MOST_LEVELS = 1000
 _BLUE = "#0072b2"
 
 
@@ -90,6 +92,29 @@ def curves(found: Curves) -> Figure:
     for place, (outcome, lines) in enumerate(found.panels.items(), 1):
         panel = figure.add_subplot(rows, columns, place, title=literal(outcome))
         _draw_curves(panel, found, lines)
+    return figure
+
+
+def caterpillars(group: str, levels: Sequence[Hashable], panels: dict[str, Array]) -> Figure:
+    """The levels are in the order of the first panel's medians, and evenly thinned if there are very many."""
+    order = np.argsort(next(iter(panels.values()))[1], kind="stable")
+    shown = order[np.linspace(0, len(order) - 1, min(len(order), _MOST_LEVELS)).round().astype(int)]
+    is_labelled = len(shown) <= _MOST_ROWS
+    columns = min(len(panels), 4)
+    rows = math.ceil(len(panels) / columns)
+    figure = new_figure(3.2 * columns + 1.5, rows * (max(0.2 * len(shown), 1.5) + 1 if is_labelled else 5))
+    places = np.arange(len(shown))
+    for number, (term, marks) in enumerate(panels.items()):
+        low, middle, high = marks[:, shown]
+        panel = figure.add_subplot(rows, columns, number + 1, title=literal(term), xlabel="effect")
+        panel.axvline(0, color="grey", linestyle="--", linewidth=0.8)
+        panel.hlines(places, low, high, color=_BLUE, linewidth=1.2 if is_labelled else 0.5, alpha=0.6)
+        panel.plot(middle, places, "o", color=_BLUE, markersize=4 if is_labelled else 1.5)
+        is_first = number % columns == 0
+        ticks = places if is_labelled and is_first else places[:0]
+        panel.set_yticks(ticks, [literal(levels[shown[place]]) for place in ticks])
+        some = f", {len(shown):,} of {len(levels):,}" * (len(shown) < len(levels))
+        panel.set_ylabel(literal(group) + some if is_first else "")
     return figure
 
 

@@ -61,6 +61,10 @@ class Source:
         """Those that take little time, with a note on any others."""
         return None
 
+    def level_effects(self, group: Hashable) -> tuple[str, Sequence[Hashable], dict[str, Array]]:
+        """The group's name, its levels, and for each term their effects' 2.5%, 50% and 97.5% quantiles."""
+        raise ValueError(_NO_ROWS)
+
     def impute(self, count: int, seed: Seed) -> list[Any]:
         raise ValueError(_NO_ROWS)
 

@@ -21,9 +21,12 @@ class Variable:
     is_correlation: bool = False  # then tables show the upper triangle only
     is_free: np.ndarray | None = None  # tables leave out the elements of a vector that the model fixes
     is_coordinate: bool = False  # ArviZ would look for its predictive twin if it were a variable
+    is_listed: bool = True  # in tables
 
     def cells(self, name: str) -> Iterator[tuple[str, int]]:
         """Each element's name, and its position among the flattened elements."""
+        if not self.is_listed:
+            return
         for position, pairs in enumerate(product(*(enumerate(labels) for labels in self.axes.values()))):
             if self.is_free is not None and not self.is_free[position]:
                 continue

@@ -127,6 +127,14 @@ def pooled_gap(rows: int, outcomes: int) -> float:
     return rows * outcomes * (3 + outcomes / 8)
 
 
+_GROUP_ROW, _SHEAR_ROW, _LEVEL = 8, 8, 20
+
+
+def group_block(rows: int, levels: int, pairs: int, outcomes: int) -> float:
+    passes = rows * (outcomes * _GROUP_ROW + pairs * _SHEAR_ROW)
+    return passes + levels * pairs * (_LEVEL + pairs) + _OUTCOME * outcomes + pairs**5
+
+
 _NUMPY_GRADIENT, _ROW, _PLANAR_ROW, _ROW_POINT = 2e5, 1500, 8000, 25
 
 

@@ -20,9 +20,12 @@ _CHEAP = 10 * costs.SECOND
 
 
 def run_until_mixed(
-    sampler: Sampler, plan: Plan, restore: Restore = None, width: int | None = None
+    sampler: Sampler, plan: Plan, restore: Restore = None, width: int | None = None, judged: int | None = None
 ) -> tuple[Array, list[Chain], int]:
-    """The draws, the chains and the thinning. No step is thrown away, and a given `thin` is kept to."""
+    """The draws, the chains and the thinning. No step is thrown away, and a given `thin` is kept to.
+
+    Mixing is judged on so many leading columns; by default on all.
+    """
     wanted, multiple = plan.draws, -(-_JUDGED_DRAWS // (plan.chains * plan.draws))
     if plan.thin or (multiple > 1 and _JUDGED_DRAWS * sampler.step_cost > _CHEAP):
         return *run_chains(sampler, plan, restore, width), plan.thin or 1
@@ -32,7 +35,8 @@ def run_until_mixed(
     for _ in range(64):
         stride = pool.shape[1] // plan.draws
         draws = pool[:, stride - 1 :: stride]
-        mixing, spent = assess(draws, varying(draws)), sum(chain.cost for chain in chains)
+        mixing = assess(draws[..., :judged], varying(draws[..., :judged]))
+        spent = sum(chain.cost for chain in chains)
         # While it is cheap, run on to a margin, so that ArviZ's own figures pass too.
         done = mixing.is_ample if spent < _CHEAP else not mixing.faults
         if done or thin * stride >= _MOST_THIN or spent * (1 + 1 / stride) > _BUDGET:

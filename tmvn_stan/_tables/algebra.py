@@ -57,7 +57,7 @@ def _is_power(tokens: list[Token]) -> bool:
 def _check_mark(mark: str, text: str) -> None:
     if mark == "|":
         raise ValueError(
-            f"{text!r} has a '|' where none belongs. For repeated measures, pass subject= and occasion=."
+            f"{text!r} has a '|' where none belongs. A regression's group is a term by itself: + (1 | g)."
         )
     if mark not in _MARKS:
         raise ValueError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from .._base.types import Array
 from .algebra import Layout, read_layout
 from .covariates import Covariates
 from .design import spans_a_constant
+from .groupings import GroupSide, GroupTerm, group_sides
 from .outcomes import Outcome
 from .syntax import as_call, split_at
 from .table import DROP_ADVICE, are_complete, complete_column, rows_of
@@ -25,28 +26,49 @@ class RightSide(NamedTuple):
 
     terms: Layout
     offset: Layout | None
+    groups: list[GroupSide]
 
     @classmethod
-    def of(cls, text: str, table: pd.DataFrame, reserved: Iterable[Hashable]) -> RightSide:
-        """A dot stands for every column that is neither `reserved` nor in an offset."""
+    def of(cls, text: str, table: pd.DataFrame, reserved: Sequence[Hashable]) -> RightSide:
+        """A dot stands for every column that is not `reserved`, in an offset, or a group."""
         terms = []
         offsets = []
+        groups: list[GroupSide] = []
         for part in split_at(text, "+"):
             first, *removed = split_at(part, "-")
             function, arguments = as_call(first)
-            if function == "offset" and len(arguments) == 1 and first not in table:
-                offsets.append(f"({arguments[0]})")
-                part = " - ".join(["", *removed]).strip()
-            if part or function != "offset":
+            is_offset = function == "offset" and len(arguments) == 1 and first not in table
+            own_groups = group_sides(first, table, reserved)
+            if not (is_offset or own_groups):
                 terms.append(part)
-        if not offsets:
-            return cls(read_layout(text, table, reserved), None)
-        offset = read_layout(f"0 + I({' + '.join(offsets)})", table, ())
-        return cls(read_layout(" + ".join(terms) or "1", table, [*reserved, *offset.columns]), offset)
+                continue
+            offsets += [f"({arguments[0]})"] if is_offset else []
+            groups += own_groups
+            terms += [f"- {each}" for each in removed]
+        offset = read_layout(f"0 + I({' + '.join(offsets)})", table, ()) if offsets else None
+        taken = [
+            *reserved,
+            *(offset.columns if offset else ()),
+            *(name for each in groups for name in each.columns),
+        ]
+        return cls(
+            read_layout((" + ".join(terms) or "1") if offsets or groups else text, table, taken),
+            offset,
+            groups,
+        )
 
     @property
     def columns(self) -> tuple[Hashable, ...]:
-        return self.terms.columns + (self.offset.columns if self.offset else ())
+        in_groups = (name for each in self.groups for name in (*each.layout.columns, *each.columns))
+        return (*self.terms.columns, *(self.offset.columns if self.offset else ()), *in_groups)
+
+
+def _spread(present: Array, is_present: np.ndarray) -> Array:
+    if is_present.all():
+        return present
+    whole = np.zeros((len(is_present), present.shape[1]))
+    whole[is_present] = present
+    return whole
 
 
 class Design(NamedTuple):
@@ -55,18 +77,17 @@ class Design(NamedTuple):
     X: Array
     offset: Array
     is_present: np.ndarray
+    group_terms: list[Array]
 
     @classmethod
-    def placed(cls, X: Array, offset: Array | None, is_present: np.ndarray) -> Design:
+    def placed(
+        cls, X: Array, offset: Array | None, group_terms: list[Array], is_present: np.ndarray
+    ) -> Design:
         """From the rows that are present."""
-        shift = np.zeros(len(is_present))
-        if offset is not None:
-            shift[is_present] = offset[:, 0]
-        if is_present.all():
-            return cls(X, shift, is_present)
-        whole = np.zeros((len(is_present), X.shape[1]))
-        whole[is_present] = X
-        return cls(whole, shift, is_present)
+        shift = np.zeros(len(is_present)) if offset is None else _spread(offset, is_present)[:, 0]
+        return cls(
+            _spread(X, is_present), shift, is_present, [_spread(each, is_present) for each in group_terms]
+        )
 
 
 def _rows_with(columns: Iterable[Hashable], table: pd.DataFrame, is_needed: np.ndarray) -> np.ndarray:
@@ -94,6 +115,7 @@ class Equation:
     outcomes: tuple[Outcome, ...]
     covariates: Covariates
     offset: Covariates | None
+    groups: tuple[GroupTerm, ...] = ()
 
     @classmethod
     def fit(
@@ -114,7 +136,16 @@ class Equation:
             if outcome.recipe.is_read_by(right.columns):
                 shared = next(name for name in outcome.recipe.value_columns if name in right.columns)
                 raise ValueError(f"The column {shared!r} stands on both sides of the formula.")
-        return cls(formula, tuple(outcomes), covariates, offset), Design.placed(X, shift, is_present)
+        groups = []
+        group_terms = []
+        for side in right.groups:
+            own, values = Covariates.fit(side.layout, present)
+            if not own.names:
+                raise ValueError("A grouping term has no terms before its '|'. Write (1 | g) for intercepts.")
+            groups.append(GroupTerm(side.columns, own, side.is_correlated))
+            group_terms.append(values)
+        equation = cls(formula, tuple(outcomes), covariates, offset, tuple(groups))
+        return equation, Design.placed(X, shift, group_terms, is_present)
 
     def with_needed_intercept(self, design: Design, *, may_add: bool) -> tuple[Equation, Design]:
         """It goes last, so that the other coefficients keep their places."""
@@ -135,7 +166,7 @@ class Equation:
 
     @property
     def right_sides(self) -> list[Covariates]:
-        return [self.covariates] if self.offset is None else [self.covariates, self.offset]
+        return [self.covariates, *filter(None, [self.offset]), *(each.covariates for each in self.groups)]
 
     @property
     def variables(self) -> tuple[Hashable, ...]:
@@ -144,8 +175,11 @@ class Equation:
     def design(self, table: pd.DataFrame, is_needed: np.ndarray) -> Design:
         """For new rows."""
         is_present = _rows_with(self.variables, table, is_needed)
-        if not is_present.any():
-            return Design.placed(np.empty((0, len(self.covariates.names))), None, is_present)
         present = rows_of(table, is_present)
-        shift = None if self.offset is None else self.offset.matrix(present)
-        return Design.placed(self.covariates.matrix(present), shift, is_present)
+
+        def matrix(side: Covariates) -> Array:
+            return side.matrix(present) if len(present) else np.empty((0, len(side.names)))
+
+        shift = None if self.offset is None else matrix(self.offset)
+        group_terms = [matrix(each.covariates) for each in self.groups]
+        return Design.placed(matrix(self.covariates), shift, group_terms, is_present)

@@ -19,6 +19,7 @@ from .cells import Cells, Scales
 from .censoring import trials_of
 from .data import Data, Reader, Skeleton
 from .equation import Design, Equation, RightSide
+from .groupings import Grouping
 from .left_side import read_outcomes
 from .long_table import Grid
 from .outcomes import Outcome
@@ -42,6 +43,7 @@ class TableReader(Reader):
     subject: Hashable = None
     occasion: Hashable = None
     occasions: tuple[Hashable, ...] = ()
+    groupings: tuple[Grouping, ...] = ()
 
     @property
     def outcomes(self) -> list[Outcome]:
@@ -69,6 +71,7 @@ class TableReader(Reader):
     def columns(self) -> list[Hashable]:
         names = [name for each in self.outcomes for name in each.recipe.columns]
         names += [name for each in self.equations for name in each.variables]
+        names += [name for each in self.groupings for name in each.columns]
         return list(dict.fromkeys([*names, self.subject, self.occasion] if self.occasions else names))
 
     def _latent_names(self) -> Sequence[Hashable]:
@@ -126,9 +129,15 @@ class TableReader(Reader):
         each_outcome = [design for each, design in zip(self.equations, designs) for _ in each.outcomes]
         check_design(len(table), sum(design.X.shape[1] for design in designs))
         X = designs[0].X if len(designs) == 1 else np.hstack([design.X for design in designs])
-        covariates = {"X": X[:, None]}
+        covariates: dict[str, Any] = {"X": X[:, None]}
         if self.has_offset:
             covariates["offset"] = np.column_stack([design.offset for design in each_outcome])
+        for grouping in self.groupings:
+            terms = [
+                designs[equation].group_terms[term][:, place] for equation, term, place in grouping.sources
+            ]
+            covariates[f"level of {grouping.name}"] = grouping.codes(table)
+            covariates[f"terms of {grouping.name}"] = np.column_stack(terms)
         absent = ~np.column_stack([design.is_present for design in each_outcome])
         cells = Cells.missing(absent.shape)
         return Data(covariates, cells, np.ones(len(table)), absent=absent if absent.any() else None)
@@ -245,6 +254,20 @@ def _rows_to_keep(formulas: list[str], table: pd.DataFrame, roles: Roles, kinds:
     return is_kept
 
 
+def _groupings(equations: list[Equation], table: pd.DataFrame) -> tuple[Grouping, ...]:
+    """a:b and b:a are one."""
+    ends = np.cumsum([len(each.outcomes) for each in equations])
+    outcomes = [range(end - len(each.outcomes), end) for each, end in zip(equations, ends)]
+    terms = [each.groups for each in equations]
+    distinct: dict[frozenset[Hashable], tuple[Hashable, ...]] = {}
+    for term in (each for own in terms for each in own):
+        distinct.setdefault(frozenset(term.columns), term.columns)
+    groupings = tuple(Grouping.of(columns, table, terms, outcomes) for columns in distinct.values())
+    if len({each.name for each in groupings}) < len(groupings):
+        raise ValueError("Two groups have the same name in the results. Rename one of their columns.")
+    return groupings
+
+
 def read_table(
     formula: Any, data: Any, roles: Roles, kinds: Any, *, may_add_intercept: bool
 ) -> Reading[TableReader]:
@@ -270,7 +293,14 @@ def read_table(
         designs.append(design)
         cells += own
     check_causes(equations)
-    reader = TableReader(tuple(equations), roles.subject, roles.within, () if grid is None else grid.places)
+    groupings = _groupings(equations, table)
+    if groupings and grid is not None:
+        raise ValueError(
+            "Grouping terms do not go with subject= and occasion=. Drop those, and give the subjects a term "
+            "of their own, such as (1 | subject) or (occasion | subject)."
+        )
+    occasions = () if grid is None else grid.places
+    reader = TableReader(tuple(equations), roles.subject, roles.within, occasions, groupings)
     rows = replace(reader.data(table, cells, designs, grid), weights=roles.weights_of(table, grid))
     warn_of_identification(equations, cells)
     return Reading(reader, rows, table, is_kept)

@@ -69,6 +69,7 @@ class Tuning(NamedTuple):
     steps: Array
     accepted: Array
     gain: Array  # one number: how fast the steps adapt, which is 0 after warm-up
+    turn: float  # a trajectory's angle on a normal distribution; past pi / 2 it over-relaxes
 
 
 class Work(NamedTuple):

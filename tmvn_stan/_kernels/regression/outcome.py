@@ -30,11 +30,30 @@ from .coordinates import conditional_sd, layout_of, radius_of
 from .likelihood import copy, log_likelihood
 
 LONGEST_STEP = 1.25
-_TURN = 2.4  # the angle that a trajectory would cover on a normal distribution; past pi / 2 it over-relaxes
-_LONE_TURN = 1.9  # with one outcome nothing else stirs the chain, and a longer turn leaves the sds slow
 _MOST_LEAPS = 10
 _FAR_OFF = 15.0  # half a squared gradient of this much a coordinate shows a chain far from the posterior
 _HALVINGS = 30
+
+
+@kernel
+def log_prior(k: int, point: Array, model: Regression, handicaps: Array | None, work: Work) -> float:
+    """With the Jacobian. Adds its gradient to GRADIENT."""
+    layout = layout_of(k, model)
+    gradient = work.scratch.small[GRADIENT]
+    total = 0.0
+    if handicaps is None:
+        first = model.blocks[k, OWN, FIRST_COEFFICIENT]
+        total += priors.log_coefficient_prior(
+            model.loc[first : first + layout.v], model.precision[first:], point, gradient
+        )
+        total += priors.log_half_normal_prior(
+            layout.sigma, layout.gaps, model.sigma_scale[k], point, gradient
+        )
+    if handicaps is not None:
+        total += log_choice_prior(k, point, gradient, model, work.state, work.scratch)
+    total += priors.log_half_normal_prior(layout.gaps, layout.size, model.gap_scale, point, gradient)
+    total += priors.log_lkj_prior(layout, model.eta, point, gradient)
+    return total + priors.log_jacobian(layout, point, gradient)
 
 
 @kernel
@@ -54,19 +73,7 @@ def log_posterior(
     if not (radius_of(layout, point) < 15.0 and 1e-140 < conditional_sd(layout, point) < 1e140):
         return -math.inf
     total = log_likelihood(k, point, gradient, slot, model, extras, work)
-    if handicaps is None:
-        first = model.blocks[k, OWN, FIRST_COEFFICIENT]
-        total += priors.log_coefficient_prior(
-            model.loc[first : first + layout.v], model.precision[first:], point, gradient
-        )
-        total += priors.log_half_normal_prior(
-            layout.sigma, layout.gaps, model.sigma_scale[k], point, gradient
-        )
-    if handicaps is not None:
-        total += log_choice_prior(k, point, gradient, model, work.state, work.scratch)
-    total += priors.log_half_normal_prior(layout.gaps, layout.size, model.gap_scale, point, gradient)
-    total += priors.log_lkj_prior(layout, model.eta, point, gradient)
-    return total + priors.log_jacobian(layout, point, gradient)
+    return total + log_prior(k, point, model, handicaps, work)
 
 
 @kernel
@@ -104,7 +111,7 @@ def propose(
                 return True
         return False
 
-    turn = _TURN if len(model.blocks) > 1 else _LONE_TURN
+    turn = tuning.turn
     leaps = min(math.ceil(turn / tuning.steps[k]), _MOST_LEAPS)
     step = leapfrog.jittered(rng, min(turn / leaps, tuning.steps[k]))
     end = start

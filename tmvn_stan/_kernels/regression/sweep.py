@@ -8,13 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array, Rng
+from ..groups.arrays import Groups
+from ..groups.cells import set_cell_terms
+from ..groups.lone import is_lone_binary, log_likelihood_of_cells, take_accepted_cells
+from ..groups.updates import finish_sweep, move_effects, record_groups, renew_covariates, sort_means
 from ..jit import kernel
 from ..linear import add_row
 from .arrays import (
     COUNT,
+    FIRST_COEFFICIENT,
     FORCE,
     GRADIENT,
+    MEANS,
     OFFSET,
+    OWN,
     POINT,
     SHARED,
     TRIAL,
@@ -30,7 +37,7 @@ from .cutpoints import draw_pooled_gaps, renew_bounds
 from .joint import Joint, draw_coefficients
 from .latent import draw_latent, remember_shares
 from .likelihood import copy, set_offset
-from .outcome import log_posterior, propose
+from .outcome import log_posterior, log_prior, propose
 
 PROBE = 0.05  # in guessed sds: the step of the differences that give the curvature
 
@@ -89,13 +96,14 @@ def _append(values: Array, out: Array, at: int | np.intp) -> int | np.intp:
 
 
 @kernel
-def _record(state: State, out: Array) -> None:
-    """The coefficients, sds and cutpoints, and the correlations above the diagonal."""
+def _record(state: State, out: Array) -> int | np.intp:
+    """The coefficients, sds and cutpoints, and the correlations above the diagonal. Returns how many."""
     at = _append(state.beta, out, np.intp(0))
     at = _append(state.sigma, out, at)
     at = _append(state.cutpoints, out, at)
     for i in range(len(state.sigma)):
         at = _append(state.Omega[i, i + 1 :], out, at)
+    return at
 
 
 @kernel
@@ -104,27 +112,34 @@ def sweeps(
     model: Regression,
     extras: Extras | None,
     handicaps: Array | None,
+    groups: Groups | None,
     workspace: Workspace,
-    slopes: Array,
-    out: Array,
+    outputs: tuple[Array, Array],
 ) -> None:
-    """Fill any `slopes`, as `_probe` does, and then a row of `out` for each sweep.
+    """Fill any slopes, the first output, as `_probe` does; and then a row of the second for each sweep.
 
     One kernel does both, since each that Python calls compiles all that it uses again.
     An argument that is None compiles nothing. `handicaps` makes the model a choice.
     """
+    slopes, out = outputs
     _probe(model, extras, handicaps, workspace, slopes)
     work, tuning, joint = workspace
     state, scratch = work
     count = len(state.sigma)
     needs_latent = count > 1 or model.blocks[0, SHARED, COUNT] > 0
+    has_cells = False  # whether `groups.by_cell` is true of the present state
     for row in range(len(out)):
         for k in range(count):
             if not focus_on(k, model, handicaps, work):
                 continue
             layout = layout_of(k, model)
             point = scratch.small[POINT]
-            start = log_posterior(k, point, np.intp(0), model, extras, handicaps, work)
+            if groups is not None and has_cells:
+                start = log_likelihood_of_cells(groups, model, work) + log_prior(
+                    k, point, model, handicaps, work
+                )
+            else:
+                start = log_posterior(k, point, np.intp(0), model, extras, handicaps, work)
             if not start > -math.inf:
                 continue
             if needs_latent:
@@ -135,6 +150,19 @@ def sweeps(
                 write_point(k, point, model, state, scratch.factor)
                 if extras is not None and model.own_gaps[k]:
                     renew_bounds(k, model, extras, state)
+            if groups is not None:
+                per_sd = 1.0 / conditional_sd(layout, point)
+                if not has_cells:
+                    sort_means(k, scratch.by_row[MEANS + slot], groups, model)
+                    set_cell_terms(k, per_sd, groups.by_cell, model, extras, work)
+                elif slot:
+                    take_accepted_cells(groups, extras, work)
+                has_cells = is_lone_binary(model)
+                move_effects(rng, (k, per_sd, tuning.gain[0]), groups, model, extras, work)
+                if needs_latent:  # which takes the means and masses that the effects now give
+                    renew_covariates(k, groups, model)
+                    copy(state.beta[model.blocks[k, OWN, FIRST_COEFFICIENT] :][: layout.v], point)
+                    log_posterior(k, point, slot, model, extras, handicaps, work)
             if needs_latent:
                 draw_latent(rng, k, slot, conditional_sd(layout, point), model, extras, work)
 
@@ -145,4 +173,8 @@ def sweeps(
             draw_coefficients(rng, prior_variance, model, joint, work)
         if extras is not None and len(extras.pooled_gaps):
             draw_pooled_gaps(rng, model, extras, joint, work)
-        _record(state, out[row])
+        if groups is not None:
+            finish_sweep(rng, groups, model, state.beta)
+        recorded = _record(state, out[row])
+        if groups is not None:
+            record_groups(groups, state.beta, out[row, recorded:])

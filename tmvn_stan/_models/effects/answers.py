@@ -74,7 +74,7 @@ class Answers:
     def expected(self, table: pd.DataFrame, mean: str) -> xr.DataArray:
         with _warning_once():
             scene = make_scene(self.model, table, mean, _ROW_POINTS)
-            at_draw = expectation(scene)
+            at_draw = expectation(scene, one_draw(self.draws, 0))
         return self._labelled(at_draw, scene.labels, scene.quantities)
 
     def expected_of_arrays(self, rows: Data, mean: str) -> xr.DataArray:

@@ -35,6 +35,25 @@ def _slopes(
     return np.dstack(quantities.slopes(rows.take(units), [each.take(units) for each in directions], draws))
 
 
+def _differences(
+    quantities: Quantities, ends: tuple[Data, Data, Array], units: Indices, draws: Sequence[Draw]
+) -> Array:
+    low, high, widths = ends
+    return (_values(quantities, high, units, draws) - _values(quantities, low, units, draws)) / widths[
+        units, None
+    ]
+
+
+def _direction(low: Data, high: Data, widths: Array) -> Data:
+    """The covariates' slopes."""
+    slopes = {
+        name: (high.covariates[name] - values) / widths.reshape(-1, *[1] * (values.ndim - 1))
+        for name, values in low.covariates.items()
+        if name not in ("floor", "ceiling", "place")
+    }
+    return replace(low, covariates=slopes)
+
+
 def _for(contrast: str, target: Hashable) -> str:
     return contrast if target is None else f"{contrast}, for {target}"
 
@@ -68,26 +87,30 @@ class Effects:
         rows = self.scene.with_value(variable, values, is_changed)
         return self.average(partial(_values, self.scene.quantities, rows))
 
-    def _direction(self, variable: Hashable, changes: Changes, is_changed: np.ndarray | None) -> Data:
-        """The covariates' slopes in it."""
+    def _ends(
+        self, variable: Hashable, changes: Changes, is_changed: np.ndarray | None
+    ) -> tuple[Data, Data, Array]:
+        """The rows a hair below and above, and each unit's width between them."""
         below, above = changes.neighbours(self._numbers(variable))
         low, high = (self.scene.with_value(variable, each, is_changed) for each in (below, above))
         changed = slice(None) if is_changed is None else is_changed
         widths = np.ones(len(low))
         widths[self.scene.unit_of_row[changed]] = np.nan_to_num(above - below, nan=1.0)[changed]
-        slopes = {
-            name: (high.covariates[name] - values) / widths.reshape(-1, *[1] * (values.ndim - 1))
-            for name, values in low.covariates.items()
-            if name not in ("floor", "ceiling", "place")
-        }
-        return replace(low, covariates=slopes)
+        return low, high, widths
+
+    def _slopes(self, variable: Hashable, changes: Changes) -> Array:
+        quantities = self.scene.quantities
+        if quantities.model.has_groups:  # a new level's variance may change too
+            return self.average(partial(_differences, quantities, self._ends(variable, changes, None)))
+        targets = self.scene.targets(variable).values()
+        directions = [_direction(*self._ends(variable, changes, rows)) for rows in targets]
+        return self.average(partial(_slopes, quantities, self.average.rows, directions))
 
     def _contrasts(self, variable: Hashable) -> Iterator[tuple[str, Array]]:
         changes = self.changes(variable)
         targets = self.scene.targets(variable)
         if not (changes.levels or changes.step):
-            directions = [self._direction(variable, changes, rows) for rows in targets.values()]
-            slopes = self.average(partial(_slopes, self.scene.quantities, self.average.rows, directions))
+            slopes = self._slopes(variable, changes)
             yield from zip((_for("slope", each) for each in targets), np.hsplit(slopes, len(targets)))
             return
         for target, rows in targets.items():

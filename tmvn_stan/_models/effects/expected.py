@@ -116,7 +116,8 @@ def _linear_settings(scene: RegressionScene, causes: list[Outcome]) -> list[Data
     return settings
 
 
-def expectation(scene: Scene) -> AtDraw:
+def expectation(scene: Scene, draw: Draw) -> AtDraw:
+    """`draw` is any one."""
     causes = []
     if isinstance(scene, RegressionScene):
         causes = [each for each in scene.reader.causes if each.recipe.column not in scene.table]
@@ -129,7 +130,10 @@ def expectation(scene: Scene) -> AtDraw:
     for cause in causes:
         is_moved[quantities.scale_of[scene.are_moved(cause.recipe.column)]] = True
     is_censored = np.array([each.kind == "censored" for each in quantities.scales])
-    if scene.reader.occasions:
+    if (
+        scene.reader.occasions
+        or quantities.model.spread(_with_causes(scene, causes, np.ones(len(causes))), draw) is not None
+    ):
         raise _no_closed_form(causes)
     if all(each.kind == "continuous" for each in causes):
         if any(each.has_jumps(cause.recipe.column) for each in scene.sides for cause in causes):

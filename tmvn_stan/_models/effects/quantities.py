@@ -21,6 +21,7 @@ from ..parameters import Draw
 class Quantities:
     """Each method gives (draw, row, quantity), or a list of such."""
 
+    model: Model
     labels: list[str]
     owners: list[Hashable]  # the outcome of each
 
@@ -106,10 +107,14 @@ class MeasuredQuantities(Quantities):
         return super().are_defined(rows) if rows.absent is None else ~rows.absent[:, self.scale_of]
 
     def _sds(self, rows: Data, draws: Sequence[Draw]) -> Array:
-        if not self.as_recorded:
-            return np.ones((1, 1, len(self.scales)))  # no other quantity has a free sd
-        places = rows.covariates["place"].astype(np.intp)
-        return np.array([draw["sigma"] for draw in draws])[:, places]
+        sds = np.ones((1, 1, len(self.scales)))  # no other quantity has a free sd
+        if self.as_recorded:
+            places = rows.covariates["place"].astype(np.intp)
+            sds = np.array([draw["sigma"] for draw in draws])[:, places]
+        if self.model.spread(rows, draws[0]) is None:
+            return sds
+        spreads = np.array([self.model.spread(rows, draw) for draw in draws])
+        return np.sqrt(sds**2 + np.diagonal(spreads, axis1=2, axis2=3))
 
     def _scores(self, scale: Scale, means: Array, sds: Array, draws: Sequence[Draw]) -> Array:
         cutpoints = np.array([scale.cutpoints(draw) for draw in draws])

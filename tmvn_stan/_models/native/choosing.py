@@ -12,7 +12,7 @@ from ..model import Task
 from ..settings import Settings
 from ..terms.coefficients import check_native_size
 from .sweeping import added_cells, by_sweeps, repeated
-from .weighted_chain import first_points, sample_weighted, step_cost
+from .weighted_chain import CHAIN_POINTS, first_points, sample_weighted, step_cost
 
 _STEPS = 5200  # of a run at the defaults
 _MOST_COST = 120 * costs.SECOND
@@ -38,8 +38,10 @@ def by_native_chain(task: Task, settings: Settings) -> Drawn:
 
     integrals = Integrals(model, data.distinct()[0])
     points = first_points(integrals)
-    integrated_cost = _STEPS * step_cost(integrals, points)
-    is_cheap = integrated_cost <= _MOST_COST and model.packing().width <= _MOST_PARAMETERS
+    integrated_cost = _STEPS * step_cost(integrals, CHAIN_POINTS)
+    is_cheap = (
+        integrated_cost <= _MOST_COST and model.packing().width <= _MOST_PARAMETERS and not model.has_groups
+    )
     is_whole = not (data.weights % 1).any()
     can_repeat = is_whole and added_cells(data) <= MAX_REPEATED_CELLS
     repeated_cost = _STEPS * _CELL_COST * data.weights.sum() * model.outcomes.latent_size
@@ -56,6 +58,6 @@ def by_native_chain(task: Task, settings: Settings) -> Drawn:
             f"{what} on {len(integrals.data):,} distinct rows of {len(model.outcomes.names)} outcomes",
             "Or fit fewer outcomes at a time: one alone takes any weights.",
         )
-    for values in data.covariates.values():
+    for values in (each for each in data.covariates.values() if each.ndim > 1):
         check_design(int(data.weights.sum()) * (values[0].size // max(values.shape[-1], 1)), values.shape[-1])
     return _by_sweeps(task._replace(data=repeated(data, "Use method='nuts'.")), settings)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._base.types import Array, Rng
+from ..._kernels.groups.arrays import Groups
 from ..._kernels.regression import arrays
 from ..._kernels.regression.joint import Joint
 from ..._kernels.regression.outcome import LONGEST_STEP
@@ -21,7 +22,16 @@ from ..sweep_plan import SweepPlan
 from .sorted_cells import SortedCells, plain_bounds
 
 _STAGES = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1)
+_TURN = 2.4
+_LONE_TURN = 1.9  # with nothing else to stir the chain, a longer turn leaves the sds slow
 _NO_SLOPES = np.empty((0, 0, 0))
+
+
+class ChainState(NamedTuple):
+    workspace: Workspace
+    extras: arrays.Extras | None
+    groups: Groups | None
+    model: arrays.Regression  # the sampler's, unless the groups change its covariates
 
 
 class LatentGibbs(Sampler):
@@ -69,15 +79,13 @@ class LatentGibbs(Sampler):
         own = self.model.blocks[k, arrays.OWN, arrays.COUNT]
         return int(own + self.plan.outcomes - 1 + (self.model.sigma_scale[k] > 0) + self.model.own_gaps[k])
 
-    def means(self, k: int, beta: Array) -> Array:
+    def means(self, k: int, beta: Array, covariates: Array) -> Array:
         total = self.plan.offsets[k].copy() if len(self.plan.offsets) else np.zeros(self.plan.rows)
         for covariate, coefficient, count in self.model.blocks[k]:
-            total += (
-                beta[coefficient : coefficient + count] @ self.model.covariates[covariate : covariate + count]
-            )
+            total += beta[coefficient : coefficient + count] @ covariates[covariate : covariate + count]
         return total
 
-    def _first_state(self, rng: Rng) -> arrays.State:
+    def _first_state(self, rng: Rng, covariates: Array) -> arrays.State:
         plan = self.plan
         beta = np.concatenate(plan.beta)
         for k, root in plan.roots.items():
@@ -94,10 +102,10 @@ class LatentGibbs(Sampler):
             upper=self.cells.upper.copy(),
         )
         for k in range(plan.outcomes):
-            self._start_latent(rng, k, state)
+            self._start_latent(rng, k, state, self.means(k, beta, covariates))
         return state
 
-    def _start_latent(self, rng: Rng, k: int, state: arrays.State) -> None:
+    def _start_latent(self, rng: Rng, k: int, state: arrays.State, means: Array) -> None:
         starts = self.cells.starts[k]
         rows = self.cells.rows[k]
         if k in self.plan.first_cutpoint:
@@ -105,7 +113,6 @@ class LatentGibbs(Sampler):
             state.lower[k, : len(level)] = state.cutpoints[level]
             state.upper[k, : len(level)] = state.cutpoints[level + 1]
         low, high = plain_bounds(starts, state.lower[k], state.upper[k])
-        means = self.means(k, state.beta)
         drawn = np.empty(len(rows))
         draw_each(rng, means[rows], np.full(len(rows), state.sigma[k]), low, high, drawn)
         state.latent[k, rows] = np.where(low == high, low, drawn)
@@ -113,13 +120,18 @@ class LatentGibbs(Sampler):
 
     def _first_tuning(self, size: int) -> arrays.Tuning:
         count = self.plan.outcomes
-        total = self.plan.rows if self.plan.weights is None else self.plan.weights.sum()
-        roots = np.tile(np.eye(size) / (1 + total / 4) ** 0.5, (count, 1, 1))
+        roots = np.tile(np.eye(size) / (1 + self.plan.total_weight / 4) ** 0.5, (count, 1, 1))
         for k, root in self.plan.roots.items():
             roots[k, : len(root), : len(root)] = root.T
-        return arrays.Tuning(roots, steps=np.full(count, 0.5), accepted=np.zeros(count), gain=np.zeros(1))
+        turn = _TURN if count > 1 or self.plan.groups else _LONE_TURN
+        return arrays.Tuning(
+            roots, np.full(count, 0.5), accepted=np.zeros(count), gain=np.zeros(1), turn=turn
+        )
 
     def start(self, rng: Rng) -> Chain:
+        return self.start_with(rng, self.model, None)
+
+    def start_with(self, rng: Rng, model: arrays.Regression, groups: Groups | None) -> Chain:
         count = self.plan.outcomes
         size = max(map(self._size, range(count)))
         scratch = arrays.Scratch(
@@ -129,8 +141,9 @@ class LatentGibbs(Sampler):
         )
         drawn = len(self.model.loc) if self.plan.draws_jointly else 0
         joint = Joint(self.gram, np.zeros((drawn, drawn)), np.zeros((2, drawn)), *np.zeros((2, count, count)))
-        workspace = Workspace(arrays.Work(self._first_state(rng), scratch), self._first_tuning(size), joint)
-        return Chain(rng, np.empty(0), state=(workspace, self._extras()))
+        work = arrays.Work(self._first_state(rng, model.covariates), scratch)
+        workspace = Workspace(work, self._first_tuning(size), joint)
+        return Chain(rng, np.empty(0), state=ChainState(workspace, self._extras(), groups, model))
 
     def _extras(self) -> arrays.Extras | None:
         weights = self.plan.weights
@@ -144,8 +157,8 @@ class LatentGibbs(Sampler):
         )
 
     def _run(self, chain: Chain, slopes: Array, out: Array) -> None:
-        workspace, extras = chain.state
-        sweeps(chain.rng, self.model, extras, self.plan.handicaps, workspace, slopes, out)
+        workspace, extras, groups, model = chain.state
+        sweeps(chain.rng, model, extras, self.plan.handicaps, groups, workspace, (slopes, out))
 
     def advance(self, chain: Chain, out: Array) -> int:
         count = min(len(out), 1 + int(costs.SLICE / self.step_cost))
@@ -156,7 +169,7 @@ class LatentGibbs(Sampler):
 
     def _reshape(self, chain: Chain, share: float) -> None:
         """Move each outcome's metric by `share` of the way to its curvature here."""
-        roots = chain.state[0].tuning.roots
+        roots = chain.state.workspace.tuning.roots
         slopes = np.empty(roots.shape)
         self._run(chain, slopes, np.empty((0, self.width)))
         for k in range(self.plan.outcomes):
@@ -169,7 +182,7 @@ class LatentGibbs(Sampler):
                 root[:] = (vectors / np.sqrt(values)).T @ root
 
     def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
-        tuning = chain.state[0].tuning
+        tuning = chain.state.workspace.tuning
         for stage, (start, stop) in enumerate(pairwise(_STAGES)):
             count = round(stop * steps) - round(start * steps)
             if count > 0 or (stage == 0 and steps > 0):
@@ -181,5 +194,5 @@ class LatentGibbs(Sampler):
         tuning.accepted.fill(0)
 
     def describe(self, chains: list[Chain]) -> dict[str, Any]:
-        rates = [chain.state[0].tuning.accepted.mean() / chain.counts["sweeps"] for chain in chains]
+        rates = [chain.state.workspace.tuning.accepted.mean() / chain.counts["sweeps"] for chain in chains]
         return {"acceptance_rate": float(np.mean(rates))}

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._base.limits import MAX_MODEL_CELLS, check_limit, check_output
+from ..._base.errors import inform
+from ..._base.limits import MAX_LEVEL_DRAWS, MAX_MODEL_CELLS, check_limit, check_output
 from ..._base.types import Array
 from ..._running.ahead import compiling_ahead
 from ..._running.plan import Plan
@@ -16,6 +17,8 @@ from ..._tables.data import Data
 from ..drawn import Drawn
 from ..model import Model, Task
 from ..parameters import Packing
+from ..terms.groups import Groups
+from .grouped_chain import GroupedGibbs
 from .latent_chain import LatentGibbs
 
 _POOL = 5  # times the draws kept that a run holds while it thins
@@ -39,7 +42,7 @@ def make_sampler(task: Task) -> LatentGibbs:
     plan = task.model.outcomes.start_sweep(task.data, task.guess)
     for part in task.model.parts:
         part.join(plan, task.data, task.guess)
-    return LatentGibbs(plan)
+    return GroupedGibbs(plan) if plan.groups else LatentGibbs(plan)
 
 
 def _reported(sampler: LatentGibbs, model: Model, packing: Packing, steps: Array) -> Array:
@@ -50,13 +53,32 @@ def _reported(sampler: LatentGibbs, model: Model, packing: Packing, steps: Array
     return packing.packed(draws)[0]
 
 
+def _within_memory(model: Model, plan: Plan) -> Model:
+    """It keeps no draws of the levels' effects if there would be too many."""
+    values = plan.chains * plan.draws * (model.full_packing().width - model.packing().width)
+    if values <= MAX_LEVEL_DRAWS:
+        return model
+    inform(
+        f"The levels' draws would be {values:,} values, past {MAX_LEVEL_DRAWS:,}, so each effect is "
+        "summarised by its mean and sd, in fit.info. Predictions take it as normal with those."
+    )
+    terms = [replace(each, keeps_draws=False) if isinstance(each, Groups) else each for each in model.terms]
+    return replace(model, terms=tuple(terms))
+
+
 def by_sweeps(task: Task, plan: Plan) -> Drawn:
-    model = task.model
-    packing = model.packing()
+    model = _within_memory(task.model, plan)
+    packing = model.full_packing()
     check_output(plan.chains * plan.draws * _POOL * packing.width)
-    sampler = make_sampler(task)
+    sampler = make_sampler(task._replace(model=model))
     report = partial(_reported, sampler, model, packing)
     with compiling_ahead("tmvn_stan._integrate.warm", plan.cores):
-        free, chains, thin = run_until_mixed(sampler, plan, report, packing.width)
+        free, chains, thin = run_until_mixed(sampler, plan, report, packing.width, model.packing().width)
     info = {"thin": thin, "form": "latent", "points": 0, "integration_error": 0.0} | sampler.describe(chains)
-    return Drawn.natively(packing.unpacked(free), info)
+    if isinstance(sampler, GroupedGibbs) and not sampler.keeps_levels:
+        summaries = sampler.summaries(chains)
+        terms = [each.with_summary(summaries) if isinstance(each, Groups) else each for each in model.terms]
+        model = replace(model, terms=tuple(terms))
+        for each in terms:
+            info |= each.summary_tables() if isinstance(each, Groups) else {}
+    return replace(Drawn.natively(packing.unpacked(free), info), model=model)

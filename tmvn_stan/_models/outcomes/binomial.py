@@ -16,12 +16,39 @@ from ..parts import Latent
 from ..stan_draft import Draft, Wishes
 from .measured import Measured
 
+_NEWTON_STEPS, _NODES = 50, 31
+
 
 def _counts(data: Data) -> tuple[Array, Array]:
     """The cases and the other trials; 0 where the cases are not known."""
     is_known = ~data.cells.is_missing[:, 0]
     cases = np.where(is_known, data.cells.lower[:, 0], 0)
     return cases, is_known * (data.covariates["trials"] - cases)
+
+
+def _log_kernel(cases: Array, others: Array, means: Array) -> Array:
+    return cases * special.log_ndtr(means) + others * special.log_ndtr(-means)
+
+
+def _hazard(z: Array) -> Array:
+    return np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
+
+
+def _log_average(cases: Array, others: Array, means: Array, sds: Array) -> Array:
+    """Of the kernel over a normal effect, by Gauss-Hermite quadrature about the integrand's mode."""
+    mode = np.zeros(len(means))
+    for _ in range(_NEWTON_STEPS):
+        z = means + sds * mode
+        up, down = _hazard(z), _hazard(-z)
+        curvature = 1 + sds**2 * (cases * up * (up + z) + others * down * (down - z))
+        step = (sds * (cases * up - others * down) - mode) / curvature
+        mode += step
+        if (step**2 * curvature).max() < 1e-4:
+            break
+    nodes, weights = special.roots_hermitenorm(_NODES)
+    effects = mode + nodes[:, None] / np.sqrt(curvature)
+    logs = _log_kernel(cases, others, means + sds * effects) + (nodes[:, None] ** 2 - effects**2) / 2
+    return special.logsumexp(logs, axis=0, b=weights[:, None]) - np.log(2 * np.pi * curvature) / 2
 
 
 def as_binary_rows(data: Data) -> Data:
@@ -57,7 +84,9 @@ class Binomial(Measured):
         cases, others = _counts(data)
         means = latent.means[:, 0]
         log_ways = -np.log1p(cases + others) - special.betaln(cases + 1, others + 1)
-        return log_ways + cases * special.log_ndtr(means) + others * special.log_ndtr(-means)
+        if latent.spread is None:
+            return log_ways + _log_kernel(cases, others, means)
+        return log_ways + _log_average(cases, others, means, np.sqrt(latent.spread[:, 0, 0]))
 
     def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
         trials = data.covariates["trials"].astype(np.int64)[:, None]

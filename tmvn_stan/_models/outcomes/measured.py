@@ -170,7 +170,7 @@ class Measured(Outcomes):
     def boxes(self, data: Data, latent: Latent) -> Boxes:
         lower, upper = data.cells.bounds(self.scales, latent.cutpoints)
         return Boxes(
-            latent.covariance[None], latent.means, np.ascontiguousarray(lower), np.ascontiguousarray(upper)
+            latent.covariances, latent.means, np.ascontiguousarray(lower), np.ascontiguousarray(upper)
         )
 
     def latent_slopes(self, data: Data, latent: Latent, in_boxes: Gradients) -> Latent:
@@ -196,12 +196,12 @@ class Measured(Outcomes):
         return len(self.names) == 1 and bool((data.cells.lower == data.cells.upper).all())
 
     def closed_log_likelihood(self, data: Data, latent: Latent) -> Array:
-        sd = np.sqrt(latent.covariance[0, 0])
+        sd = np.sqrt(latent.covariances[:, 0, 0])
         return -0.5 * np.square((data.cells.lower - latent.means)[:, 0] / sd) - np.log(sd) - LOG_SQRT_2PI
 
     def latent_values(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
         """Given the cells."""
-        if not data.cells.are_all_missing:
+        if latent.spread is not None or not data.cells.are_all_missing:
             return draw_boxes(1, self.boxes(data, latent), seed, Monitor())[:, 0]
         noise = generator(seed).standard_normal(latent.means.shape)
         return latent.means + noise @ np.linalg.cholesky(latent.covariance).T

@@ -48,8 +48,8 @@ class CausalOrder:
 
     def _errors(self, draw: int, seed: np.random.SeedSequence) -> Array:
         """Given the known cells, whose means need no unknown outcome."""
-        latent = self.pointwise.latent(self.data, draw)
-        return self._outcomes.latent_values(self.data, latent, seed) - latent.means
+        values = self._outcomes.latent_values(self.data, self.pointwise.realised(self.data, draw, seed), seed)
+        return values - self.pointwise.latent(self.data, draw).means
 
     def _means(self, stacked: pd.DataFrame, draws: range) -> Array:
         """(draw, row of the table, outcome), and NaN where a covariate is missing."""
@@ -101,6 +101,18 @@ class CausalOrder:
         return recorded
 
     def predictions(self, seed: np.random.SeedSequence) -> Array:
+        varying = {
+            name
+            for each in self._reader.equations
+            for term in each.groups
+            for name in term.covariates.variables
+        }
+        for cause in self._reader.causes:
+            if cause.recipe.column in varying and self.pointwise.latent(self.data, 0).spread is not None:
+                raise ValueError(
+                    f"The slope of {cause.name!r} varies by group, so predictions need levels whose draws "
+                    "the fit holds. Use expected, with that column set."
+                )
         shape = (*draws_shape(self.pointwise.draws), *self.data.cells.lower.shape)
         out = each_draw(self._errors, shape, self.pointwise.pace, seed).reshape(-1, *shape[2:])
         batch = max(1, _BATCH_ROWS // self.table_rows.size)

@@ -29,6 +29,9 @@ class Pointwise:
     def latent(self, data: Data, draw: int) -> Latent:
         return self.model.latent(data, one_draw(self.draws, draw))
 
+    def realised(self, data: Data, draw: int, seed: np.random.SeedSequence) -> Latent:
+        return self.model.realised(data, one_draw(self.draws, draw), seed)
+
     def boxes(self, data: Data, draw: int) -> Boxes:
         return self.model.outcomes.boxes(data, self.latent(data, draw))
 
@@ -66,6 +69,6 @@ class Pointwise:
 
     def predictions(self, data: Data, seed: np.random.SeedSequence) -> Array:
         def one(draw: int, stream: np.random.SeedSequence) -> Array:
-            return self.model.outcomes.simulate(data, self.latent(data, draw), stream)
+            return self.model.outcomes.simulate(data, self.realised(data, draw, stream), stream)
 
         return each_draw(one, (*draws_shape(self.draws), *data.cells.lower.shape), self.pace, seed)

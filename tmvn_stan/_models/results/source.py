@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._base.errors import warn
-from ..._base.inputs import as_count
+from ..._base.inputs import as_choice, as_count
 from ..._base.limits import MAX_MODEL_CELLS, MAX_POINTWISE_VALUES, check_limit
 from ..._base.storable import NOT_STORED, stored_as
 from ..._base.types import Array, Indices, Seed
@@ -27,6 +27,7 @@ from ..effects.answers import Answers, Averages
 from ..model import Model
 from ..outcomes.measured import Measured
 from ..parameters import Draws, draws_shape
+from ..terms.groups import Groups as GroupEffects
 from .causal import CausalOrder
 from .imputation import completed
 from .pointwise import Pointwise
@@ -196,6 +197,17 @@ class ModelSource(Source):
         if self.table is None or self.model.reader.unsafe_terms():
             return None
         return self._averages(None).reported()
+
+    def level_effects(self, group: Hashable) -> tuple[str, Sequence[Hashable], dict[str, Array]]:
+        groups = {each.name: each for each in self.model.terms if isinstance(each, GroupEffects)}
+        if not groups:
+            raise ValueError("This model has no grouping term, such as (1 | g).")
+        term = groups[as_choice("group", next(iter(groups)) if group is None else str(group), groups)]
+        return (
+            term.name,
+            term.levels,
+            dict(zip(term.pair_labels, np.moveaxis(term.intervals(self.draws), 2, 0))),
+        )
 
     def impute(self, count: int, seed: Seed) -> list[Any]:
         self._table(None)

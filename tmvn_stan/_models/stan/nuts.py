@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
 
 from ..._stan.job import Table
@@ -18,20 +19,21 @@ from .writer import write_program
 MOST_DENSE = 60  # parameters under a dense metric
 
 
-def read_draws(table: Table, model: Model) -> Draws:
-    """Without the rounding in what the model fixes."""
-    packing = model.packing()
-    return packing.unpacked(packing.packed({name: table.variable(name) for name in packing.parameters}))
+def read_draws(table: Table, model: Model, identifiers: Iterable[str]) -> Draws:
+    """Without the rounding in what the model fixes. `identifiers` are the parameters' names in the code."""
+    packing = model.full_packing()
+    found = {name: table.variable(each) for name, each in zip(packing.parameters, identifiers)}
+    return packing.unpacked(packing.packed(found))
 
 
 def _run(task: Task, settings: Settings, points: int, *, is_latent: bool) -> Drawn:
     program = write_program(task, Wishes(is_latent, points))
-    packing = task.model.packing()
+    packing = task.model.full_packing()
     is_dense = not is_latent and packing.width <= MOST_DENSE
-    variables = (*packing.parameters, "total_log_lik")
+    variables = (*program.labels, "total_log_lik")
     table = settings.run_nuts(Code(program.code), program.data, variables, dense=is_dense)
     return Drawn(
-        draws=read_draws(table, task.model),
+        draws=read_draws(table, task.model, program.labels),
         method="nuts",
         statistics=table.statistics(),
         info={"form": "latent" if is_latent else "integrated"},

@@ -40,4 +40,10 @@ def truncated_by_nuts(task: Task, data: dict[str, Any], settings: Settings, poin
     variables = (*packing.parameters, "integrals")
     table = settings.run_nuts("truncated", data | {"M": points}, variables, dense=packing.width <= MOST_DENSE)
     info = {"form": "integrated"}
-    return Drawn(read_draws(table, task.model), "nuts", table.statistics(), info, table.variable("integrals"))
+    return Drawn(
+        read_draws(table, task.model, packing.parameters),
+        "nuts",
+        table.statistics(),
+        info,
+        table.variable("integrals"),
+    )

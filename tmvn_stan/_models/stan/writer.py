@@ -23,7 +23,7 @@ class StanProgram:
     data : dict
         For CmdStanPy.
     labels : dict
-        The axes of each of a `Fit`'s variables, with their labels.
+        The axes of each of a `Fit`'s variables, with their labels, by the variable's name in the code.
     """
 
     code: str
@@ -126,7 +126,7 @@ def write_program(task: Task, wishes: Wishes, observations: Observations | None 
             for name, value in values.items()
         },
         labels={
-            name: {axis: list(labels) for axis, labels in each.axes.items()}
-            for name, each in model.packing().parameters.items()
+            draft.identifiers.get(name, name): {axis: list(labels) for axis, labels in each.axes.items()}
+            for name, each in model.full_packing().parameters.items()
         },
     )
