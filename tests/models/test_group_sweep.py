@@ -1,0 +1,146 @@
+"""Geweke's (2004) test of the grouping terms' updates: new data before each step must keep the prior."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.calibration import lkj
+from tests.models.sweeps import cells_of
+from tests.models.test_joint_distribution import assert_has_prior
+from tmvn_stan._base.errors import collecting_warnings
+from tmvn_stan._kernels.groups.arrays import SHIFTS
+from tmvn_stan._models.defaults import regression_task
+from tmvn_stan._models.native.sorted_cells import SortedCells
+from tmvn_stan._models.native.sweeping import make_sampler
+from tmvn_stan._models.regression import read_regression
+from tmvn_stan._tables.roles import Roles
+
+STEPS, ETA = 8000, 2.0
+TABLE = pd.DataFrame(
+    {
+        "a": [0, 0, 1, 1, 1, 2],
+        "b": [0, 1, 0, 0, 1, 0],
+        "x": [0.3, 1.5, -0.7, 1.1, 0.6, 2.0],
+        "arm": [0, 0, 1, 1, 1, 0],
+        "yes": [0, 1, 0, 1, 1, 0],
+        "grade": [0, 1, 2, 3, 1, 2],
+        "value": [0.1, 0.5, -1, 2, 0.3, 1.2],
+    }
+)
+MANY = pd.concat([TABLE] * 4).assign(many=np.arange(24) % 22)  # enough for their sds to be over-relaxed
+# Each formula, and the shifts and nests that its sweep must have.
+MODELS = {
+    "crossed probit": ("yes ~ arm + (1 | a) + (1 | b)", 3, 0),
+    "nested ordinal": ("ordinal(grade) ~ 1 + (1 | a/b)", 2, 1),
+    "censored slopes": ("value ~ x + (x | a)", 2, 0),
+    "many levels": ("yes ~ x + (x | many)", 2, 0),
+    "two equations": (["yes ~ (x | a)", "value ~ arm + (1 | a)"], 3, 0),
+}
+
+
+def task_of(formula):
+    priors = {"beta_loc": 0.3, "beta_scale": 0.7, "lkj_eta": ETA}
+    priors |= {"sigma_scale": 1} if "value" in str(formula) else {}
+    priors |= {"cutpoint_scale": 1} if "grade" in str(formula) else {}
+    with collecting_warnings():
+        reading = read_regression(
+            formula, MANY if "many" in formula else TABLE, Roles(None, None, None), None, None
+        )
+    for each in reading.reader.groupings:
+        priors |= {f"sd_{each.name}_scale": 0.8, f"cor_{each.name}_eta": ETA}
+    return regression_task("tiny", reading.reader, reading.data, priors)
+
+
+def from_prior(sampler, rng):
+    """As the sweep holds it: sds of either sign among the coefficients, and standard effects."""
+    count = sampler.plan.outcomes
+    cors = [lkj(rng, len(block.outcomes), ETA) for block in sampler.blocks]
+    return {
+        "beta": rng.normal(sampler.model.loc, sampler.model.precision**-0.5),
+        "sigma": np.where(sampler.model.sigma_scale > 0, np.abs(rng.normal(size=count)), 1),
+        "Omega": lkj(rng, count, ETA),
+        "cutpoints": np.append(0, np.abs(rng.normal(size=2)).cumsum())[: 3 * bool(sampler.plan.cutpoints)],
+        "cors": cors,
+        "standard": [
+            np.linalg.cholesky(cor) @ rng.normal(size=(len(cor), block.levels))
+            for cor, block in zip(cors, sampler.blocks)
+        ],
+    }
+
+
+def step(sampler, chain, scales, point, rng):
+    """New data at the point, and then two sweeps on them."""
+    state, groups = chain.state.workspace.work.state, chain.state.groups
+    first = 0
+    for cor, standard in zip(point["cors"], point["standard"]):
+        own = slice(first, first + len(cor))
+        groups.correlation[own, : len(cor)], groups.precision[own, : len(cor)] = cor, np.linalg.inv(cor)
+        groups.standard[own, : standard.shape[1]] = standard
+        first += len(cor)
+    covariates = sampler.covariates_at(groups)
+    means = np.array([sampler.means(k, point["beta"], covariates) for k in range(len(point["sigma"]))])
+    residuals = point["sigma"][:, None] * (np.linalg.cholesky(point["Omega"]) @ rng.normal(size=means.shape))
+    cells = cells_of((means + residuals).T, scales, point["cutpoints"], rng, has_gaps=rng.random() < 0.5)
+
+    sampler.cells = SortedCells.of(cells, sampler.plan.sigma, sampler.model.first_cutpoint)
+    model = sampler.model._replace(
+        starts=sampler.cells.starts, rows=sampler.cells.rows, covariates=covariates
+    )
+    rows = sampler.cells.rows
+    for move, (block, pair, *_) in enumerate(groups.moves):
+        groups.level[move] = sampler.blocks[block].level[rows[sampler.pairs[pair].outcome]]
+    groups.terms[:] = [pair.term[rows[pair.outcome]] for pair in sampler.pairs]
+    is_real = np.abs(state.cutpoints) < 1e99
+    state.beta[:], state.sigma[:], state.Omega[:] = point["beta"], point["sigma"], point["Omega"]
+    state.cutpoints[is_real], state.latent[:], state.residuals[:] = (
+        point["cutpoints"],
+        means + residuals,
+        residuals,
+    )
+    state.lower[:], state.upper[:] = sampler.cells.lower, sampler.cells.upper
+    if is_real.any():
+        state.lower[0], state.upper[0] = (state.cutpoints[sampler.cells.level[0] + side] for side in (0, 1))
+    chain.state = chain.state._replace(model=model, extras=sampler._extras())
+    sampler.advance(chain, np.empty((2, sampler.width)))
+
+    ends = np.cumsum([len(each) for each in point["cors"]])
+    blocks = [(slice(end - len(cor), end), len(cor)) for end, cor in zip(ends, point["cors"])]
+    return {
+        "beta": state.beta.copy(),
+        "sigma": state.sigma.copy(),
+        "Omega": state.Omega.copy(),
+        "cutpoints": state.cutpoints[is_real],
+        "cors": [groups.correlation[own, :size].copy() for own, size in blocks],
+        "standard": [
+            groups.standard[own, : old.shape[1]].copy() for (own, _), old in zip(blocks, point["standard"])
+        ],
+    }
+
+
+def flat(sampler, point):
+    """With the sds' signs taken out, and a product that a wrong correlation would move."""
+    beta = point["beta"].copy()
+    signs = np.sign(beta[sampler.places[:, 0]])
+    beta[sampler.places[:, 0]] *= signs
+    parts = [beta, point["sigma"], point["Omega"].ravel(), point["cutpoints"]]
+    for cor, standard in zip(point["cors"], point["standard"]):
+        own, signs = np.split(signs, [len(cor)])
+        parts += [(cor * np.outer(own, own)).ravel(), own * standard[:, 1]]
+        parts.append([cor[0, -1] * standard[0] @ standard[-1]])
+    return np.concatenate(parts)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", MODELS)
+def test_the_prior_is_kept(name):
+    formula, shifts, nests = MODELS[name]
+    task, rng = task_of(formula), np.random.default_rng(1)
+    sampler = make_sampler(task)
+    assert (sampler.shared["moves"][:, SHIFTS].sum(), len(sampler.shared["nests"])) == (shifts, nests)
+    chain, point, visited = sampler.start(rng), from_prior(sampler, rng), []
+    for _ in range(STEPS):
+        point = step(sampler, chain, task.model.outcomes.scales, point, rng)
+        visited.append(flat(sampler, point))
+    assert_has_prior(
+        np.array(visited), np.array([flat(sampler, from_prior(sampler, rng)) for _ in range(30_000)])
+    )
