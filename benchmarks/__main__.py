@@ -6,7 +6,7 @@ import platform
 import sys
 
 SUITES = (
-    "samplers", "probability", "rows", "gradients", "models", "large_models", "equations", "sparse",
+    "samplers", "probability", "rows", "gradients", "models", "large_models", "equations", "groups", "sparse",
     "nuts", "polytopes", "stan_gradient", "probit", "resources", "costs",
 )  # fmt: skip
 

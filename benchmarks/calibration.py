@@ -166,6 +166,41 @@ def _weighted(outcomes: int, rng: Rng) -> Simulation:
     return fit, np.append(beta, Omega[np.triu_indices(outcomes, 1)])
 
 
+def _groups(kinds: list[str], right: str, rng: Rng) -> Simulation:
+    """`right` has (1 | a), (x | a), or (1 | a/b). Each of a's five levels has two of b's."""
+    count = len(kinds)
+    table = pd.DataFrame({"x": rng.normal(1, 1, ROWS), "a": np.arange(ROWS) % 5, "b": np.arange(ROWS) % 2})
+    X = np.column_stack([np.ones(ROWS), table["x"]])
+    has_sigma = np.isin(kinds, ("continuous", "censored"))
+    beta = rng.normal(0, 0.6, (2, count))
+    sigma = np.where(has_sigma, np.abs(rng.normal(size=count)), 1)
+    Omega = lkj(rng, count, ETA)
+    cuts = np.abs(rng.normal(size=(count, 2))).cumsum(axis=1)
+    latent = X @ beta + rng.multivariate_normal(np.zeros(count), Omega, ROWS) * sigma
+    truth = [
+        beta.ravel(),
+        sigma[has_sigma],
+        Omega[np.triu_indices(count, 1)],
+        *cuts[np.equal(kinds, "ordinal")],
+    ]
+    priors = PRIORS | {"lkj_eta": ETA} | ({"sigma_scale": 1} if has_sigma.any() else {})
+    priors |= {"cutpoint_scale": 1} if "ordinal" in kinds else {}
+    terms = 2 if "x" in right else 1
+    groups = {"a": table["a"]} | ({"a:b": table["a"] * 2 + table["b"]} if "/" in right else {})
+    for name, level in groups.items():
+        sds = np.abs(rng.normal(size=terms * count))
+        cor = lkj(rng, len(sds), 2.0)
+        effects = rng.multivariate_normal(0 * sds, cor, level.max() + 1) * sds
+        latent += np.einsum("nt,ntk->nk", X[:, :terms], effects.reshape(-1, terms, count)[level])
+        truth += [sds, cor[np.triu_indices(len(sds), 1)]]
+        priors |= {f"sd_{name}_scale": 1, f"cor_{name}_eta": 2}
+    for k, kind in enumerate(kinds):
+        table[f"y{k}"] = _column(kind, latent[:, k], np.append(0, cuts[k]), rng)
+    left = " + ".join(f"y{k}" for k in range(count))
+    how: dict[str, Any] = GIBBS | {"priors": priors, "seed": rng}
+    return ts.fit_regression(f"{left} ~ x + {right}", table, kinds=kinds, **how), np.concatenate(truth)
+
+
 def _choice(rng: Rng) -> Simulation:
     root = rng.normal(size=(4, int(2 + 2 * ETA)))
     root *= np.sqrt(3 / np.square(root - root.mean(axis=0)).sum())
@@ -205,6 +240,9 @@ MODELS: dict[str, Callable[[Rng], Simulation]] = {
     "fit_regression, gibbs, treatment": partial(_equations, False),
     "fit_probit, gibbs, one weighted outcome": partial(_weighted, 1),
     "fit_probit, gibbs, weighted and integrated": partial(_weighted, 2),
+    "groups, gibbs, binary with slopes": partial(_groups, ["binary"], "(x | a)"),
+    "groups, gibbs, nested ordinal": partial(_groups, ["ordinal"], "(1 | a/b)"),
+    "groups, gibbs, binary and censored": partial(_groups, ["binary", "censored"], "(1 | a)"),
     "fit_choice, gibbs": _choice,
     **{
         f"{name}, nuts, {form}": partial(simulate, NUTS | {"form": form})

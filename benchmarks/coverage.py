@@ -75,6 +75,15 @@ def visits(rng: Rng, subjects: int, occasions: int, rho: float, is_binary: bool 
     return fit, {"beta[Intercept]": 0, "beta[arm]": 0.3, "Omega[0, 1]": rho}
 
 
+def groups(rng: Rng, levels: int, size: int, sd: float, is_binary: bool) -> Simulation:
+    """Half of the levels are treated."""
+    level = np.repeat(np.arange(levels), size)
+    latent = 0.3 * (level % 2) + rng.normal(0, sd, levels)[level] + rng.normal(size=len(level))
+    table = {"y": latent > 0 if is_binary else latent, "arm": level % 2, "g": level}
+    fit = ts.fit_regression("y ~ arm + (1 | g)", table, seed=rng, **SAMPLING)
+    return fit, {"beta[Intercept, y]": 0, "beta[arm, y]": 0.3, "sd_g[Intercept, y]": sd}
+
+
 CASES: dict[str, Callable[[Rng], Simulation]] = {
     **{
         f"{share:.0%} censored {word}, {rows:,} rows": partial(censored, rows=rows, share=share, side=side)
@@ -111,6 +120,20 @@ CASES: dict[str, Callable[[Rng], Simulation]] = {
             (40, 20, 0.6, False),
             (200, 4, 0.6, True),
             (100, 8, 0.6, True),
+        )
+    },
+    **{
+        f"{levels} groups of {size} with an sd of {sd}{', binary' * is_binary}": partial(
+            groups, levels=levels, size=size, sd=sd, is_binary=is_binary
+        )
+        for levels, size, sd, is_binary in (
+            (4, 20, 0.5, False),
+            (8, 20, 0.5, True),
+            (30, 10, 0.1, False),
+            (30, 10, 0.1, True),
+            (30, 10, 3, False),
+            (100, 2, 1, True),
+            (100, 5, 3, True),
         )
     },
 }

@@ -46,3 +46,29 @@ def six_cities() -> tuple[Array, Array]:
     return table.filter(like="wheeze").to_numpy(), np.stack(
         [np.ones_like(age), age, smokes, age * smokes], axis=-1
     )
+
+
+def grouped(rows: int, levels: list[int], sds: list[float], shift: float = 0.0) -> pd.DataFrame:
+    """A binary y, covariates x1 and x2, and crossed groups g1, g2, ... with random intercepts."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(rows, 2))
+    groups = [rng.integers(count, size=rows) for count in levels]
+    effects = sum(rng.normal(0, sd, count)[group] for sd, count, group in zip(sds, levels, groups))
+    y = shift + x @ [0.5, -0.3] + effects + rng.normal(size=rows) > 0
+    columns = {"y": y.astype(int), "x1": x[:, 0], "x2": x[:, 1]}
+    return pd.DataFrame(columns | {f"g{place}": group for place, group in enumerate(groups, 1)})
+
+
+def varied_groups(rows: int = 4000, levels: int = 200) -> pd.DataFrame:
+    """`sloped` has correlated slopes in g1, `rating` five levels, and `y` and `other` correlated effects."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(rows, 2)), columns=["x1", "x2"])
+    table["g1"] = rng.integers(levels, size=rows)
+    first, second = rng.multivariate_normal([0, 0], [[0.5, 0.17], [0.17, 0.25]], levels)[table["g1"]].T
+    errors = rng.multivariate_normal([0, 0], [[1, 0.4], [0.4, 1]], rows).T
+    fixed = 0.5 * table["x1"] - 0.3 * table["x2"]
+    table["sloped"] = (fixed + first + second * table["x1"] + errors[0] > 0) * 1
+    table["rating"] = np.searchsorted([-1.2, -0.4, 0.4, 1.2], fixed + first + errors[0])
+    table["y"] = (fixed + first + errors[0] > 0) * 1
+    table["other"] = (second - fixed + errors[1] > 0) * 1
+    return table
