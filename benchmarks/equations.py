@@ -46,7 +46,7 @@ def _weights() -> None:
     for outcomes in (1, 2, 3):
         cells = np.indices([2] * (outcomes + 2)).reshape(outcomes + 2, -1).T
         X = np.column_stack([np.ones(len(cells)), cells[:, :2]])
-        counts = np.random.default_rng(1).integers(1e5, 1e7, len(cells))
+        counts = np.random.default_rng(1).integers(10**5, 10**7, len(cells))
         fit = partial(ts.fit_probit, cells[:, 2:], X, counts, method="gibbs", seed=1)
         timed(partial(fit, **_BRIEF))
         found, seconds = timed(fit)

@@ -12,7 +12,7 @@ from tmvn_stan._kernels.regression.choice import log_choice_prior
 from tmvn_stan._kernels.regression.coordinates import layout_of, write_point
 from tmvn_stan._kernels.regression.likelihood import log_likelihood
 from tmvn_stan._kernels.regression.outcome import log_posterior
-from tmvn_stan._kernels.regression.sweep import focus_on
+from tmvn_stan._kernels.sweep import focus_on
 from tmvn_stan._models.native.sweeping import make_sampler
 
 

@@ -80,7 +80,7 @@ class Model:
         if latent.spread is None:
             return latent
         rng = generator(np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 0)))
-        is_blank = data.cells.is_missing.all(axis=1, keepdims=True)
+        is_blank = np.asarray(data.cells.is_missing.all(axis=1, keepdims=True))
         surprise = sum(term.surprise(data, draw, rng) for term in self.terms if term.has_levels)
         spread = None if is_blank.all() else latent.spread * ~is_blank[..., None]
         return latent._replace(means=latent.means + is_blank * surprise, spread=spread)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ..._base.types import Array
 from ..jit import inlined, kernel
 from ..linear import add_row, cholesky, solve_lower, solve_transposed
@@ -48,5 +46,5 @@ def renew_precision(block: Block, groups: Groups) -> bool:
         row.fill(0.0)
         row[i] = 1.0
         solve_lower(factor, row, block.size)
-        solve_transposed(factor, row, np.intp(block.size))
+        solve_transposed(factor, row, block.size)
     return True

@@ -240,7 +240,7 @@ class GroupedGibbs(LatentGibbs):
         if self.keeps_levels:
             return {}
         count = sum(chain.counts["sweeps"] for chain in chains)
-        mean, square = sum(chain.state.groups.totals for chain in chains) / count
+        mean, square = np.sum([chain.state.groups.totals for chain in chains], axis=0) / count
         moments = np.array([mean, np.sqrt((square - mean**2).clip(0))])
         return {
             block.key: moments[:, self._of_block(place), : block.levels]

@@ -13,8 +13,8 @@ from ..._kernels.groups.arrays import Groups
 from ..._kernels.regression import arrays
 from ..._kernels.regression.joint import Joint
 from ..._kernels.regression.outcome import LONGEST_STEP
-from ..._kernels.regression.sweep import PROBE, Workspace, sweeps
 from ..._kernels.scalar.univariate import draw_each
+from ..._kernels.sweep import PROBE, Workspace, sweeps
 from ..._samplers import costs
 from ..._samplers.base import Chain, Sampler
 from ..parameters import Draws, Packing, Parameter

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array, Rng
-from ..groups.arrays import Groups
-from ..groups.cells import set_cell_terms
-from ..groups.lone import is_lone_binary, log_likelihood_of_cells, take_accepted_cells
-from ..groups.updates import finish_sweep, move_effects, record_groups, renew_covariates, sort_means
-from ..jit import kernel
-from ..linear import add_row
-from .arrays import (
+from .._base.types import Array, Rng
+from .groups.arrays import Groups
+from .groups.cells import set_cell_terms
+from .groups.lone import is_lone_binary, log_likelihood_of_cells, take_accepted_cells
+from .groups.updates import finish_sweep, move_effects, record_groups, renew_covariates, sort_means
+from .jit import kernel
+from .linear import add_row
+from .regression.arrays import (
     COUNT,
     FIRST_COEFFICIENT,
     FORCE,
@@ -31,13 +31,13 @@ from .arrays import (
     Tuning,
     Work,
 )
-from .choice import set_choice_bounds, utility_variance
-from .coordinates import conditional_sd, layout_of, read_point, write_point
-from .cutpoints import draw_pooled_gaps, renew_bounds
-from .joint import Joint, draw_coefficients
-from .latent import draw_latent, remember_shares
-from .likelihood import copy, set_offset
-from .outcome import log_posterior, log_prior, propose
+from .regression.choice import set_choice_bounds, utility_variance
+from .regression.coordinates import conditional_sd, layout_of, read_point, write_point
+from .regression.cutpoints import draw_pooled_gaps, renew_bounds
+from .regression.joint import Joint, draw_coefficients
+from .regression.latent import draw_latent, remember_shares
+from .regression.likelihood import copy, set_offset
+from .regression.outcome import log_posterior, log_prior, propose
 
 PROBE = 0.05  # in guessed sds: the step of the differences that give the curvature
 
