@@ -94,6 +94,11 @@ def test_a_term_that_jumps_gets_a_step_and_no_slope():
     assert_summarises(effects, fit["beta"][..., 1, :] * (table["age"] == 40).mean())
 
 
+def test_a_root_of_zero_has_no_slope():
+    fit = ts.fit_regression("`body mass` ~ sqrt(kids)", TABLE, **SHORT)
+    assert_summarises(fit.effects(), fit["beta"][..., 1, :] * np.sqrt([1, 2]))
+
+
 def test_on_many_rows_the_intervals_hold():
     rng = np.random.default_rng(1)
     table = pd.DataFrame({"x": rng.normal(size=6000), "group": rng.random(6000) < 0.02})

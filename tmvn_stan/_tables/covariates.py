@@ -20,6 +20,7 @@ from .factors import Factor, PlainTable
 from .table import listed_rows
 
 _FEWER = "Use fewer levels or interactions."
+_ROOTS = re.compile(r"sqrt|cbrt|\*\*\s*(0?\.\d|\(\s*1\s*/)")
 _JUMPS = re.compile(
     r"[<>%]|[=!]=|//|\b(floor\w*|ceil|round|rint|trunc|fix|sign|heaviside|mod|fmod|digitize|isin|between"
     r"|astype|map|eq|ne|[gl][te]|greater\w*|less\w*|equal|not_equal|hashed)\b"
@@ -68,6 +69,11 @@ class Covariates:
         """Whether a term may jump as that number changes, which its slope would not show."""
         own = [each for each in self.factors.values() if variable in each.expression.columns]
         return any(each.levels or _JUMPS.search(each.expression.code) for each in own)
+
+    def has_roots(self, variable: Hashable) -> bool:
+        """Whether a term's slope may be infinite where that number is 0."""
+        own = [each for each in self.factors.values() if variable in each.expression.columns]
+        return any(_ROOTS.search(each.expression.code) for each in own)
 
     def with_intercept(self) -> Covariates:
         return replace(self, names=(*self.names, "Intercept"), ends_with_ones=True)

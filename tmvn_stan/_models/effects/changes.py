@@ -37,6 +37,7 @@ class Changes(NamedTuple):
         numbers = values.to_numpy(float)
         distinct = np.unique(numbers)
         jumps = any(side.has_jumps(variable) for side in sides)
+        jumps |= 0 in distinct and any(side.has_roots(variable) for side in sides)
         are_codes = any(len(each.levels) == len(distinct) for each in factors)
         if set(distinct[:3]) <= {0, 1} or are_codes or (jumps and len(distinct) <= _FEW_VALUES):
             return cls(levels_of(values), 0, 0, 0, 0)
