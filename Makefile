@@ -13,7 +13,8 @@ NEWEST_BIN = .venv-newest/bin
 # The tests that lean on tables, files, ArviZ and the frameworks, whose versions matter.
 ACROSS_VERSIONS = tests/adaptors tests/cli tests/problem tests/results tests/project/test_release.py \
   tests/distributions/test_compare.py tests/sparse/test_vecchia.py \
-  $(patsubst %,tests/models/test_%.py,bad_input formulas laboratory outcomes regression saving)
+  $(patsubst %,tests/models/test_%.py,bad_input dropping formulas imputation laboratory left_side outcomes \
+    regression saving wide_choices)
 
 .PHONY: demo test test-all set-up test-oldest test-oldest-cmdstan test-newest lint cmdstan bench calibration findings notebooks docs
 

@@ -42,6 +42,7 @@ def test_a_narrow_box_in_100_dimensions():
     assert_within_errors(dist.log_probability(seed=1), -1082.12545, 1e-5)
 
 
+@pytest.mark.long
 def test_the_orthant_in_1000_dimensions():
     estimate = ts.TruncatedMVN(0, equicorrelated(1000, 0.5), lower=0).probability(rtol=2.5e-3, seed=1)
     assert estimate.value == pytest.approx(1 / 1001, rel=0.01)

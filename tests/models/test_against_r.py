@@ -41,6 +41,7 @@ def test_a_probits_average_effects():
     ],
     ids=["lmer", "glmer", "clmm"],
 )
+@pytest.mark.long
 def test_groups(formula, expected):
     """The last two by adaptive quadrature on 25 points. A mode of an sd lies below its mean."""
     assert_near(ts.fit_regression(formula, clinics(), seed=1).summary(), expected, 0.5)

@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.calibration import MODELS, biases, least_p, ranks
 
-SIMULATIONS, ERRORS = 400, 4.0  # a right sampler passes a dozen models 99 times in 100
-WIDEST = "fit_regression, gibbs, all four kinds"
+pytestmark = pytest.mark.long
+SIMULATIONS, ERRORS = 400, 4.0  # a right sampler passes twenty models 99 times in 100
 NATIVE = [name for name in MODELS if "gibbs" in name and "truncated" not in name and "integrated" not in name]
 
 
@@ -16,9 +16,7 @@ def calibrated(model, shift=0.0):
     return found, np.abs(bias) < ERRORS * error
 
 
-@pytest.mark.parametrize(
-    "model", [pytest.param(name, marks=[] if name == WIDEST else [pytest.mark.long]) for name in NATIVE]
-)
+@pytest.mark.parametrize("model", NATIVE)
 def test_ranks_are_uniform_and_unbiased(model):
     found, is_unbiased = calibrated(model)
     assert is_unbiased.all()

@@ -52,6 +52,7 @@ def test_two_alternatives_are_a_probit():
     assert_same_posterior(probit, choice)
 
 
+@pytest.mark.long
 def test_importance_sampling_from_the_prior_agrees():
     few, rng, count = TABLE[TABLE["trip"] < 8], np.random.default_rng(1), 30_000
     fit = ts.fit_choice("bought ~ price | 0", few, priors={"beta_scale": 1}, **GIVEN | {"draws": 2000})

@@ -53,6 +53,7 @@ def test_98_percent_censored_gives_the_posterior_of_a_flat_prior(side):
     np.testing.assert_array_less(gaps.abs(), 0.15 * summary["sd"])
 
 
+@pytest.mark.long
 def test_truncation_of_one_outcome_widens_the_priors_of_both():
     y = ts.TruncatedMVN(0, [[1, 0.9], [0.9, 1]], lower=[1.5, -np.inf]).rvs(4000, seed=1)
     fit = ts.fit_truncated(y, lower=[1.5, -np.inf], **GIBBS)

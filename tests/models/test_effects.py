@@ -136,6 +136,7 @@ def test_a_treatments_effect_is_that_of_setting_it():
     ],
 )
 @pytest.mark.filterwarnings("ignore::tmvn_stan.AccuracyWarning")
+@pytest.mark.long
 def test_a_cause_with_no_column_is_averaged_over(formulas):
     fit = ts.fit_regression(formulas, TRIAL.assign(cured=TRIAL["eased"] ^ (TRIAL["y"] > 1)), thin=1, **SHORT)
     new = pd.DataFrame({"offer": [0, 1], "x": [1.0, -1]})
@@ -158,6 +159,7 @@ def test_rows_without_an_equations_covariates_are_left_out_of_its_average():
     assert_summarises(fit.effects("school"), fit["beta"][..., 3, 1:])
 
 
+@pytest.mark.long
 def test_choices_probabilities_and_their_effects(choice):
     few = TRIPS[TRIPS["trip"] < 12]
     expected = choice.expected(few)

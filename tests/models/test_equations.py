@@ -77,7 +77,9 @@ def test_the_same_terms_are_one_formula_in_a_long_table():
 @pytest.mark.parametrize(("formulas", "table"), [(SELECTION, WORKERS), (TREATMENT, TRIAL)])
 def test_nuts_agrees(formulas, table):
     given = {"priors": {"lkj_eta": 2}, "chains": 2, "seed": 1}
-    nuts = ts.fit_regression(formulas, table[:200], method="nuts", adapt_delta=0.95, **given)
+    nuts = ts.fit_regression(
+        formulas, table[:200], method="nuts", form="integrated", adapt_delta=0.95, **given
+    )
     assert_same_posterior(nuts, ts.fit_regression(formulas, table[:200], **given))
 
 

@@ -88,6 +88,7 @@ def test_few_levels_match_the_marginal_likelihood():
     assert_mean(fit.draws[..., 1:], [weights @ sigma, weights @ sd], 1e-3)
 
 
+@pytest.mark.long
 def test_a_binomial_is_its_trials():
     table = TABLE[:90]
     each = table.loc[table.index.repeat(8)]
@@ -115,6 +116,7 @@ def test_nuts_agrees():
     assert_mean((nuts["effect_clinic"] - native["effect_clinic"]).reshape(2, 1000, -1), 0)
 
 
+@pytest.mark.long
 def test_a_known_level_has_its_effect_and_a_new_one_is_integrated_over(fit):
     new = pd.DataFrame({"dose": 2.0, "clinic": [7, 99, 99, 100, None], "mass": 1.0})
     x = np.array([1, 2.0])

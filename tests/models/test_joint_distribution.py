@@ -47,7 +47,9 @@ def flat(beta, sigma, Omega, cutpoints):
     return np.concatenate([beta, sigma, Omega.ravel(), cutpoints])
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[] if name == "mixed" else [pytest.mark.long]) for name in MODELS]
+)
 def test_the_latent_sweep(name):
     (scales, occasions), rng = MODELS[name], np.random.default_rng(1)
     count = len(scales.levels)

@@ -7,6 +7,7 @@ from tests.reference import assert_mean, assert_same_posterior
 
 
 @pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.long
 def test_it_recovers_mu_where_the_model_without_the_normaliser_does_not(dim, method):
     mu = np.array([0.5, 0.2, 0.8])[:dim]
     y = ts.TruncatedMVN(mu, 0.7 * np.eye(dim) + 0.3, lower=0).rvs(1500, seed=1)
@@ -31,6 +32,7 @@ def test_covariates_and_bounds_by_row(method):
     np.testing.assert_array_less((summary["mean"] - [1, 2, 1.5]).abs(), 4 * summary["sd"])
 
 
+@pytest.mark.long
 def test_a_box_with_a_hundredth_of_the_mass_matches_quadrature():
     y = ts.truncated_normal(lower=2.33, size=300, seed=1)
     fit = ts.fit_truncated(

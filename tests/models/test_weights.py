@@ -49,6 +49,7 @@ def test_census_counts_of_one_outcome(size):
     assert not ts.fit_regression("ordinal(level) ~ region", table, weights="people", seed=1).warnings
 
 
+@pytest.mark.long
 def test_census_counts_of_two_outcomes():
     both = 0.25 + np.arcsin(0.5) / (2 * np.pi)
     counts = 2e8 * np.array([both, 0.5 - both, 0.5 - both, both])

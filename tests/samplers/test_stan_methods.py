@@ -89,6 +89,7 @@ def test_a_doubtful_run_says_what_to_do(engine):
     assert "Raise adapt_delta" in fit.warnings[0] and "Raise draws" in fit.warnings[-1]
 
 
+@pytest.mark.long
 def test_nuts_and_tilting_agree_on_a_hard_problem(engine):
     mean, cov, lower, _ = PROBLEMS["christen20"]()
     dist = ts.TruncatedMVN(mean, cov, lower=lower)
@@ -96,6 +97,7 @@ def test_nuts_and_tilting_agree_on_a_hard_problem(engine):
     np.testing.assert_array_less((nuts["mean"] - exactly.mean(axis=0)).abs(), Z * nuts["mcse_mean"])
 
 
+@pytest.mark.long
 def test_a_fixed_step_follows_a_careful_run_that_diverges(engine, monkeypatch):
     monkeypatch.setitem(nuts_module._CAREFUL, "adapt_delta", 0.9)  # as if warm-up had missed the walls
     mean, cov, lower, _ = PROBLEMS["christen20"]()

@@ -54,6 +54,7 @@ def test_a_few_bounds_in_a_large_field_are_integrated_alone():
     assert found.value == pytest.approx(0.25 + np.arcsin(0.8**3) / (2 * np.pi), abs=1e-9)
 
 
+@pytest.mark.long
 def test_collapsed_weights_raise():
     dist = ts.TruncatedMVN(0, precision=chain(40_000, 0.9), lower=0)
     with pytest.raises(RuntimeError, match="weights collapsed"):

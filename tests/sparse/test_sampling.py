@@ -133,6 +133,7 @@ def test_the_dense_calls_still_take_a_sparse_precision():
     assert one.sample(seed=1).to_arviz().sample_stats["lp"].shape == (4, 1000)
 
 
+@pytest.mark.long
 def test_moments_that_do_not_exist_or_are_all_observed():
     with pytest.warns(ts.AccuracyWarning, match="order below 1"):
         assert (ts.TruncatedMVT(0, df=1, precision=chain(400, 0.2), lower=0).mean(rtol=0.1) == inf).all()
