@@ -152,6 +152,11 @@ def test_effects_follow_the_slopes_and_the_variance(fit, new):
     )
 
 
+def test_a_covariate_that_is_also_the_group_keeps_its_level():
+    fit = ts.fit_regression("mass ~ clinic + (1 | clinic)", TABLE, **SHORT)
+    assert fit.effects()["mean"].item() == pytest.approx(fit["beta"][..., 1, 0].mean(), rel=1e-6)
+
+
 def test_past_a_size_the_levels_are_summarised(monkeypatch, tmp_path):
     whole = ts.fit_regression("ill ~ dose + (1 | clinic)", TABLE, **SHORT)
     monkeypatch.setattr(sweeping, "MAX_LEVEL_DRAWS", 1000)

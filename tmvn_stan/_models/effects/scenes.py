@@ -73,7 +73,9 @@ class RegressionScene(Scene):
         ]
         as_recorded = as_recorded and any(each.kind == "censored" for each in scales)
         self.quantities = MeasuredQuantities(model, scales, as_recorded)
-        self._recording = self._how_recorded(repeats) if as_recorded else {}
+        # What stays as it is when a covariate changes, even one that is also a limit or a group.
+        self._held = {f"level of {each.name}": each.codes(self.table) for each in reader.groupings}
+        self._held |= self._how_recorded(repeats) if as_recorded else {}
 
     def _how_recorded(self, repeats: int) -> dict[str, Any]:
         occasion = np.zeros(len(self.table), np.intp)
@@ -95,7 +97,7 @@ class RegressionScene(Scene):
 
     def rows(self, table: pd.DataFrame) -> Data:
         rows = self.reader.by_row(table)
-        return replace(rows, covariates=rows.covariates | self._recording)
+        return replace(rows, covariates=rows.covariates | self._held)
 
     def are_moved(self, variable: Hashable) -> np.ndarray:
         has_it = [variable in each.variables for each in self.reader.equations for _ in each.outcomes]
