@@ -38,7 +38,7 @@ def test_one_outcomes_weights_are_repeated_rows(outcome):
 def test_census_counts_of_one_outcome(size):
     shares = np.array([[0.2, 0.5, 0.3], [0.001, 0.099, 0.9]])
     table = pd.DataFrame(
-        {"region": np.repeat([0, 1], 3), "level": [1, 2, 3] * 2, "people": size * shares.ravel()}
+        {"region": np.repeat([0, 1], 3), "level": [1, 2, 3] * 2, "people": (size * shares.ravel()).round()}
     )
     fit = ts.fit_regression("I(level == 1) ~ region", table, weights="people", seed=1)
     probit = special.ndtri(shares[:, 0])
@@ -46,6 +46,7 @@ def test_census_counts_of_one_outcome(size):
     standard = (fit["beta"][..., 0].cumsum(axis=-1) - probit) / sd
     assert_mean(standard, 0, 15 / size**0.5)
     assert_mean(standard**2, 1, 15 / size**0.5)
+    assert fit.to_arviz(pointwise=False).observed_data["y"].size == (20_000 if size < 1e6 else 6)
     assert not ts.fit_regression("ordinal(level) ~ region", table, weights="people", seed=1).warnings
 
 

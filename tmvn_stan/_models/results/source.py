@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..._base.errors import warn
 from ..._base.inputs import as_choice, as_count
-from ..._base.limits import MAX_MODEL_CELLS, MAX_POINTWISE_VALUES, check_limit
+from ..._base.limits import MAX_POINTWISE_VALUES, MAX_REPEATED_CELLS, check_limit
 from ..._base.storable import NOT_STORED, stored_as
 from ..._base.types import Array, Indices, Seed
 from ..._results.source import Curves, Source
@@ -37,8 +37,8 @@ if TYPE_CHECKING:
 
 
 def observation_units(weights: Array) -> tuple[Indices, Array]:
-    """The user's row for each observation that LOO leaves out, and its weight. Counts are expanded."""
-    if (weights % 1 == 0).all() and weights.sum() <= MAX_MODEL_CELLS:
+    """The user's row for each observation that LOO leaves out, and its weight. Modest counts are expanded."""
+    if (weights % 1 == 0).all() and weights.sum() - len(weights) <= MAX_REPEATED_CELLS:
         rows = np.repeat(np.arange(len(weights)), weights.astype(np.intp))
         return rows, np.ones(len(rows))
     rows = np.flatnonzero(weights)
