@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array, Rng
-from .groups.arrays import Groups
+from .groups.arrays import GroupArrays
 from .groups.cells import set_cell_terms
 from .groups.lone import is_lone_binary, log_likelihood_of_cells, take_accepted_cells
 from .groups.updates import finish_sweep, move_effects, record_groups, renew_covariates, sort_means
@@ -112,7 +112,7 @@ def sweeps(
     model: Regression,
     extras: Extras | None,
     handicaps: Array | None,
-    groups: Groups | None,
+    groups: GroupArrays | None,
     workspace: Workspace,
     outputs: tuple[Array, Array],
 ) -> None:

@@ -24,7 +24,7 @@ from .rough_fit import Imputed, impute, inverse_variances, projection, triangle_
 from .sweep_plan import Guess
 from .terms.coefficients import Coefficients
 from .terms.equations import Equations
-from .terms.groups import Groups
+from .terms.groups import GroupEffects
 from .terms.offset import Offset
 
 _ROUGH_LATENT = 1.4  # regressing +-1.4 on the covariates comes close to a probit's coefficients
@@ -196,7 +196,7 @@ def regression_task(
     )
     sigma_axes = None if name == "probit" else 1
     sds = dict(zip(skeleton.columns, spreads))
-    groups = [Groups.scaled_to(each, rows, sds, given) for each in groupings]
+    groups = [GroupEffects.scaled_to(each, rows, sds, given) for each in groupings]
     kind = Binomial if is_binomial else Measured
     model = Model(
         name=name,

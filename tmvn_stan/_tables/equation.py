@@ -71,7 +71,7 @@ def _spread(present: Array, is_present: np.ndarray) -> Array:
     return whole
 
 
-class Design(NamedTuple):
+class EquationRows(NamedTuple):
     """An equation's rows. They are 0 where it has no covariates."""
 
     X: Array
@@ -82,7 +82,7 @@ class Design(NamedTuple):
     @classmethod
     def placed(
         cls, X: Array, offset: Array | None, group_terms: list[Array], is_present: np.ndarray
-    ) -> Design:
+    ) -> EquationRows:
         """From the rows that are present."""
         shift = np.zeros(len(is_present)) if offset is None else _spread(offset, is_present)[:, 0]
         return cls(
@@ -125,7 +125,7 @@ class Equation:
         right: RightSide,
         table: pd.DataFrame,
         is_needed: np.ndarray,
-    ) -> tuple[Equation, Design]:
+    ) -> tuple[Equation, EquationRows]:
         is_present = _rows_with(right.columns, table, is_needed)
         present = rows_of(table, is_present)
         covariates, X = Covariates.fit(right.terms, present)
@@ -145,9 +145,9 @@ class Equation:
             groups.append(GroupTerm(side.columns, own, side.is_correlated))
             group_terms.append(values)
         equation = cls(formula, tuple(outcomes), covariates, offset, tuple(groups))
-        return equation, Design.placed(X, shift, group_terms, is_present)
+        return equation, EquationRows.placed(X, shift, group_terms, is_present)
 
-    def with_needed_intercept(self, design: Design, *, may_add: bool) -> tuple[Equation, Design]:
+    def with_needed_intercept(self, design: EquationRows, *, may_add: bool) -> tuple[Equation, EquationRows]:
         """It goes last, so that the other coefficients keep their places."""
         if all(len(each.levels) <= 2 for each in self.outcomes):
             return self, design
@@ -172,7 +172,7 @@ class Equation:
     def variables(self) -> tuple[Hashable, ...]:
         return tuple(dict.fromkeys(name for each in self.right_sides for name in each.variables))
 
-    def design(self, table: pd.DataFrame, is_needed: np.ndarray) -> Design:
+    def design(self, table: pd.DataFrame, is_needed: np.ndarray) -> EquationRows:
         """For new rows."""
         is_present = _rows_with(self.variables, table, is_needed)
         present = rows_of(table, is_present)
@@ -182,4 +182,4 @@ class Equation:
 
         shift = None if self.offset is None else matrix(self.offset)
         group_terms = [matrix(each.covariates) for each in self.groups]
-        return Design.placed(matrix(self.covariates), shift, group_terms, is_present)
+        return EquationRows.placed(matrix(self.covariates), shift, group_terms, is_present)

@@ -18,7 +18,7 @@ from .._base.types import Indices
 from .cells import Cells, Scales
 from .censoring import trials_of
 from .data import Data, Reader, Skeleton
-from .equation import Design, Equation, RightSide
+from .equation import Equation, EquationRows, RightSide
 from .groupings import Grouping
 from .left_side import read_outcomes
 from .long_table import Grid
@@ -124,7 +124,7 @@ class TableReader(Reader):
         rows = np.arange(len(table))
         return rows[:, None] if grid is None else grid.spread(rows, -1)
 
-    def _by_row(self, table: pd.DataFrame, designs: list[Design]) -> Data:
+    def _by_row(self, table: pd.DataFrame, designs: list[EquationRows]) -> Data:
         """As if the table were wide, with no outcomes."""
         each_outcome = [design for each, design in zip(self.equations, designs) for _ in each.outcomes]
         check_design(len(table), sum(design.X.shape[1] for design in designs))
@@ -142,7 +142,7 @@ class TableReader(Reader):
         cells = Cells.missing(absent.shape)
         return Data(covariates, cells, np.ones(len(table)), absent=absent if absent.any() else None)
 
-    def _designs(self, table: pd.DataFrame, cells: list[list[Cells]]) -> list[Design]:
+    def _designs(self, table: pd.DataFrame, cells: list[list[Cells]]) -> list[EquationRows]:
         """An outcome that is a covariate may have no column."""
         lacking = [each.recipe.column for each in self.causes if each.recipe.column not in table]
         if lacking:
@@ -159,7 +159,9 @@ class TableReader(Reader):
     def _cells(self, table: pd.DataFrame) -> list[list[Cells]]:
         return [[outcome.cells(table) for outcome in each.outcomes] for each in self.equations]
 
-    def data(self, table: pd.DataFrame, cells: list[Cells], designs: list[Design], grid: Grid | None) -> Data:
+    def data(
+        self, table: pd.DataFrame, cells: list[Cells], designs: list[EquationRows], grid: Grid | None
+    ) -> Data:
         """With weights of 1."""
         rows = len(table) if grid is None else len(grid.subjects)
         count = len(self._latent_names())

@@ -13,19 +13,19 @@ import numpy as np
 
 from ..._base.types import Array, Indices
 
-# The fields of Groups.pairs, blocks, moves, shifts and nests.
+# The fields of GroupArrays.pairs, blocks, moves, shifts and nests.
 OUTCOME, COEFFICIENT, COVARIATE, MOVE = range(4)
 FIRST_PAIR, PAIRS, LEVELS = range(3)
 BLOCK, FIRST_OWN, OWN_PAIRS, FIRST_INFORMATION, FIRST_SHIFT, SHIFTS = range(6)
 SHIFTED_COEFFICIENT, SHIFTED_PAIR = range(2)
 OUTER, INNER = range(2)
-# Rows of Groups.by_cell. The first three come twice, for the current point and the proposed one.
+# Rows of GroupArrays.by_cell. The first three come twice, for the current point and the proposed one.
 MEAN, LOG_MASS, SLOPE, TRIAL, BY_CELL = 0, 1, 2, 3, 6
-# Planes of Groups.by_level.
+# Planes of GroupArrays.by_level.
 PULL, FORCE, WHITE, STEP, BY_LEVEL = range(5)
 
 
-class Groups(NamedTuple):
+class GroupArrays(NamedTuple):
     """Arrays over levels are padded to the most that any block has. Cells are in their sorted order."""
 
     pairs: Indices  # block after block, and in each block outcome after outcome
@@ -53,7 +53,7 @@ class Groups(NamedTuple):
     vector: Array
 
 
-class Block(NamedTuple):
+class PairBlock(NamedTuple):
     first: int
     size: int
     levels: int

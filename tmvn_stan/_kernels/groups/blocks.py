@@ -5,26 +5,26 @@ from __future__ import annotations
 from ..._base.types import Array
 from ..jit import inlined, kernel
 from ..linear import add_row, cholesky, solve_lower, solve_transposed
-from .arrays import BLOCK, COEFFICIENT, FIRST_PAIR, LEVELS, MOVE, PAIRS, Block, Groups
+from .arrays import BLOCK, COEFFICIENT, FIRST_PAIR, LEVELS, MOVE, PAIRS, GroupArrays, PairBlock
 
 
 @inlined
-def block_at(b: int, groups: Groups) -> Block:
-    return Block(groups.blocks[b, FIRST_PAIR], groups.blocks[b, PAIRS], groups.blocks[b, LEVELS])
+def block_at(b: int, groups: GroupArrays) -> PairBlock:
+    return PairBlock(groups.blocks[b, FIRST_PAIR], groups.blocks[b, PAIRS], groups.blocks[b, LEVELS])
 
 
 @inlined
-def block_of(pair: int, groups: Groups) -> Block:
+def block_of(pair: int, groups: GroupArrays) -> PairBlock:
     return block_at(groups.moves[groups.pairs[pair, MOVE], BLOCK], groups)
 
 
 @inlined
-def sd_of(pair: int, groups: Groups, beta: Array) -> float:
+def sd_of(pair: int, groups: GroupArrays, beta: Array) -> float:
     return beta[groups.pairs[pair, COEFFICIENT]]
 
 
 @kernel
-def set_pull(pair: int, groups: Groups, out: Array) -> None:
+def set_pull(pair: int, groups: GroupArrays, out: Array) -> None:
     """The slope of the log prior in each of the pair's standard values."""
     block = block_of(pair, groups)
     out[: block.levels].fill(0.0)
@@ -33,7 +33,7 @@ def set_pull(pair: int, groups: Groups, out: Array) -> None:
 
 
 @kernel
-def renew_precision(block: Block, groups: Groups) -> bool:
+def renew_precision(block: PairBlock, groups: GroupArrays) -> bool:
     """False, and no change, if rounding has left the correlations singular."""
     factor = groups.squares[0]
     for i in range(block.size):

@@ -22,8 +22,8 @@ from .arrays import (
     SHIFTED_PAIR,
     SHIFTS,
     STEP,
-    Block,
-    Groups,
+    GroupArrays,
+    PairBlock,
 )
 from .blocks import block_at, block_of, renew_precision, sd_of, set_pull
 
@@ -34,7 +34,7 @@ _MANY_LEVELS, _SLICED_SHARE = 20, 0.15  # with so many, a log sd is near enough 
 
 
 @kernel
-def shift_coefficients(rng: Rng, move: int, groups: Groups, model: Regression, beta: Array) -> None:
+def shift_coefficients(rng: Rng, move: int, groups: GroupArrays, model: Regression, beta: Array) -> None:
     """Against the effects, by one normal draw (Papaspiliopoulos, Roberts and Zanella 2020)."""
     first = groups.moves[move, FIRST_OWN]
     block = block_of(first, groups)
@@ -69,7 +69,7 @@ def shift_coefficients(rng: Rng, move: int, groups: Groups, model: Regression, b
 
 
 @kernel
-def shift_nested(rng: Rng, nest: int, groups: Groups, beta: Array) -> None:
+def shift_nested(rng: Rng, nest: int, groups: GroupArrays, beta: Array) -> None:
     """Each outer level's effect, against those of the inner levels that it holds."""
     outer = groups.nests[nest, OUTER]
     inner = groups.nests[nest, INNER]
@@ -147,7 +147,7 @@ def _sliced(rng: Rng, law: _SdLaw) -> float:
 
 
 @kernel
-def _draw_sd(rng: Rng, pair: int, groups: Groups, model: Regression, beta: Array) -> None:
+def _draw_sd(rng: Rng, pair: int, groups: GroupArrays, model: Regression, beta: Array) -> None:
     block = block_of(pair, groups)
     own = 0.0
     shared = 0.0
@@ -168,7 +168,7 @@ def _draw_sd(rng: Rng, pair: int, groups: Groups, model: Regression, beta: Array
 
 
 @inlined
-def _sandwich(i: int, j: int, block: Block, groups: Groups) -> float:
+def _sandwich(i: int, j: int, block: PairBlock, groups: GroupArrays) -> float:
     """An element of the precision, times the standard values' cross-products, times the precision."""
     total = 0.0
     for m in range(block.size):
@@ -178,7 +178,7 @@ def _sandwich(i: int, j: int, block: Block, groups: Groups) -> float:
 
 
 @kernel
-def _draw_correlation(rng: Rng, i: int, j: int, block: Block, eta: float, groups: Groups) -> None:
+def _draw_correlation(rng: Rng, i: int, j: int, block: PairBlock, eta: float, groups: GroupArrays) -> None:
     """By slice sampling. A change of one element has rank two, so Woodbury's identity gives its effect."""
     precision = groups.precision[block.first :]
     correlation = groups.correlation[block.first :]
@@ -210,7 +210,7 @@ def _draw_correlation(rng: Rng, i: int, j: int, block: Block, eta: float, groups
 
 
 @kernel
-def draw_covariance(rng: Rng, b: int, groups: Groups, model: Regression, beta: Array) -> None:
+def draw_covariance(rng: Rng, b: int, groups: GroupArrays, model: Regression, beta: Array) -> None:
     """A block's sds and correlations, given its effects."""
     block = block_at(b, groups)
     for pair in range(block.first, block.first + block.size):

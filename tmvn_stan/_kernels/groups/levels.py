@@ -29,7 +29,7 @@ from .arrays import (
     STEP,
     TRIAL,
     WHITE,
-    Groups,
+    GroupArrays,
 )
 from .blocks import block_of, sd_of, set_pull
 from .cells import add_by_level, add_from_levels, set_cell_terms
@@ -63,7 +63,7 @@ def _invert_roots(values: Array) -> None:
 
 
 @kernel
-def _set_factors(move: int, per_sd: float, groups: Groups, beta: Array) -> None:
+def _set_factors(move: int, per_sd: float, groups: GroupArrays, beta: Array) -> None:
     """Each level's Cholesky factor of its curvature, with the diagonal inverted."""
     first = groups.moves[move, FIRST_OWN]
     count = groups.moves[move, OWN_PAIRS]
@@ -89,7 +89,7 @@ def _set_factors(move: int, per_sd: float, groups: Groups, beta: Array) -> None:
 
 
 @kernel
-def _set_forces(move: int, slopes: Array, groups: Groups, beta: Array) -> None:
+def _set_forces(move: int, slopes: Array, groups: GroupArrays, beta: Array) -> None:
     """FORCE: the log posterior's slopes, from the cells' and from PULL, in each level's white coordinates."""
     first = groups.moves[move, FIRST_OWN]
     levels = block_of(first, groups).levels
@@ -104,7 +104,7 @@ def _set_forces(move: int, slopes: Array, groups: Groups, beta: Array) -> None:
 
 
 @kernel
-def _propose(rng: Rng, move: int, memory: float, groups: Groups) -> None:
+def _propose(rng: Rng, move: int, memory: float, groups: GroupArrays) -> None:
     """Fills in WHITE and STEP, and moves PULL. The first tally gets the prior's and the proposal's terms."""
     first = groups.moves[move, FIRST_OWN]
     count = groups.moves[move, OWN_PAIRS]
@@ -149,7 +149,7 @@ def _keep_accepted(by_cell: Array, level: np.ndarray, is_accepted: Array) -> Non
 
 
 @kernel
-def _settle(rng: Rng, move: int, memory: float, groups: Groups) -> None:
+def _settle(rng: Rng, move: int, memory: float, groups: GroupArrays) -> None:
     """Accept level by level, and leave 1 or 0 in the first tally."""
     first = groups.moves[move, FIRST_OWN]
     count = groups.moves[move, OWN_PAIRS]
@@ -169,7 +169,13 @@ def _settle(rng: Rng, move: int, memory: float, groups: Groups) -> None:
 
 @kernel
 def move_levels(
-    rng: Rng, move: int, per_sd: float, groups: Groups, model: Regression, extras: Extras | None, work: Work
+    rng: Rng,
+    move: int,
+    per_sd: float,
+    groups: GroupArrays,
+    model: Regression,
+    extras: Extras | None,
+    work: Work,
 ) -> None:
     """Keeps the current rows of `by_cell` true."""
     first = groups.moves[move, FIRST_OWN]
@@ -200,7 +206,7 @@ def move_levels(
 
 @kernel
 def set_curvatures(
-    k: int, per_sd: float, groups: Groups, model: Regression, extras: Extras | None, work: Work
+    k: int, per_sd: float, groups: GroupArrays, model: Regression, extras: Extras | None, work: Work
 ) -> None:
     """Each cell's, for an error sd of 1, in the proposed row of slopes."""
     by_cell = groups.by_cell
@@ -214,7 +220,7 @@ def set_curvatures(
 
 
 @kernel
-def learn_information(move: int, share: float, known: int, groups: Groups) -> None:
+def learn_information(move: int, share: float, known: int, groups: GroupArrays) -> None:
     """Move each level's average curvature by `share` of the way to the present one."""
     first = groups.moves[move, FIRST_OWN]
     count = groups.moves[move, OWN_PAIRS]

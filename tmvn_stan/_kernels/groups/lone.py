@@ -6,7 +6,7 @@ from ..jit import kernel, looping
 from ..linear import project_rows
 from ..regression.arrays import GRADIENT, MEANS, SLOPES, SPARE, TWO_SIDED, Extras, Regression, Work
 from ..regression.likelihood import copy
-from .arrays import LOG_MASS, MEAN, SLOPE, Groups
+from .arrays import LOG_MASS, MEAN, SLOPE, GroupArrays
 from .cells import multiply, one_sided_logs
 
 
@@ -17,7 +17,7 @@ def is_lone_binary(model: Regression) -> bool:
 
 
 @looping
-def log_likelihood_of_cells(groups: Groups, model: Regression, work: Work) -> float:
+def log_likelihood_of_cells(groups: GroupArrays, model: Regression, work: Work) -> float:
     """As `log_likelihood`, where the levels' moves left the cells. It sets GRADIENT."""
     gradient = work.scratch.small[GRADIENT]
     project_rows(model.covariates, len(work.state.beta), groups.by_cell[SLOPE], gradient)
@@ -28,7 +28,7 @@ def log_likelihood_of_cells(groups: Groups, model: Regression, work: Work) -> fl
 
 
 @kernel
-def take_accepted_cells(groups: Groups, extras: Extras | None, work: Work) -> None:
+def take_accepted_cells(groups: GroupArrays, extras: Extras | None, work: Work) -> None:
     """From what the trajectory's last `log_likelihood` left in the scratch."""
     by_row = work.scratch.by_row
     by_cell = groups.by_cell

@@ -22,7 +22,7 @@ from .arrays import (
     OWN_PAIRS,
     SLOPE,
     TRIAL,
-    Groups,
+    GroupArrays,
 )
 from .blocks import block_of, renew_precision
 from .cells import add_from_levels, set_cell_terms
@@ -31,7 +31,7 @@ _LEAST_OWN_SHARE = 1e-10  # of a pair's variance, which the others leave unexpla
 
 
 @looping
-def _curvature(pair: int, other: int, groups: Groups) -> float:
+def _curvature(pair: int, other: int, groups: GroupArrays) -> float:
     """Of the likelihood along the shear, for an error sd of 1. The shear does not change it."""
     move = groups.pairs[pair, MOVE]
     own = pair - groups.moves[move, FIRST_OWN]
@@ -57,7 +57,7 @@ def _log_prior(variance: float, precision: float, power: float) -> float:
 
 
 @kernel
-def _apply(pair: int, other: int, amount: float, new_sd: float, groups: Groups, work: Work) -> None:
+def _apply(pair: int, other: int, amount: float, new_sd: float, groups: GroupArrays, work: Work) -> None:
     block = block_of(pair, groups)
     coefficient = groups.pairs[pair, COEFFICIENT]
     kept = work.state.beta[coefficient] / new_sd
@@ -77,7 +77,13 @@ def _apply(pair: int, other: int, amount: float, new_sd: float, groups: Groups, 
 
 @kernel
 def shear(
-    rng: Rng, pair: int, per_sd: float, groups: Groups, model: Regression, extras: Extras | None, work: Work
+    rng: Rng,
+    pair: int,
+    per_sd: float,
+    groups: GroupArrays,
+    model: Regression,
+    extras: Extras | None,
+    work: Work,
 ) -> None:
     """Add a multiple of a random other pair's standard values to its effects, by a Newton proposal."""
     block = block_of(pair, groups)

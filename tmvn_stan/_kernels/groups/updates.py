@@ -6,7 +6,7 @@ from ..._base.types import Array, Rng
 from ..jit import kernel, looping
 from ..regression.arrays import MISSING, Extras, Regression, Work
 from ..regression.cells import gather
-from .arrays import BLOCK, COVARIATE, FIRST_OWN, MEAN, MOVE, OUTCOME, OUTER, OWN_PAIRS, PAIRS, Groups
+from .arrays import BLOCK, COVARIATE, FIRST_OWN, MEAN, MOVE, OUTCOME, OUTER, OWN_PAIRS, PAIRS, GroupArrays
 from .blocks import block_at, block_of, sd_of
 from .centred import draw_covariance, shift_coefficients, shift_nested
 from .levels import learn_information, move_levels, set_curvatures
@@ -16,7 +16,7 @@ _LEARNING = 0.25  # of the steps' own gain
 
 
 @looping
-def renew_covariates(k: int, groups: Groups, model: Regression) -> None:
+def renew_covariates(k: int, groups: GroupArrays, model: Regression) -> None:
     """Those of outcome k's sds, once the standard values have moved."""
     rows = model.rows[k]
     is_in_order = False
@@ -38,7 +38,7 @@ def renew_covariates(k: int, groups: Groups, model: Regression) -> None:
 
 
 @kernel
-def sort_means(k: int, means: Array, groups: Groups, model: Regression) -> None:
+def sort_means(k: int, means: Array, groups: GroupArrays, model: Regression) -> None:
     """From the order of the rows to that of outcome k's cells."""
     for kind in range(MISSING):
         start = model.starts[k, kind]
@@ -50,7 +50,7 @@ def sort_means(k: int, means: Array, groups: Groups, model: Regression) -> None:
 def move_effects(
     rng: Rng,
     outcome: tuple[int, float, float],
-    groups: Groups,
+    groups: GroupArrays,
     model: Regression,
     extras: Extras | None,
     work: Work,
@@ -77,7 +77,7 @@ def move_effects(
 
 
 @kernel
-def finish_sweep(rng: Rng, groups: Groups, model: Regression, beta: Array) -> None:
+def finish_sweep(rng: Rng, groups: GroupArrays, model: Regression, beta: Array) -> None:
     for b in range(len(groups.blocks)):
         draw_covariance(rng, b, groups, model, beta)
     for k in range(len(model.blocks)):
@@ -85,7 +85,7 @@ def finish_sweep(rng: Rng, groups: Groups, model: Regression, beta: Array) -> No
 
 
 @kernel
-def record_groups(groups: Groups, beta: Array, out: Array) -> None:
+def record_groups(groups: GroupArrays, beta: Array, out: Array) -> None:
     """Each block's correlations above the diagonal. Then each pair's effects, unless they are summed."""
     at = 0
     for b in range(len(groups.blocks)):

@@ -11,7 +11,7 @@ from scipy import linalg
 
 from ..._base.types import Array, Indices, Rng
 from ..._kernels.groups import arrays
-from ..._kernels.groups.arrays import Groups
+from ..._kernels.groups.arrays import GroupArrays
 from ..._kernels.regression.arrays import MISSING
 from ..._samplers.base import Chain
 from ..parameters import Draws, Parameter
@@ -132,7 +132,7 @@ class GroupedGibbs(LatentGibbs):
         return found
 
     def _shared_arrays(self) -> dict[str, np.ndarray]:
-        """The fields of `Groups` that no chain changes."""
+        """The fields of `GroupArrays` that no chain changes."""
         by_move: dict[tuple[int, int], list[int]] = {}
         for place, pair in enumerate(self.pairs):
             by_move.setdefault((pair.block, pair.outcome), []).append(place)
@@ -178,13 +178,13 @@ class GroupedGibbs(LatentGibbs):
                 rows += [np.bincount(block.level[known], each, block.levels) for each in products]
         return _padded(rows, self.most_levels)
 
-    def start_groups(self, rng: Rng) -> Groups:
+    def start_groups(self, rng: Rng) -> GroupArrays:
         sizes = [len(block.outcomes) for block in self.blocks]
         identities = _padded([row for size in sizes for row in np.eye(size)], max(sizes))
         own = self.shared["moves"][:, arrays.OWN_PAIRS].max()
         side = max(*sizes, self.shared["shift_gram"].shape[1])
         standard = [rng.standard_normal(self.blocks[pair.block].levels) for pair in self.pairs]
-        return Groups(
+        return GroupArrays(
             **self.shared,
             standard=_padded(standard, self.most_levels),
             correlation=identities,
@@ -199,7 +199,7 @@ class GroupedGibbs(LatentGibbs):
             vector=np.zeros(side),
         )
 
-    def covariates_at(self, groups: Groups) -> Array:
+    def covariates_at(self, groups: GroupArrays) -> Array:
         """A chain's own copy, with its sds' covariates."""
         covariates = self.model.covariates.copy()
         for pair, (_, covariate), standard in zip(self.pairs, self.places, groups.standard):

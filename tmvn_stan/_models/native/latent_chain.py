@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.types import Array, Rng
-from ..._kernels.groups.arrays import Groups
+from ..._kernels.groups.arrays import GroupArrays
 from ..._kernels.regression import arrays
 from ..._kernels.regression.joint import Joint
 from ..._kernels.regression.outcome import LONGEST_STEP
@@ -30,7 +30,7 @@ _NO_SLOPES = np.empty((0, 0, 0))
 class ChainState(NamedTuple):
     workspace: Workspace
     extras: arrays.Extras | None
-    groups: Groups | None
+    groups: GroupArrays | None
     model: arrays.Regression  # the sampler's, unless the groups change its covariates
 
 
@@ -131,7 +131,7 @@ class LatentGibbs(Sampler):
     def start(self, rng: Rng) -> Chain:
         return self.start_with(rng, self.model, None)
 
-    def start_with(self, rng: Rng, model: arrays.Regression, groups: Groups | None) -> Chain:
+    def start_with(self, rng: Rng, model: arrays.Regression, groups: GroupArrays | None) -> Chain:
         count = self.plan.outcomes
         size = max(map(self._size, range(count)))
         scratch = arrays.Scratch(

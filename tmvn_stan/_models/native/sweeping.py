@@ -17,7 +17,7 @@ from ..._tables.data import Data
 from ..drawn import Drawn
 from ..model import Model, Task
 from ..parameters import Packing
-from ..terms.groups import Groups
+from ..terms.groups import GroupEffects
 from .grouped_chain import GroupedGibbs
 from .latent_chain import LatentGibbs
 
@@ -62,7 +62,9 @@ def _within_memory(model: Model, plan: Plan) -> Model:
         f"The levels' draws would be {values:,} values, past {MAX_LEVEL_DRAWS:,}, so each effect is "
         "summarised by its mean and sd, in fit.info. Predictions take it as normal with those."
     )
-    terms = [replace(each, keeps_draws=False) if isinstance(each, Groups) else each for each in model.terms]
+    terms = [
+        replace(each, keeps_draws=False) if isinstance(each, GroupEffects) else each for each in model.terms
+    ]
     return replace(model, terms=tuple(terms))
 
 
@@ -77,8 +79,10 @@ def by_sweeps(task: Task, plan: Plan) -> Drawn:
     info = {"thin": thin, "form": "latent", "points": 0, "integration_error": 0.0} | sampler.describe(chains)
     if isinstance(sampler, GroupedGibbs) and not sampler.keeps_levels:
         summaries = sampler.summaries(chains)
-        terms = [each.with_summary(summaries) if isinstance(each, Groups) else each for each in model.terms]
+        terms = [
+            each.with_summary(summaries) if isinstance(each, GroupEffects) else each for each in model.terms
+        ]
         model = replace(model, terms=tuple(terms))
         for each in terms:
-            info |= each.summary_tables() if isinstance(each, Groups) else {}
+            info |= each.summary_tables() if isinstance(each, GroupEffects) else {}
     return replace(Drawn.natively(packing.unpacked(free), info), model=model)

@@ -27,7 +27,7 @@ from ..effects.answers import Answers, Averages
 from ..model import Model
 from ..outcomes.measured import Measured
 from ..parameters import Draws, draws_shape
-from ..terms.groups import Groups as GroupEffects
+from ..terms.groups import GroupEffects
 from .causal import CausalOrder
 from .imputation import completed
 from .pointwise import Pointwise

@@ -43,7 +43,7 @@ def _default_scales(grouping: Grouping, data: Data, spreads: Array) -> Array:
 
 @stored_as("groups")
 @dataclass(frozen=True)
-class Groups(Term):
+class GroupEffects(Term):
     """`pairs` and `blocks` are as in `Grouping`. Arrays over the pairs are in that order."""
 
     name: str
@@ -63,7 +63,7 @@ class Groups(Term):
     @classmethod
     def scaled_to(
         cls, grouping: Grouping, data: Data, outcomes: Mapping[Hashable, float], given: GivenPriors
-    ) -> Groups:
+    ) -> GroupEffects:
         """`outcomes` has the sd of each."""
         name = grouping.name
         most = int(np.bincount(grouping.blocks).max())
@@ -230,7 +230,7 @@ class Groups(Term):
             f"effect_{self.name}": self._as_table(effects),
         }
 
-    def with_summary(self, by_block: Draws) -> Groups:
+    def with_summary(self, by_block: Draws) -> GroupEffects:
         summary = np.empty((2, len(self.levels), len(self.pairs)))
         for key, own in self.block_pairs.items():
             summary[..., own] = by_block[key].swapaxes(1, 2)
