@@ -11,7 +11,8 @@ from .._base.errors import recording_warnings
 from .._base.types import Seed
 from .._results.fit import Fit
 from .._tables.roles import Reading, Roles
-from .._tables.table_reader import TableReader, read_table
+from .._tables.table_reader import TableReader
+from .._tables.table_reading import read_table
 from .defaults import regression_task
 from .fitting import Notes, fit_model, latent_sampler
 from .settings import read_settings

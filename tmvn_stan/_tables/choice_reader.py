@@ -18,7 +18,8 @@ from .covariates import Covariates
 from .data import Data, Reader
 from .levels import level_codes
 from .long_table import Grid
-from .outcomes import Outcome, Recipe
+from .outcomes import Outcome
+from .recipe import Recipe
 from .roles import Reading, Roles, say_what_is_dropped
 from .syntax import split_at, split_formula
 from .table import are_complete, as_table, column, complete_column, rows_of, spellings, without_blanks

@@ -11,7 +11,8 @@ import pandas as pd
 
 from .._base.inputs import as_choice
 from .computed import Computed, expression_of
-from .outcomes import Outcome, Recipe
+from .outcomes import Outcome
+from .recipe import Recipe
 from .syntax import as_call, split_at, tokens_of
 from .table import column, spellings
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.errors import collecting_warnings
 from .._base.labels import axis_labels
 from .._base.limits import MAX_MODEL_CELLS, MAX_OUTCOMES, check_design, check_limit
 from .._base.storable import stored_as
@@ -18,18 +17,15 @@ from .._base.types import Indices
 from .cells import Cells, Scales
 from .censoring import trials_of
 from .data import Data, Reader, Skeleton
-from .equation import Equation, EquationRows, RightSide
+from .equation import Equation, EquationRows
 from .groupings import Grouping
-from .left_side import read_outcomes
 from .long_table import Grid
 from .outcomes import Outcome
-from .roles import Reading, Roles, say_what_is_dropped
-from .syntax import split_formula
-from .systems import causal_depth, causes_of, check_causes, warn_of_identification
-from .table import are_complete, as_table, rows_of
+from .systems import causal_depth, causes_of
+from .table import as_table
 
 
-def _needed_rows(cells: Sequence[Cells], equations: int) -> np.ndarray:
+def needed_rows(cells: Sequence[Cells], equations: int) -> np.ndarray:
     """Those in which an equation's covariates may not be missing. With one equation, that is all."""
     return np.any([~each.is_missing for each in cells], axis=0) | (equations == 1)
 
@@ -148,7 +144,7 @@ class TableReader(Reader):
         if lacking:
             table = table.reindex(columns=[*table.columns, *lacking])
         return [
-            equation.design(table, _needed_rows(own, len(self.equations)))
+            equation.design(table, needed_rows(own, len(self.equations)))
             for equation, own in zip(self.equations, cells)
         ]
 
@@ -220,89 +216,3 @@ class TableReader(Reader):
         right = [side for each in self.equations for side in each.right_sides]
         labels = [each.label for each in left if not each.is_plain]
         return labels + [label for side in right for label in side.unsafe_terms()]
-
-
-def _as_formulas(formula: Any) -> list[str]:
-    formulas = list(formula) if isinstance(formula, list | tuple) else [formula]
-    if not formulas:
-        raise ValueError("The list of formulas is empty.")
-    check_limit("The number of formulas", len(formulas), MAX_OUTCOMES)
-    return formulas
-
-
-def _sides(
-    formulas: list[str], table: pd.DataFrame, roles: Roles, kinds: Any
-) -> list[tuple[list[Outcome], RightSide]]:
-    lefts, rights = zip(*map(split_formula, formulas))
-    outcomes = read_outcomes(list(lefts), table, kinds)
-    every = [each for own in outcomes for each in own]
-    if any(each.kind == "binomial" for each in every) and (len(every) > 1 or roles.subject is not None):
-        raise ValueError(
-            "A binomial outcome stands alone in its model, with no other outcome and no occasions."
-        )
-    reserved = [*(name for each in every for name in each.recipe.columns), *roles.columns]
-    return [(own, RightSide.of(right, table, reserved)) for own, right in zip(outcomes, rights)]
-
-
-def _rows_to_keep(formulas: list[str], table: pd.DataFrame, roles: Roles, kinds: Any) -> np.ndarray:
-    is_kept = np.ones(len(table), bool)
-    if roles.missing == "raise":
-        return is_kept
-    with collecting_warnings():  # what still holds is said of the rows that are kept
-        for outcomes, right in _sides(formulas, table, roles, kinds):
-            cells = [each.cells(table if len(formulas) > 1 else table[[]]) for each in outcomes]
-            is_kept &= are_complete(table, right.columns) | ~_needed_rows(cells, len(formulas))
-    say_what_is_dropped(table, is_kept)
-    return is_kept
-
-
-def _groupings(equations: list[Equation], table: pd.DataFrame) -> tuple[Grouping, ...]:
-    """a:b and b:a are one."""
-    ends = np.cumsum([len(each.outcomes) for each in equations])
-    outcomes = [range(end - len(each.outcomes), end) for each, end in zip(equations, ends)]
-    terms = [each.groups for each in equations]
-    distinct: dict[frozenset[Hashable], tuple[Hashable, ...]] = {}
-    for term in (each for own in terms for each in own):
-        distinct.setdefault(frozenset(term.columns), term.columns)
-    groupings = tuple(Grouping.of(columns, table, terms, outcomes) for columns in distinct.values())
-    if len({each.name for each in groupings}) < len(groupings):
-        raise ValueError("Two groups have the same name in the results. Rename one of their columns.")
-    return groupings
-
-
-def read_table(
-    formula: Any, data: Any, roles: Roles, kinds: Any, *, may_add_intercept: bool
-) -> Reading[TableReader]:
-    table = as_table("data", data)
-    formulas = _as_formulas(formula)
-    if (roles.subject is None) != (roles.within is None):
-        raise ValueError("A long table needs both subject= and occasion=.")
-    is_kept = _rows_to_keep(formulas, table, roles, kinds)
-    if not is_kept.all():
-        roles = roles.for_rows(table, is_kept)
-    table = rows_of(table, is_kept)
-    sides = _sides(formulas, table, roles, kinds)
-    grid = None if roles.subject is None else Grid.of(table, roles.subject, roles.within)
-
-    equations = []
-    designs = []
-    cells: list[Cells] = []
-    for text, (outcomes, right) in zip(formulas, sides):
-        own = [each.cells(table) for each in outcomes]
-        equation, design = Equation.fit(text, outcomes, right, table, _needed_rows(own, len(formulas)))
-        equation, design = equation.with_needed_intercept(design, may_add=may_add_intercept)
-        equations.append(equation)
-        designs.append(design)
-        cells += own
-    check_causes(equations)
-    groupings = _groupings(equations, table)
-    if groupings and grid is not None:
-        raise ValueError(
-            "Grouping terms do not go with subject= and occasion=. Drop those, and give the subjects a term "
-            "of their own, such as (1 | subject) or (occasion | subject)."
-        )
-    occasions = () if grid is None else grid.places
-    reader = TableReader(tuple(equations), roles.subject, roles.within, occasions, groupings)
-    rows = replace(reader.data(table, cells, designs, grid), weights=roles.weights_of(table, grid))
-    warn_of_identification(equations, cells)
-    return Reading(reader, rows, table, is_kept)
