@@ -39,7 +39,9 @@ def adaptor_interface(module):
 def assert_accepts_every_old_call(old, new):
     positional = [each for each in old if each[1] == "POSITIONAL_OR_KEYWORD"]
     assert new[: len(positional)] == positional
-    assert all(each in new for each in old)
+    defaults = {(name, kind): default for name, kind, default in new}
+    for name, kind, default in old:  # one that was required may have gained a default
+        assert (name, kind) in defaults and default in (None, defaults[name, kind])
     assert all(default is not None for *key, default in new if [*key, default] not in old)
 
 
