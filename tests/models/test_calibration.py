@@ -1,13 +1,20 @@
-"""A short simulation-based calibration, which sees a bias of 0.3 sd. `make calibration` runs a long one."""
+"""A short simulation-based calibration, which sees a bias of 0.3 sd. `make calibration` runs all, for longer."""
 
 import numpy as np
 import pytest
 
-from benchmarks.calibration import MODELS, biases, least_p, ranks
+from benchmarks.calibration import biases, least_p, ranks
 
 pytestmark = pytest.mark.long
-SIMULATIONS, ERRORS = 400, 4.0  # a right sampler passes twenty models 99 times in 100
-NATIVE = [name for name in MODELS if "gibbs" in name and "truncated" not in name and "integrated" not in name]
+SIMULATIONS, ERRORS = 400, 4.0  # a right sampler passes them all 99 times in 100
+CHECKED = [
+    "fit_regression, gibbs, all four kinds",
+    "fit_regression, gibbs, selection",
+    "fit_regression, gibbs, treatment",
+    "fit_constrained_regression, gibbs, simplex",
+    "groups, gibbs, binary with slopes",
+    "fit_choice, gibbs",
+]
 
 
 def calibrated(model, shift=0.0):
@@ -16,7 +23,7 @@ def calibrated(model, shift=0.0):
     return found, np.abs(bias) < ERRORS * error
 
 
-@pytest.mark.parametrize("model", NATIVE)
+@pytest.mark.parametrize("model", CHECKED)
 def test_ranks_are_uniform_and_unbiased(model):
     found, is_unbiased = calibrated(model)
     assert is_unbiased.all()

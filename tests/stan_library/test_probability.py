@@ -117,10 +117,12 @@ def test_smooth_kernels_match_brute_force(stan):
 
 
 @pytest.mark.parametrize(("count", "length", "jitter"), [(60, 0.1, 1e-10), (40, 0.3, 1e-8), (30, 0.2, 1e-6)])
-def test_a_good_order_mends_sorted_smooth_kernels(stan, count, length, jitter):
+@pytest.mark.cmdstan
+def test_a_good_order_mends_sorted_smooth_kernels(probes, count, length, jitter):
+    stan = probes("cmdstan+g++")
     Sigma = line(count, length) + jitter * np.eye(count)
     box = {"mu": np.zeros(count), "lb": np.zeros(count), "ub": np.full(count, inf)}
-    order = stan.values("tmvn_order", count, L=np.linalg.cholesky(Sigma), **box).astype(int) - 1
+    order = stan.values("tmvn_order", count, points=1, L=np.linalg.cholesky(Sigma), **box).astype(int) - 1
     assert sorted(order) == list(range(count))
     expected, error, _ = brute_force(box["mu"], Sigma, lower=0, count=400_000)
     ordered = np.linalg.cholesky(Sigma[np.ix_(order, order)])
