@@ -19,7 +19,7 @@ Y = np.array([[0, 1], [1, 1], [0, 0.0]])
         (ts.fit_probit, {"y": Y, "X": [1, nan, 1]}, r"X\[1\] is NaN"),
         (ts.fit_probit, {"y": pd.DataFrame(Y), "X": pd.DataFrame(Y, [1, 2, 3])}, "labels of X"),
         (ts.fit_probit, {"y": Y, "weights": [1, -1, 1]}, r"weights\[1\] is negative"),
-        (ts.fit_probit, {"y": Y, "weights": [0.5] * 3, "form": "latent"}, "whole numbers"),
+        (ts.fit_probit, {"y": Y, "weights": [0.5] * 3, "form": "latent", "method": "nuts"}, "whole numbers"),
         (ts.fit_probit, {"y": Y, "priors": {"sigma_scale": 1}}, "key of priors"),
         (ts.fit_probit, {"y": Y, "priors": {"beta_scale": 0}}, "must be positive"),
         (ts.fit_probit, {"y": Y, "points": 10**6}, "limit of 32,768"),

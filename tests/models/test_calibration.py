@@ -1,4 +1,4 @@
-"""A short simulation-based calibration, which sees a bias of 0.3 sd. `make calibration` runs all, for longer."""
+"""A short simulation-based calibration, which sees a bias of 0.3 sd. `make calibration` runs them all."""
 
 import numpy as np
 import pytest
