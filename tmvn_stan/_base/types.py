@@ -11,3 +11,4 @@ Indices: TypeAlias = NDArray[np.intp]
 Labels: TypeAlias = tuple[Hashable, ...] | None
 Rng: TypeAlias = np.random.Generator
 Seed: TypeAlias = Any  # whatever numpy.random.default_rng takes
+Flag = bool | np.bool_  # a kernel passes NumPy's, since a literal would compile a copy of its own

@@ -104,6 +104,29 @@ def solve_transposed(factor: Array, vector: Array, size: int) -> None:
 
 
 @looping
+def dot(first: Array, second: Array) -> float:
+    """Over the first's length."""
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@looping
+def add_scaled(out: Array, factor: float, values: Array) -> None:
+    for i in range(len(out)):
+        out[i] += factor * values[i]
+
+
+@looping
+def sum_of(values: Array) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@looping
 def add_rows(weights: Array, matrix: Array, count: int, out: Array) -> None:
     """out += weights[:count] @ matrix[:count], for long rows."""
     for quad in range(count // 4):

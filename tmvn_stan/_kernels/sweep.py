@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array, Rng
+from .chains.leapfrog import PROBE
 from .groups.arrays import GroupArrays
 from .groups.cells import set_cell_terms
 from .groups.lone import is_lone_binary, log_likelihood_of_cells, take_accepted_cells
@@ -38,8 +39,6 @@ from .regression.joint import Joint, draw_coefficients
 from .regression.latent import draw_latent, remember_shares
 from .regression.likelihood import copy, set_offset
 from .regression.outcome import log_posterior, log_prior, propose
-
-PROBE = 0.05  # in guessed sds: the step of the differences that give the curvature
 
 
 class Workspace(NamedTuple):

@@ -19,7 +19,10 @@ from ..linear import add_row, row_dot
 from ..scalar.variates import gaussian, uniform
 
 DIVERGENCE = 1000.0  # a fall in the log density that ends a trajectory
+PROBE = 0.05  # in guessed sds: the step of the differences that give the curvature
+HALVINGS = 30  # of a damped Newton step
 _ACCEPTANCE = 0.8
+_FAR_OFF = 15.0
 
 
 class Path(NamedTuple):
@@ -90,3 +93,9 @@ def jittered(rng: Rng, step: float) -> float:
 @kernel
 def tuned(step: float, gain: float, chance: float) -> float:
     return step * math.exp(gain * (chance - _ACCEPTANCE))
+
+
+@kernel
+def is_far_off(steepness: float, size: int) -> bool:
+    """From half the squared force. In warm-up such a chain takes a damped Newton step, not a trajectory."""
+    return steepness > _FAR_OFF * (size + 3)

@@ -31,7 +31,7 @@ def one_sided_logs(means: Array, per_sd: float, bound: Array, side: Array, facto
 
 
 @looping
-def _two_sided_logs(
+def two_sided_logs(
     means: Array, per_sd: float, bounds: tuple[Array, Array], factors: Array, logs: Array
 ) -> None:
     lower, upper = bounds
@@ -41,7 +41,7 @@ def _two_sided_logs(
 
 
 @looping
-def _observed(means: Array, per_sd: float, values: Array, logs: Array, slopes: Array) -> None:
+def observed_logs(means: Array, per_sd: float, values: Array, logs: Array, slopes: Array) -> None:
     for i in range(len(means)):
         white = (values[i] - means[i]) * per_sd
         logs[i] = -0.5 * white * white
@@ -73,10 +73,10 @@ def set_cell_terms(
             cells.one_sided_terms(means, per_sd, lower, upper, slopes, spare, logs)
             one_sided_logs(means, per_sd, lower, upper, logs)
         elif kind == OBSERVED:
-            _observed(means, per_sd, lower, logs, slopes)
+            observed_logs(means, per_sd, lower, logs, slopes)
         if extras is not None and kind == TWO_SIDED:
             cells.two_sided_factors(means, per_sd, (lower, upper), slopes, spare, other_spare)
-            _two_sided_logs(means, per_sd, (lower, upper), spare, logs)
+            two_sided_logs(means, per_sd, (lower, upper), spare, logs)
             cells.two_sided_slopes(
                 means, per_sd, (lower, upper), extras.weights[:0], slopes, spare, other_spare
             )

@@ -173,7 +173,7 @@ def observed_terms(means: Array, per_sd: float, values: Array, slopes: Array) ->
 
 
 @vectorised
-def _mirrored(share: float, noise: float) -> float:
+def mirrored(share: float, noise: float) -> float:
     """Over-relaxation of a uniform variable: a symmetric move to near its mirror image. -1 starts afresh."""
     moved = 1.0 - abs(1.0 - abs(1.0 - share + _BLUR * (2.0 * noise - 1.0)))
     return min(max(moved if share >= 0.0 else noise, 1e-16), 1.0 - 1e-13)
@@ -201,7 +201,7 @@ def one_sided_draws(
     bound, side = bounds
     lanes.fill_uniform(stream_key(rng), scratch[: len(side)])
     for i in range(len(side)):
-        latent[i] = _mirrored(latent[i], scratch[i]) * masses[i]
+        latent[i] = mirrored(latent[i], scratch[i]) * masses[i]
     lanes.invert_cdf(latent[: len(side)], scratch)
     for i in range(len(side)):
         latent[i] = bound[i] + side[i] * max(side[i] * (means[i] - bound[i]) - sd * latent[i], 0.0)
@@ -244,7 +244,7 @@ def two_sided_draws(
     lanes.fill_uniform(stream_key(rng), scratch[: len(lower)])
     for i in range(len(lower)):
         sign, below, mass = _lower_tail(means[i], 1.0 / sd, lower[i], upper[i])
-        share = _mirrored(latent[i], scratch[i])
+        share = mirrored(latent[i], scratch[i])
         latent[i] = below + (0.5 + sign * (share - 0.5)) * mass
         signs[i] = sign if mass > 0.0 else 0.0
     lanes.invert_cdf(latent[: len(lower)], scratch)

@@ -31,8 +31,6 @@ from .likelihood import copy, log_likelihood
 
 LONGEST_STEP = 1.25
 _MOST_LEAPS = 10
-_FAR_OFF = 15.0  # half a squared gradient of this much a coordinate shows a chain far from the posterior
-_HALVINGS = 30
 
 
 @kernel
@@ -102,8 +100,8 @@ def propose(
     energy = leapfrog.launch(rng, path) - start
 
     steepness = leapfrog.half_square(path.force)
-    if tuning.gain[0] > 0.0 and steepness > _FAR_OFF * (size + 3):  # in warm-up, a damped Newton step instead
-        for halving in range(_HALVINGS):
+    if tuning.gain[0] > 0.0 and leapfrog.is_far_off(steepness, size):
+        for halving in range(leapfrog.HALVINGS):
             copy(small[POINT, :size], path.point)
             leapfrog.drift(path, path.force, 0.5**halving)
             gain = log_posterior(k, path.point, proposed, model, extras, handicaps, work) - start

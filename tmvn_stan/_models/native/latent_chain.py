@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,14 +13,14 @@ from ..._kernels.regression import arrays
 from ..._kernels.regression.joint import Joint
 from ..._kernels.regression.outcome import LONGEST_STEP
 from ..._kernels.scalar.univariate import draw_each
-from ..._kernels.sweep import PROBE, Workspace, sweeps
+from ..._kernels.sweep import Workspace, sweeps
 from ..._samplers import costs
 from ..._samplers.base import Chain, Sampler
 from ..parameters import Draws, Packing, Parameter
 from ..sweep_plan import SweepPlan
 from .sorted_cells import SortedCells, plain_bounds
+from .warm_up import reshape, stages
 
-_STAGES = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1)
 _TURN = 2.4
 _LONE_TURN = 1.9  # with nothing else to stir the chain, a longer turn leaves the sds slow
 _NO_SLOPES = np.empty((0, 0, 0))
@@ -174,22 +173,15 @@ class LatentGibbs(Sampler):
         self._run(chain, slopes, np.empty((0, self.width)))
         for k in range(self.plan.outcomes):
             size = self._size(k)
-            root = roots[k, :size, :size]
-            curvature = -slopes[k, :size, :size] @ root.T / PROBE
-            if size and np.isfinite(curvature).all():
-                values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-                values = 1 - share + share * np.abs(values).clip(0.02)
-                root[:] = (vectors / np.sqrt(values)).T @ root
+            reshape(roots[k, :size, :size], slopes[k, :size, :size], share)
 
     def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
         tuning = chain.state.workspace.tuning
-        for stage, (start, stop) in enumerate(pairwise(_STAGES)):
-            count = round(stop * steps) - round(start * steps)
-            if count > 0 or (stage == 0 and steps > 0):
-                self._reshape(chain, 1 / max(1, stage - 3))
-                np.clip(tuning.steps, 0.1, LONGEST_STEP, out=tuning.steps)
-                tuning.gain[0] = 0.3 if stop < 1 else 0.08
-                run(count, 0)
+        for stage in stages(steps):
+            self._reshape(chain, stage.share)
+            np.clip(tuning.steps, 0.1, LONGEST_STEP, out=tuning.steps)
+            tuning.gain[0] = stage.gain
+            run(stage.sweeps, 0)
         tuning.gain[0] = 0.0
         tuning.accepted.fill(0)
 
