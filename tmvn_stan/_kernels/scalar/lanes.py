@@ -19,13 +19,13 @@ from ..jit import looping, vectorised
 REACH = 20.0
 
 
-def _polynomial(function: Callable[[Any], Any], degree: int) -> Array:
+def polynomial(function: Callable[[Any], Any], degree: int) -> Array:
     """The coefficients of a near-best approximation on (-1, 1). `degree` is odd."""
     trimmed = chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree))
     return np.pad(trimmed, (0, degree + 1 - len(trimmed)))
 
 
-def _scaled_tail(y: Array) -> Array:
+def mapped_tail(y: Array) -> Array:
     """Phi(-t) exp(t^2 / 2) (t + 4), for y = (t - 4) / (t + 4)."""
     t = 8 / (1 - y) - 4
     return 0.5 * special.erfcx(t / math.sqrt(2)) * (t + 4)
@@ -37,10 +37,10 @@ def _scaled_quantile(y: Array) -> Array:
     return special.ndtri_exp(-0.5 * depth**2) / depth
 
 
-_EXP2 = _polynomial(lambda y: 2 ** (y / 2), 11)
-_LOG = _polynomial(lambda y: 2 * special.hyp2f1(1, 0.5, 1.5, (y + 1) / 64), 7)  # 2 atanh(r) / r, by r^2
-_TAIL = _polynomial(_scaled_tail, 19)
-_QUANTILE = _polynomial(_scaled_quantile, 21)
+_EXP2 = polynomial(lambda y: 2 ** (y / 2), 11)
+_LOG = polynomial(lambda y: 2 * special.hyp2f1(1, 0.5, 1.5, (y + 1) / 64), 7)  # 2 atanh(r) / r, by r^2
+_TAIL = polynomial(mapped_tail, 19)
+_QUANTILE = polynomial(_scaled_quantile, 21)
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 

@@ -10,6 +10,7 @@ import math
 
 from ..._base.types import Array, Rng
 from ..jit import inlined, kernel
+from .normal import log_mass
 from .variates import exponential, gaussian, uniform
 
 _ATTEMPTS = 1000  # only NaN input exhausts these, and then gives NaN
@@ -50,3 +51,9 @@ def draw_between(rng: Rng, centre: float, sd: float, lower: float, upper: float)
 def draw_each(rng: Rng, centre: Array, sd: Array, lower: Array, upper: Array, out: Array) -> None:
     for i in range(len(out)):
         out[i] = draw_between(rng, centre[i], sd[i], lower[i], upper[i])
+
+
+@kernel
+def fill_log_masses(lower: Array, upper: Array, out: Array) -> None:
+    for i in range(len(out)):
+        out[i] = log_mass(lower[i], upper[i], upper[i] - lower[i])
