@@ -48,7 +48,11 @@ def cells_of(latent, scales, cutpoints, rng, has_gaps=True):
         np.where((scales.levels > 2) & (kind > 0), recorded, -1),
         (scales.levels > 2) | (kind == 0),
     )
-    return Cells(np.where(unbounded, -np.inf, lower), np.where(unbounded, np.inf, upper), level.astype(int))
+    return Cells(
+        np.where(unbounded, -np.inf, lower),
+        np.where(unbounded, np.inf, upper),
+        level.astype(int) if scales.sets else None,
+    )
 
 
 def regression_task_of(scales, X, latent, cutpoints, rng):

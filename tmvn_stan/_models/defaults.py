@@ -13,7 +13,7 @@ from .._tables.array_reader import ArrayReader
 from .._tables.cells import Scales
 from .._tables.data import Data, Skeleton
 from .._tables.table_reader import TableReader
-from .correlations.unstructured import Unstructured
+from .correlations.options import UNSTRUCTURED, Structure
 from .model import Model, Task
 from .outcomes.binomial import Binomial, as_binary_rows
 from .outcomes.cutpoints import Cutpoints
@@ -42,9 +42,6 @@ class _Column(NamedTuple):
 
 def _columns(skeleton: Skeleton, data: Data) -> Iterator[_Column]:
     is_known = ~data.cells.is_missing & (data.weights[:, None] > 0)
-    if not is_known.any(axis=0).all():
-        empty = skeleton.outcomes[int(is_known.any(axis=0).argmin())]
-        raise ValueError(f"Outcome {empty!r} has no data. Drop it.")
     X = data.covariates["X"]
     occasions = X.shape[1]
     for place, first in enumerate(range(0, len(skeleton.outcomes), occasions)):
@@ -58,15 +55,26 @@ def _columns(skeleton: Skeleton, data: Data) -> Iterator[_Column]:
         yield _Column((rows, first + places), covariates, data.weights[rows], has_sigma, terms)
 
 
+def _check_for_data(skeleton: Skeleton, data: Data, structure: Structure) -> None:
+    """Under a structure, an occasion has no parameter of its own."""
+    names = skeleton.outcomes if structure.is_free else skeleton.columns
+    has_data = (~data.cells.is_missing[data.weights > 0]).any(axis=0).reshape(len(names), -1).any(axis=1)
+    if not has_data.all():
+        raise ValueError(f"Outcome {names[int(has_data.argmin())]!r} has no data. Drop it.")
+
+
 def _by_shares(scales: Scales, data: Data) -> tuple[Array, Array]:
     """A plausible latent value for each binary or ordinal cell, and plausible cutpoints."""
     recorded = data.cells.recorded(scales)
     values = _ROUGH_LATENT * (2 * recorded - 1)
     cutpoints = [np.empty(0)]
+    is_ordinal = data.cells.is_ordinal
     for first, size in scales.sets.items():
-        own = data.cells.is_ordinal & (scales.first_cutpoint == first)
+        users = np.flatnonzero(scales.first_cutpoint == first)
+        rows, places = np.nonzero(is_ordinal[:, users])
+        own = rows, users[places]
         level = recorded[own].astype(np.intp)
-        counts = np.bincount(level, (own * data.weights[:, None])[own], size + 1) + 0.5
+        counts = np.bincount(level, data.weights[rows], size + 1) + 0.5
         shares = np.cumsum(counts) / counts.sum()
         cuts = special.ndtri(shares[:-1])
         values[own] = special.ndtri(shares - counts / counts.sum() / 2)[level] - cuts[0]
@@ -127,28 +135,29 @@ def _guess_column(
     for _ in range(3 if column.has_sigma else 1):
         beta, root = _ridge(column, y, loc, scale, sigma)
         squares = (y - column.X @ beta) ** 2 + imputed.variance[column.cells]
-        for k in np.flatnonzero(np.bincount(outcome)):
-            own = outcome == k
-            if column.has_sigma and column.weights[own].sum() > len(loc) + 1:
-                sigma[k] = _spread(squares[own], column.weights[own], spreads[k])
+        if column.has_sigma:
+            counts = np.bincount(outcome, column.weights, len(sigma))
+            sds = np.sqrt(np.bincount(outcome, column.weights * squares, len(sigma)) / counts.clip(1e-300))
+            is_told = counts > len(loc) + 1
+            sigma[is_told] = np.where(sds > 1e-10 * spreads, sds, spreads)[is_told]
     return beta, root
 
 
-def _sigma_prior(skeleton: Skeleton, spreads: Array, given: GivenPriors) -> Normal:
+def _sigma_prior(skeleton: Skeleton, spreads: Array, given: GivenPriors, structure: Structure) -> Normal:
     """`spreads` has one for each column of beta."""
     repeats = len(skeleton.outcomes) // len(spreads)
-    if skeleton.column_axis == "variable":
+    if skeleton.column_axis == "variable" or not structure.is_free:
         scale = np.repeat(given.array("sigma_scale", WIDTH * spreads, skeleton.columns), repeats)
     else:
         scale = given.array("sigma_scale", np.repeat(WIDTH * spreads, repeats), skeleton.outcomes)
     return Normal(np.zeros(len(scale)), scale, "sigma_scale" not in given)
 
 
-def prior_keys(scales: Scales) -> list[str]:
+def prior_keys(scales: Scales, structure: Structure = UNSTRUCTURED) -> list[str]:
     keys = ["beta_loc", "beta_scale"]
     if scales.has_sigma.any():
         keys.append("sigma_scale")
-    keys.append("lkj_eta")
+    keys += structure.prior_keys
     return [*keys, "cutpoint_scale"] if scales.sets else keys
 
 
@@ -167,15 +176,17 @@ def regression_task(
     data: Data,
     priors: Mapping[str, Any] | None,
     imputed: Imputed | None = None,
+    structure: Structure = UNSTRUCTURED,
 ) -> Task:
     """The priors are scaled to `imputed`, which is by default a fit that respects the censoring."""
     skeleton = reader.skeleton()
     scales = skeleton.scales
     groupings = reader.groupings if isinstance(reader, TableReader) else ()
     group_keys = [key for each in groupings for key in (f"sd_{each.name}_scale", f"cor_{each.name}_eta")]
-    given = GivenPriors(priors, [*prior_keys(scales), *group_keys])
+    given = GivenPriors(priors, [*prior_keys(scales, structure), *group_keys])
     is_binomial = "trials" in data.covariates
     rows = as_binary_rows(data) if is_binomial else data
+    _check_for_data(skeleton, rows, structure)
     by_shares, cutpoint_guess = _by_shares(scales, rows)
     imputed = imputed or _imputed(skeleton, rows, by_shares)
 
@@ -198,11 +209,15 @@ def regression_task(
     sds = dict(zip(skeleton.columns, spreads))
     groups = [GroupEffects.scaled_to(each, rows, sds, given) for each in groupings]
     kind = Binomial if is_binomial else Measured
+    sigma_prior = _sigma_prior(skeleton, spreads, given, structure)
+    shares_sds = not structure.is_free and skeleton.column_axis != "outcome"
     model = Model(
         name=name,
-        outcomes=kind(skeleton.outcomes, scales, _sigma_prior(skeleton, spreads, given), sigma_axes),
+        outcomes=kind(
+            skeleton.outcomes, scales, sigma_prior, sigma_axes, skeleton.columns if shares_sds else ()
+        ),
         terms=(*_terms(skeleton, beta_prior, data), *groups),
-        correlation=Unstructured(skeleton.outcomes, given.number("lkj_eta", 1.0), "lkj_eta" not in given),
+        correlation=structure.correlation(skeleton, data, given),
         cutpoints=Cutpoints(skeleton.cutpoints, scales, gap_prior) if scales.sets else None,
         reader=reader,
     )

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from .._base.errors import recording_warnings, warn
+from .._base.types import Array
 from .._results.fit import Fit, Record
 from .._results.mixing import assess, varying
 from .._tables.data import Data
@@ -53,8 +54,8 @@ def latent_sampler(settings: Settings, form: str, points: int | None) -> Sample:
     return partial(by_native_chain, settings=settings)
 
 
-def _warn_of_mixing(fit: Fit) -> None:
-    faults = assess(fit.draws, varying(fit.draws)).faults
+def _warn_of_mixing(fit: Fit, judged: Array) -> None:
+    faults = assess(judged, varying(judged)).faults
     if faults:
         mend = (
             "Raise draws and warmup."
@@ -65,8 +66,11 @@ def _warn_of_mixing(fit: Fit) -> None:
 
 
 def _warn_of_priors(fit: Fit, model: Model, data: Data, drawn: Drawn) -> None:
+    units = model.correlation.prior_units(drawn.draws)
     log_priors = {
-        key: value for part in model.parts for key, value in part.log_default_priors(drawn.draws).items()
+        key: value
+        for part in model.parts
+        for key, value in part.log_default_priors(drawn.draws, units).items()
     }
     warn_of_moves(fit.draws, fit.names, log_priors, model.packing().default_sds())
     for part in model.parts:
@@ -86,6 +90,7 @@ def fit_model(task: Task, sample: Sample, settings: Settings, notes: Notes) -> F
     with recording_warnings() as messages:
         drawn = sample(task)
         model = drawn.model or model
+        drawn = replace(drawn, draws=model.correlation.settled(drawn.draws))
         source = ModelSource(
             model=model,
             data=data,
@@ -97,11 +102,12 @@ def fit_model(task: Task, sample: Sample, settings: Settings, notes: Notes) -> F
             pace=Pace(settings.plan.cores, settings.plan.progress),
         )
         info = {"method": drawn.method, "priors": model.priors(), "seconds": time.perf_counter() - start}
+        info |= model.correlation.info(drawn.draws)
         posterior = {
             name: each.variable(drawn.draws[name]) for name, each in model.full_packing().parameters.items()
         }
         fit = Fit(posterior, Record(drawn.method, drawn.engine, info | drawn.info | notes.info, []), source)
-        _warn_of_mixing(fit)
+        _warn_of_mixing(fit, model.judged(drawn.draws))
         _warn_of_priors(fit, model, data, drawn)
         fit.warnings += notes.warnings + messages
     return fit

@@ -7,10 +7,20 @@ import os
 
 from .._results.fit import Fit
 from .._results.storage import damaged, read_fit
+from .correlations.structured import Structured
 from .parameters import draws_shape, one_draw
 from .results.source import ModelSource
 
 _MODELS = ("regression", "choice", "constrained")  # between them they import every kind that a file may name
+
+
+def _check_structured(source: ModelSource, correlation: Structured) -> None:
+    draw = one_draw(source.draws, 0)
+    shape = len(source.data), correlation.size
+    cells = source.data.cells
+    is_alike = source.model.means(source.data, draw).shape == cells.lower.shape == cells.upper.shape == shape
+    if not (is_alike and source.model.outcomes.sds(draw).shape == shape[1:]):
+        raise ValueError("the data do not fit the model")
 
 
 def _check_shapes(source: ModelSource) -> None:
@@ -19,6 +29,9 @@ def _check_shapes(source: ModelSource) -> None:
     for name, parameter in model.full_packing().parameters.items():
         if source.draws[name].shape != (*draws_shape(source.draws), *parameter.shape):
             raise ValueError(f"the draws of {name} do not fit the model")
+    if isinstance(model.correlation, Structured):
+        _check_structured(source, model.correlation)
+        return
     for data in (source.data, source.data.unseen()):
         boxes = model.outcomes.boxes(data, model.latent(data, one_draw(source.draws, 0)))
         rows, count = boxes.mean.shape

@@ -11,7 +11,7 @@ from .._base.storable import stored_as
 from .._base.types import Array
 from .._running.plan import generator
 from .._tables.data import Data, Reader
-from .parameters import Draw, Packing
+from .parameters import Draw, Draws, Packing
 from .parts import Correlation, Latent, Outcomes, Part, Term
 from .sweep_plan import Guess
 
@@ -57,6 +57,12 @@ class Model:
         priors = {key: text for part in self.parts for key, text in part.describe().items()}
         return self.reader.describe() | priors
 
+    def judged(self, draws: Draws) -> Array:
+        """What mixing is judged on, as (chain, draw, series)."""
+        listed = self.packing().parameters
+        own = [each.packed(draws[name]) for name, each in listed.items() if each.is_identified]
+        return np.concatenate([*own, *self.correlation.identified(draws)], axis=-1)
+
     def means(self, data: Data, draw: Draw) -> Array:
         means = self.terms[0].means(data, draw)
         for term in self.terms[1:]:
@@ -65,7 +71,7 @@ class Model:
 
     def latent(self, data: Data, draw: Draw) -> Latent:
         means = self.means(data, draw)
-        sigma = draw.get("sigma", 1.0)
+        sigma = self.outcomes.sds(draw)
         covariance = self.correlation.matrix(draw) * np.outer(sigma, sigma)
         cutpoints = draw.get("cutpoints", np.empty(0))
         return Latent(np.ascontiguousarray(means), covariance, cutpoints, self.spread(data, draw))

@@ -24,6 +24,7 @@ class Parameter:
     fixed: float = 1.0  # the value of the others
     default_sd: Array | float = math.inf  # of its prior, if that is a normal and a default
     is_listed: bool = True  # in summaries, and in judging the mixing
+    is_identified: bool = True  # else mixing is not judged on it
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -54,7 +55,14 @@ class Parameter:
         return draws
 
     def variable(self, draws: Array) -> Variable:
-        return Variable(draws, self.axes, self.is_correlation, self.is_free, is_listed=self.is_listed)
+        return Variable(
+            draws,
+            self.axes,
+            self.is_correlation,
+            self.is_free,
+            is_listed=self.is_listed,
+            is_identified=self.is_identified,
+        )
 
 
 @dataclass(frozen=True)

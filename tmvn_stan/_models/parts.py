@@ -40,8 +40,11 @@ class Part:
         """Its lines in a printed fit."""
         return {}
 
-    def log_default_priors(self, draws: Draws) -> dict[str, Array]:
-        """The log density of each prior that the user left alone, by the key that would set it."""
+    def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
+        """The log density of each prior that the user left alone, by the key that would set it.
+
+        `units` is from `Correlation.prior_units`.
+        """
         return {}
 
     def warn_of_flat_priors(self, draws: Draws, data: Data) -> None:
@@ -85,6 +88,25 @@ class Correlation(Part):
     def matrix(self, draw: Draw) -> Array:
         raise NotImplementedError
 
+    def prepare(self, draft: Draft) -> None:
+        """Its lines of Stan that the other parts' priors need."""
+
+    def prior_units(self, draws: Draws) -> dict[str, Array]:
+        """What multiplies the scales of other parts' priors, by their keys, as (chain, draw, outcome)."""
+        return {}
+
+    def settled(self, draws: Draws) -> Draws:
+        """With a choice made for whatever the model does not identify."""
+        return draws
+
+    def identified(self, draws: Draws) -> list[Array]:
+        """What mixing is judged on, in place of parameters that are not identified."""
+        return []
+
+    def info(self, draws: Draws) -> dict[str, Any]:
+        """For `fit.info`."""
+        return {}
+
 
 class Latent(NamedTuple):
     """The law of the rows' latent normals at one draw."""
@@ -124,6 +146,10 @@ class Outcomes(Part):
     def latent_size(self) -> int:
         """How many latent normals a row has."""
         return len(self.names)
+
+    def sds(self, draw: Draw) -> Array:
+        """Of the latent normals."""
+        return draw["sigma"]
 
     def bounded_counts(self, data: Data) -> Indices:
         """The dimension of each row's integral."""

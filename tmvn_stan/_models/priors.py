@@ -31,10 +31,13 @@ class Normal:
     scale: Array
     is_default: bool
 
-    def log_density(self, draws: Array) -> Array:
-        """Up to a constant, as (chain, draw)."""
-        squares = np.square((draws - self.loc) / self.scale)
-        return -0.5 * squares.reshape(*draws.shape[:2], -1).sum(axis=-1)
+    def log_density(self, draws: Array, units: Array | None = None) -> Array:
+        """Up to a constant, as (chain, draw). `units` multiply the scales."""
+        scores = (draws - self.loc) / self.scale
+        if units is not None:
+            scores /= units
+        flat = scores.reshape(*draws.shape[:2], -1)
+        return -0.5 * np.einsum("cdi,cdi->cd", flat, flat)
 
     def log_density_at(self, points: Array) -> Array:
         """The same, with one axis in front."""

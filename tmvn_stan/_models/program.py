@@ -11,6 +11,7 @@ from .._tables.choice_reader import read_choices
 from .._tables.data import Data
 from .._tables.roles import Roles
 from .choice import choice_task
+from .correlations.options import Structure
 from .defaults import regression_task
 from .regression import read_regression
 from .results.source import observation_units
@@ -42,6 +43,9 @@ def stan_program(
     occasion: Hashable = None,
     alternative: Hashable = None,
     choice: bool = False,
+    outcomes: Any = None,
+    correlation: str | None = None,
+    factors: int | None = None,
     kinds: Any = None,
     weights: Any = None,
     missing: str = "raise",
@@ -57,8 +61,10 @@ def stan_program(
 
     Parameters
     ----------
-    formula, data, subject, occasion, alternative, kinds, weights, missing, priors
+    formula, data, subject, occasion, alternative, outcomes, correlation, factors
         As for those functions.
+    kinds, weights, missing, priors
+        Likewise.
     choice
         Whether a table with no `alternative` is a wide one of choices.
     form
@@ -79,11 +85,13 @@ def stan_program(
     >>> fit = ts.compile_model(program.code).sample(program.data)
     """
     check_form(form, points)
+    structure = Structure.of(correlation, factors)
     if alternative is None and not choice:
-        reading = read_regression(formula, data, Roles(subject, occasion, weights, missing), kinds, priors)
-        task = regression_task("regression", reading.reader, reading.data, priors)
-    elif occasion is not None or kinds is not None:
-        raise ValueError("A choice takes no occasion= or kinds=.")
+        roles = Roles(subject, occasion, weights, missing, outcomes)
+        reading = read_regression(formula, data, roles, kinds, priors, structure)
+        task = regression_task("regression", reading.reader, reading.data, priors, structure=structure)
+    elif any(each is not None for each in (occasion, kinds, outcomes, correlation, factors)):
+        raise ValueError("A choice takes no occasion=, kinds=, outcomes=, correlation= or factors=.")
     else:
         choices = read_choices(formula, data, Roles(subject, alternative, weights, missing))
         task = choice_task(choices.reader, choices.data, priors)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,22 @@ from .._results.fit import Fit
 from .._tables.roles import Reading, Roles
 from .._tables.table_reader import TableReader
 from .._tables.table_reading import read_table
+from .correlations.options import Structure
 from .defaults import regression_task
 from .fitting import Notes, fit_model, latent_sampler
 from .settings import read_settings
 
 
 def read_regression(
-    formula: Any, data: Any, roles: Roles, kinds: Any, priors: Mapping[str, Any] | None
+    formula: Any, data: Any, roles: Roles, kinds: Any, priors: Mapping[str, Any] | None, structure: Structure
 ) -> Reading[TableReader]:
     # Priors for each term would no longer fit if one were added.
     by_term = any(np.ndim((priors or {}).get(key, 0)) for key in ("beta_loc", "beta_scale"))
-    return read_table(formula, data, roles, kinds, may_add_intercept=not by_term)
+    reading = read_table(
+        formula, data, replace(roles, room=structure.room), kinds, may_add_intercept=not by_term
+    )
+    structure.check(reading.reader)
+    return reading
 
 
 def fit_regression(
@@ -32,6 +38,9 @@ def fit_regression(
     *,
     subject: Hashable = None,
     occasion: Hashable = None,
+    outcomes: Any = None,
+    correlation: str | None = None,
+    factors: int | None = None,
     kinds: Any = None,
     weights: Any = None,
     missing: str = "raise",
@@ -55,6 +64,14 @@ def fit_regression(
         A pandas or polars DataFrame.
     subject, occasion
         The columns that make it a long table. The occasions then share their coefficients and cutpoints.
+    outcomes
+        A list of columns, a pattern such as ``"sp_*"``, or a compiled regular expression. The formula then
+        has no left side: ``"~ age"``.
+    correlation
+        ``exchangeable``, ``ar1`` or ``independent``, among the occasions or else the outcomes; by default
+        ``unstructured``. The first two give ``rho``. With any of the three, occasions share their sd.
+    factors
+        How many latent factors make the correlations, among up to 2,000 outcomes. It gives ``loadings``.
     kinds
         A dict from outcomes to ``binary``, ``ordinal``, ``continuous`` or ``censored``; by default inferred.
     weights
@@ -62,7 +79,8 @@ def fit_regression(
     missing
         ``raise`` or ``drop``, for rows that lack a covariate.
     priors
-        Any of ``beta_loc``, ``beta_scale``, ``sigma_scale``, ``lkj_eta`` and ``cutpoint_scale``.
+        Any of ``beta_loc``, ``beta_scale``, ``sigma_scale``, ``cutpoint_scale``, and for the
+        correlations ``lkj_eta``, ``rho_eta`` or ``loading_scale``.
     form, points, method, **sampling
         As for `fit_censored`.
 
@@ -73,13 +91,15 @@ def fit_regression(
         ordinal, ``cutpoints``, of which each outcome's first is 0. Printing it shows what was chosen.
     """
     settings = read_settings(method, seed, sampling)
+    structure = Structure.of(correlation, factors)
     with recording_warnings() as messages:
-        reading = read_regression(formula, data, Roles(subject, occasion, weights, missing), kinds, priors)
+        roles = Roles(subject, occasion, weights, missing, outcomes)
+        reading = read_regression(formula, data, roles, kinds, priors, structure)
     reader = reading.reader
     sample = latent_sampler(settings, form, points)
     info = {
         "kinds": {each.name: each.kind for each in reader.outcomes},
         "levels": {each.name: list(each.levels) for each in reader.outcomes if each.levels},
     }
-    task = regression_task("regression", reader, reading.data, priors)
+    task = regression_task("regression", reader, reading.data, priors, structure=structure)
     return fit_model(task, sample, settings, Notes.of(reading, data, info, messages))

@@ -9,6 +9,10 @@ import textwrap
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from .._base.types import Indices
+
+_LONGEST_LINE = 76  # in a block
+
 
 class Wishes(NamedTuple):
     is_latent: bool
@@ -65,3 +69,19 @@ class Draft:
     prediction_size: str = "K"
     bounds: str = "lb, ub"
     identifiers: dict[str, str] = field(default_factory=dict)  # of variables that are named after columns
+    sds: str = "sigma"  # a vector of K
+    prior_units: dict[str, str] = field(default_factory=dict)  # vectors of K, as `Correlation.prior_units`
+
+    def in_units(self, key: str, scale: str, owners: Indices, times: str = ".*") -> str:
+        """A prior's scale, times any units of the outcomes that own its parameters."""
+        if key not in self.prior_units:
+            return scale
+        name = f"{key.removesuffix('_scale')}_owner"
+        self.data.add("int<lower=1>", f"{name}s", len(owners))
+        self.data.add(f"array[{name}s] int<lower=1, upper=K>", name, owners + 1)
+        return f"{scale} {times} {self.prior_units[key]}[{name}]"
+
+    def add_normal_prior(self, variable: str, loc: str, scale: str) -> None:
+        start = f"{variable} ~ normal("
+        line = f"{start}{loc}, {scale});"
+        self.priors.add(line if len(line) <= _LONGEST_LINE else f"{start}{loc},\n{' ' * len(start)}{scale});")

@@ -73,11 +73,14 @@ class Fit:
 
     def __getitem__(self, variable: str) -> Array:
         """A variable's draws in its own shape, after (chain, draw)."""
-        if variable not in self._posterior:
+        if variable in self._posterior:
+            return self._posterior[variable].values
+        derived = self._source.derived(variable)
+        if derived is None:
             raise KeyError(
                 f"{variable!r} is not a variable of this fit; it has {', '.join(self._posterior)}."
             )
-        return self._posterior[variable].values
+        return derived
 
     def summary(self) -> pd.DataFrame:
         """ArviZ's mean, sd, quantiles, MCSE, bulk and tail ESS and R-hat, a row for each of `names`."""
@@ -222,7 +225,7 @@ class Fit:
         """A heat map of the posterior mean of a model's correlations."""
         from . import model_plots
 
-        return model_plots.heat_map(self._variable_to_plot("Omega"))
+        return model_plots.heat_map(self._source.mean_correlations() or self._variable_to_plot("Omega"))
 
     def _variable_to_plot(self, name: str) -> Variable:
         if name not in self._posterior:
@@ -252,7 +255,9 @@ class Fit:
         how = self.info["method"], bool(self.info.get("independent"))
         check_destination(path)
         facts = self._source.facts() | facts
-        sample = Sample(self.draws, self.names, *how, self.warnings, facts, self._posterior)
+        Omega = self._source.mean_correlations()
+        variables = self._posterior | ({"Omega": Omega} if Omega else {})
+        sample = Sample(self.draws, self.names, *how, self.warnings, facts, variables)
         write_fit_report(sample, self._source.reported_effects(), path)
 
     def _facts(self) -> dict[str, Any]:

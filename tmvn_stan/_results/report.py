@@ -48,7 +48,13 @@ def _fit_verdict(fit: Sample, summary: pd.DataFrame) -> str:
     if fit.independent:
         headline = "The draws are exact and independent, so there is no convergence to check."
         return markup.verdict(not fit.warnings, headline, fit.warnings)
-    moving = summary[summary["sd"] > 1e-13 * summary["mean"].abs()]
+    unjudged = [
+        label
+        for name, each in fit.variables.items()
+        if not each.is_identified
+        for label, _ in each.cells(name)
+    ]
+    moving = summary[(summary["sd"] > 1e-13 * summary["mean"].abs()) & ~summary.index.isin(unjudged)]
     ess = moving[["ess_bulk", "ess_tail"]].min(axis=1)
     faults = list(fit.warnings)
     rhat_limit, least_ess = limits(len(moving), len(fit.draws), ess.quantile(0.2))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._base.storable import stored_as
 from .._base.types import Array, Seed
-from .variables import Groups
+from .variables import Groups, Variable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,6 +41,14 @@ class Source:
 
     def pointwise_groups(self) -> Groups:
         return {}
+
+    def derived(self, name: str) -> Array | None:
+        """The draws of a variable that is formed only on demand."""
+        return None
+
+    def mean_correlations(self) -> Variable | None:
+        """As one draw, where the fit holds no Omega."""
+        return None
 
     def predict(self, new: Any, seed: Seed, given: dict[str, Any], *, conditional: bool) -> Array:
         raise ValueError(_NO_ROWS)

@@ -22,6 +22,7 @@ class Variable:
     is_free: np.ndarray | None = None  # tables leave out the elements of a vector that the model fixes
     is_coordinate: bool = False  # ArviZ would look for its predictive twin if it were a variable
     is_listed: bool = True  # in tables
+    is_identified: bool = True  # else mixing is not judged on it
 
     def cells(self, name: str) -> Iterator[tuple[str, int]]:
         """Each element's name, and its position among the flattened elements."""

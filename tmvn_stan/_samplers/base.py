@@ -30,6 +30,7 @@ class Sampler:
 
     independent = False
     default_warmup = 1000
+    patience = 400 * costs.SECOND  # how long its chains may be run on, if they have not mixed
     step_cost: float
     width: int
 

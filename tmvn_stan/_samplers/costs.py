@@ -135,6 +135,22 @@ def group_block(rows: int, levels: int, pairs: int, outcomes: int) -> float:
     return passes + levels * pairs * (_LEVEL + pairs) + _OUTCOME * outcomes + pairs**5
 
 
+_FACTOR_CELL, _FACTOR_TERM, _FACTOR_SECOND_BOUND, _FACTOR_PRIOR = 25, 1.0, 60, 50
+
+
+def factor_sweep(rows: int, outcomes: int, two_sided: int, terms: int, stretches: int) -> float:
+    each = rows * (_FACTOR_CELL + terms * _FACTOR_TERM) + _OUTCOME + stretches * _FACTOR_PRIOR + 6 * terms**2
+    return outcomes * each + two_sided * _FACTOR_SECOND_BOUND
+
+
+_SERIES_CELL, _SERIES_BOUNDED, _SERIES_STEP = 50, 100, 400
+
+
+def series_sweep(cells: int, bounded: int, steps: int, terms: int, parameters: int) -> float:
+    passes = cells * (_SERIES_CELL + terms * _FACTOR_TERM) + bounded * _SERIES_BOUNDED + steps * _SERIES_STEP
+    return passes + _OUTCOME + parameters**2
+
+
 _NUMPY_GRADIENT, _ROW, _PLANAR_ROW, _ROW_POINT = 2e5, 1500, 8000, 25
 
 

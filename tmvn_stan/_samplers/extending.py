@@ -15,16 +15,15 @@ from .driver import Restore, run_chains
 
 _JUDGED_DRAWS = 2000  # fewer cannot show that they have mixed
 _MOST_THIN = 1024
-_BUDGET = 400 * costs.SECOND
 _CHEAP = 10 * costs.SECOND
 
 
 def run_until_mixed(
-    sampler: Sampler, plan: Plan, restore: Restore = None, width: int | None = None, judged: int | None = None
+    sampler: Sampler, plan: Plan, restore: Restore = None, width: int | None = None, judged: Restore = None
 ) -> tuple[Array, list[Chain], int]:
     """The draws, the chains and the thinning. No step is thrown away, and a given `thin` is kept to.
 
-    Mixing is judged on so many leading columns; by default on all.
+    Mixing is judged on the draws, or on what `judged` makes of them.
     """
     wanted, multiple = plan.draws, -(-_JUDGED_DRAWS // (plan.chains * plan.draws))
     if plan.thin or (multiple > 1 and _JUDGED_DRAWS * sampler.step_cost > _CHEAP):
@@ -35,11 +34,12 @@ def run_until_mixed(
     for _ in range(64):
         stride = pool.shape[1] // plan.draws
         draws = pool[:, stride - 1 :: stride]
-        mixing = assess(draws[..., :judged], varying(draws[..., :judged]))
+        series = draws if judged is None else judged(draws)
+        mixing = assess(series, varying(series))
         spent = sum(chain.cost for chain in chains)
         # While it is cheap, run on to a margin, so that ArviZ's own figures pass too.
         done = mixing.is_ample if spent < _CHEAP else not mixing.faults
-        if done or thin * stride >= _MOST_THIN or spent * (1 + 1 / stride) > _BUDGET:
+        if done or thin * stride >= _MOST_THIN or spent * (1 + 1 / stride) > sampler.patience:
             break
         if stride == 4:
             pool, thin = pool[:, 1::2], 2 * thin

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .._base.inputs import as_choice
+from .._base.limits import MAX_FACTORED_OUTCOMES, check_limit
 from .computed import Computed, expression_of
 from .outcomes import Outcome
 from .recipe import Recipe
@@ -111,23 +112,32 @@ def _kind(name: str, recipe: Recipe, kinds: Any) -> str | None:
     return own
 
 
-def read_outcomes(sides: list[str], table: pd.DataFrame, kinds: Any) -> list[list[Outcome]]:
-    """For the left side of each equation."""
-    terms = [(place, term) for place, side in enumerate(sides) for term in split_at(side, "+")]
+def left_terms(side: str, table: pd.DataFrame) -> list[tuple[str, Recipe]]:
+    """Each outcome's name and recipe."""
+    texts = split_at(side, "+")
+    check_limit("The number of outcomes", len(texts), MAX_FACTORED_OUTCOMES)
+    names = spellings(table)
+    found = [(text, Recipe(names[text])) if text in names else _recipe(text, table) for text in texts]
+    return [(name.replace("`", ""), recipe) for name, recipe in found]
+
+
+def read_outcomes(
+    sides: list[list[tuple[str, Recipe]]], table: pd.DataFrame, kinds: Any
+) -> list[list[Outcome]]:
+    """For the terms on the left of each equation."""
+    terms = [(place, term) for place, side in enumerate(sides) for term in side]
     is_listed = isinstance(kinds, list | tuple)
     if is_listed and len(kinds) != len(terms):
         raise ValueError(f"kinds has {len(kinds)} entries for {len(terms)} outcomes.")
     found: list[list[Outcome]] = [[] for _ in sides]
-    keys: list[str] = []
-    for position, (place, term) in enumerate(terms):
-        name, recipe = _recipe(term, table)
-        name = name.replace("`", "")
+    keys: dict[str, None] = {}
+    for position, (place, (name, recipe)) in enumerate(terms):
         own_keys = [name] if recipe.column is None else [name, str(recipe.column)]
-        for key in set(own_keys) & set(keys):
+        for key in set(own_keys) & keys.keys():
             raise ValueError(f"The outcome {key!r} stands twice in the formula.")
-        keys += own_keys
+        keys |= dict.fromkeys(own_keys)
         kind = _kind(name, recipe, kinds[position] if is_listed else kinds)
         found[place].append(Outcome.of(name, recipe, table, kind))
     for key in kinds if isinstance(kinds, Mapping) else ():
-        as_choice("Each key of kinds", key, list(dict.fromkeys(keys)))
+        as_choice("Each key of kinds", key, keys)
     return found

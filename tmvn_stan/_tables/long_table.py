@@ -42,20 +42,22 @@ class Grid:
         subject: Hashable,
         within: Hashable,
         places: tuple[Hashable, ...] | None = None,
+        mend: str = "",
     ) -> Grid:
-        """`places` are the occasions or alternatives of a fit, if the table is a new one."""
+        """`places` are the occasions or alternatives of a fit, if they are known. `mend` is for too many."""
         row, subjects = _subjects(complete_column(table, subject))
         values = complete_column(table, within)
         if places is None:
             places = tuple(levels_of(values))
             warn_of_lookalikes(f"The column {within!r}", places)
-        check_limit(f"The number of levels of {within!r}", len(places), MAX_OUTCOMES)
-        check_limit("The number of cells", len(subjects) * len(places), MAX_MODEL_CELLS)
+            check_limit(f"The number of levels of {within!r}", len(places), MAX_OUTCOMES, mend)
+        what = f"The number of cells, {len(subjects):,} subjects by {len(places):,} levels of {within!r},"
+        check_limit(what, len(subjects) * len(places), MAX_MODEL_CELLS)
         place = level_codes(values, places)
         if (place < 0).any():
             raise ValueError(
                 f"The column {within!r} has the level {values[place < 0].tolist()[0]!r}, "
-                f"which the fit never saw. It knows {list(places)}."
+                f"which the fit never saw. It knows {list(places[:MAX_OUTCOMES])}."
             )
         cell = pd.Index(row * len(places) + place)
         if cell.has_duplicates:

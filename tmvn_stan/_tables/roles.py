@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,22 @@ from .table import listed_rows, read_weights
 R = TypeVar("R", bound=Reader)
 
 
+class Room(NamedTuple):
+    """What a correlation structure allows of a table, or asks of it."""
+
+    many_outcomes: bool = False
+    many_occasions: bool = False
+    needs_order: bool = False
+
+
 @dataclass(frozen=True)
 class Roles:
     subject: Hashable
     within: Hashable  # the occasion, or the alternative
     weights: Any
     missing: str = "raise"
+    outcomes: Any = None  # a list of columns or a pattern, in place of the formula's left side
+    room: Room = field(default_factory=Room)
 
     def __post_init__(self) -> None:
         as_choice("missing", self.missing, ("raise", "drop"))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.labels import axis_labels
-from .._base.limits import MAX_MODEL_CELLS, MAX_OUTCOMES, check_design, check_limit
+from .._base.limits import MAX_MODEL_CELLS, check_design, check_limit
 from .._base.storable import stored_as
 from .._base.types import Indices
 from .cells import Cells, Scales
@@ -24,10 +25,20 @@ from .outcomes import Outcome
 from .systems import causal_depth, causes_of
 from .table import as_table
 
+_MOST_SHOWN = 30
+
+
+def _some(labels: Sequence[Hashable]) -> str:
+    if len(labels) <= _MOST_SHOWN:
+        return ", ".join(map(str, labels))
+    return f"{len(labels):,}, from {labels[0]} to {labels[-1]}"
+
 
 def needed_rows(cells: Sequence[Cells], equations: int) -> np.ndarray:
     """Those in which an equation's covariates may not be missing. With one equation, that is all."""
-    return np.any([~each.is_missing for each in cells], axis=0) | (equations == 1)
+    if equations == 1:
+        return np.ones(len(cells[0].lower), bool)
+    return np.asarray(np.any([~each.is_missing for each in cells], axis=0))
 
 
 @stored_as("table reader")
@@ -41,7 +52,7 @@ class TableReader(Reader):
     occasions: tuple[Hashable, ...] = ()
     groupings: tuple[Grouping, ...] = ()
 
-    @property
+    @cached_property
     def outcomes(self) -> list[Outcome]:
         return [outcome for each in self.equations for outcome in each.outcomes]
 
@@ -161,7 +172,6 @@ class TableReader(Reader):
         """With weights of 1."""
         rows = len(table) if grid is None else len(grid.subjects)
         count = len(self._latent_names())
-        check_limit("The number of outcomes", count, MAX_OUTCOMES)
         check_limit("The number of cells", rows * count, MAX_MODEL_CELLS)
 
         def side_by_side(columns: Any, absent: float) -> Any:
@@ -206,9 +216,14 @@ class TableReader(Reader):
 
     def describe(self) -> dict[str, Any]:
         shown = {"formula": "; ".join(each.formula for each in self.equations)}
-        shown |= {f"outcome {each.name}": str(each) for each in self.outcomes}
+        if len(self.outcomes) <= _MOST_SHOWN:
+            shown |= {f"outcome {each.name}": str(each) for each in self.outcomes}
+        else:
+            kinds = dict.fromkeys(each.kind for each in self.outcomes)
+            for kind in kinds:
+                shown[f"{kind} outcomes"] = _some([each.name for each in self.outcomes if each.kind == kind])
         if self.occasions:
-            shown["occasions"] = ", ".join(map(str, self.occasions))
+            shown["occasions"] = _some(self.occasions)
         return shown
 
     def unsafe_terms(self) -> list[str]:

@@ -10,17 +10,19 @@ import numpy as np
 import pandas as pd
 
 from .._base.errors import collecting_warnings
-from .._base.limits import MAX_OUTCOMES, check_limit
+from .._base.limits import MAX_FACTORED_OUTCOMES, MAX_OUTCOMES, check_limit
 from .cells import Cells
 from .equation import Equation, RightSide
 from .groupings import Grouping
-from .left_side import read_outcomes
+from .left_side import left_terms, read_outcomes
+from .listed_outcomes import listed_terms, right_side_alone
 from .long_table import Grid
+from .occasions import series_occasions
 from .outcomes import Outcome
-from .roles import Reading, Roles, say_what_is_dropped
+from .roles import Reading, Roles, Room, say_what_is_dropped
 from .syntax import split_formula
 from .systems import check_causes, warn_of_identification
-from .table import are_complete, as_table, rows_of
+from .table import are_complete, as_table, complete_column, rows_of
 from .table_reader import TableReader, needed_rows
 
 
@@ -32,11 +34,37 @@ def _as_formulas(formula: Any) -> list[str]:
     return formulas
 
 
+def _check_outcomes(count: int, room: Room) -> None:
+    if room.many_outcomes:
+        check_limit("The number of outcomes", count, MAX_FACTORED_OUTCOMES)
+    else:
+        mend = f"With factors= it is {MAX_FACTORED_OUTCOMES:,}."
+        check_limit("The number of outcomes", count, MAX_OUTCOMES, mend)
+
+
+def _grid(table: pd.DataFrame, roles: Roles, variables: int) -> Grid | None:
+    if roles.subject is None:
+        return None
+    if roles.room.many_occasions:
+        occasions = series_occasions(complete_column(table, roles.within), needs_order=roles.room.needs_order)
+        return Grid.of(table, roles.subject, roles.within, occasions)
+    mend = "With correlation='ar1' or 'exchangeable' there may be more."
+    grid = Grid.of(table, roles.subject, roles.within, mend=mend)
+    check_limit("The number of outcomes", variables * len(grid.places), MAX_OUTCOMES)
+    return grid
+
+
 def _sides(
     formulas: list[str], table: pd.DataFrame, roles: Roles, kinds: Any
 ) -> list[tuple[list[Outcome], RightSide]]:
-    lefts, rights = zip(*map(split_formula, formulas))
-    outcomes = read_outcomes(list(lefts), table, kinds)
+    if roles.outcomes is None:
+        lefts, rights = zip(*map(split_formula, formulas))
+        terms = [left_terms(each, table) for each in lefts]
+    else:
+        rights = (right_side_alone(formulas),)
+        terms = [listed_terms(roles.outcomes, table)]
+    _check_outcomes(sum(map(len, terms)), roles.room)
+    outcomes = read_outcomes(terms, table, kinds)
     every = [each for own in outcomes for each in own]
     if any(each.kind == "binomial" for each in every) and (len(every) > 1 or roles.subject is not None):
         raise ValueError(
@@ -84,7 +112,7 @@ def read_table(
         roles = roles.for_rows(table, is_kept)
     table = rows_of(table, is_kept)
     sides = _sides(formulas, table, roles, kinds)
-    grid = None if roles.subject is None else Grid.of(table, roles.subject, roles.within)
+    grid = _grid(table, roles, sum(len(outcomes) for outcomes, _ in sides))
 
     equations = []
     designs = []
@@ -106,5 +134,6 @@ def read_table(
     occasions = () if grid is None else grid.places
     reader = TableReader(tuple(equations), roles.subject, roles.within, occasions, groupings)
     rows = replace(reader.data(table, cells, designs, grid), weights=roles.weights_of(table, grid))
-    warn_of_identification(equations, cells)
+    if not roles.room.many_outcomes or len(equations) > 1:  # it looks at every pair
+        warn_of_identification(equations, cells)
     return Reading(reader, rows, table, is_kept)

@@ -99,12 +99,12 @@ class Unstructured(Correlation):
             return
         is_long = data.covariates["X"].shape[1] > 1
         units, parts = ("subjects", "occasions") if is_long else ("rows", "outcomes")
-        mend = "average them over fewer periods" if is_long else "fit them in smaller sets"
+        mend = "correlation='exchangeable' or 'ar1'" if is_long else "factors= or correlation='exchangeable'"
         harm = ", and the coefficients' intervals may be too narrow" if shrinking > _MOST_SHRINKING else ""
         warn(
             f"With {data.weights.sum():,.0f} {units} for {count} {parts}, the default LKJ prior shrinks the "
-            f"correlations in Omega{harm}. Use fewer {parts}: drop some, or {mend}. No lkj_eta mends it, but "
-            "setting one in priors accepts it."
+            f"correlations in Omega{harm}. Give them a structure, with fit_regression's {mend}, or use fewer "
+            f"{parts}. No lkj_eta mends it, but setting one in priors accepts it."
         )
 
     def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:

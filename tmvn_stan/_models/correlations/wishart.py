@@ -46,7 +46,7 @@ class ScaledWishart(Correlation):
     def describe(self) -> dict[str, Any]:
         return self.priors()
 
-    def log_default_priors(self, draws: Draws) -> dict[str, Array]:
+    def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
         if not self.is_default:
             return {}
         log_determinant = np.linalg.slogdet(draws["Omega"])[1] + 2 * np.log(draws["sigma"]).sum(axis=-1)

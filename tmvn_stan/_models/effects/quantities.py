@@ -110,7 +110,7 @@ class MeasuredQuantities(Quantities):
         sds = np.ones((1, 1, len(self.scales)))  # no other quantity has a free sd
         if self.as_recorded:
             places = rows.covariates["place"].astype(np.intp)
-            sds = np.array([draw["sigma"] for draw in draws])[:, places]
+            sds = np.array([self.model.outcomes.sds(draw) for draw in draws])[:, places]
         if self.model.spread(rows, draws[0]) is None:
             return sds
         spreads = np.array([self.model.spread(rows, draw) for draw in draws])

@@ -74,7 +74,9 @@ class RegressionScene(Scene):
         as_recorded = as_recorded and any(each.kind == "censored" for each in scales)
         self.quantities = MeasuredQuantities(model, scales, as_recorded)
         # What stays as it is when a covariate changes, even one that is also a limit or a group.
-        self._held = {f"level of {each.name}": each.codes(self.table) for each in reader.groupings}
+        self._held: dict[str, Any] = {
+            f"level of {each.name}": each.codes(self.table) for each in reader.groupings
+        }
         self._held |= self._how_recorded(repeats) if as_recorded else {}
 
     def _how_recorded(self, repeats: int) -> dict[str, Any]:

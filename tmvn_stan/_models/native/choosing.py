@@ -1,4 +1,4 @@
-"""Which native chain takes a latent-normal model. That hangs on its weights."""
+"""Which native chain takes a latent-normal model. That hangs on its correlations and weights."""
 
 from __future__ import annotations
 
@@ -6,11 +6,13 @@ from functools import partial
 
 from ..._base.limits import MAX_REPEATED_CELLS, check_design
 from ..._samplers import costs
+from ..correlations.structured import Structured
 from ..drawn import Drawn
 from ..integration_error import Integrals, with_enough_points
 from ..model import Task
 from ..settings import Settings
 from ..terms.coefficients import check_native_size
+from .structured import by_structured_sweeps
 from .sweeping import added_cells, by_sweeps, repeated
 from .weighted_chain import CHAIN_POINTS, first_points, sample_weighted, step_cost
 
@@ -33,6 +35,8 @@ def by_native_chain(task: Task, settings: Settings) -> Drawn:
     """
     model = task.model
     data = model.outcomes.rows_for_sweep(task.data)
+    if isinstance(model.correlation, Structured):
+        return by_structured_sweeps(task._replace(data=data), settings)
     if len(model.outcomes.names) == 1 or (data.weights == 1).all():
         return _by_sweeps(task._replace(data=data), settings)
 

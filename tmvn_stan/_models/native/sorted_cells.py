@@ -10,7 +10,7 @@ from ..._base.types import Array, Indices
 from ..._kernels.regression.arrays import MISSING, OBSERVED, ONE_SIDED, TWO_SIDED
 from ..._tables.cells import Cells
 
-_THIN_INTERVAL = 1e-6  # of the outcome's sd: narrower ones count as observed, which errs by 1e-13
+THIN_INTERVAL = 1e-6  # of the outcome's sd: narrower ones count as observed, which errs by 1e-13
 
 
 class SortedCells(NamedTuple):
@@ -27,7 +27,7 @@ class SortedCells(NamedTuple):
         lower = cells.lower.T
         upper = cells.upper.T
         kind = np.where(np.isfinite(upper - lower), TWO_SIDED, ONE_SIDED)
-        kind[upper - lower <= _THIN_INTERVAL * sigma[:, None]] = OBSERVED
+        kind[upper - lower <= THIN_INTERVAL * sigma[:, None]] = OBSERVED
         kind[cells.is_missing.T] = MISSING
         kind[cells.is_ordinal.T] = TWO_SIDED
         with np.errstate(invalid="ignore"):

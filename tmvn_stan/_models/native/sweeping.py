@@ -21,7 +21,7 @@ from ..terms.groups import GroupEffects
 from .grouped_chain import GroupedGibbs
 from .latent_chain import LatentGibbs
 
-_POOL = 5  # times the draws kept that a run holds while it thins
+POOL = 5  # times the draws kept that a run holds while it thins
 
 
 def added_cells(data: Data) -> int:
@@ -53,6 +53,10 @@ def _reported(sampler: LatentGibbs, model: Model, packing: Packing, steps: Array
     return packing.packed(draws)[0]
 
 
+def _leading(count: int, draws: Array) -> Array:
+    return draws[..., :count]
+
+
 def _within_memory(model: Model, plan: Plan) -> Model:
     """It keeps no draws of the levels' effects if there would be too many."""
     values = plan.chains * plan.draws * (model.full_packing().width - model.packing().width)
@@ -71,11 +75,12 @@ def _within_memory(model: Model, plan: Plan) -> Model:
 def by_sweeps(task: Task, plan: Plan) -> Drawn:
     model = _within_memory(task.model, plan)
     packing = model.full_packing()
-    check_output(plan.chains * plan.draws * _POOL * packing.width)
+    check_output(plan.chains * plan.draws * POOL * packing.width)
     sampler = make_sampler(task._replace(model=model))
     report = partial(_reported, sampler, model, packing)
+    listed = partial(_leading, model.packing().width)
     with compiling_ahead("tmvn_stan._integrate.warm", plan.cores):
-        free, chains, thin = run_until_mixed(sampler, plan, report, packing.width, model.packing().width)
+        free, chains, thin = run_until_mixed(sampler, plan, report, packing.width, listed)
     info = {"thin": thin, "form": "latent", "points": 0, "integration_error": 0.0} | sampler.describe(chains)
     if isinstance(sampler, GroupedGibbs) and not sampler.keeps_levels:
         summaries = sampler.summaries(chains)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._base.storable import stored_as
-from ..._base.types import Array
+from ..._base.types import Array, Indices
 from ..._kernels.regression.cells import FAR
 from ..._samplers import costs
 from ..._tables.cells import Scales
@@ -40,9 +40,10 @@ class Cutpoints(Part):
     def describe(self) -> dict[str, Any]:
         return {"prior on the gaps between cutpoints": f"half-normal({span(self.gap_prior.scale)})"}
 
-    def log_default_priors(self, draws: Draws) -> dict[str, Array]:
+    def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
         gaps = self._gaps(draws["cutpoints"])
-        return {"cutpoint_scale": self.gap_prior.log_density(gaps)} if self.gap_prior.is_default else {}
+        unit = units["cutpoint_scale"][..., self._owners] if "cutpoint_scale" in units else None
+        return {"cutpoint_scale": self.gap_prior.log_density(gaps, unit)} if self.gap_prior.is_default else {}
 
     def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:
         """An outcome's own gaps move with it. Shared ones are drawn given the latent values."""
@@ -66,6 +67,12 @@ class Cutpoints(Part):
     def _gap_sums(self) -> Array:
         """The matrix that takes the gaps to the cutpoints."""
         return linalg.block_diag(*(np.tri(size, size - 1, -1) for size in self.scales.sets.values()))
+
+    @property
+    def _owners(self) -> Indices:
+        """The first outcome that has each gap."""
+        firsts = [np.argmax(self.scales.first_cutpoint == start) for start in self.scales.sets]
+        return np.repeat(firsts, [size - 1 for size in self.scales.sets.values()])
 
     def _gaps(self, cutpoints: Array) -> Array:
         return np.diff(cutpoints)[..., self.scales.is_free_cutpoint[1:]]
@@ -93,7 +100,9 @@ class Cutpoints(Part):
         draft.parameters.add("vector<lower=0>[G] gap_ratio;")
         draft.transformed.add("vector[G] gaps = gap_guess .* gap_ratio;")
         draft.transformed.add("vector[C] cutpoints = gap_sums * gaps;")
-        draft.priors.add("gaps ~ normal(0, cutpoint_scale);")
+        draft.add_normal_prior(
+            "gaps", "0", draft.in_units("cutpoint_scale", "cutpoint_scale", self._owners, "*")
+        )
         draft.locals.add("matrix[N, K] low = lb + to_matrix(cutpoints[below], N, K);")
         draft.locals.add("matrix[N, K] high = ub + to_matrix(cutpoints[above], N, K);")
         draft.bounds = "low, high"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -49,31 +49,54 @@ class Measured(Outcomes):
     scales: Scales
     sigma_prior: Normal  # for every outcome, though only those with a free sd use it
     sigma_axes: int | None = 1  # 0 if a fit shows sigma as a number, and None if not at all
+    variables: Sequence[Hashable] = ()  # if each has one sd for all its occasions
+
+    @property
+    def _sharing(self) -> int:
+        """How many latent normals share an sd."""
+        return len(self.names) // len(self.variables) if self.variables else 1
+
+    @property
+    def _has_sigma(self) -> np.ndarray:
+        """For each of `sigma`'s elements, as is the next."""
+        return self.scales.has_sigma[:: self._sharing]
+
+    @property
+    def _sigma_prior(self) -> Normal:
+        loc, scale = (each[:: self._sharing] for each in (self.sigma_prior.loc, self.sigma_prior.scale))
+        return replace(self.sigma_prior, loc=loc, scale=scale)
+
+    def sds(self, draw: Draw) -> Array:
+        return np.repeat(draw["sigma"], self._sharing) if "sigma" in draw else np.ones(len(self.names))
 
     def parameters(self) -> dict[str, Parameter]:
         if self.sigma_axes is None:
             return {}
         if self.sigma_axes == 0:
             return {"sigma": Parameter({})}
-        return {"sigma": Parameter({"outcome": self.names}, is_free=self.scales.has_sigma)}
+        axes = {"variable": self.variables} if self.variables else {"outcome": self.names}
+        return {"sigma": Parameter(axes, is_free=self._has_sigma)}
 
     def priors(self) -> dict[str, Any]:
-        return {"sigma_scale": self.sigma_prior.scale} if self.scales.has_sigma.any() else {}
+        return {"sigma_scale": self._sigma_prior.scale} if self.scales.has_sigma.any() else {}
 
     def describe(self) -> dict[str, Any]:
         scales = self.sigma_prior.scale[self.scales.has_sigma]
         return {"prior on sigma": f"half-normal({span(scales)})"} if len(scales) else {}
 
-    def log_default_priors(self, draws: Draws) -> dict[str, Array]:
+    def _units(self, units: dict[str, Array]) -> Array | None:
+        return np.where(self._has_sigma, units["sigma_scale"], 1.0) if "sigma_scale" in units else None
+
+    def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
         if not (self.sigma_prior.is_default and self.scales.has_sigma.any()):
             return {}
-        return {"sigma_scale": self.sigma_prior.log_density(draws["sigma"])}
+        return {"sigma_scale": self._sigma_prior.log_density(draws["sigma"], self._units(units))}
 
     def warn_of_flat_priors(self, draws: Draws, data: Data) -> None:
         """Where little of a distribution is seen, priors flat in beta and sigma favour a large sigma."""
         if not (self.sigma_prior.is_default and self.scales.has_sigma.any()):
             return
-        doubts = np.log(draws["sigma"]).reshape(-1, len(self.names)).std(axis=0).clip(1e-12)
+        doubts = np.log(draws["sigma"]).reshape(-1, len(self._has_sigma)).std(axis=0).clip(1e-12)
         if data.box is not None:
             how = "truncated"
             is_cut = ~data.box.is_missing.all(axis=0)
@@ -81,11 +104,13 @@ class Measured(Outcomes):
         else:
             how = "censored"
             is_open = np.isinf(data.cells.lower) != np.isinf(data.cells.upper)
-            is_mostly_open = data.weights @ is_open > data.weights @ ~data.cells.is_missing / 2
+            excess = data.weights @ is_open - data.weights @ ~data.cells.is_missing / 2
+            is_mostly_open = excess.reshape(-1, self._sharing).sum(axis=1) > 0
             is_doubtful = is_mostly_open & (doubts > _MOST_CENSORED_DOUBT)
         if is_doubtful.any():
+            name = (self.variables or self.names)[int(is_doubtful.argmax())]
             warn(
-                f"So much of the outcome {self.names[int(is_doubtful.argmax())]!r} is {how} that the data "
+                f"So much of the outcome {name!r} is {how} that the data "
                 "hardly fix its sd, and the default priors pull sigma up and the coefficients with it. "
                 "Set priors={'sigma_scale': ...} to what you know."
             )
@@ -114,22 +139,32 @@ class Measured(Outcomes):
         return draft
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
-        has_sigma = self.scales.has_sigma
+        has_sigma = self._has_sigma
+        count = "K"
+        if self.variables:
+            count = "D"
+            draft.data.add("int<lower=1>", "D", len(has_sigma), "sds, which the occasions share")
+            draft.data.add(
+                "array[K] int<lower=1, upper=D>", "sd_of", np.arange(len(self.names)) // self._sharing + 1
+            )
+            draft.sds = "sigma[sd_of]"
         if not has_sigma.all():
-            draft.transformed.add("vector[K] sigma = rep_vector(1, K); // if binary or ordinal")
+            draft.transformed.add(f"vector[{count}] sigma = rep_vector(1, {count}); // if binary or ordinal")
         if not has_sigma.any():
             return
-        size = "K" if has_sigma.all() else "S"
+        size = count if has_sigma.all() else "S"
+        scale = draft.in_units("sigma_scale", "sigma_scale", np.flatnonzero(has_sigma))
         if has_sigma.all():
-            draft.transformed.add("vector[K] sigma = sigma_guess .* sigma_ratio;")
-            draft.priors.add("sigma ~ normal(0, sigma_scale);")
+            draft.transformed.add(f"vector[{count}] sigma = sigma_guess .* sigma_ratio;")
+            draft.add_normal_prior("sigma", "0", scale)
         else:
             draft.data.add("int<lower=1>", "S", has_sigma.sum(), "latent normals with a free sd")
-            draft.data.add("array[S] int<lower=1, upper=K>", "with_sd", np.flatnonzero(has_sigma) + 1)
+            draft.data.add(f"array[S] int<lower=1, upper={count}>", "with_sd", np.flatnonzero(has_sigma) + 1)
             draft.transformed.add("sigma[with_sd] = sigma_guess .* sigma_ratio;")
-            draft.priors.add("sigma[with_sd] ~ normal(0, sigma_scale);")
-        draft.prior_data.add(f"vector<lower=0>[{size}]", "sigma_scale", self.sigma_prior.scale[has_sigma])
-        draft.guesses.add(f"vector<lower=0>[{size}]", "sigma_guess", guess.sigma[has_sigma])
+            draft.add_normal_prior("sigma[with_sd]", "0", scale)
+        guessed = guess.sigma.reshape(len(has_sigma), -1).mean(axis=1)
+        draft.prior_data.add(f"vector<lower=0>[{size}]", "sigma_scale", self._sigma_prior.scale[has_sigma])
+        draft.guesses.add(f"vector<lower=0>[{size}]", "sigma_guess", guessed[has_sigma])
         draft.parameters.add(f"vector<lower=0>[{size}] sigma_ratio;")
 
     def write_likelihood(self, draft: Draft, data: Data) -> None:

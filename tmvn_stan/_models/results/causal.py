@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,11 +46,6 @@ class CausalOrder:
     def _outcomes(self) -> Measured:
         assert isinstance(self.pointwise.model.outcomes, Measured)
         return self.pointwise.model.outcomes
-
-    def _errors(self, draw: int, seed: np.random.SeedSequence) -> Array:
-        """Given the known cells, whose means need no unknown outcome."""
-        values = self._outcomes.latent_values(self.data, self.pointwise.realised(self.data, draw, seed), seed)
-        return values - self.pointwise.latent(self.data, draw).means
 
     def _means(self, stacked: pd.DataFrame, draws: range) -> Array:
         """(draw, row of the table, outcome), and NaN where a covariate is missing."""
@@ -114,7 +110,9 @@ class CausalOrder:
                     "the fit holds. Use expected, with that column set."
                 )
         shape = (*draws_shape(self.pointwise.draws), *self.data.cells.lower.shape)
-        out = each_draw(self._errors, shape, self.pointwise.pace, seed).reshape(-1, *shape[2:])
+        # Given the known cells, whose means need no unknown outcome.
+        errors = partial(self.pointwise.errors, self.data)
+        out = each_draw(errors, shape, self.pointwise.pace, seed).reshape(-1, *shape[2:])
         batch = max(1, _BATCH_ROWS // self.table_rows.size)
         for start in range(0, len(out), batch):
             draws = range(start, min(start + batch, len(out)))

@@ -13,8 +13,10 @@ from ..._running.workers import on_threads
 from ..._tables.data import Data
 from ..each_draw import Pace, check_pointwise, each_draw
 from ..model import Model
+from ..outcomes.measured import Measured
 from ..parameters import Draws, draws_shape, one_draw
 from ..parts import Latent
+from .structured import StructuredRows
 
 _RTOL = 0.01
 _TRIAL_DRAWS = 3
@@ -42,6 +44,13 @@ class Pointwise:
         chains, length = draws_shape(self.draws)
         outcomes = self.model.outcomes
         shape = chains, length, len(distinct)
+        if (structured := StructuredRows.of(self.model)) is not None:
+
+            def by_structure(draw: int, stream: np.random.SeedSequence) -> Array:
+                return structured.log_likelihoods(distinct, one_draw(self.draws, draw), stream)
+
+            return each_draw(by_structure, shape, self.pace, seed)[..., kinds]
+
         if outcomes.has_closed_form(data):
 
             def closed(draw: int, stream: np.random.SeedSequence) -> Array:
@@ -67,8 +76,22 @@ class Pointwise:
             out[..., says_nothing.all(axis=1)] = 0
         return out
 
+    def errors(self, data: Data, draw: int, seed: np.random.SeedSequence) -> Array:
+        """Latent values given the cells, less their means."""
+        assert isinstance(self.model.outcomes, Measured)
+        if (structured := StructuredRows.of(self.model)) is not None:
+            values = structured.latent_values(data, one_draw(self.draws, draw), seed)
+        else:
+            values = self.model.outcomes.latent_values(data, self.realised(data, draw, seed), seed)
+        return values - self.model.means(data, one_draw(self.draws, draw))
+
     def predictions(self, data: Data, seed: np.random.SeedSequence) -> Array:
+        structured = StructuredRows.of(self.model)
+        recorded = self.model.outcomes.recorded(data)
+
         def one(draw: int, stream: np.random.SeedSequence) -> Array:
+            if structured is not None:
+                return structured.simulate(data, recorded, one_draw(self.draws, draw), stream)
             return self.model.outcomes.simulate(data, self.realised(data, draw, stream), stream)
 
         return each_draw(one, (*draws_shape(self.draws), *data.cells.lower.shape), self.pace, seed)

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..._base.errors import warn
+from ..._base.errors import inform, warn
 from ..._base.inputs import as_choice, as_count
-from ..._base.limits import MAX_POINTWISE_VALUES, MAX_REPEATED_CELLS, check_limit
+from ..._base.limits import MAX_OUTPUT_VALUES, MAX_POINTWISE_VALUES, MAX_REPEATED_CELLS, check_limit
 from ..._base.storable import NOT_STORED, stored_as
 from ..._base.types import Array, Indices, Seed
 from ..._results.source import Curves, Source
@@ -22,18 +22,24 @@ from ..._tables.data import Data
 from ..._tables.fitted import FittedTable
 from ..._tables.table import as_table
 from ..._tables.table_reader import TableReader
+from ..correlations.factors import Factors
+from ..correlations.structured import Structured
 from ..each_draw import Pace
 from ..effects.answers import Answers, Averages
 from ..model import Model
 from ..outcomes.measured import Measured
-from ..parameters import Draws, draws_shape
+from ..parameters import Draws, draws_shape, one_draw
 from ..terms.groups import GroupEffects
 from .causal import CausalOrder
 from .imputation import completed
+from .new_occasions import with_occasions
 from .pointwise import Pointwise
+from .structured import StructuredRows
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_PLOTTED = 200  # of a series' first occasions
 
 
 def observation_units(weights: Array) -> tuple[Indices, Array]:
@@ -116,7 +122,10 @@ class ModelSource(Source):
     def pointwise_groups(self) -> Groups:
         rows, weights = observation_units(self.data.weights)
         chains, length = draws_shape(self.draws)
-        if chains * length * len(rows) * len(self.model.outcomes.names) > MAX_POINTWISE_VALUES:
+        values = chains * length * len(rows)
+        wants_predictions = values * len(self.model.outcomes.names) <= MAX_POINTWISE_VALUES
+        # A structure's integrals are cheap enough to give where its predictions are too many.
+        if not (wants_predictions or (StructuredRows.of(self.model) and values <= MAX_POINTWISE_VALUES)):
             warn(
                 f"Log-likelihoods and predictions would pass {MAX_POINTWISE_VALUES:,} values and are left "
                 "out. Keep fewer draws."
@@ -124,12 +133,42 @@ class ModelSource(Source):
             return {}
         units = self.data.take(rows)
         one, other = (np.random.SeedSequence(self.entropy, spawn_key=(0, stream)) for stream in range(2))
-        return {
-            "log_likelihood": {"y": self._by_unit(self._pointwise.log_likelihoods(units, one) * weights)},
-            "posterior_predictive": {
-                "y": self._by_cell(self._predictions(units.unseen(), None, other, rows))
-            },
+        groups = {
+            "log_likelihood": {"y": self._by_unit(self._pointwise.log_likelihoods(units, one) * weights)}
         }
+        if not wants_predictions:
+            inform(f"Predictions would pass {MAX_POINTWISE_VALUES:,} values and are left out.")
+            return groups
+        predictions = self._predictions(units.unseen(), None, other, rows)
+        return groups | {"posterior_predictive": {"y": self._by_cell(predictions)}}
+
+    def derived(self, name: str) -> Array | None:
+        correlation = self.model.correlation
+        if name != "Omega" or not isinstance(correlation, Structured):
+            return None
+        shape = draws_shape(self.draws)
+        mend = "Its mean is in plot_correlations, and for factors in fit.info['Omega_mean']."
+        check_limit(
+            "The number of Omega's values", math.prod(shape) * correlation.size**2, MAX_OUTPUT_VALUES, mend
+        )
+        Omega = np.empty((*shape, correlation.size, correlation.size))
+        for index in range(math.prod(shape)):
+            Omega[divmod(index, shape[1])] = correlation.matrix(one_draw(self.draws, index))
+        return Omega
+
+    def mean_correlations(self) -> Variable | None:
+        correlation = self.model.correlation
+        if not isinstance(correlation, Structured) or correlation.size == 1:
+            return None
+        chosen = np.arange(
+            correlation.size if isinstance(correlation, Factors) else min(correlation.size, _PLOTTED)
+        )
+        labels = self.model.outcomes.names[: len(chosen)]
+        mean = correlation.mean_block(self.draws, chosen)
+        return Variable(mean[None, None], {"outcome": labels, "other_outcome": labels}, is_correlation=True)
+
+    def _with_occasions(self, new: Any) -> ModelSource:
+        return self if new is None else replace(self, model=with_occasions(self.model, new))
 
     def _table(self, new: Any) -> pd.DataFrame:
         """`new`, or else the fitted rows."""
@@ -155,6 +194,9 @@ class ModelSource(Source):
         return self.model.reader.read(new, given, with_outcomes=with_outcomes)
 
     def predict(self, new: Any, seed: Seed, given: dict[str, Any], *, conditional: bool) -> Array:
+        return self._with_occasions(new)._predict(new, seed, given, conditional=conditional)
+
+    def _predict(self, new: Any, seed: Seed, given: dict[str, Any], *, conditional: bool) -> Array:
         data = self._rows(new, given, with_outcomes=conditional)
         is_open = np.isnan(self.model.outcomes.recorded(data))
         reader = self.model.reader
@@ -168,10 +210,11 @@ class ModelSource(Source):
         return self._predictions(data if conditional else data.unseen(), new, spawn_seeds(seed, 1)[0])
 
     def log_likelihood(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array:
-        data = self._rows(new, given, with_outcomes=True)
+        source = self._with_occasions(new)
+        data = source._rows(new, given, with_outcomes=True)
         if data.cells.are_all_missing:
             raise ValueError("new holds no outcome or choice, so it has no likelihood. Add their columns.")
-        return self._pointwise.log_likelihoods(data, spawn_seeds(seed, 1)[0])
+        return source._pointwise.log_likelihoods(data, spawn_seeds(seed, 1)[0])
 
     @property
     def _answers(self) -> Answers:
@@ -180,11 +223,14 @@ class ModelSource(Source):
     def expected(self, new: Any, mean: str) -> xr.DataArray:
         if self.table is None:
             return self._answers.expected_of_arrays(self._rows(new, {}, with_outcomes=False), mean)
-        return self._answers.expected(self._table(new), mean)
+        return self._with_occasions(new)._answers.expected(self._table(new), mean)
 
     def _averages(self, new: Any) -> Averages:
         return Averages(
-            self._answers, self._table(None), self._table(new), self.data if new is None else None
+            self._with_occasions(new)._answers,
+            self._table(None),
+            self._table(new),
+            self.data if new is None else None,
         )
 
     def effects(self, variables: Any, new: Any, mean: str) -> pd.DataFrame:

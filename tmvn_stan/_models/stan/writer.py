@@ -110,6 +110,7 @@ def write_program(task: Task, wishes: Wishes, observations: Observations | None 
     """For the task's rows as they stand. In the latent form each must have a weight of 1."""
     model, data, guess = task
     draft = model.outcomes.start_draft(data, wishes)
+    model.correlation.prepare(draft)
     for part in model.parts:
         part.write(draft, data, guess)
     model.outcomes.write_likelihood(draft, data)

@@ -81,9 +81,10 @@ class Coefficients(Term):
     def describe(self) -> dict[str, Any]:
         return {"prior on beta": f"normal({span(self.prior.loc)}, {span(self.prior.scale)})"}
 
-    def log_default_priors(self, draws: Draws) -> dict[str, Array]:
+    def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
         beta = draws["beta"].reshape(*draws["beta"].shape[:2], *self.prior.loc.shape)
-        return {"beta_scale": self.prior.log_density(beta)} if self.prior.is_default else {}
+        unit = units["beta_scale"][:, :, None] if "beta_scale" in units else None
+        return {"beta_scale": self.prior.log_density(beta, unit)} if self.prior.is_default else {}
 
     def means(self, data: Data, draw: Draw) -> Array:
         X = data.covariates["X"]
@@ -157,4 +158,7 @@ class Coefficients(Term):
               beta[ : , k] += beta_root[k] * beta_raw[k];
             }}
         """)
-        draft.priors.add("to_vector(beta) ~ normal(to_vector(beta_loc), to_vector(beta_scale));")
+        scale = draft.in_units(
+            "beta_scale", "to_vector(beta_scale)", np.repeat(range(len(roots)), len(guess))
+        )
+        draft.add_normal_prior("to_vector(beta)", "to_vector(beta_loc)", scale)

@@ -67,9 +67,10 @@ class Equations(Term):
     def describe(self) -> dict[str, Any]:
         return {"prior on beta": f"normal({span(self._own_prior.loc)}, {span(self._own_prior.scale)})"}
 
-    def log_default_priors(self, draws: Draws) -> dict[str, Array]:
+    def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
         own = draws["beta"][..., *self._cells]
-        return {"beta_scale": self._own_prior.log_density(own)} if self.prior.is_default else {}
+        unit = units["beta_scale"][..., self._cells[1]] if "beta_scale" in units else None
+        return {"beta_scale": self._own_prior.log_density(own, unit)} if self.prior.is_default else {}
 
     def means(self, data: Data, draw: Draw) -> Array:
         X = data.covariates["X"]
@@ -151,7 +152,7 @@ class Equations(Term):
         )
         draft.parameters.add("vector[F] coef_raw;")
         draft.transformed.add("vector[F] coefs = coef_guess + coef_root * coef_raw;")
-        draft.priors.add("coefs ~ normal(coef_loc, coef_scale);")
+        draft.add_normal_prior("coefs", "coef_loc", draft.in_units("beta_scale", "coef_scale", columns))
         draft.generated.add(f"""
             matrix[P, {count}] beta = rep_matrix(0, P, {count});
             for (k in 1 : {count}) {{

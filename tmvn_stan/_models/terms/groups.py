@@ -134,7 +134,7 @@ class GroupEffects(Term):
             {f"prior on cor_{self.name}": f"LKJ({self.eta:.3g})"} if self._has_correlations else {}
         )
 
-    def log_default_priors(self, draws: Draws) -> dict[str, Array]:
+    def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
         sds = draws[f"sd_{self.name}"][..., *self.pairs.T]
         return {f"sd_{self.name}_scale": self.sd_prior.log_density(sds)} if self.sd_prior.is_default else {}
 

@@ -82,7 +82,7 @@ class Utilities(Term):
         squares = np.square(gaps).sum(axis=-1) - np.square(gaps.sum(axis=-1)) / (len(self.others) + 1)
         return -0.5 * np.concatenate([slopes**2, squares], axis=-1) @ self.prior.scale**-2
 
-    def log_default_priors(self, draws: Draws) -> dict[str, Array]:
+    def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
         return {"beta_scale": self._log_prior(draws["beta"])} if self.prior.is_default else {}
 
     def means(self, data: Data, draw: Draw) -> Array:

@@ -1,0 +1,127 @@
+"""One correlation for every pair of outcomes or occasions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._base.limits import MAX_ROW_DIMENSION, check_limit
+from ..._base.storable import stored_as
+from ..._base.types import Array, Indices
+from ..._distributions.row_batches import draw_boxes
+from ..._integrate.boxes import Boxes, integrate_boxes
+from ..._kernels.scalar.normal import LOG_SQRT_2PI
+from ..._running.plan import generator
+from ..._running.progress import Monitor
+from ..._tables.data import Data
+from ..parameters import Draw
+from ..stan_draft import Draft
+from ..sweep_plan import Guess
+from .factors import errors_with_factors, logs_with_factors
+from .one_number import OneNumber
+from .structured import Stream
+
+_RTOL, _MOST_POINTS = 0.01, 2**18
+
+
+class _Given(NamedTuple):
+    """The law of a row's other errors given some: a common mean, and (1 - rho) I plus a common covariance."""
+
+    mean: Array
+    covariance: Array
+
+    @classmethod
+    def of(cls, rho: float, values: Array, is_given: np.ndarray) -> _Given:
+        weight = rho / (1 + (is_given.sum(axis=1) - 1) * rho)
+        return cls(weight * np.where(is_given, values, 0).sum(axis=1), weight * (1 - rho))
+
+
+def _observed_logs(rho: float, values: Array, is_observed: np.ndarray) -> Array:
+    count = is_observed.sum(axis=1)
+    values = np.where(is_observed, values, 0)
+    common = 1 + (count - 1) * rho
+    square = (np.square(values).sum(axis=1) - rho * values.sum(axis=1) ** 2 / common) / (1 - rho)
+    return -0.5 * (square + (count - 1) * np.log1p(-rho) + np.log(common)) - count * LOG_SQRT_2PI
+
+
+def _bounded_boxes(rho: float, lower: Array, upper: Array) -> Iterator[tuple[tuple[Indices, Indices], Boxes]]:
+    """Given the observed cells, for rows that have as many bounded ones; with those cells' places."""
+    is_bounded = (lower < upper) & (np.isfinite(lower) | np.isfinite(upper))
+    given = _Given.of(rho, lower, lower == upper)
+    counts = is_bounded.sum(axis=1)
+    check_limit("With a negative rho, a row's number of bounded cells", counts.max(), MAX_ROW_DIMENSION)
+    for count, covariance in np.unique(np.column_stack([counts, given.covariance])[counts > 0], axis=0):
+        rows = np.flatnonzero((counts == count) & (given.covariance == covariance))
+        cells = rows[:, None], np.nonzero(is_bounded[rows])[1].reshape(len(rows), -1)
+        cov = (1 - rho) * np.eye(int(count)) + covariance
+        yield (
+            cells,
+            Boxes(cov[None], np.repeat(given.mean[rows, None], int(count), 1), lower[cells], upper[cells]),
+        )
+
+
+def _repelling_errors(rho: float, lower: Array, upper: Array, seed: Stream) -> Array:
+    errors = lower.copy()
+    for cells, boxes in _bounded_boxes(rho, lower, upper):
+        errors[cells] = draw_boxes(1, boxes, seed.spawn(1)[0], Monitor())[:, 0]
+    is_missing = np.isinf(lower) & np.isinf(upper)
+    given = _Given.of(rho, errors, ~is_missing)
+    count = is_missing.sum(axis=1).clip(1)
+    noise = generator(seed).standard_normal(lower.shape) * is_missing
+    common = noise.sum(axis=1) / count
+    wider = np.sqrt(np.maximum(1 - rho + count * given.covariance, 0)) - np.sqrt(1 - rho)
+    return np.where(is_missing, (given.mean + wider * common)[:, None] + np.sqrt(1 - rho) * noise, errors)
+
+
+@stored_as("exchangeable")
+@dataclass(frozen=True)
+class Exchangeable(OneNumber):
+    """A positive rho is one factor. A negative one has none, so its rows are integrated as any box is."""
+
+    outcomes: int
+    eta: float
+
+    @property
+    def size(self) -> int:
+        return self.outcomes
+
+    @property
+    def least(self) -> float:
+        return -1 / (self.outcomes - 1)
+
+    def describe(self) -> dict[str, Any]:
+        return {"correlation": "exchangeable"} | super().describe()
+
+    def block(self, draw: Draw, chosen: Indices) -> Array:
+        return np.where(np.eye(len(chosen)), 1.0, draw["rho"])
+
+    def _rho(self, draw: Draw) -> float:
+        rho = float(draw["rho"])
+        if rho <= self.least:
+            raise ValueError(
+                f"A draw has rho = {rho:.3g}, which {self.outcomes:,} occasions cannot all share. "
+                "Keep to the occasions of the fit."
+            )
+        return rho
+
+    def log_likelihoods(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
+        rho = self._rho(draw)
+        if rho >= 0:
+            return logs_with_factors(np.full((self.outcomes, 1), rho**0.5), lower, upper, seed)
+        logs = _observed_logs(rho, lower, lower == upper)
+        for (rows, _), boxes in _bounded_boxes(rho, lower, upper):
+            logs[rows[:, 0]] += integrate_boxes(_RTOL, _MOST_POINTS, boxes, seed, Monitor())[:, 0]
+        return logs
+
+    def errors(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
+        rho = self._rho(draw)
+        if rho >= 0:
+            return errors_with_factors(np.full((self.outcomes, 1), rho**0.5), lower, upper, seed)
+        return _repelling_errors(rho, lower, upper, seed)
+
+    def write(self, draft: Draft, data: Data, guess: Guess) -> None:
+        self.write_prior(draft)
+        self.write_factor(draft, "matrix[K, K] Omega = add_diag(rep_matrix(rho, K, K), 1 - rho);")

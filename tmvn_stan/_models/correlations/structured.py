@@ -1,0 +1,65 @@
+"""A correlation matrix with a structure, which is never formed unless it is asked for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._base.limits import MAX_ROW_DIMENSION, check_limit
+from ..._base.types import Array, Indices
+from ..._integrate.intervals import log_masses
+from ..._kernels.scalar.normal import LOG_SQRT_2PI
+from ..._kernels.scalar.univariate import draw_each
+from ..._running.plan import generator
+from ..parameters import Draw, Draws, one_draw
+from ..parts import Correlation
+from ..stan_draft import Draft
+
+Stream = np.random.SeedSequence
+
+
+def independent_logs(lower: Array, upper: Array) -> Array:
+    """Each row's log-likelihood, for standard normals."""
+    is_observed = lower == upper
+    is_bounded = ~is_observed & (np.isfinite(lower) | np.isfinite(upper))
+    logs = np.where(is_observed, -0.5 * np.square(lower) - LOG_SQRT_2PI, 0.0)
+    logs[is_bounded] = log_masses(lower[is_bounded], upper[is_bounded])
+    return logs.sum(axis=1)
+
+
+def independent_draws(lower: Array, upper: Array, seed: Stream) -> Array:
+    drawn = np.empty(lower.size)
+    draw_each(generator(seed), np.zeros(lower.size), np.ones(lower.size), lower.ravel(), upper.ravel(), drawn)
+    return np.where(lower == upper, lower, drawn.reshape(lower.shape))
+
+
+class Structured(Correlation):
+    """Bounds and errors are (row, outcome), in units of the outcomes' sds. Equal bounds are observed."""
+
+    def block(self, draw: Draw, chosen: Indices) -> Array:
+        """The correlations among some outcomes."""
+        raise NotImplementedError
+
+    @property
+    def size(self) -> int:
+        raise NotImplementedError
+
+    def matrix(self, draw: Draw) -> Array:
+        return self.block(draw, np.arange(self.size))
+
+    def mean_block(self, draws: Draws, chosen: Indices) -> Array:
+        count = draws["beta"].shape[0] * draws["beta"].shape[1]
+        some = np.unique(np.linspace(0, count - 1, 200).astype(int))
+        return sum((self.block(one_draw(draws, index), chosen) for index in some), np.zeros(1)) / len(some)
+
+    def log_likelihoods(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
+        raise NotImplementedError
+
+    def errors(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
+        """A draw between the bounds."""
+        raise NotImplementedError
+
+    def write_factor(self, draft: Draft, lines: str) -> None:
+        """`lines` declare the matrix Omega. It stays local, since it can be large."""
+        check_limit("The number of latent normals in a Stan program's row", self.size, MAX_ROW_DIMENSION)
+        draft.locals.add(lines)
+        draft.locals.add(f"matrix[K, K] L = diag_pre_multiply({draft.sds}, cholesky_decompose(Omega));")

@@ -1,0 +1,112 @@
+"""The native sampler of errors that are AR(1) or exchangeable, and of a long table's independent ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+
+from ..._base.limits import MAX_SERIES_PARAMETERS, check_limit
+from ..._base.types import Array, Rng
+from ..._kernels.structures import innovations
+from ..._kernels.structures import series_arrays as arrays
+from ..._kernels.structures.series_sweep import LONGEST_STEP, series_sweeps
+from ..._samplers import costs
+from ..._samplers.base import Chain, Sampler
+from ..correlations.one_number import OneNumber
+from ..model import Task
+from ..parameters import Draws
+from .column_arrays import ColumnArrays
+from .series_layout import series_model
+from .warm_up import reshape, stages
+
+_REFRESHES = 2
+_NO_ARRAY = np.empty((0, 0))
+
+
+class SeriesGibbs(Sampler):
+    default_warmup = 300
+    name = "gibbs"
+
+    def __init__(self, task: Task) -> None:
+        self.plan = plan = ColumnArrays(task)
+        check_limit(
+            "The number of parameters", int(plan.sizes.sum()), MAX_SERIES_PARAMETERS, "Use fewer terms."
+        )
+        self.model, slots = series_model(plan, _REFRESHES)
+        self.residuals = plan.rough_residuals()[slots.rows, slots.places]
+        later = self.residuals[slots.starts[1] :]
+        squares = float(np.mean(self.residuals**2)) + 1e-12
+        self.first_rho = float(later @ self.residuals[slots.previous]) / (len(later) + 5) / squares
+        self.width = plan.count * plan.natural_width + 1
+        steps = self.model.steps
+        bounded = len(steps.link) - int(steps.is_observed.sum())
+        self.step_cost = costs.series_sweep(
+            len(steps.link), bounded, len(steps.starts), plan.natural_width, int(plan.sizes.sum())
+        )
+
+    def drawn(self, steps: Array) -> Draws:
+        draws = self.plan.draws(steps[:, :-1].reshape(len(steps), self.plan.count, -1))
+        correlation = self.plan.task.model.correlation
+        return draws | (correlation.named(steps[None, :, -1]) if isinstance(correlation, OneNumber) else {})
+
+    def start(self, rng: Rng) -> Chain:
+        plan = self.plan
+        model = self.model
+        count = len(self.residuals)
+        roots = [plan.root(k, cells) for k, cells in enumerate(np.diff(model.cells.starts))]
+        points = [plan.first_point(rng, k, root, np.empty(0)) for k, root in enumerate(roots)]
+        if model.kind != arrays.INDEPENDENT:
+            share = np.clip((self.first_rho - model.least) / (1 - model.least), 0.03, 0.97)
+            roots.append(np.eye(1) / np.sqrt(1 + count / 8))
+            points.append(special.logit(share) + rng.normal(0, 0.2, 1))
+        point = np.concatenate(points)
+        links = np.zeros((arrays.LINK_FIELDS, len(model.link_values)))
+        links[arrays.SD] = 1.0
+        state = arrays.SeriesChain(
+            point=point,
+            errors=self.residuals.copy(),
+            root=np.ascontiguousarray(linalg.block_diag(*roots)),
+            step=np.full(1, 0.5),
+            gain=np.zeros(1),
+            accepted=np.zeros(1),
+            naturals=np.zeros((plan.count, plan.natural_width)),
+            links=links,
+            by_slot=np.zeros((arrays.BY_SLOT, count)),
+            block=np.zeros(innovations.SIZE),
+            small=np.zeros((arrays.SMALL, len(point))),
+            by_column=np.zeros((arrays.BY_COLUMN, plan.natural_width + 2)),
+        )
+        series_sweeps(rng, model, state, 0, _NO_ARRAY, _NO_ARRAY)  # which sets the bounds
+        np.clip(state.errors, state.by_slot[arrays.LOW], state.by_slot[arrays.HIGH], out=state.errors)
+        return Chain(rng, np.empty(0), state=state)
+
+    def advance(self, chain: Chain, out: Array) -> int:
+        count = min(len(out), 1 + int(costs.SLICE / self.step_cost))
+        series_sweeps(chain.rng, self.model, chain.state, 0, _NO_ARRAY, out[:count])
+        chain.cost += count * self.step_cost
+        chain.counts.update(sweeps=count)
+        return count
+
+    def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
+        state = chain.state
+        slopes = np.empty(state.root.shape)
+        batch = 4 + int(4 * costs.SLICE / self.step_cost)
+        for stage in stages(steps):
+            for first in range(0, len(slopes), batch):
+                series_sweeps(chain.rng, self.model, state, first, slopes[first : first + batch], _NO_ARRAY)
+            reshape(state.root, slopes, stage.share)
+            np.clip(state.step, 0.1, LONGEST_STEP, out=state.step)
+            state.gain[0] = stage.gain
+            run(stage.sweeps, 0)
+        state.gain[0] = 0.0
+        state.accepted[0] = 0.0
+
+    def describe(self, chains: list[Chain]) -> dict[str, Any]:
+        return {
+            "acceptance_rate": float(
+                np.mean([each.state.accepted[0] / each.counts["sweeps"] for each in chains])
+            )
+        }

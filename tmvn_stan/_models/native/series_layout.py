@@ -1,0 +1,130 @@
+"""A table's known cells as series, laid out as `_kernels/structures/series_arrays.py` says."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.limits import check_design
+from ..._base.types import Array, Indices
+from ..._kernels.regression.cells import FAR
+from ..._kernels.structures.series_arrays import (
+    AR1,
+    EXCHANGEABLE,
+    INDEPENDENT,
+    SeriesCells,
+    SeriesModel,
+    Steps,
+)
+from ..correlations.autoregressive import Autoregressive
+from ..correlations.one_number import OneNumber
+from .column_arrays import ColumnArrays
+from .sorted_cells import THIN_INTERVAL
+
+
+class Slots(NamedTuple):
+    """Each one's cell of the table."""
+
+    rows: Indices
+    places: Indices
+    starts: Indices
+    lengths: Indices
+
+    @classmethod
+    def of(cls, is_known: np.ndarray, *, are_linked: bool) -> Slots:
+        rows, places = np.nonzero(is_known)
+        if not are_linked:
+            return cls(rows, places, np.array([0, len(rows)], np.intp), np.ones(len(rows), np.intp))
+        lengths = is_known.sum(axis=1)
+        step = np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]
+        order = np.lexsort((rows, -lengths[rows], step))
+        starts = np.append(0, np.cumsum(np.bincount(step)))
+        return cls(
+            rows[order],
+            places[order],
+            starts.astype(np.intp),
+            -np.sort(-lengths[lengths > 0]).astype(np.intp),
+        )
+
+    @property
+    def step(self) -> Indices:
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    @property
+    def previous(self) -> Indices:
+        """For the slots after the first step."""
+        later = np.arange(self.starts[1], len(self.rows))
+        return later - np.diff(self.starts)[self.step[later] - 1]
+
+
+def _cells(plan: ColumnArrays, slots: Slots) -> tuple[SeriesCells, np.ndarray]:
+    """With whether each slot is observed."""
+    data = plan.task.data
+    columns = plan.columns
+    column, occasion = np.divmod(slots.places, plan.occasions)
+    slot = np.argsort(column, kind="stable")
+    cell = slots.rows[slot], slots.places[slot]
+    starts = np.searchsorted(column[slot], np.arange(plan.count + 1)).astype(np.intp)
+    width = columns.centre.shape[1]
+    check_design(len(slot), width)
+    covariates = np.zeros(width * len(slot))
+    for k, own in enumerate(np.split(slot, starts[1:-1])):
+        X = data.covariates["X"][slots.rows[own], occasion[own], columns.first[k] :][:, : columns.counts[k]]
+        covariates[width * starts[k] :][: X.size] = X.T.ravel()
+    lower = data.cells.lower[cell].clip(-FAR)
+    upper = data.cells.upper[cell].clip(max=FAR)
+    is_observed = upper - lower <= THIN_INTERVAL * columns.unit[column[slot]]
+    middle = lower / 2 + upper / 2
+    cells = SeriesCells(
+        starts=starts,
+        slot=slot.astype(np.uint32),
+        covariates=covariates,
+        offsets=data.covariates["offset"][cell] if "offset" in data.covariates else np.zeros(len(slot)),
+        lower=np.where(is_observed, middle, lower),
+        upper=np.where(is_observed, middle, upper),
+        level=(np.zeros(0) if data.cells.level is None else data.cells.level[cell].clip(0)).astype(np.uint32),
+        observed=np.bincount(column[slot][is_observed], minlength=plan.count).astype(np.intp),
+    )
+    return cells, is_observed[np.argsort(slot)]
+
+
+def _links(correlation: object, slots: Slots) -> tuple[int, Array, Indices]:
+    """The kind, the links' values, and each slot's link."""
+    if not isinstance(correlation, Autoregressive):
+        kind = EXCHANGEABLE if isinstance(correlation, OneNumber) else INDEPENDENT
+        return kind, np.arange(len(slots.starts) - 1.0), slots.step
+    times = correlation.times[slots.places]
+    gaps, links = np.unique(
+        (times[slots.starts[1] :] - times[slots.previous]) / correlation.gap, return_inverse=True
+    )
+    return AR1, np.append(0.0, gaps), np.append(np.zeros(slots.starts[1], np.intp), links + 1)
+
+
+def series_model(plan: ColumnArrays, refreshes: int) -> tuple[SeriesModel, Slots]:
+    correlation = plan.task.model.correlation
+    rho = correlation if isinstance(correlation, OneNumber) else None
+    slots = Slots.of(~plan.task.data.cells.is_missing, are_linked=rho is not None)
+    cells, is_observed = _cells(plan, slots)
+    kind, values, link = _links(correlation, slots)
+    is_two_sided = (cells.lower > -FAR) & (cells.lower < cells.upper) & (cells.upper < FAR)
+    steps = Steps(
+        starts=slots.starts,
+        link=link.astype(np.uint32),
+        is_observed=is_observed.astype(np.uint8),
+        has_two_sided=bool(is_two_sided.any() or plan.columns.gaps.any()),
+        lengths=slots.lengths,
+    )
+    model = SeriesModel(
+        columns=plan.columns,
+        point_starts=np.append(0, np.cumsum(plan.sizes)).astype(np.intp),
+        cells=cells,
+        steps=steps,
+        kind=kind,
+        link_values=values,
+        link_observed=np.bincount(link, is_observed, len(values)).astype(float),
+        least=rho.least if rho else 0.0,
+        eta=float(rho.eta) if rho else 1.0,
+        refreshes=refreshes if rho and not is_observed.all() else 0,
+    )
+    return model, slots

@@ -1,0 +1,48 @@
+"""Running the sweep of a model whose correlations have a structure."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from ..._base.limits import MAX_REPEATED_CELLS, check_output
+from ..._base.types import Array
+from ..._samplers.extending import run_until_mixed
+from ..correlations.one_number import OneNumber
+from ..drawn import Drawn
+from ..model import Model, Task
+from ..parameters import Packing
+from ..settings import Settings
+from .factor_chain import FactorGibbs
+from .series_chain import SeriesGibbs
+from .sweeping import POOL, added_cells, repeated
+
+
+def structured_sampler(task: Task) -> FactorGibbs | SeriesGibbs:
+    is_long = task.data.covariates["X"].shape[1] > 1
+    return (
+        SeriesGibbs(task) if is_long or isinstance(task.model.correlation, OneNumber) else FactorGibbs(task)
+    )
+
+
+def _packed(sampler: FactorGibbs | SeriesGibbs, packing: Packing, steps: Array) -> Array:
+    return packing.packed(sampler.drawn(steps))[0]
+
+
+def _judged(model: Model, packing: Packing, free: Array) -> Array:
+    return model.judged(packing.unpacked(free))
+
+
+def by_structured_sweeps(task: Task, settings: Settings) -> Drawn:
+    model, data, _ = task
+    plan = settings.plan
+    if (data.weights % 1).any() or added_cells(data) > MAX_REPEATED_CELLS:
+        raise settings.needs_nuts("a correlation structure with weights that are large or not whole numbers")
+    packing = model.packing()
+    check_output(plan.chains * plan.draws * POOL * packing.width)
+    sampler = structured_sampler(task._replace(data=repeated(data, "Use fewer rows.")))
+    restore = partial(_packed, sampler, packing)
+    free, chains, thin = run_until_mixed(
+        sampler, plan, restore, packing.width, partial(_judged, model, packing)
+    )
+    info = {"thin": thin, "form": "latent", "points": 0, "integration_error": 0.0} | sampler.describe(chains)
+    return Drawn.natively(packing.unpacked(free), info)
