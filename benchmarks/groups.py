@@ -1,17 +1,11 @@
-"""Grouping terms beside MCMCglmm and NUTS, by least bulk ESS per processor second; and on large tables.
-
-GROUPS_RSCRIPT names an Rscript that has MCMCglmm, if the usual one does not.
-"""
+"""Grouping terms beside MCMCglmm and NUTS, by least bulk ESS per processor second; and on large tables."""
 
 from __future__ import annotations
 
 import math
 import os
-import subprocess
-import tempfile
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +13,16 @@ import pandas as pd
 
 import tmvn_stan as ts
 
-from .measure import HERE, geometric_mean, in_new_process, least_ess, print_header, print_row, timed
+from .measure import (
+    MODELS_RSCRIPT,
+    geometric_mean,
+    in_new_process,
+    least_ess,
+    print_header,
+    print_row,
+    table_from_r,
+    timed,
+)
 from .workloads import grouped, varied_groups
 
 _BRIEF: dict[str, Any] = {"draws": 10, "warmup": 10, "chains": 1, "thin": 1}
@@ -52,20 +55,9 @@ OTHERS = {
 }
 
 
-def _from_r(program: str, task: str, table: pd.DataFrame, sweeps: int = 0) -> pd.DataFrame | None:
-    with tempfile.TemporaryDirectory() as folder:
-        table.to_csv(Path(folder, "table.csv"), index=False)
-        try:
-            command = [program, str(HERE / "groups.R"), task, folder, str(sweeps)]
-            subprocess.run(command, check=True, capture_output=True, timeout=1200)
-        except (OSError, subprocess.SubprocessError):
-            return None
-        return pd.read_csv(Path(folder, "out.csv"))
-
-
 def peer_speed(work: Work) -> tuple[float, float]:
     """MCMCglmm's least ESS, and that a processor second."""
-    draws = _from_r(os.environ.get("GROUPS_RSCRIPT", "Rscript"), work.task, work.table(), work.sweeps)
+    draws = table_from_r(MODELS_RSCRIPT, "groups.R", work.task, work.table(), work.sweeps)
     if draws is None:
         return math.nan, math.nan
     seconds = draws.pop("seconds").iloc[0]
@@ -117,7 +109,7 @@ def _many_rows(rows: int) -> float:
 
 
 def print_sizes() -> None:
-    ratings = _from_r("Rscript", "InstEval", pd.DataFrame())
+    ratings = table_from_r("Rscript", "groups.R", "InstEval", pd.DataFrame())
     if ratings is not None:
         formula = "ordinal(y) ~ service + C(studage) + C(lectage) + (1 | s) + (1 | d)"
         timed(partial(ts.fit_regression, formula, ratings[:2000], **_BRIEF))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import multiprocessing
+import os
 import subprocess
 import tempfile
 import time
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 import tmvn_stan as ts
 from tmvn_stan._base.errors import collecting_warnings
@@ -22,6 +24,7 @@ from .problems import Box
 
 T = TypeVar("T")
 HERE = Path(__file__).parent
+MODELS_RSCRIPT = os.environ.get("MODELS_RSCRIPT", "Rscript")  # one that has MCMCglmm and Hmsc
 
 
 class PeerFailed(Exception):
@@ -102,3 +105,17 @@ def run_r(task: str, cap: float, **arrays: Any) -> Array:
         except subprocess.CalledProcessError:
             raise PeerFailed("error in R") from None
         return np.fromfile(Path(folder, "out"))
+
+
+def table_from_r(
+    program: str, script: str, task: str, table: pd.DataFrame, sweeps: int = 0
+) -> pd.DataFrame | None:
+    """What a script writes of a table; None if it fails."""
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(Path(folder, "table.csv"), index=False)
+        try:
+            command = [program, str(HERE / script), task, folder, str(sweeps)]
+            subprocess.run(command, check=True, capture_output=True, timeout=1800)
+        except (OSError, subprocess.SubprocessError):
+            return None
+        return pd.read_csv(Path(folder, "out.csv"))

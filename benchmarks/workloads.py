@@ -72,3 +72,33 @@ def varied_groups(rows: int = 4000, levels: int = 200) -> pd.DataFrame:
     table["y"] = (fixed + first + errors[0] > 0) * 1
     table["other"] = (second - fixed + errors[1] > 0) * 1
     return table
+
+
+def community(rows: int = 1000, outcomes: int = 100, factors: int = 3) -> pd.DataFrame:
+    """Binary outcomes y0, y1, ... that share a few latent factors, and covariates x1 and x2."""
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.ones(rows), rng.normal(size=(rows, 2))])
+    beta = rng.normal(0, 0.5, (3, outcomes)) - np.array([[1], [0], [0]])
+    loadings = rng.normal(0, 0.6, (factors, outcomes))
+    latent = X @ beta + rng.normal(size=(rows, factors)) @ loadings + rng.normal(size=(rows, outcomes))
+    return pd.DataFrame((latent > 0) * 1).add_prefix("y").assign(x1=X[:, 1], x2=X[:, 2])
+
+
+def series(subjects: int, occasions: int, rho: float, shift: float = 0.2) -> pd.DataFrame:
+    """A long table with AR(1) errors: a covariate x, an arm, the `latent` value and its sign `y`."""
+    rng = np.random.default_rng(0)
+    errors = rng.normal(size=(subjects, occasions))
+    for t in range(1, occasions):
+        errors[:, t] = rho * errors[:, t - 1] + (1 - rho**2) ** 0.5 * errors[:, t]
+    subject, occasion = np.indices(errors.shape).reshape(2, -1)
+    table = pd.DataFrame(
+        {"id": subject, "t": occasion, "arm": subject % 2, "x": rng.normal(size=errors.size)}
+    )
+    table["latent"] = shift + 0.5 * table["x"] - 0.3 * table["arm"] + errors.ravel()
+    return table.assign(y=(table["latent"] > 0) * 1)
+
+
+def cube_precision(side: int = 24, ridge: float = 0.2) -> Any:
+    """A field on a cube, on which plain Gibbs already mixes well."""
+    path = sparse.diags([-np.ones(side - 1), np.full(side, 2.0), -np.ones(side - 1)], [-1, 0, 1])
+    return (sparse.kronsum(sparse.kronsum(path, path), path) + ridge * sparse.eye(side**3)).tocsc()
