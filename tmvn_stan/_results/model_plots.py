@@ -18,6 +18,7 @@ from .variables import Variable
 _MOST_ROWS = 60
 _MOST_NUMBERED = 10
 _MOST_LEVELS = 1000
+_MOST_PANELS = 12
 _BLUE = "#0072b2"
 
 
@@ -84,12 +85,21 @@ def _draw_curves(panel: Axes, found: Curves, lines: dict[str, Array]) -> None:
         panel.legend(fontsize=8)
 
 
+def _clearness(lines: dict[str, Array]) -> float:
+    """The range of a median, in widths of its band."""
+    return max(np.ptp(middle) / (np.mean(high - low) + 1e-300) for low, middle, high in lines.values())
+
+
 def curves(found: Curves) -> Figure:
-    """A panel for each outcome."""
-    columns = min(len(found.panels), 3)
-    rows = math.ceil(len(found.panels) / columns)
+    """A panel for each outcome, or for those that move most clearly."""
+    clearest = sorted(found.panels, key=lambda outcome: -_clearness(found.panels[outcome]))[:_MOST_PANELS]
+    panels = {outcome: lines for outcome, lines in found.panels.items() if outcome in clearest}
+    columns = min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
     figure = new_figure(4.2 * columns + 0.8, 3.4 * rows + 0.3)
-    for place, (outcome, lines) in enumerate(found.panels.items(), 1):
+    if len(panels) < len(found.panels):
+        figure.suptitle(f"the {len(panels)} of {len(found.panels):,} outcomes that move most clearly")
+    for place, (outcome, lines) in enumerate(panels.items(), 1):
         panel = figure.add_subplot(rows, columns, place, title=literal(outcome))
         _draw_curves(panel, found, lines)
     return figure

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..._base.errors import collecting_warnings, warn
 from ..._base.inputs import as_choice
+from ..._base.limits import MAX_OUTCOMES
 from ..._base.types import Array
 from ..._problem.describe import listed
 from ..._results.source import Curves
@@ -111,6 +112,8 @@ class Averages:
         if isinstance(scene, ChoiceScene):
             fitted, _ = scene.reader.as_long(fitted)
             most_draws = for_choices
+        elif len(set(scene.quantities.owners)) > MAX_OUTCOMES:
+            most_draws //= 4
         weights = self._weights(len(scene.labels))
         return Effects(
             scene, Averager(scene, weights, self.answers.draws, self.answers.pace, most_draws), fitted

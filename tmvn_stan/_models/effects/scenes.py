@@ -20,6 +20,8 @@ from ..._tables.table_reader import TableReader
 from ..model import Model
 from .quantities import ChoiceQuantities, MeasuredQuantities, Quantities, Scale
 
+_MOST_CELLS = 200_000  # in an average at one draw
+
 
 class Scene:
     """Its units are what a quantity belongs to: a table's rows, or a choice's subjects."""
@@ -65,7 +67,8 @@ class RegressionScene(Scene):
         self.unit_of_row = np.arange(len(table))
         self.labels = table.index.to_flat_index()
         self.sides = [side for each in reader.equations for side in each.right_sides]
-        self.most_units = max(2000, 20 * model.packing().width)
+        count = len(reader.outcomes)
+        self.most_units = max(min(2000, _MOST_CELLS // count), 20 * model.packing().width // count)
         repeats = len(reader.occasions) if reader.occasions else 1
         firsts = reader.skeleton().scales.first_cutpoint[::repeats]
         scales = [
