@@ -35,6 +35,7 @@ NUTS: dict[str, Any] = {
     "progress": False,
 }
 GIBBS = NUTS | {"method": "gibbs", "warmup": 100, "thin": 8, "cores": 1}
+_KINDS = ["binary", "ordinal", "continuous", "censored"]
 Simulation = tuple[ts.Fit, Array]
 
 
@@ -201,6 +202,56 @@ def _groups(kinds: list[str], right: str, rng: Rng) -> Simulation:
     return ts.fit_regression(f"{left} ~ x + {right}", table, kinds=kinds, **how), np.concatenate(truth)
 
 
+def _series(kind: str, correlation: str, rng: Rng) -> Simulation:
+    """Ten subjects at five times, of which some are absent. Their usual gap is nearly always 1."""
+    times = np.array([0, 1, 2, 3, 6])
+    x = rng.normal(size=(10, len(times)))
+    beta = rng.normal(0, 0.6, 2)
+    sigma = np.abs(rng.normal(size=1 * (kind == "censored")))
+    cuts = np.abs(rng.normal(size=2 * (kind == "ordinal"))).cumsum()
+    share = rng.beta(2, 2, 1 * (correlation != "independent"))
+    rho = -1 + 2 * share if correlation == "ar1" else -0.25 + 1.25 * share
+    gaps = np.abs(times[:, None] - times)
+    Omega = rho.sum() ** (gaps if correlation == "ar1" else gaps > 0)
+    latent = beta[0] + beta[1] * x + sigma.prod() * rng.multivariate_normal(0 * times, Omega, len(x))
+    table = pd.DataFrame({"y": _column(kind, latent.ravel(), np.append(0, cuts), rng), "x": x.ravel()})
+    table["id"] = np.repeat(range(len(x)), len(times))
+    table["time"] = np.tile(times, len(x))
+    priors = PRIORS | dict.fromkeys(["sigma_scale"][: len(sigma)] + ["cutpoint_scale"][: len(cuts)], 1)
+    how: dict[str, Any] = GIBBS | {"priors": priors | ({"rho_eta": 2} if len(rho) else {}), "seed": rng}
+    fit = ts.fit_regression(
+        "y ~ x", table, subject="id", occasion="time", correlation=correlation, kinds=kind, **how
+    )
+    if "rho_at_gap" in fit.names:  # a rule on the data alone leaves the ranks uniform
+        return _series(kind, correlation, rng)
+    return fit, np.concatenate([beta, sigma, rho, cuts])
+
+
+def _factors(kinds: list[str], count: int, rng: Rng) -> Simulation:
+    """The loadings are not identified, so the correlations of the first four outcomes stand in for them."""
+    size = len(kinds)
+    has_sigma = np.isin(kinds, ("continuous", "censored"))
+    scale = stats.invwishart(count + 4, 3 * 0.7**2 * np.eye(count)).rvs(random_state=rng)
+    w = stats.multivariate_t(shape=scale, df=6).rvs(size, random_state=rng).reshape(size, count)
+    loadings = w / np.sqrt(1 + np.square(w).sum(axis=1, keepdims=True))
+    Omega = np.where(np.eye(size), 1, loadings @ loadings.T)
+    x = rng.normal(size=(ROWS, 1))
+    beta = rng.normal(0, 0.6, (2, size))
+    sigma = np.where(has_sigma, np.abs(rng.normal(size=size)), 1)
+    cuts = np.abs(rng.normal(size=(size, 2))).cumsum(axis=1)
+    latent = beta[0] + x * beta[1] + rng.multivariate_normal(np.zeros(size), Omega, ROWS) * sigma
+    table = {f"y{k}": _column(kinds[k], latent[:, k], np.append(0, cuts[k]), rng) for k in range(size)}
+    priors = PRIORS | {"sigma_scale": 1, "cutpoint_scale": 1}
+    how: dict[str, Any] = GIBBS | {"priors": priors, "seed": rng}
+    fit = ts.fit_regression("~ x", table | {"x": x[:, 0]}, outcomes="y*", factors=count, kinds=kinds, **how)
+    i, j = np.triu_indices(4, 1)
+    is_kept = [not name.startswith("loadings") for name in fit.names]
+    fit.draws = np.concatenate([fit.draws[..., is_kept], fit["Omega"][..., i, j]], axis=-1)
+    return fit, np.concatenate(
+        [beta.ravel(), sigma[has_sigma], *cuts[np.equal(kinds, "ordinal")], Omega[i, j]]
+    )
+
+
 def _choice(rng: Rng) -> Simulation:
     root = rng.normal(size=(4, int(2 + 2 * ETA)))
     root *= np.sqrt(3 / np.square(root - root.mean(axis=0)).sum())
@@ -243,6 +294,12 @@ MODELS: dict[str, Callable[[Rng], Simulation]] = {
     "groups, gibbs, binary with slopes": partial(_groups, ["binary"], "(x | a)"),
     "groups, gibbs, nested ordinal": partial(_groups, ["ordinal"], "(1 | a/b)"),
     "groups, gibbs, binary and censored": partial(_groups, ["binary", "censored"], "(1 | a)"),
+    "structures, gibbs, ar1, binary": partial(_series, "binary", "ar1"),
+    "structures, gibbs, ar1, censored": partial(_series, "censored", "ar1"),
+    "structures, gibbs, exchangeable, ordinal": partial(_series, "ordinal", "exchangeable"),
+    "structures, gibbs, independent, censored": partial(_series, "censored", "independent"),
+    "structures, gibbs, two factors": partial(_factors, _KINDS, 2),
+    "structures, gibbs, one factor of twelve outcomes": partial(_factors, _KINDS + ["binary"] * 8, 1),
     "fit_choice, gibbs": _choice,
     **{
         f"{name}, nuts, {form}": partial(simulate, NUTS | {"form": form})

@@ -5,6 +5,7 @@
 
 import json
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,9 @@ NEW = pd.DataFrame(
     }
 )
 NEW_VISITS = pd.DataFrame({"age": [35, 45], "id": 1, "visit": ["first", "later"], "grade": ["mild", None]})
+BY_VISIT = {"subject": "id", "occasion": "visit"}
+SERIES = CLINIC.assign(id=np.arange(40) // 4, visit=[0, 3, 4.5, 12] * 10)
+NEW_SERIES = pd.DataFrame({"age": 35, "id": 1, "visit": [3, 12], "body mass": [70, None]})
 NEW_TRIP = pd.DataFrame({"trip": 1, "brand": ["a", "c"], "price": [0, 1], "income": 1, "bought": [0, 1]})
 NEW_ARRAYS = pd.DataFrame({"one": 1, "x": [0.5, 2], "u": [1, np.nan]})
 WIDE = pd.DataFrame({"best": list("abcabcab"), "fee_a": range(8), "fee_b": [2, 5] * 4, "fee_c": 3.5})
@@ -66,6 +70,17 @@ KINDS = {
         ),
         NEW.assign(id=[3, 99], wheeze="yes"),
     ),
+    "factors": (
+        lambda: ts.fit_regression("wheeze + grade + log(copper) ~ age", CLINIC, factors=2, **TINY),
+        NEW,
+    ),
+    **{
+        name: (
+            partial(ts.fit_regression, "`body mass` ~ age", SERIES, **BY_VISIT, correlation=name, **TINY),
+            NEW_SERIES,
+        )
+        for name in ("ar1", "exchangeable", "independent")
+    },
     "binomial": (lambda: ts.fit_regression("binomial(id // 4, 5) ~ age", CLINIC, **TINY), NEW),
     "wide choice": (lambda: ts.fit_choice("best ~ 1 | 1 | fee", WIDE, **TINY), WIDE[:2]),
     "probit": (lambda: ts.fit_probit(Y > [1.5, 0], X, np.arange(12) % 3, **TINY), NEW_ARRAYS),

@@ -1,9 +1,11 @@
 """Beside the fits of R 4.2 to the same tables."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tmvn_stan as ts
+from benchmarks.workloads import series
 from tests.models.tables import clinic
 from tests.models.test_groups import clinics
 
@@ -45,3 +47,35 @@ def test_a_probits_average_effects():
 def test_groups(formula, expected):
     """The last two by adaptive quadrature on 25 points. A mode of an sd lies below its mean."""
     assert_near(ts.fit_regression(formula, clinics(), seed=1).summary(), expected, 0.5)
+
+
+def uneven_series():
+    return series(60, 30, 0.8).sample(frac=0.6, random_state=1).sort_index()
+
+
+def items():
+    rng = np.random.default_rng(1)
+    loadings = np.array([0.9, 0.8, 0.6, 0.4, -0.7])
+    latent = rng.normal(size=(600, 1)) * loadings + rng.normal(size=(600, 5)) * np.sqrt(1 - loadings**2)
+    return pd.DataFrame(np.digitize(latent, [-1, 0, 0.6])).add_prefix("q")
+
+
+@pytest.mark.parametrize(
+    ("correlation", "expected", "errors"),
+    [
+        ("ar1", [0.126226, 0.493364, -0.298578, 1.006441, 0.800897], [0.091638, 0.016107, 0.129657]),
+        ("exchangeable", [0.087298, 0.511516, -0.281402, 0.994113, 0.266858], [0.100661, 0.026396, 0.142499]),
+    ],
+)
+def test_gls(correlation, expected, errors):
+    """By REML, with corCAR1 and corCompSymm."""
+    model = {"subject": "id", "occasion": "t", "correlation": correlation}
+    found = ts.fit_regression("latent ~ x + arm", uneven_series(), **model, seed=1).summary()
+    assert_near(found, expected, 0.5)
+    np.testing.assert_allclose(found["sd"][:3], errors, rtol=0.1)
+
+
+def test_lavaan_on_ordinal_items():
+    """By its weighted least squares on polychoric correlations, which is not the likelihood."""
+    found = ts.fit_regression("~ 1", items(), outcomes="q*", kinds="ordinal", factors=1, seed=1).summary()
+    assert_near(found.filter(like="loadings", axis=0), [0.8699, 0.7677, 0.6370, 0.4120, -0.6629], 0.5)

@@ -13,10 +13,12 @@ import tmvn_stan as ts
 from tests.models.tables import clinic, shopping, six_cities
 from tests.reference import assert_mean, assert_same_posterior
 from tests.stan_library.engines import run
+from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._stan.installation import find_cmdstan
 
 TABLE = clinic(80).assign(count=np.arange(80) % 3, share=np.linspace(0.5, 2, 80))
 VISITS = TABLE.assign(id=np.arange(80) // 2, visit=np.arange(80) % 2).drop(index=[3, 8])
+UNEVEN = TABLE.assign(id=np.arange(80) // 4, visit=np.tile([0, 3, 4.5, 12], 20)).drop(index=[3, 8])
 TRIPS = shopping(80)
 LONG = {"subject": "id", "occasion": "visit"}
 CHOICE = {"subject": "trip", "alternative": "brand"}
@@ -37,6 +39,16 @@ MODELS = {
         TABLE,
         {},
     ),
+    "factors": (MIXED, TABLE, {"factors": 1}),
+    "factors with equations": (
+        ["wheeze ~ age", "grade + count ~ 1"],
+        TABLE,
+        {"factors": 2, "kinds": {"count": "ordinal"}},
+    ),
+    "exchangeable": (MIXED, TABLE, {"correlation": "exchangeable"}),
+    "ar1": ("wheeze ~ age", VISITS, LONG | {"correlation": "ar1"}),
+    "uneven ar1": ("log(copper) ~ age", UNEVEN, LONG | {"correlation": "ar1"}),
+    "independent": ("grade + `body mass` ~ age", VISITS, LONG | {"correlation": "independent"}),
     "binomial": ("binomial(count, 3) ~ age", TABLE, {}),
     "choice": ("bought ~ price | income", TRIPS, CHOICE),
     "choice by attributes": ("bought ~ price | 0", TRIPS, CHOICE),
@@ -189,3 +201,16 @@ def test_nuts_agrees_on_choices_where_the_prior_counts(brands):
     given = CHOICE | {"priors": {"beta_scale": 1, "lkj_eta": 2}, "chains": 2, "draws": 2000, "seed": 1}
     nuts = ts.fit_choice("bought ~ price", table, method="nuts", form="latent", adapt_delta=0.99, **given)
     assert_same_posterior(nuts, ts.fit_choice("bought ~ price", table, **given))
+
+
+@pytest.mark.cmdstan
+@pytest.mark.long
+@pytest.mark.parametrize("model", ["factors", "exchangeable", "uneven ar1"])
+def test_nuts_agrees_on_each_structure(model):
+    formula, table, given = MODELS[model]
+    with collecting_warnings():  # so few rows leave the priors some say
+        nuts = ts.fit_regression(formula, table, **given, method="nuts", chains=2, adapt_delta=0.9, seed=1)
+        native = ts.fit_regression(formula, table, **given, chains=2, seed=1)
+    for name in ("beta", "sigma", "Omega"):
+        assert_mean((nuts[name] - native[name]).reshape(2, 1000, -1), 0, 1e-7)
+        assert_mean((nuts[name] ** 2 - native[name] ** 2).reshape(2, 1000, -1), 0, 1e-7)
