@@ -46,7 +46,7 @@ class Autoregressive(OneNumber):
 
     @property
     def least(self) -> float:
-        return -1.0 * self.can_alternate
+        return -1.0 if self.can_alternate else 0.0
 
     @property
     def steps(self) -> Array:
