@@ -69,7 +69,7 @@ def test_truncation_of_one_outcome_widens_the_priors_of_both():
         ("ordinal, slope 5, 300 rows", r"cutpoints\[y: c\|d\] by .*'cutpoint_scale'"),
         (
             "40 subjects by 20 occasions at 0.6",
-            "40 subjects for 20 occasions.*too narrow. Use fewer occasions",
+            "40 subjects for 20 occasions.*too narrow.*correlation='exchangeable'",
         ),
     ],
 )

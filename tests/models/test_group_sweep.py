@@ -9,6 +9,7 @@ from tests.models.sweeps import cells_of
 from tests.models.test_joint_distribution import assert_has_prior
 from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._kernels.groups.arrays import SHIFTS
+from tmvn_stan._models.correlations.options import UNSTRUCTURED
 from tmvn_stan._models.defaults import regression_task
 from tmvn_stan._models.native.sorted_cells import SortedCells
 from tmvn_stan._models.native.sweeping import make_sampler
@@ -44,7 +45,7 @@ def task_of(formula):
     priors |= {"cutpoint_scale": 1} if "grade" in str(formula) else {}
     with collecting_warnings():
         reading = read_regression(
-            formula, MANY if "many" in formula else TABLE, Roles(None, None, None), None, None
+            formula, MANY if "many" in formula else TABLE, Roles(None, None, None), None, None, UNSTRUCTURED
         )
     for each in reading.reader.groupings:
         priors |= {f"sd_{each.name}_scale": 0.8, f"cor_{each.name}_eta": ETA}

@@ -6,7 +6,7 @@ import pytest
 from numpy import inf, log, nan
 
 import tmvn_stan as ts
-from tmvn_stan._tables.left_side import read_outcomes
+from tmvn_stan._tables.left_side import left_terms, read_outcomes
 
 TABLE = pd.DataFrame(
     {
@@ -26,7 +26,7 @@ TABLE = pd.DataFrame(
 
 
 def outcome_of(left, table=TABLE, kinds=None):
-    ((outcome,),) = read_outcomes([left], table, kinds)
+    ((outcome,),) = read_outcomes([left_terms(left, table)], table, kinds)
     return outcome
 
 

@@ -10,6 +10,7 @@ from tests.models.tables import clinic, shopping
 from tests.models.test_log_posterior import differences
 from tests.reference import assert_mean, assert_same_posterior
 from tmvn_stan._models.choice import choice_task
+from tmvn_stan._models.correlations.options import UNSTRUCTURED
 from tmvn_stan._models.defaults import regression_task
 from tmvn_stan._models.native.weighted_chain import WeightedPosterior
 from tmvn_stan._models.regression import read_regression
@@ -101,7 +102,7 @@ def test_the_integrated_posteriors_gradient(formula, long):
         reading = read_choices(formula, TRIPS, Roles("trip", "brand", None))
         task = choice_task(reading.reader, reading.data, None)
     else:
-        reading = read_regression(formula, TABLE, Roles(*long, np.full(60, 0.7)), None, None)
+        reading = read_regression(formula, TABLE, Roles(*long, np.full(60, 0.7)), None, None, UNSTRUCTURED)
         task = regression_task("regression", reading.reader, reading.data, None)
     posterior = WeightedPosterior(task, 32)
     point = np.random.default_rng(1).normal(0, 0.1, posterior.size)
