@@ -45,7 +45,7 @@ _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 @vectorised
-def _horner(coefficients: Array, count: int, y: float) -> float:
+def horner(coefficients: Array, count: int, y: float) -> float:
     even, odd, square = coefficients[count - 2], coefficients[count - 1], y * y
     for pair in range(count // 2 - 2, -1, -1):
         even, odd = even * square + coefficients[2 * pair], odd * square + coefficients[2 * pair + 1]
@@ -58,7 +58,7 @@ def log(x: float) -> float:
     exponent = (bits - _SQRT_HALF_BITS) >> 52
     mantissa = float(np.int64(bits - (exponent << 52)).view(np.float64))
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    return float(np.int32(exponent)) * math.log(2.0) + ratio * _horner(_LOG, 8, 64.0 * ratio * ratio - 1.0)
+    return float(np.int32(exponent)) * math.log(2.0) + ratio * horner(_LOG, 8, 64.0 * ratio * ratio - 1.0)
 
 
 @vectorised
@@ -67,14 +67,14 @@ def exp(x: float) -> float:
     power = max(x, -690.0) * (1.0 / math.log(2.0))
     whole = np.floor(power + 0.5)
     scale = float(np.int64((np.int64(np.int32(whole)) + 1023) << 52).view(np.float64))
-    return scale * _horner(_EXP2, 12, 2.0 * (power - whole))
+    return scale * horner(_EXP2, 12, 2.0 * (power - whole))
 
 
 @vectorised
 def scaled_tail(t: float) -> float:
     """Phi(-t) exp(t^2 / 2), for any finite t from 0 up."""
     inverse = 1.0 / (t + 4.0)
-    return _horner(_TAIL, 20, 1.0 - 8.0 * inverse) * inverse
+    return horner(_TAIL, 20, 1.0 - 8.0 * inverse) * inverse
 
 
 @vectorised
@@ -87,7 +87,7 @@ def cdf(x: float) -> float:
 @vectorised
 def quantile(root_depth: float) -> float:
     """The x with Phi(x) = p, for p up to 1/2, from the fourth root of -2 log p."""
-    return root_depth * root_depth * _horner(_QUANTILE, 22, (1.0 / root_depth - 0.57) * (1 / 0.36))
+    return root_depth * root_depth * horner(_QUANTILE, 22, (1.0 / root_depth - 0.57) * (1 / 0.36))
 
 
 @looping
