@@ -104,7 +104,8 @@ class Autoregressive(OneNumber):
         lines = f"""
             matrix[K, K] Omega = identity_matrix(K);
             for (j in 2 : K) {{
-              Omega[ : j - 1, j] = Omega[ : j - 1, j - 1] * {self.name} ^ (time[j] - time[j - 1]);
+              real kept = {self.name} ^ (time[j] - time[j - 1]);
+              Omega[ : j - 1, j] = Omega[ : j - 1, j - 1] * kept;
               Omega[j,  : j - 1] = Omega[ : j - 1, j]';
             }}
         """

@@ -62,4 +62,5 @@ class Structured(Correlation):
         """`lines` declare the matrix Omega. It stays local, since it can be large."""
         check_limit("The number of latent normals in a Stan program's row", self.size, MAX_ROW_DIMENSION)
         draft.locals.add(lines)
-        draft.locals.add(f"matrix[K, K] L = diag_pre_multiply({draft.sds}, cholesky_decompose(Omega));")
+        draft.locals.add("matrix[K, K] L_Omega = cholesky_decompose(Omega);")
+        draft.locals.add(f"matrix[K, K] L = diag_pre_multiply({draft.sds}, L_Omega);")
