@@ -153,7 +153,7 @@ def _advance(t: int, chain: Chain, grid: Grid, depth: float) -> None:
     constant = math.log(chain.sd[t]) + normal.LOG_SQRT_2PI
     best = 0
     start = 0
-    stop = len(nodes)
+    stop = 0
     count = grid.starts[t + 1] - grid.starts[t]
     for done in range(count):
         j = grid.starts[t] + (done if gain >= 0.0 else count - 1 - done)
@@ -163,11 +163,19 @@ def _advance(t: int, chain: Chain, grid: Grid, depth: float) -> None:
             if logs[i] - logs[best] + rise < -1e-9:
                 break
             best = i
-        if len(nodes) > _PANEL:
-            start = np.searchsorted(nodes, nodes[best] - reach)
-            stop = np.searchsorted(nodes, nodes[best] + reach)
+        for _ in range(best - start):
+            if nodes[start] >= nodes[best] - reach:
+                break
+            start += 1
+        for _ in range(len(nodes) - stop):
+            if nodes[stop] >= nodes[best] + reach:
+                break
+            stop += 1
+        # A whole number of vector steps costs less than a scalar remainder.
+        length = min((stop - start + 7) // 8 * 8, len(nodes))
+        begin = min(start, len(nodes) - length)
         top = log_masses[best] - 0.5 * (goal - gain * nodes[best]) ** 2
-        total = _sum_of_moves(nodes[start:stop], log_masses[start:], gain, goal, top)
+        total = _sum_of_moves(nodes[begin : begin + length], log_masses[begin:], gain, goal, top)
         grid.log_densities[j] = top + math.log(total) - constant
 
 
