@@ -13,6 +13,7 @@ from .._base.types import Array, Seed
 from .._integrate.boxes import Boxes, integrate_boxes
 from .._integrate.complement import NEAR_ONE, boxes_near_one, by_complement
 from .._integrate.complement_gradients import to_tolerance_near_one
+from .._integrate.exact.small import MOST_SMALL
 from .._kernels.boxes.rows import draw_rows
 from .._running.plan import generator, spawn_seeds
 from .._running.progress import Monitor, monitored
@@ -53,7 +54,7 @@ def _integrate(
 ) -> Array:
     """`integrate_boxes`, by way of the complement wherever a probability is near 1."""
     out, (direct, other) = np.zeros((len(boxes.mean), 2)), seed.spawn(2)
-    near = boxes_near_one(boxes)
+    near = boxes_near_one(boxes) & (boxes.bounded.sum(axis=1) != MOST_SMALL)  # exact, which mostly suffices
     if not near.all():
         out[~near] = integrate_boxes(rtol, max_points, boxes.rows(~near), direct, monitor)
         near |= (

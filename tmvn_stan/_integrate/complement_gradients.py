@@ -30,10 +30,6 @@ def _by_row(factors: Array, slopes: Array) -> Array:
     return factors.reshape(-1, *[1] * (slopes.ndim - 1)) * slopes
 
 
-def _is_bounded(boxes: Boxes) -> np.ndarray:
-    return (boxes.lower < boxes.upper) & (np.isfinite(boxes.lower) | np.isfinite(boxes.upper))
-
-
 def _densities(boxes: Boxes, *, gradients: bool) -> tuple[Array, Gradients]:
     """Of the observed cells alone, which is 1 where there are none."""
     observed = boxes.lower == boxes.upper
@@ -44,7 +40,7 @@ def _densities(boxes: Boxes, *, gradients: bool) -> tuple[Array, Gradients]:
 
 def _near_one(boxes: Boxes, values: Array) -> tuple[Indices, Array]:
     """The rows that need the complement, and their log-probabilities given their observed cells."""
-    rows = np.flatnonzero((_is_bounded(boxes).sum(axis=1) > 2) & np.isfinite(values))
+    rows = np.flatnonzero((boxes.bounded.sum(axis=1) > 2) & np.isfinite(values))
     given = values[rows]
     has_observed = (boxes.lower[rows] == boxes.upper[rows]).any(axis=1)
     if has_observed.any():
@@ -71,7 +67,7 @@ def _pieces(boxes: Boxes, row: Indices, axis: Indices, is_upper: np.ndarray) -> 
 def _by_complement(integrate: Integrate, boxes: Boxes, *, gradients: bool) -> tuple[Array, Gradients]:
     count, dim = boxes.mean.shape
     densities, totals = _densities(boxes, gradients=gradients)
-    has_wall = np.isfinite(np.dstack([boxes.lower, boxes.upper])) & _is_bounded(boxes)[..., None]
+    has_wall = np.isfinite(np.dstack([boxes.lower, boxes.upper])) & boxes.bounded[..., None]
     rows, axes, sides = np.nonzero(has_wall)
     outside = np.zeros(count)
     variances = np.zeros(count)
