@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from scipy import special
 
 from .._base.types import Array, Rng
+from .._kernels.boxes.crossings import fill_shares
 from .._kernels.boxes.qmc import ERROR_FACTOR, REPLICATES
 from .._problem.form import Form
 from .._running.plan import generator
 from .._running.progress import Monitor
 from .._samplers import costs
 from .boxes import Boxes, integrate_boxes
+from .exact.small import MOST_SMALL
 
 NEAR_ONE = math.log(0.9)
 _MOST_SPLIT = 12  # above this dimension, a box for each bound costs more than sampling the union
-_BATCH_VALUES = 2**16
+_BATCH_VALUES = 2**18
 
 
 def error_wanted(value: Any, rtol: float) -> Any:
@@ -35,7 +39,8 @@ def _tail(depth: Array, df: float) -> Array:
     return special.stdtr(df, -np.minimum(depth, 1e100)) * np.maximum(depth / 1e100, 1.0) ** -df
 
 
-def _depth(tail: Array, df: float) -> Array:
+def depth_of(tail: Array, df: float) -> Array:
+    """The inverse of `_tail`, for tails up to 1/2."""
     if math.isinf(df):
         return -special.ndtri(tail)
     share = special.betaincinv(df / 2, 0.5, np.minimum(2 * tail, 1.0)) if df < 1e4 else None
@@ -82,23 +87,39 @@ class Union:
         self.tails = _tail(self.depths, form.df)
         self.total, self.count, self.sums = float(self.tails.sum()), 0, np.zeros(REPLICATES)
         self.affordable = int(costs.INTEGRAL_BUDGET / costs.union_point(form, len(self.depths)))
-        self.batch = max(32, 2 ** (_BATCH_VALUES // max(len(self.depths), form.dim)).bit_length() // 2)
+        size = max(len(self.depths), form.dim)
+        self.batch = max(8, 2 ** (_BATCH_VALUES // REPLICATES // size).bit_length() // 2)
 
-    def _shares(self, pairs: int) -> float:
-        """The sum of 1 / (bounds crossed) over antithetic pairs, stratified by bound and depth."""
+    @cached_property
+    def _student_depths(self) -> Chebyshev:
+        """asinh of the depth by sqrt(-2 log tail), since the Student-t's own quantiles are slow."""
+        tails = np.maximum([self.tails.max(), 1e-13 * self.tails.max()], 5e-324)
+
+        def exact(root: Array) -> Array:
+            return np.arcsinh(depth_of(np.exp(-(root**2) / 2), self.df))
+
+        return Chebyshev.interpolate(exact, 23, np.sqrt(-2 * np.log(tails)) + [0, 1e-3])
+
+    def _depths(self, tails: Array) -> Array:
+        if math.isinf(self.df):
+            return depth_of(tails, self.df)
+        roots = np.sqrt(-2 * np.log(tails)).clip(*self._student_depths.domain)
+        return np.sinh(self._student_depths(roots))
+
+    def _shares(self, pairs: int) -> Array:
+        """Each replicate's sum of 1 / (bounds crossed) over antithetic pairs, stratified by bound and depth."""
         ends = np.cumsum(self.tails / self.total)
-        spots = (np.arange(pairs) + self.rng.random(pairs)) / pairs * ends[-1]
-        side = np.searchsorted(ends, spots, side="right").clip(max=np.flatnonzero(self.tails)[-1])
-        beyond = np.clip((ends[side] - spots) * self.total, 1e-12 * self.tails[side], self.tails[side])
-        depth, normal = _depth(beyond.clip(5e-324), self.df)[:, None], self.normals[side]
-        across = self.rng.standard_normal(normal.shape)
-        across -= np.einsum("ij,ij->i", across, normal)[:, None] * normal
+        spots = ((np.arange(pairs) + self.rng.random((REPLICATES, pairs))) / pairs * ends[-1]).ravel()
+        sides = np.searchsorted(ends, spots, side="right").clip(max=np.flatnonzero(self.tails)[-1])
+        beyond = np.clip((ends[sides] - spots) * self.total, 1e-12 * self.tails[sides], self.tails[sides])
+        along = self._depths(beyond.clip(5e-324))
+        free = self.rng.standard_normal((len(sides), self.normals.shape[1]))
         if math.isfinite(self.df):
-            across *= np.sqrt((self.df + depth**2) / self.rng.chisquare(self.df + 1, (pairs, 1)))
-        room = self.depths - (depth * normal) @ self.normals.T
-        room[np.arange(pairs), side] = -np.inf
-        swing = across @ self.normals.T
-        return float(sum((1 / np.count_nonzero(each > room, axis=1)).sum() for each in (swing, -swing)))
+            free *= np.sqrt((self.df + along**2) / self.rng.chisquare(self.df + 1, len(sides)))[:, None]
+        shares = np.empty(len(sides))
+        overlaps = self.normals[sides] @ self.normals.T
+        fill_shares(self.depths, sides, along, overlaps, free @ self.normals.T, shares)
+        return shares.reshape(REPLICATES, pairs).sum(axis=1)
 
     def refine(self) -> tuple[float, float, int, float]:
         if self.total == 0:
@@ -106,7 +127,7 @@ class Union:
         added = max(self.count, 128)
         pairs = min(added // 2, self.batch)
         for _ in range(added // (2 * pairs)):
-            self.sums += [self._shares(pairs) for _ in range(REPLICATES)]
+            self.sums += self._shares(pairs)
             self.monitor.tick(2 * pairs * REPLICATES)
         self.count += added
         shares, used = self.sums / self.count, REPLICATES * self.count
@@ -131,7 +152,8 @@ def _by_first_crossing(
     """The complement is a disjoint union of boxes: one bound is crossed, and no likelier one is."""
     (count, dim), tails = boxes.mean.shape, _crossings(boxes)
     rank, largest = np.argsort(np.argsort(-tails, axis=1), axis=1), tails.max(axis=1)
-    slight = tails <= 1e-3 * rtol / dim * largest[:, None]  # these count at half their bound
+    share = np.where(boxes.bounded.sum(axis=1) > MOST_SMALL, 1e-3 * rtol / dim, 1e-11)
+    slight = tails <= (share * largest)[:, None]  # these count at half their bound
     row, side = np.nonzero((rank > 0) & ~slight)
     held, term, axis = rank[row] < rank[row, side, None], np.arange(len(row)), side % dim
     upper = np.where(held[:, :dim], boxes.upper[row], np.inf)
@@ -147,6 +169,8 @@ def _by_first_crossing(
         sizes = np.exp(value - np.log(unit[row]))
         total = (largest + rest) / unit + np.bincount(row, sizes, count)
         spreads = sizes * np.minimum(error, 1.0)
+        if (error <= 1e-9).all():
+            break
         rtols = np.minimum(allowed * total[row] / np.maximum(1.1 * sizes, 1e-300), 0.05)
     error = np.sqrt(np.bincount(row, spreads**2, count) + (rest / unit) ** 2 + (1e-13 * total) ** 2)
     return np.column_stack(_from_complement(total * unit, error * unit))
