@@ -79,7 +79,7 @@ def test_an_infinite_bound_an_argument_of_zero_and_a_large_df(df, rho):
 
 
 def test_no_seed_is_ignored():
-    box = {"mu": np.zeros(3), "Sigma": ar1(3, 0.5), "lower": 0}
+    box = {"mu": np.zeros(4), "Sigma": ar1(4, 0.5), "lower": 0}
     for call in (
         lambda seed: ts.TruncatedMVN(**box).rvs(seed=seed)[0],
         lambda seed: ts.TruncatedMVN(**box).mean(seed=seed)[0],

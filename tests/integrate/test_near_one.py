@@ -33,7 +33,7 @@ def complement(dim, rho, bound, df=inf, two_sided=False):
      (30, 0.9, 2.4, inf), (30, 0.8, 36, inf), (4, 0.6, 50, 5), (20, 0.6, 1e40, 3), (5, 0.5, 2.1, inf)],
 )  # fmt: skip
 @pytest.mark.parametrize("two_sided", [False, True])
-def test_the_complement_holds_rtol(dim, rho, bound, df, two_sided):
+def test_the_complement_holds_rtol(dim, rho, bound, df, two_sided, request):
     bound += 0.4 * two_sided * (bound < 3)
     truth = complement(dim, rho, bound, df, two_sided)
     box = {
@@ -43,13 +43,15 @@ def test_the_complement_holds_rtol(dim, rho, bound, df, two_sided):
         "lower": -bound if two_sided else None,
     }
     one, rows = ts.TruncatedMVT(0, **box).log_probability(seed=1), ts.log_probability_rows(0, **box, seed=1)
-    for value, error in ((one.value, one.error), (rows.value[0], rows.error[0])):
+    request.getfixturevalue("by_points")
+    rough = ts.TruncatedMVT(0, **box).log_probability(seed=1)
+    for value, error in ((one.value, one.error), (rough.value, rough.error), (rows.value[0], rows.error[0])):
         assert error <= 1.12e-3 * truth
         assert abs(-np.expm1(value) - truth) <= 4.5 * error + 1e-6 * truth
 
 
 @pytest.mark.parametrize(("dim", "rho"), [(5, 0.9), (10, 0.99), (14, 0.3)])
-def test_the_error_covers_the_truth(dim, rho):
+def test_the_error_covers_the_truth(dim, rho, by_points):
     dist, truth = ts.TruncatedMVN(0, equicorrelated(dim, rho), upper=4), np.log1p(-complement(dim, rho, 4))
     found = [dist.log_probability(rtol=5e-3, seed=seed) for seed in range(100)]
     misses = sum(abs(each.value - truth) > 2 * each.error for each in found)

@@ -14,7 +14,7 @@ from .._base.limits import check_output
 from .._base.types import Array, Seed
 from .._integrate.boxes import Boxes
 from .._integrate.complement import error_wanted
-from .._integrate.probability import COLLAPSED_ERROR
+from .._integrate.estimators import COLLAPSED_ERROR
 from .._results.estimate import Estimate, Gradient
 from .._running.plan import as_cores, check_executor
 from .row_batches import Workers

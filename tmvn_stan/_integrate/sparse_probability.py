@@ -20,7 +20,8 @@ from .._running.plan import as_cores, generator, spawn_seeds
 from .._running.progress import monitored
 from .._running.workers import on_threads
 from .._samplers import costs
-from .probability import Collapsed, log_probability_of
+from .estimators import Collapsed
+from .probability import log_probability_of
 from .twisting import Twister
 
 _FEW_BOUNDED, _MOST_ROOT_VALUES = 500, 2**25
