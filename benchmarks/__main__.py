@@ -6,8 +6,8 @@ import platform
 import sys
 
 SUITES = (
-    "samplers", "probability", "rows", "gradients", "models", "large_models", "equations", "groups",
-    "structures", "sparse", "nuts", "polytopes", "stan_gradient", "probit", "resources", "costs",
+    "samplers", "probability", "critical", "rows", "gradients", "models", "large_models", "equations",
+    "groups", "structures", "sparse", "nuts", "polytopes", "stan_gradient", "probit", "resources", "costs",
 )  # fmt: skip
 
 

@@ -20,6 +20,9 @@ tasks <- list(
     rule <- mvtnorm::GenzBretz(maxpts = points, abseps = 0, releps = 0)
     replicate(n, mvtnorm::pmvnorm(lower, upper, mean, sigma = sigma, algorithm = rule))
   },
+  critical = function(n) {
+    replicate(n, mvtnorm::qmvt(0.95, tail = "both.tails", df = df, corr = cov2cor(sigma))$quantile)
+  },
   gibbs = function(n) t(tmvtnorm::rtmvnorm(n, mean, sigma, lower, upper, algorithm = "gibbs", burn.in.samples = 100)),
   rows = function(n) sapply(seq_len(n), function(i) {
     cells <- (i - 1) * nrow(sigma) + seq_len(nrow(sigma))

@@ -1,6 +1,7 @@
 from ._base.errors import AccuracyWarning as AccuracyWarning
 from ._distributions.compare import Comparison as Comparison
 from ._distributions.compare import compare as compare
+from ._distributions.critical import critical_value as critical_value
 from ._distributions.rowwise import log_probability_gradient as log_probability_gradient
 from ._distributions.rowwise import log_probability_rows as log_probability_rows
 from ._distributions.rowwise import rvs_rows as rvs_rows
