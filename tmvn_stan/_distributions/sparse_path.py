@@ -14,7 +14,7 @@ from .._base.inputs import as_count
 from .._base.limits import MAX_OUTPUT_VALUES, check_limit
 from .._base.types import Array, Indices, Seed
 from .._integrate.complement import NEAR_ONE
-from .._integrate.probability import Collapsed
+from .._integrate.estimators import Collapsed
 from .._integrate.sparse_moments import field_moments, moments_pilot, reported
 from .._integrate.sparse_probability import sparse_log_probability
 from .._problem.sparse import SparseProblem
@@ -24,7 +24,6 @@ from .._running.plan import Plan
 from .._samplers.run import Run
 from .._samplers.sparse import run_sparse, tuned
 
-LEAST_SPARSE_DIMENSION = 300
 _MOST_DENSE_STUDENT = 1000  # up to here the dense integral over the mixing variable is the more precise
 _FEWER = "Choose coordinates with keep=, or use mean() and std()."
 

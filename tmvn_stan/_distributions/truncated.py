@@ -11,9 +11,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
 
-from .._base.errors import recording_warnings
+from .._base.errors import NotApplicableError, recording_warnings
 from .._base.inputs import as_array, as_position, as_positions, as_positive, as_shape
 from .._base.labels import aligned
 from .._base.limits import check_output
@@ -24,8 +23,7 @@ from .._integrate.probability import find_log_probability
 from .._problem.describe import brief, describe
 from .._problem.polytope import find_mode
 from .._problem.reduction import Reduction, reduce_problem
-from .._problem.sparse import make_sparse_problem
-from .._problem.statement import bounds_from_signs, make_problem
+from .._problem.statement import bounds_from_signs
 from .._results.estimate import Estimate
 from .._results.fit import Fit, Record
 from .._results.variables import Variable
@@ -33,8 +31,9 @@ from .._running.plan import make_plan
 from .._running.workers import serial_blas
 from .._samplers.auto import run_exact
 from .._samplers.registry import check_options, run_method
+from .reading import read_problem
 from .source import DistributionSource
-from .sparse_path import LEAST_SPARSE_DIMENSION, SparsePath
+from .sparse_path import SparsePath
 
 _RVS_STREAMS = 8
 _RVS_VALUES_A_STREAM = 2**18
@@ -42,17 +41,10 @@ _RVS_VALUES_A_STREAM = 2**18
 
 class _Truncated:
     def __init__(self, mu: Any, Sigma: Any, **arguments: Any) -> None:
-        precision, self._sparse = arguments["precision"], None
-        is_box = all(each is None for each in (Sigma, arguments["L"], arguments["D"]))
         with serial_blas:
-            if is_box and issparse(precision) and precision.shape[0] >= LEAST_SPARSE_DIMENSION:
-                bounds = arguments["lower"], arguments["upper"]
-                self._sparse = SparsePath(
-                    make_sparse_problem(mu, precision, *bounds, arguments.get("df", math.inf))
-                )
-                self._problem = self._sparse.problem.statement
-            else:
-                self._problem = make_problem(mu, Sigma, **arguments)
+            self._problem, field, self._is_intrinsic = read_problem(mu, Sigma, arguments)
+            self._sparse = None if field is None else SparsePath(field)
+            if field is None:
                 self._reduction = reduce_problem(self._problem)
 
     @cached_property
@@ -169,6 +161,10 @@ class _Truncated:
         max_points
             The budget; by default some twenty seconds' work. Warns if it ends before `rtol` is met.
         """
+        if self._is_intrinsic:
+            raise NotApplicableError(
+                "precision is singular, so the law is improper without its region, which has no probability."
+            )
         settings = method, as_positive("rtol", rtol), max_points, seed
         found = self._sparse.log_probability(*settings) if self._sparse else None
         return find_log_probability(self._reduction, *settings) if found is None else found
@@ -280,7 +276,8 @@ class TruncatedMVN(_Truncated):
         The mean before truncation. Scalars broadcast, here and below; pandas labels align the arguments.
     Sigma, L, precision
         Exactly one: the covariance, which may be singular, its lower Cholesky factor, or its inverse.
-        A SciPy sparse `precision` with no `D` stays sparse.
+        A SciPy sparse `precision` with no `D` stays sparse. A singular one needs a region that makes the
+        law proper: observed cells, finite bounds or a fixed sum.
     lower, upper
         The bounds, which may be infinite. A row with ``lower == upper`` is an equality.
     D

@@ -101,7 +101,7 @@ def reported(problem: SparseProblem, moments: tuple[Array, Array], order: int, r
     """The means (order 1) or the sds (order 2), with a warning if they are rough or do not exist."""
     given, values, error = problem.statement, moments[0][order - 1].copy(), moments[1][order - 1]
     endless = np.isinf(given.upper - given.lower)
-    index = given.df + (~endless).sum()
+    index = given.df + (~endless).sum() + problem.has_fixed_sum
     if index <= order and endless.any():
         with np.errstate(invalid="ignore"):
             values[endless] = (given.lower + given.upper)[endless] if order == 1 else np.inf

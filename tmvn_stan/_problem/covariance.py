@@ -14,6 +14,15 @@ _EPS = float(np.finfo(float).eps)
 _SLIGHT = 1e-3  # an error in correlations that no result would show
 
 
+class SingularPrecision(ValueError):
+    """It has no covariance, though a region may still make its law proper."""
+
+    def __init__(self, matrix: Array | None = None, eps: float = _EPS) -> None:
+        super().__init__("precision is singular, so no covariance matches it. It must be positive definite.")
+        self.matrix = matrix
+        self.eps = eps
+
+
 def triangular_root(root: Array) -> Array:
     """The Cholesky factor of `root @ root.T`, without forming that product."""
     upper = linalg.qr(root.T, mode="r", check_finite=False)[0][: len(root)]
@@ -134,8 +143,18 @@ def root_of_precision(precision: Array, eps: float = _EPS) -> Array:
     if factor is None:
         raise _indefinite("precision", precision, linalg.eigvalsh(precision)[0])
     if factor.shape[1] < len(factor):
-        raise ValueError("precision is singular, so no covariance matches it. It must be positive definite.")
+        raise SingularPrecision(precision, eps)
     return np.ascontiguousarray(lower_inverse(factor).T[::-1, ::-1])
+
+
+def split_precision(precision: Array, eps: float) -> tuple[Array, Array]:
+    """Of a singular one: the root of a generalised inverse, and a basis of the null space."""
+    scale = _scales(precision)
+    values, vectors = linalg.eigh(precision / scale / scale[:, None], check_finite=False)
+    vectors = vectors / scale[:, None]
+    is_null = values <= max(4 * len(values) * _EPS * values[-1], -2 * values[0], eps * values[-1])
+    is_null[0] = True
+    return vectors[:, ~is_null] / np.sqrt(values[~is_null]), vectors[:, is_null]
 
 
 def check_factor(L: Array) -> None:

@@ -12,9 +12,12 @@ from scipy import sparse
 from .._base.errors import NotApplicableError
 from .._base.limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION, MAX_SPARSE_ENTRIES, check_limit
 from .._base.types import Array, Indices
-from .covariance import root_of_precision
-from .sparse_factor import Factor, factorise, prove_definite
-from .statement import Problem, make_problem
+from .covariance import SingularPrecision, root_of_precision
+from .intrinsic import proper_problem
+from .sparse_factor import Factor, factorise, level_parts, prove_definite, prove_held
+from .statement import Problem
+
+_FAINT = 1e-9  # a ridge that lifts a semi-definite matrix clear of rounding
 
 
 class Field(NamedTuple):
@@ -36,9 +39,13 @@ class SparseProblem:
     statement: Problem  # with no root
     precision: sparse.csr_array
     known_factor: Factor | None
+    is_intrinsic: bool = False  # whether the precision is singular
+    has_fixed_sum: bool = False  # at that of the mean; then there are no bounds
 
     @cached_property
     def factor(self) -> Factor:
+        if self.is_intrinsic:
+            raise SingularPrecision()
         return self.known_factor or factorise(self.precision)
 
     @property
@@ -66,7 +73,13 @@ class SparseProblem:
                 "std() "
                 "and log_probability()."
             )
-        return replace(self.statement, root=root_of_precision(self.precision.toarray()))
+        given, matrix = self.statement, self.precision.toarray()
+        if self.has_fixed_sum:
+            total = np.array([given.mu.sum()])
+            given = replace(given, D=np.ones((1, given.dim)), lower=total, upper=total, row_labels=None)
+        if self.is_intrinsic:
+            return proper_problem(given, matrix, 0.0)
+        return replace(given, root=root_of_precision(matrix))
 
 
 def _checked(given: Any) -> sparse.csr_array:
@@ -81,6 +94,8 @@ def _checked(given: Any) -> sparse.csr_array:
             f"precision[{row}, {matrix.indices[at]}] is {matrix.data[at]}. Give a finite number."
         )
     diagonal = matrix.diagonal()
+    if diagonal.min() == 0 and not abs(matrix[diagonal == 0]).sum():
+        raise SingularPrecision()
     if diagonal.min() <= 0:
         k = int(np.argmin(diagonal))
         raise ValueError(f"precision[{k}, {k}] is {diagonal[k]:g}, so it is not positive definite.")
@@ -102,13 +117,49 @@ def _checked(given: Any) -> sparse.csr_array:
     )
 
 
-def make_sparse_problem(mu: Any, precision: Any, lower: Any, upper: Any, df: Any) -> SparseProblem:
+def _intrinsic(statement: Problem, matrix: sparse.csr_array) -> SparseProblem:
+    """It is proper if the precision is definite once the cells with two bounds are held still."""
+    prove_definite(sparse.csr_array(matrix + sparse.diags_array(_FAINT * matrix.diagonal())))
+    loose = np.flatnonzero(np.isinf(statement.upper - statement.lower))
+    if len(loose):
+        prove_held(matrix[loose][:, loose])
+    return SparseProblem(statement, matrix, None, is_intrinsic=True)
+
+
+def _with_fixed_sum(statement: Problem, matrix: sparse.csr_array) -> SparseProblem | None:
+    assert statement.D is not None
+    weights = statement.D[0]
+    if not (weights[0] and (weights == weights[0]).all() and statement.lower[0] == statement.upper[0]):
+        return None
+    if level_parts(matrix) != (1, 1):
+        return None
+    prove_held(matrix[1:, 1:])
+    mean = statement.mu - statement.mu.mean() + statement.lower[0] / weights.sum()
+    free = np.full(statement.dim, np.inf)
+    box = replace(statement, mu=mean, D=None, lower=-free, upper=free, row_labels=statement.labels)
+    return SparseProblem(box, matrix, None, is_intrinsic=True, has_fixed_sum=True)
+
+
+def make_sparse_problem(statement: Problem, precision: Any) -> SparseProblem | None:
+    """None unless it is a box, or an intrinsic field with a fixed sum.
+
+    Raises SingularPrecision if it cannot show that the law is proper.
+    """
+    dim = precision.shape[0]
+    if statement.D is not None:
+        return _with_fixed_sum(statement, _checked(precision)) if len(statement.D) == 1 else None
+    matrix, factor = _checked(precision), getattr(precision, "factor", None)
+    if isinstance(factor, Factor) and len(factor.order) == dim and factor.is_of(matrix):
+        return SparseProblem(statement, matrix, factor)
+    try:
+        return SparseProblem(statement, matrix, prove_definite(matrix))
+    except SingularPrecision:
+        return _intrinsic(statement, matrix)
+
+
+def check_sparse_size(precision: Any) -> None:
     dim = precision.shape[0]
     if precision.shape != (dim, dim):
         raise ValueError(f"precision has shape {precision.shape}; give a square matrix.")
     check_limit("The dimension", dim, MAX_SPARSE_DIMENSION)
     check_limit("The number of entries in precision", precision.nnz, MAX_SPARSE_ENTRIES)
-    statement = make_problem(mu, precision=precision, lower=lower, upper=upper, df=df, factored=False)
-    matrix, factor = _checked(precision), getattr(precision, "factor", None)
-    trusted = isinstance(factor, Factor) and len(factor.order) == dim and factor.is_of(matrix)
-    return SparseProblem(statement, matrix, factor if trusted else prove_definite(matrix))

@@ -11,9 +11,9 @@ from scipy.sparse import csgraph, linalg
 from .._base.limits import MAX_FACTOR_ENTRIES, MAX_FACTOR_WORK
 from .._base.types import Array, Indices, Rng
 from .._kernels.fields.graphs import factor_work, parents_first
+from .covariance import SingularPrecision
 
 _SYMMETRIC: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-_SINGULAR = "precision is singular, so no covariance matches it. It must be positive definite."
 
 
 class TooMuchFill(ValueError):
@@ -89,7 +89,7 @@ def factorise(precision: sparse.csr_array) -> Factor:
     try:
         found = linalg.splu(sparse.csc_array(unit), permc_spec="NATURAL", **_SYMMETRIC)
     except RuntimeError:
-        raise ValueError(_SINGULAR) from None
+        raise SingularPrecision() from None
     upper = sparse.csr_array(found.U)
     pivots, eliminated = upper.diagonal(), eliminated[np.argsort(found.perm_c)]
     if (found.perm_r != found.perm_c).any() or pivots.min() < -1e-8:
@@ -97,7 +97,7 @@ def factorise(precision: sparse.csr_array) -> Factor:
             "precision is indefinite: it has a negative eigenvalue. It must be positive definite."
         )
     if pivots.min() < 1e-14 * len(pivots) ** 0.5:
-        raise ValueError(_SINGULAR)
+        raise SingularPrecision()
     upper = (
         sparse.diags_array(pivots**-0.5) @ upper @ sparse.diags_array(precision.diagonal()[eliminated] ** 0.5)
     )
@@ -105,10 +105,19 @@ def factorise(precision: sparse.csr_array) -> Factor:
     return Factor.local(sparse.csr_array(upper)[::-1, ::-1], eliminated[::-1], sweep)
 
 
+def level_parts(precision: sparse.csr_array) -> tuple[int, int]:
+    """The number of connected parts, and of those whose level it ignores, since their rows sum to 0."""
+    count, part = csgraph.connected_components(precision, directed=False)
+    is_held = np.abs(precision.sum(axis=1)) > 2e-15 * abs(precision).sum(axis=1)
+    return count, int((np.bincount(part, is_held) == 0).sum())
+
+
 def prove_definite(precision: sparse.csr_array) -> Factor | None:
     """The factor, if the proof needed one."""
     if _is_dominant(precision) or _is_dominant(_unit_diagonal(precision)):
         return None
+    if level_parts(precision)[1]:
+        raise SingularPrecision()
     try:
         return factorise(precision)
     except TooMuchFill as error:
@@ -116,3 +125,18 @@ def prove_definite(precision: sparse.csr_array) -> Factor | None:
             f"{error} So it cannot be shown to be positive definite. One that is diagonally dominant, or "
             "comes from vecchia, needs no factor."
         ) from None
+
+
+def prove_held(block: sparse.csr_array) -> None:
+    """That a block of a singular precision is definite. Rounding can hide a zero pivot, but not a flat wave."""
+    factor = prove_definite(block)
+    if factor is None:
+        return
+    diagonal = block.diagonal()[factor.order]
+    wave = np.random.default_rng(0).normal(size=len(diagonal)) / np.sqrt(diagonal)
+    for _ in range(3):
+        white = linalg.spsolve_triangular(factor.W.T, diagonal * wave, lower=False)
+        wave = linalg.spsolve_triangular(factor.W, white, lower=True)
+        wave /= np.sqrt(diagonal @ wave**2)
+    if np.square(factor.W @ wave).sum() < 1e-15:
+        raise SingularPrecision()

@@ -13,6 +13,7 @@ from .._kernels.fields.field import CHUNK, Levels
 from .._kernels.fields.graphs import colour, pair_up
 
 _MOST_LEVELS = 16
+_FLAT = 1e-11  # a shift that costs this little beside a site's is free, as an intrinsic field's level is
 _WEAK = 0.02  # a partial correlation that no joint move is needed for
 
 _RIGID = 0.2  # a pair that shifts this much more freely than its members needs a site of its own
@@ -98,9 +99,10 @@ def build_hierarchy(precision: sparse.csr_array) -> Hierarchy:
         ends = first + np.append(0, np.cumsum(np.bincount(colours)))
         chunks.append(np.concatenate([np.arange(a, b, CHUNK) for a, b in pairwise(ends)]))
         sizes.append(size)
+        least = _FLAT * precision.diagonal().min()
         group, sign, precision = _coarsened(precision, couplings)
         group, sign = group[order], (sign / units)[order]
-        if precision.shape[0] == 0 or not (precision.diagonal() > 0).all():
+        if precision.shape[0] == 0 or not (precision.diagonal() > least).all():
             break
     counts, columns, weights = map(np.concatenate, zip(*rows))
     parent = np.concatenate([*parents, np.full(sizes[-1], -1)])

@@ -15,6 +15,7 @@ from .._running.progress import Monitor, monitored
 from .._running.workers import on_threads
 from . import costs
 from .base import Chain
+from .centred_field import CentredGibbs
 from .driver import OverBudget, Runner, run_chains
 from .extending import run_until_mixed
 from .field import FieldGibbs
@@ -84,7 +85,7 @@ def _hmc_pilot(problem: SparseProblem, monitor: Monitor) -> Pilot | None:
 
 
 def _best_pilot(problem: SparseProblem, steps: int, gibbs_only: bool, monitor: Monitor) -> Pilot:
-    gibbs = FieldGibbs(problem)
+    gibbs = CentredGibbs(problem) if problem.has_fixed_sum else FieldGibbs(problem)
     chains = [gibbs.start(generator(seed)) for seed in range(2)]
     may_try_hmc = not gibbs_only
     rival = None
