@@ -31,7 +31,7 @@ tasks <- list(
   sparse = function(n) {
     H <- Matrix::sparseMatrix(i + 1, j + 1, x = values)
     zero <- rep(0, nrow(H))
-    t(tmvtnorm::rtmvnorm.sparseMatrix(n, zero, H, zero, zero + Inf, start.value = zero + 1, thinning = if (n > 2) thin else 1)[, keep + 1])
+    t(tmvtnorm::rtmvnorm.sparseMatrix(n, zero, H, zero + lower, zero + Inf, start.value = zero + 1, thinning = if (n > 2) thin else 1)[, keep + 1])
   },
   rmvpGibbs = function(n) {
     out <- bayesm::rmvpGibbs(list(p = outcomes, y = y, X = X), Mcmc = list(R = n * thin, keep = thin, nprint = 0))

@@ -14,7 +14,7 @@ import tmvn_stan as ts
 from tmvn_stan._base.types import Array
 
 from .measure import PeerFailed, in_new_process, least_ess, print_header, print_row, run_r, timed
-from .workloads import grid_precision
+from .workloads import cube_precision, grid_precision
 
 _WATCHED = 200  # sites whose ESS is taken
 _PEER_UPDATES = 3e8
@@ -36,21 +36,22 @@ def divergence(cov: Array, precision: Any) -> float:
     return float(np.trace(product) - len(cov) - np.linalg.slogdet(product)[1]) / 2
 
 
-def own_speed(side: int, ridge: float) -> float:
-    precision, keep = grid_precision(side, ridge), np.linspace(0, side**2 - 1, _WATCHED).astype(int)
+def own_speed(precision: Any, lower: float) -> float:
+    keep = np.linspace(0, precision.shape[0] - 1, _WATCHED).astype(int)
     fit, seconds = timed(
-        lambda: ts.TruncatedMVN(0, precision=precision, lower=0).sample(keep=keep, seed=1, cores=1)
+        lambda: ts.TruncatedMVN(0, precision=precision, lower=lower).sample(keep=keep, seed=1, cores=1)
     )
     return least_ess(fit.draws) / seconds
 
 
-def peer_speed(side: int, ridge: float) -> tuple[float, float]:
+def peer_speed(precision: Any, lower: float, updates: float = _PEER_UPDATES) -> tuple[float, float]:
     """Its ESS, and its ESS a second. Thinning keeps its matrix of draws small; the first fifth is warm-up."""
-    entries, keep = grid_precision(side, ridge).tocoo(), np.linspace(0, side**2 - 1, _WATCHED).astype(int)
-    count = min(4000, int(4e7 / side**2))
-    arrays = {"i": entries.row, "j": entries.col, "values": entries.data, "keep": keep}
+    entries, size = precision.tocoo(), precision.shape[0]
+    keep = np.linspace(0, size - 1, _WATCHED).astype(int)
+    count = min(4000, int(4e7 / size))
+    arrays = {"i": entries.row, "j": entries.col, "values": entries.data, "keep": keep, "lower": lower}
     try:
-        out = run_r("sparse", 600, count=count, thin=_PEER_UPDATES // (count * side**2), **arrays)
+        out = run_r("sparse", 600, count=count, thin=updates // (count * size), **arrays)
     except PeerFailed:
         return math.nan, math.nan
     ess = least_ess(out[1:].reshape(1, count, -1)[:, count // 5 :])
@@ -68,12 +69,20 @@ def _large(side: int) -> tuple[float, float]:
 
 
 def print_grids() -> None:
-    own_speed(20, 0.001)  # the one-time compile
+    own_speed(grid_precision(20, 0.001), 0)  # the one-time compile
     print_header("sites", "ridge", "ESS a second", "tmvtnorm's ESS", "its ESS a second", "speed-up")
     for side in (32, 100, 316):
         for ridge in (0.1, 0.001):
-            own, (ess, peer) = own_speed(side, ridge), peer_speed(side, ridge)
+            precision = grid_precision(side, ridge)
+            own, (ess, peer) = own_speed(precision, 0), peer_speed(precision, 0)
             print_row(f"{side**2:,}", ridge, own, ess, peer, own / peer)
+    print_cube()
+
+
+def print_cube() -> None:
+    """Here the peer is at its best with no thinning."""
+    own, (ess, peer) = own_speed(cube_precision(), -0.5), peer_speed(cube_precision(), -0.5, 4e7)
+    print_row("13,824, on a cube", 0.2, own, ess, peer, own / peer)
 
 
 def print_sizes() -> None:

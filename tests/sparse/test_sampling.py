@@ -39,10 +39,12 @@ def test_an_autoregression_matches_its_transfer_matrix(rho, lower, upper):
 
 
 @pytest.mark.parametrize("df", [inf, 6])
-@pytest.mark.parametrize("kind", ["grid", "vecchia"])
+@pytest.mark.parametrize("kind", ["grid", "vecchia", "rough grid"])
 def test_every_kind_of_cell_matches_the_dense_path(kind, df):
     rng, units = np.random.default_rng(1), sparse.diags_array(10.0 ** np.linspace(-3, 3, 324))
-    precision = grid_precision(18) if kind == "grid" else ts.vecchia(scattered(324), matern(0.1, 0.1), 10)
+    precision = grid_precision(18, 2.0) if kind == "rough grid" else grid_precision(18)
+    if kind == "vecchia":
+        precision = ts.vecchia(scattered(324), matern(0.1, 0.1), 10)
     cells = np.array([[0, inf], [-inf, inf], [-inf, 1], [-1, 0.5], [0.3, 0.3]])[
         rng.choice(5, 324, p=[0.1, 0.76, 0.1, 0.02, 0.02])
     ]
@@ -50,7 +52,9 @@ def test_every_kind_of_cell_matches_the_dense_path(kind, df):
     given = {"mu": 0.2 / scale, "df": df, "lower": cells[:, 0] / scale, "upper": cells[:, 1] / scale}
     precision = units @ precision @ units
     exact = ts.TruncatedMVT(precision=precision.toarray(), **given).rvs(20_000, seed=1) * scale
-    draws = ts.TruncatedMVT(precision=precision, **given).sample(method="gibbs", seed=1).draws
+    fit = ts.TruncatedMVT(precision=precision, **given).sample(method="gibbs", seed=1)
+    assert kind != "rough grid" or fit.info["reflections"] == 0
+    draws = fit.draws
     observed = cells[:, 0] == cells[:, 1]
     assert (draws[..., observed] == given["lower"][observed]).all()
     assert_moments(draws * scale, exact.mean(axis=0), exact.std(axis=0), 20_000**-0.5)

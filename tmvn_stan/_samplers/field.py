@@ -13,6 +13,7 @@ from .._kernels.fields.field import (
     PROLONG,
     PULL,
     REFLECT,
+    RELAX,
     RESTRICT,
     UPPER,
     VALUE,
@@ -30,8 +31,8 @@ _PROBING_STEPS, _LOUD = 8, 1e12  # so loud that the steps' own noise does not co
 
 
 def _schedule(level: int, levels: int, reflections: int) -> list[tuple[int, int]]:
-    """A V-cycle."""
-    own = [(DRAW, level)] + [(REFLECT, level)] * reflections
+    """A V-cycle. With no reflections, one over-relaxed pass does for them and the draw."""
+    own = [(DRAW if reflections else RELAX, level)] + [(REFLECT, level)] * reflections
     if level + 1 == levels:
         return own
     return [*own, (RESTRICT, level), *_schedule(level + 1, levels, min(reflections, 20)), (PROLONG, level)]
@@ -69,7 +70,9 @@ class FieldGibbs(FieldSampler):
             np.array(_schedule(0, len(sizes) if coarse else 1, reflections)),
         )
         self.step_cost = sum(
-            costs.field_pass(sizes[level], entries[level] * (operation != PROLONG), operation == DRAW)
+            costs.field_pass(
+                sizes[level], entries[level] * (operation != PROLONG), operation in (DRAW, RELAX)
+            )
             for operation, level in self.schedule.tolist()
         )
 

@@ -23,9 +23,10 @@ from .field_base import FieldSampler
 from .field_hmc import MOST_SITES, FieldHmc
 from .run import Run
 
-_REFLECTIONS = (2, 7, 20, 60, 180, 540)
+_REFLECTIONS = (0, 2, 7, 20, 60, 180, 540)
 _PILOT_WARMUP, _PILOT_STEPS = 16, 48
 _SHORT_TAU, _LONG_TAU = 2.0, 6.0
+_SLOWER_MEAN = 4.0
 _UNSEEN_TAU = 12.0  # a pilot is too short to tell a longer one from a chain that never mixes
 _RUN_BUDGET = 600 * costs.SECOND
 _HMC_PILOT_BUDGET = 5 * costs.SECOND  # for each chain
@@ -56,7 +57,10 @@ def _gibbs_pilot(sampler: FieldGibbs, chains: list[Chain], monitor: Monitor) -> 
     runs = [
         Runner(sampler, chain, monitor).last(_PILOT_WARMUP + _PILOT_STEPS, _PILOT_STEPS) for chain in chains
     ]
-    return Pilot(sampler, assess(np.stack(runs)).typical_tau)
+    tau = assess(np.stack(runs)).typical_tau
+    if sampler.reflections == 0:  # the whole field's mean is what the reflections help most
+        tau = max(tau, assess(np.stack(runs)[..., -1:]).typical_tau / _SLOWER_MEAN)
+    return Pilot(sampler, tau)
 
 
 def _hmc_pilot(problem: SparseProblem, monitor: Monitor) -> Pilot | None:
@@ -92,8 +96,8 @@ def _best_pilot(problem: SparseProblem, steps: int, gibbs_only: bool, monitor: M
     for reflections in _REFLECTIONS:
         gibbs.use(reflections)
         best = _gibbs_pilot(gibbs, chains, monitor)
-        too_dear = 3 * gibbs.step_cost * steps > _RUN_BUDGET
-        if may_try_hmc and best.tau > _LONG_TAU and (reflections > _REFLECTIONS[0] or too_dear):
+        too_dear = reflections > 0 and 3 * gibbs.step_cost * steps > _RUN_BUDGET
+        if may_try_hmc and best.tau > _LONG_TAU and (reflections > _REFLECTIONS[1] or too_dear):
             may_try_hmc = False
             rival = _hmc_pilot(problem, monitor)
         if rival is not None and rival.price < best.price:

@@ -14,12 +14,16 @@ import numpy as np
 from ..._base.types import Array, Indices, Rng
 from ..jit import allocating, kernel, looping
 from ..regression.cells import two_sided_draws
+from ..scalar.univariate import draw_between
 from ..scalar.variates import exponential, gamma, gaussian, uniform
 
 CHUNK = 256
-DRAW, REFLECT, RESTRICT, PROLONG = range(4)
+DRAW, RELAX, REFLECT, RESTRICT, PROLONG = range(5)
 VALUE, PULL, LOWER, UPPER = range(4)  # the rows of a chain's state
 _STRETCHES = 24
+_RELAXATION = -0.55  # a site's correlation with its last value
+_ROOM = 0.5  # conditional sds, which a site's mean needs from its bounds to be relaxed
+_DRAWN_AFRESH = 0.06  # the share of relaxed chunks, which frees a site whose every move is refused
 
 
 class Levels(NamedTuple):
@@ -57,6 +61,24 @@ def _reflect(values: Array, means: Array, lower: Array, upper: Array) -> None:
         means[i] = image if (image >= lower[i]) & (image <= upper[i]) else values[i]
     for i in range(len(values)):
         values[i] = means[i]
+
+
+@looping
+def _relax(
+    rng: Rng, values: Array, means: Array, sd: float, bounds: tuple[Array, Array], noise: Array
+) -> None:
+    """Adler's (1981) move, refused outside the box. A site whose mean is near a bound is drawn instead."""
+    lower, upper = bounds
+    for i in range(len(values)):
+        noise[i] = gaussian(rng)
+    spread = sd * math.sqrt(1.0 - _RELAXATION**2)
+    for i in range(len(values)):
+        moved = means[i] + _RELAXATION * (values[i] - means[i]) + spread * noise[i]
+        noise[i] = moved if (moved >= lower[i]) & (moved <= upper[i]) else values[i]
+    for i in range(len(values)):
+        values[i] = noise[i]
+        if min(means[i] - lower[i], upper[i] - means[i]) < _ROOM * sd:
+            values[i] = draw_between(rng, means[i], sd, lower[i], upper[i])
 
 
 @kernel
@@ -97,6 +119,8 @@ def _operate(
             _reflect(values, means, lower, upper)
         elif operation == RESTRICT:
             _restrict(levels, state, first, means)
+        elif operation == RELAX and uniform(rng) > _DRAWN_AFRESH:
+            _relax(rng, values, means, spread, (lower, upper), work[1])
         else:
             for i in range(len(values)):
                 values[i] = -1.0
