@@ -98,7 +98,8 @@ class Union:
         def exact(root: Array) -> Array:
             return np.arcsinh(depth_of(np.exp(-(root**2) / 2), self.df))
 
-        return Chebyshev.interpolate(exact, 23, np.sqrt(-2 * np.log(tails)) + [0, 1e-3])
+        near, far = np.sqrt(-2 * np.log(tails))
+        return Chebyshev.interpolate(exact, 23, [near, far + 1e-3])
 
     def _depths(self, tails: Array) -> Array:
         if math.isinf(self.df):
@@ -107,7 +108,7 @@ class Union:
         return np.sinh(self._student_depths(roots))
 
     def _shares(self, pairs: int) -> Array:
-        """Each replicate's sum of 1 / (bounds crossed) over antithetic pairs, stratified by bound and depth."""
+        """Each replicate's sum of 1 / (bounds crossed), stratified by bound and depth."""
         ends = np.cumsum(self.tails / self.total)
         spots = ((np.arange(pairs) + self.rng.random((REPLICATES, pairs))) / pairs * ends[-1]).ravel()
         sides = np.searchsorted(ends, spots, side="right").clip(max=np.flatnonzero(self.tails)[-1])

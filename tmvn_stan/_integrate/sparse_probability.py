@@ -6,6 +6,8 @@ import math
 from functools import partial
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from .._base.errors import warn
 from .._base.types import Rng, Seed
@@ -21,10 +23,13 @@ from .._running.progress import monitored
 from .._running.workers import on_threads
 from .._samplers import costs
 from .estimators import Collapsed
+from .exact.chain import chain_of, series_of
+from .exact.whole import Whole
 from .probability import log_probability_of
 from .twisting import Twister
 
 _FEW_BOUNDED, _MOST_ROOT_VALUES = 500, 2**25
+_LONGEST_SERIES = 100_000, 10_000  # for the normal, and the Student-t
 _LEAST_PARTICLES = 128
 _WIDEST_SPREAD = 0.8  # of the replicates' logs; past it their mean rests on too few
 
@@ -80,6 +85,22 @@ def _by_particles(problem: SparseProblem, rtol: float, max_points: int | None, s
     return Estimate(min(value, 0.0), error, "smc")
 
 
+def _as_series(problem: SparseProblem, rtol: float) -> Estimate | None:
+    """By quadrature, if in some order each variable is tied only to its neighbours."""
+    given, precision = problem.statement, problem.precision
+    if precision.nnz > 3 * given.dim or given.dim > _LONGEST_SERIES[math.isfinite(given.df)]:
+        return None
+    order = csgraph.reverse_cuthill_mckee(precision, symmetric_mode=True)
+    ordered = precision[order][:, order]
+    if sparse.triu(ordered, 2).nnz:
+        return None
+    weights, innovations, sds = series_of(ordered.diagonal(), ordered.diagonal(1))
+    lower = (given.lower - given.mu)[order] / sds
+    upper = (given.upper - given.mu)[order] / sds
+    chain = chain_of(weights, innovations, lower, upper, 0.0)
+    return None if chain is None else Whole([chain], lower, upper, given.df).log_probability(rtol)
+
+
 def sparse_log_probability(
     problem: SparseProblem, rtol: float, max_points: int | None, seed: Seed
 ) -> Estimate:
@@ -94,4 +115,4 @@ def sparse_log_probability(
         root = triangular_root(problem.factor.covariance_root(bounded))
         form = Form.box(given.mu[bounded], root, given.lower[bounded], given.upper[bounded], given.df)
         return log_probability_of(form, rtol, seed, "auto", max_points, tight=True)
-    return _by_particles(problem, rtol, max_points, seed)
+    return _as_series(problem, rtol) or _by_particles(problem, rtol, max_points, seed)

@@ -128,7 +128,7 @@ def prove_definite(precision: sparse.csr_array) -> Factor | None:
 
 
 def prove_held(block: sparse.csr_array) -> None:
-    """That a block of a singular precision is definite. Rounding can hide a zero pivot, but not a flat wave."""
+    """That a singular precision's block is definite. Rounding can hide a zero pivot, but no flat wave."""
     factor = prove_definite(block)
     if factor is None:
         return

@@ -15,6 +15,7 @@ from ..._kernels.boxes.quadrature import QUADRATURE_ERROR
 from .part import LEAST_VARIANCE, ROUNDING
 from .standard import Standard
 
+_SUMMING = 1e-13  # the relative rounding of the log-probability
 _DEEPER = 3.0  # by which a second quadrature checks the first
 
 
@@ -37,7 +38,7 @@ class MarkovChain:
             out[place] = filtered(chain, self._depth(rtol))[0]
             if rtol <= QUADRATURE_ERROR:
                 deeper = filtered(chain, self._depth(rtol) + _DEEPER)[0]
-                out[place] = deeper if abs(deeper - out[place]) < rtol + 1e-13 * abs(deeper) else math.nan
+                out[place] = deeper if abs(deeper - out[place]) < rtol + _SUMMING * abs(deeper) else math.nan
         return out
 
     def log_near_one(self, scale: float, rtol: float) -> float:
@@ -88,7 +89,20 @@ def chain_of(weights: Array, sd: Array, lower: Array, upper: Array, misfit: floa
         thinness = np.nan_to_num(np.abs(lower) / (upper - lower)).sum()
     if not sd.min() ** 2 >= LEAST_VARIANCE or thinness * 2e-16 > QUADRATURE_ERROR:
         return None
-    return MarkovChain(Chain(weights, sd, lower, upper), (misfit + 2e-16) / sd.min() ** 2)
+    return MarkovChain(Chain(weights, sd, lower, upper), _SUMMING + (misfit + 2e-16) / sd.min() ** 2)
+
+
+def series_of(diagonal: Array, beside: Array) -> tuple[Array, Array, Array]:
+    """From a tridiagonal precision: the standardised chain's weights and innovations' sds; and the sds."""
+    pivots = diagonal.tolist()
+    for t in range(len(pivots) - 2, -1, -1):
+        pivots[t] -= beside[t] ** 2 / pivots[t + 1]
+    weights = np.append(0.0, -beside) / pivots
+    variances = 1 / np.array(pivots)
+    for t in range(1, len(pivots)):
+        variances[t] += weights[t] ** 2 * variances[t - 1]
+    sds = np.sqrt(variances)
+    return weights * np.roll(sds, 1) / sds, np.array(pivots) ** -0.5 / sds, sds
 
 
 def as_chain(box: Standard) -> MarkovChain | None:

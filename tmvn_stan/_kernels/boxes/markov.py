@@ -19,6 +19,7 @@ from ..scalar.variates import uniform
 
 _GRAIN, _PANEL = 4, 64  # a rule has a multiple of the first, and at most the second
 MOST_NODES = 8192  # of one step
+_MOST_IN_ALL = 2**23
 _RULES = np.zeros((2, _PANEL // _GRAIN + 1, _PANEL))  # the nodes and log weights on (0, 1)
 for _rule in range(1, _RULES.shape[1]):
     _nodes, _weights = normal.gauss_legendre(_GRAIN * _rule)
@@ -181,7 +182,7 @@ def _advance(t: int, chain: Chain, grid: Grid, depth: float) -> None:
 
 @allocating
 def filtered(chain: Chain, depth: float) -> tuple[float, Grid]:
-    """The log-probability, with the density of observed values. NaN if a step needs too many nodes."""
+    """The log-probability, with the density of observed values. NaN if it needs too many nodes."""
     count = len(chain.sd)
     rows = _margins(chain, 2 if depth < 15.0 else 6)
     starts = np.zeros(count + 1, np.intp)
@@ -190,6 +191,7 @@ def filtered(chain: Chain, depth: float) -> tuple[float, Grid]:
         size = _window(t, chain, rows, depth)[2]
         is_possible &= size <= MOST_NODES
         starts[t + 1] = starts[t] + size
+    is_possible &= starts[count] <= _MOST_IN_ALL
     total = starts[count] * is_possible
     grid = Grid(starts, np.empty(total), np.empty(total), np.empty(total))
     if not is_possible:
