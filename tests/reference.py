@@ -1,9 +1,11 @@
 """The reference cases, and checks whose tolerance is the Monte Carlo error."""
 
+import doctest
 import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import tmvn_stan as ts
 
@@ -63,3 +65,11 @@ def assert_same_posterior(one, other):
     for figure in ("mean", "sd"):
         error = np.hypot(one[f"mcse_{figure}"], other[f"mcse_{figure}"])
         np.testing.assert_array_less((one[figure] - other[figure]).abs(), Z * error)
+
+
+def assert_example_runs(public):
+    names = {"np": np, "pd": pd, "ts": ts, public.__name__: public}
+    example = doctest.DocTestParser().get_doctest(public.__doc__, names, public.__name__, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted > 0
+    assert failed == 0

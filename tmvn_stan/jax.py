@@ -58,6 +58,13 @@ def log_probability(
     is its own. Crossed bounds, or a `Sigma` that is not symmetric and positive definite, give ``-inf``
     with a zero gradient; an asymmetric constant raises ``ValueError``.
     The work is done on the host in float64. There are no second derivatives.
+
+    Examples
+    --------
+    >>> import jax
+    >>> slopes = jax.grad(log_probability)(np.zeros(2), np.eye(2), 0.0)
+    >>> round(float(slopes[0]), 3)
+    0.798
     """
     with suppress(jax.errors.TracerArrayConversionError):
         check_symmetric(Sigma)

@@ -7,6 +7,7 @@ import pytest
 from jax.test_util import check_grads
 
 from tests.adaptors.shared import REFERENCE, ROWS, SIGMA, SLOPES, assert_posterior_of_fit_probit, six_cities
+from tests.reference import assert_example_runs
 from tmvn_stan.jax import log_probability
 
 
@@ -81,3 +82,7 @@ def test_an_asymmetric_sigma_is_no_covariance():
         log_probability(0, root, 0)
     value, slope = jax.jit(jax.value_and_grad(log_probability, 1))(0.0, root, 0.0)
     assert value == -np.inf and not slope.any()
+
+
+def test_the_example():
+    assert_example_runs(log_probability)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import tmvn_stan as ts
 from tests.adaptors.shared import REFERENCE, ROWS, SIGMA, SLOPES, assert_posterior_of_fit_probit, six_cities
-from tests.reference import assert_mean
+from tests.reference import assert_example_runs, assert_mean
 from tmvn_stan.pymc import CensoredMvNormal, TruncatedMvNormal, log_probability
 
 BOX = {"mu": [0.1, -0.2, 0.3], "Sigma": SIGMA, "lower": [0, -inf, -1], "upper": [inf, 0.5, 2]}
@@ -131,3 +131,8 @@ def test_missing_cells_are_integrated_out():
     own = ts.TruncatedMVN([0.3, -0.2], SIGMA[:2, :2], lower=-1)
     expected = np.log(own.marginal_pdf(0, 0.4) * own.marginal_pdf(1, 0))
     assert log_likelihood(TruncatedMvNormal, y, lower=-1) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("public", [log_probability, CensoredMvNormal, TruncatedMvNormal])
+def test_the_example(public):
+    assert_example_runs(public)

@@ -157,6 +157,12 @@ def compare(
     the others', in Monte Carlo errors; above 4 or so, one of them is wrong. A method that fails or does
     not apply has its reason in `note`. `options` maps a method to its own options. The other arguments
     are as for ``sample``, except that `executor` runs one method a task.
+
+    Examples
+    --------
+    >>> dist = ts.TruncatedMVN([0, 0], [[1, 0.5], [0.5, 1]], lower=0)
+    >>> list(ts.compare(dist, ["gibbs", "tilting"], seed=1)["status"])
+    ['ok', 'ok']
     """
     if not isinstance(dist, TruncatedMVN | TruncatedMVT):
         raise ValueError(f"dist must be a TruncatedMVN or a TruncatedMVT; got {type(dist).__name__}.")

@@ -46,8 +46,7 @@ def critical_value(
     --------
     Dunnett's test of three treatments against a control, with 20 degrees of freedom:
 
-    >>> import numpy as np
-    >>> round(critical_value((np.eye(3) + 1) / 2, 0.95, df=20).value, 2)
+    >>> round(ts.critical_value((np.eye(3) + 1) / 2, 0.95, df=20).value, 2)
     2.54
     """
     probability = as_positive("probability", probability, below=1)

@@ -48,6 +48,11 @@ def rvs_rows(
     A cell with ``lower == upper`` is
     observed: it is returned as it is, and the others are drawn given it. `df` makes it a Student-t.
     `cores` and `executor` do not change the draws.
+
+    Examples
+    --------
+    >>> ts.rvs_rows(np.zeros((1000, 2)), [[1, 0.5], [0.5, 1]], lower=0, seed=1).shape
+    (1000, 2)
     """
     shape, workers = as_shape("size", size), _workers(cores, executor, progress)
     rows = read_rows(mu, {"Sigma": Sigma, "L": L, "precision": precision}, lower, upper, D, df)
@@ -85,6 +90,11 @@ def log_probability_rows(
     of 0.9, `rtol` is relative to the complement. With ``density=True``
     an observed cell contributes its density, which gives the log-likelihood of censored data.
     Otherwise such a row has probability 0.
+
+    Examples
+    --------
+    >>> ts.log_probability_rows([[0, 0], [0, 9]], np.eye(2), lower=0).exp().value.round(3).tolist()
+    [0.25, 0.5]
     """
     rtol, max_points = as_positive("rtol", rtol), as_count("max_points", max_points)
     workers = _workers(cores, executor, progress)
@@ -141,6 +151,11 @@ def log_probability_gradient(
     gradient in the covariance however that was given. An observed cell's two bounds each get half of the
     slope in its value. `rtol` is the standard error of the value. Above a probability of 0.8 both come
     from the complement, so the slopes keep their relative precision.
+
+    Examples
+    --------
+    >>> ts.log_probability_gradient([[0, 0]], np.eye(2), lower=0).mu.round(3).tolist()
+    [[0.798, 0.798]]
     """
     rtol, max_points = as_positive("rtol", rtol), as_count("max_points", max_points)
     workers = _workers(cores, executor, progress)

@@ -153,8 +153,9 @@ class _Truncated:
         Parameters
         ----------
         method
-            ``auto``: quadrature for up to two bounded dimensions, and above that the estimator that a pilot
-            finds best, usually ``qmc``. ``ghk``, ``rejection`` and ``geweke`` are there for comparison.
+            ``auto``: quadrature for up to three bounded dimensions, and for independent blocks, one factor
+            or a Markov chain. Otherwise the estimator that a pilot finds best, usually ``qmc``. ``ghk``,
+            ``rejection`` and ``geweke`` are there for comparison.
         rtol
             The standard error wanted, relative to the probability or, if that is above 0.9, to its
             complement ``-expm1(value)``.
@@ -285,9 +286,13 @@ class TruncatedMVN(_Truncated):
 
     Examples
     --------
-    >>> dist = TruncatedMVN([0, 0], [[1, 0.5], [0.5, 1]], lower=0)
+    >>> dist = ts.TruncatedMVN([0, 0], [[1, 0.5], [0.5, 1]], lower=0)
     >>> round(dist.probability().value, 6)
     0.333333
+    >>> dist.sample(seed=1).draws.shape
+    (4, 1000, 2)
+    >>> dist.mean().round(3).tolist(), dist.mode().tolist()
+    ([0.898, 0.898], [0.0, 0.0])
     """
 
     def __init__(
@@ -314,6 +319,14 @@ class TruncatedMVT(_Truncated):
     """``x ~ t(df, mu, Sigma)`` subject to ``lower <= D x <= upper``.
 
     `Sigma` is the scale matrix, and `df` any positive number. The rest is as for `TruncatedMVN`.
+
+    Examples
+    --------
+    >>> dist = ts.TruncatedMVT([0, 0], [[1, 0.5], [0.5, 1]], df=4, lower=0)
+    >>> dist.mean().round(3).tolist()
+    [1.125, 1.125]
+    >>> dist.rvs(10, seed=1).shape
+    (10, 2)
     """
 
     def __init__(

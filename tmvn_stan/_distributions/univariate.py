@@ -28,6 +28,11 @@ def truncated_normal(
     """Draws of ``N(mu, sigma**2)`` on ``[lower, upper]``, by Geweke's (1991) mixed rejection sampler.
 
     The arguments broadcast against each other and to `size`. The bounds are in the units of the draws.
+
+    Examples
+    --------
+    >>> ts.truncated_normal(lower=[100, 300], seed=1).round().tolist()
+    [100.0, 300.0]
     """
     arrays = {"mu": as_array("mu", mu), "sigma": as_array("sigma", sigma)}
     arrays |= {"lower": as_bound("lower", lower), "upper": as_bound("upper", upper)}

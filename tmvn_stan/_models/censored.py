@@ -54,6 +54,14 @@ def fit_censored(
     -------
     Fit
         With the variables ``beta``, ``sigma`` and ``Omega``.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> y = rng.normal(size=(200, 2))
+    >>> fit = ts.fit_censored(np.where(y < 0, -np.inf, y), np.maximum(y, 0), seed=1)
+    >>> fit["sigma"].mean(axis=(0, 1)).round().tolist()
+    [1.0, 1.0]
     """
     settings = read_settings(method, seed, sampling)
     with recording_warnings() as messages:

@@ -79,6 +79,18 @@ def fit_choice(
     Fit
         With ``beta``, and the ``sigma`` and ``Omega`` of the utilities less that of the first alternative.
         The model and its priors do not depend on the order of the alternatives.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> price = rng.normal(size=(200, 3))
+    >>> utility = rng.normal(size=(200, 3)) - price
+    >>> trips = pd.DataFrame({"trip": np.repeat(range(200), 3), "brand": list("abc") * 200})
+    >>> trips["price"] = price.ravel()
+    >>> trips["bought"] = (utility == utility.max(axis=1, keepdims=True)).ravel()
+    >>> fit = ts.fit_choice("bought ~ price", trips, subject="trip", alternative="brand", seed=1)
+    >>> round(fit.summary().loc["beta[price]", "mean"])
+    -1
     """
     settings = read_settings(as_choice("method", method, ("gibbs", "nuts")), seed, sampling)
     with recording_warnings() as messages:

@@ -81,6 +81,14 @@ def fit_constrained_regression(
     The fit has the variables ``beta`` and ``sigma``. Its ``info["constraint_probability"]`` and
     ``info["constraint_log_probability"]`` estimate the posterior probability of the inequalities
     in the model without them.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> X = rng.normal(size=(100, 3))
+    >>> fit = ts.fit_constrained_regression(X @ [1, 1, 2] + rng.normal(size=100), X, **ts.ordered(3), seed=1)
+    >>> bool((np.diff(fit["beta"]) >= 0).all())
+    True
     """
     outcomes = as_outcomes("y", y)
     if outcomes.shape[1] != 1:

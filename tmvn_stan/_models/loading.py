@@ -44,6 +44,15 @@ def load(path: str | os.PathLike[str]) -> Fit:
     """The fit that `Fit.save` wrote to `path`, in this release or an earlier one.
 
     No code from the file is run. Raises ``ValueError`` if it is cut off, foreign or from a newer format.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> table = pd.DataFrame({"age": rng.normal(size=200)})
+    >>> table["wheeze"] = table["age"] + rng.normal(size=200) > 0
+    >>> _ = ts.fit_regression("wheeze ~ age", table, seed=1).save("wheeze.nc")
+    >>> ts.load("wheeze.nc").names
+    ['beta[Intercept, wheeze]', 'beta[age, wheeze]']
     """
     for name in _MODELS:
         importlib.import_module(f"{__package__}.{name}")

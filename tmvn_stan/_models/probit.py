@@ -30,6 +30,13 @@ def fit_probit(
     """Multivariate probit regression of `y`, (N, K), which holds 0, 1, or NaN if missing.
 
     The other arguments are as for `fit_censored`. The fit has the variables ``beta`` and ``Omega``.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> y = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 300) > 0
+    >>> ts.fit_probit(y, seed=1)["Omega"].mean(axis=(0, 1)).round().tolist()
+    [[1.0, 1.0], [1.0, 1.0]]
     """
     settings = read_settings(method, seed, sampling)
     with recording_warnings() as messages:

@@ -81,8 +81,10 @@ def stan_program(
 
     Examples
     --------
-    >>> program = ts.stan_program("wheeze + grade ~ age", table)
-    >>> fit = ts.compile_model(program.code).sample(program.data)
+    >>> table = {"age": [7, 8, 9, 10, 11], "wheeze": [0, 1, 1, 0, 1]}
+    >>> program = ts.stan_program("wheeze ~ age", table)
+    >>> "#include tmvn.stanfunctions" in program.code, program.data["N"]
+    (True, 5)
     """
     check_form(form, points)
     structure = Structure.of(correlation, factors)

@@ -89,6 +89,15 @@ def fit_regression(
     Fit
         With ``beta``, ``sigma`` (1 for binary and ordinal outcomes), ``Omega`` and, if an outcome is
         ordinal, ``cutpoints``, of which each outcome's first is 0. Printing it shows what was chosen.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> table = pd.DataFrame({"wage": rng.normal(size=300)})
+    >>> table["hours"] = np.maximum(3 * table["wage"] + rng.normal(size=300), 0)
+    >>> fit = ts.fit_regression("censored(hours, lower=0) ~ wage", table, seed=1)
+    >>> round(fit.summary().loc["beta[wage, hours]", "mean"])
+    3
     """
     settings = read_settings(method, seed, sampling)
     structure = Structure.of(correlation, factors)

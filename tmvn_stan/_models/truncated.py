@@ -69,6 +69,13 @@ def fit_truncated(
 
     `lower` and `upper` are scalars, (K,) or (N, K). The other arguments are as for `fit_censored`.
     The fit has the variables ``beta``, ``sigma`` and ``Omega``, which describe the untruncated population.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> y = rng.normal(2, 1, size=(500, 1))
+    >>> round(ts.fit_truncated(y[y[:, 0] > 0.5], lower=0.5, seed=1)["beta"].mean())
+    2
     """
     settings = read_settings(method, seed, sampling)
     check_points(points)

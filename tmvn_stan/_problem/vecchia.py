@@ -123,6 +123,14 @@ def vecchia(points: Any, kernel: Callable[[Array], Any], neighbours: int = 30) -
         of themselves, or failing that by 1e-5.
     neighbours
         More are slower and closer; with n - 1 it is exact.
+
+    Examples
+    --------
+    >>> from scipy.spatial.distance import cdist
+    >>> points = np.random.default_rng(1).random((500, 2))
+    >>> precision = ts.vecchia(points, lambda some: np.exp(-10 * cdist(some, some)), neighbours=10)
+    >>> ts.TruncatedMVN(0, precision=precision, lower=0).sample(keep=[0, 1], seed=1).draws.shape
+    (4, 1000, 2)
     """
     places = as_array("points", points)
     places = places[:, None] if places.ndim == 1 else places

@@ -22,6 +22,11 @@ class Estimate:
         The standard error of `value`. For quadrature, a bound on its error.
     method : str
         What computed it.
+
+    Examples
+    --------
+    >>> ts.Estimate(0.0, 0.01, "qmc").exp()
+    Estimate(value=1.0, error=0.01, method='qmc')
     """
 
     value: Any

@@ -51,6 +51,19 @@ class Fit:
         The method's bare name, the seconds taken, and the method's own figures.
     warnings : list of str
         The accuracy warnings that the run gave.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> table = pd.DataFrame({"age": rng.normal(size=200)})
+    >>> table["wheeze"] = table["age"] + rng.normal(size=200) > 0
+    >>> fit = ts.fit_regression("wheeze ~ age", table, seed=1)
+    >>> fit.draws.shape
+    (4, 1000, 2)
+    >>> fit.summary()["mean"].round().abs().tolist()
+    [0.0, 1.0]
+    >>> fit.predict(table[["age"]][:5]).shape
+    (4, 1000, 5, 1)
     """
 
     def __init__(

@@ -206,6 +206,13 @@ def compile_model(
     fast
         Whether the library's hot functions run as C++ with analytic gradients. ``False`` gives pure Stan,
         and so does a compiler that cannot build them, with a warning. Hessians by autodiff need ``False``.
+
+    Examples
+    --------
+    >>> program = ts.stan_program("y ~ 1", {"y": [0, 1, 1, 0, 1]})
+    >>> fit = ts.compile_model(program.code).sample(program.data, seed=1, show_progress=False)
+    >>> fit.stan_variable("beta").shape
+    (4000, 1, 1)
     """
     from cmdstanpy import CmdStanModel
 

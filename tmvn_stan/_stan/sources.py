@@ -18,7 +18,14 @@ _DIRECTIVE = re.compile(
 
 
 def include_path() -> Path:
-    """The folder that holds ``tmvn.stanfunctions``, for stanc's include paths."""
+    """The folder that holds ``tmvn.stanfunctions``, for stanc's include paths.
+
+    Examples
+    --------
+    >>> import os
+    >>> "tmvn.stanfunctions" in os.listdir(ts.include_path())
+    True
+    """
     package = Path(__file__).resolve().parent.parent
     return package / "stan" if (package / "stan").is_dir() else package.parent / "stan"
 
@@ -86,5 +93,11 @@ def stan_source(*, jacobian: bool = False) -> str:
     """The Stan library as one string, to put in a ``functions`` block for RStan, brms or PyStan.
 
     With ``jacobian=True`` it also holds the ``_jacobian`` form, and needs Stan 2.36 or later.
+
+    Examples
+    --------
+    >>> functions_block = "functions {" + ts.stan_source() + "}"
+    >>> "vector tmvn_transform(" in functions_block
+    True
     """
     return inlined_source(include_path() / f"tmvn{'_jacobian' if jacobian else ''}.stanfunctions")

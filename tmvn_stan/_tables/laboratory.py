@@ -114,6 +114,12 @@ def parse_censored(
     -------
     lower, upper
         Shaped and labelled as `table`. Raises ``ValueError``, naming the cells that it cannot read.
+
+    Examples
+    --------
+    >>> lower, upper = ts.parse_censored(["<5", "7.2", "8 to 9"])
+    >>> lower.tolist(), upper.tolist()
+    ([-inf, 7.2, 8.0], [5.0, 7.2, 9.0])
     """
     as_choice("decimal", decimal, (".", ","))
     if thousands is not None:

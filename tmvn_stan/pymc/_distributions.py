@@ -119,6 +119,13 @@ class CensoredMvNormal(_Boxed):
     The arguments are ``mu, Sigma, lower, upper``; ``cov=`` or ``chol=`` may stand for `Sigma`.
     They and ``points=`` are as for `log_probability`. It is meant for observed data, in which a NaN
     is a missing cell, and is integrated out.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> with pm.Model():
+    ...     mu = pm.Normal("mu", shape=2)
+    ...     y = CensoredMvNormal("y", mu, np.eye(2), lower=0, observed=[[0, 1.5], [0.3, 0]])
     """
 
     rv_op = _CensoredRV()
@@ -136,6 +143,12 @@ class TruncatedMvNormal(_Boxed):
     """N(mu, Sigma) given ``lower <= x <= upper``, with its normaliser and exact draws.
 
     The arguments are as for `CensoredMvNormal`. It serves as a likelihood or as a prior.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> with pm.Model():
+    ...     slopes = TruncatedMvNormal("slopes", np.zeros(2), np.eye(2), lower=0)
     """
 
     rv_op = _TruncatedRV()

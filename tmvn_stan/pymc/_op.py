@@ -113,5 +113,10 @@ def log_probability(mu: Any, Sigma: Any, lower: Any = None, upper: Any = None, *
     """log P(lower <= x <= upper) for x ~ N(mu, Sigma), as a tensor with a gradient in all four.
 
     Leading axes broadcast. The rest is as for `tmvn_stan.jax.log_probability`.
+
+    Examples
+    --------
+    >>> round(float(log_probability(np.zeros(2), np.eye(2), 0.0).eval()), 3)
+    -1.386
     """
     return LogProbability(as_points(points))(mu, Sigma, lower, upper)[0]
