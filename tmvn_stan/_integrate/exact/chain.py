@@ -16,6 +16,7 @@ from .part import LEAST_VARIANCE, ROUNDING
 from .standard import Standard
 
 _SUMMING = 1e-13  # the relative rounding of the log-probability
+_THINNEST = 1e6  # a bound over its interval's width
 _DEEPER = 3.0  # by which a second quadrature checks the first
 
 
@@ -86,10 +87,12 @@ def chain_of(weights: Array, sd: Array, lower: Array, upper: Array, misfit: floa
     """For variables of unit variance, in order."""
     # The quadrature takes a width as a difference.
     with np.errstate(invalid="ignore"):
-        thinness = np.nan_to_num(np.abs(lower) / (upper - lower)).sum()
-    if not sd.min() ** 2 >= LEAST_VARIANCE or thinness * 2e-16 > QUADRATURE_ERROR:
+        thinness = np.nan_to_num(np.abs(lower) / (upper - lower)).max()
+    if not sd.min() ** 2 >= LEAST_VARIANCE or thinness > _THINNEST:
         return None
-    return MarkovChain(Chain(weights, sd, lower, upper), _SUMMING + (misfit + 2e-16) / sd.min() ** 2)
+    return MarkovChain(
+        Chain(weights, sd, lower, upper), _SUMMING + 2e-16 * thinness + (misfit + 2e-16) / sd.min() ** 2
+    )
 
 
 def series_of(diagonal: Array, beside: Array) -> tuple[Array, Array, Array]:
