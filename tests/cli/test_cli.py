@@ -106,7 +106,7 @@ def test_labels_stay_text(tmp_path, capsys):
 @pytest.mark.long
 def test_compile_reaches_every_kernel(capsys):
     assert main(["compile"]) == 0
-    assert capsys.readouterr().out.count("compiled: ") == 5
+    assert capsys.readouterr().out.count("compiled: ") == 6
     census = subprocess.run(
         [sys.executable, ROOT / "tests/cli/kernel_census.py"], capture_output=True, text=True
     )

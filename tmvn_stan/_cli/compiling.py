@@ -63,8 +63,13 @@ def _integrals() -> None:
         dist.logpdf(dist.mean(rtol=0.1), rtol=0.1)
         dist.marginal_pdf(0, 0.2, rtol=0.1)
     for df in _DFS:
+        for Sigma in (_SIGMA, _SIGMA[:3, :3], 0.5 ** np.abs(np.subtract.outer(range(4), range(4)))):
+            ts.critical_value(Sigma, 1 - 1e-9, df=df)
+        ts.TruncatedMVT(0, _SIGMA, df, lower=0).log_probability(method="qmc", rtol=1e-5, seed=0)
+        ts.TruncatedMVT(0, np.eye(3), df, D=_SIGMA[:, :3], upper=4).log_probability(rtol=0.1, seed=0)
         ts.rvs_rows(np.zeros((2, 4)), _SIGMA, lower=0, df=df, seed=0)
-        ts.log_probability_rows(np.zeros((2, 4)), _SIGMA, lower=0, df=df, rtol=0.1, seed=0)
+        lower = [[0, 0, 0, 0], [0, 0, 0, -np.inf]]
+        ts.log_probability_rows(0, _SIGMA, lower=lower, df=df, rtol=0.1, seed=0)
 
 
 def _gradients() -> None:
@@ -85,7 +90,7 @@ def _fields() -> None:
             dist = ts.TruncatedMVT(0, df=df, precision=precision, upper=1)
             dist.sample(seed=0, **_BRIEF)
             dist.mean(rtol=0.5)
-        ts.TruncatedMVT(0, df=df, precision=rough, upper=0).log_probability(rtol=1, seed=0)
+        ts.TruncatedMVT(0, df=df, precision=rough @ rough, upper=0).log_probability(rtol=1, seed=0)
 
 
 def _models() -> None:
@@ -113,8 +118,26 @@ def _models() -> None:
         fit.predict()
 
 
+def _structures() -> None:
+    brief: dict[str, Any] = {"method": "gibbs", "seed": 0, **_BRIEF}
+    y = np.random.default_rng(0).normal(size=(3, 24))
+    table = {"id": np.repeat(range(6), 4), "time": [0, 1, 2, 3] * 6, "a": y[0] > 0, "b": y[1], "c": y[2]}
+    fits = [
+        ts.fit_regression("a + b + censored(c, 0) ~ 1", table, factors=1, **brief),
+        *(
+            ts.fit_regression("a ~ 1", table, subject="id", occasion="time", correlation=name, **brief)
+            for name in ("ar1", "exchangeable", "independent")
+        ),
+    ]
+    for fit in fits:
+        fit.log_likelihood()
+        fit.predict()
+        fit.impute(1)
+
+
 SUBJECTS: dict[str, Callable[[], None]] = {
     "models": _models,
+    "structures": _structures,
     "samplers": _samplers,
     "integrals": _integrals,
     "sparse fields": _fields,
