@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -49,7 +50,7 @@ def _beside_peers(name: str, box: Box) -> float:
     """Prints a row, and returns the speed-up over the peer that we lead by least."""
     reference = partial(distribution(box).log_probability, seed=0)
     truth = timed(partial(reference, rtol=2e-3))[0].value
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for peer, run in (("SciPy", _scipy), ("mvtnorm", _mvtnorm)):
         try:
             values, seconds = run(box)
@@ -64,7 +65,7 @@ def _beside_peers(name: str, box: Box) -> float:
         rows.append(
             (seconds / our_seconds, peer, error, 1e3 * seconds, _error(ours, precise), 1e3 * our_seconds)
         )
-    speed_up, *cells = min(rows, default=(math.nan, "neither", *[math.nan] * 4))
+    speed_up, *cells = min(rows or [(math.nan, "neither", *[math.nan] * 4)])
     print_row(name, f"{truth:.3f}", *cells, speed_up)
     return speed_up
 

@@ -17,7 +17,7 @@ from .workloads import community, series
 
 _BRIEF: dict[str, Any] = {"draws": 10, "warmup": 10, "chains": 1, "thin": 1}
 _HMSC_SWEEPS, _HMSC_ESS = (8000, 16_000, 32_000), 100
-_SERIES = {
+_SERIES: dict[str, tuple[str, str, tuple[Any, ...]]] = {
     "`ar1`, binary, 100 by 200 at 0.9": ("y", "ar1", (100, 200, 0.9)),
     "`ar1`, binary, 100 by 200 at 0.99": ("y", "ar1", (100, 200, 0.99)),
     "`ar1`, 2% events, 100 by 200 at 0.9": ("y", "ar1", (100, 200, 0.9, -2.2)),

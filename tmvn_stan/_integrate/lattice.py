@@ -32,7 +32,7 @@ _SLICE_VALUES = 2**22
 def _vector(size: int) -> np.ndarray:
     """So many variables down the order, any odd numbers serve."""
     rest = np.random.default_rng(0).integers(2**31, size=max(size - len(VECTOR), 0))
-    return np.append(VECTOR[:size], 2 * rest + 1).astype(np.uint32)
+    return np.append(VECTOR[:size], 2 * rest + 1).astype(np.int64)
 
 
 def _in_single_precision(proposal: Proposal) -> tuple[SingleBox, float]:
@@ -73,7 +73,7 @@ class _Replicates:
                 add_double_sums(owner.proposal, owner.law, points, self.by_sine, totals)
             else:
                 add_single_sums(owner.single, owner.law, points, totals)
-            owner.monitor.tick(points.count * len(totals))
+            owner.monitor.tick(points.number * len(totals))
         owner.used += count * len(totals)
 
     def add_shifts(self, added: int, count: int) -> None:

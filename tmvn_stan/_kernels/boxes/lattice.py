@@ -29,7 +29,7 @@ class Points(NamedTuple):
     shifts: np.ndarray  # (replicate, variable)
     first: int
     stride: int
-    count: int
+    number: int
 
 
 class Mixing(NamedTuple):
@@ -88,14 +88,14 @@ def add_double_sums(box: Proposal, law: Mixing, points: Points, by_sine: bool, t
     slopes = np.empty(BLOCK)
     scratch = np.empty(BLOCK)
     for replicate in range(len(totals)):
-        for block in range(points.count // BLOCK):
+        for block in range(points.number // BLOCK):
             index = points.first + block * BLOCK * points.stride
             slopes.fill(1.0)
             log_weight.fill(0.0)
             white[size - 1].fill(0.5)
             for k in range(student + size - 1):
-                start = index * np.int64(points.vector[k]) + points.shifts[replicate, k]
-                step = points.stride * np.int64(points.vector[k])
+                start = index * points.vector[k] + points.shifts[replicate, k]
+                step = points.stride * points.vector[k]
                 if by_sine:
                     _fill_sine(start, step, uniforms[k], slopes)
                 else:
@@ -126,14 +126,14 @@ def add_single_sums(box: SingleBox, law: Mixing, points: Points, totals: Array) 
     log_weight = np.empty(BLOCK)
     slopes = np.ones(BLOCK)
     for replicate in range(len(totals)):
-        for block in range(points.count // BLOCK):
+        for block in range(points.number // BLOCK):
             index = points.first + block * BLOCK * points.stride
             log_weight.fill(0.0)
             own_log_weight.fill(0.0)
             white[size - 1].fill(0.5)
             for k in range(student + size - 1):
-                start = index * np.int64(points.vector[k]) + points.shifts[replicate, k]
-                step = points.stride * np.int64(points.vector[k])
+                start = index * points.vector[k] + points.shifts[replicate, k]
+                step = points.stride * points.vector[k]
                 if k < student:
                     _fill_fine_tent(start, step, uniforms)
                 else:

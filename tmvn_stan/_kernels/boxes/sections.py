@@ -28,7 +28,8 @@ def _clenshaw_curtis(degree: int) -> tuple[Array, Array]:
     orders = np.arange(degree + 1)
     integrals = np.zeros(degree + 1)
     integrals[::2] = 1 / (1 - orders[::2] ** 2)
-    return np.sin(angles / 2) ** 2, np.linalg.solve(np.cos(np.outer(orders, angles)), integrals)
+    weights = np.linalg.solve(np.cos(np.outer(orders, angles)), integrals)
+    return np.sin(angles / 2) ** 2, weights.astype(float)
 
 
 _NODES, _WEIGHTS = _clenshaw_curtis(_DEGREE)
@@ -50,7 +51,7 @@ class Sections(NamedTuple):
     lower: Array
     upper: Array
     width: Array
-    count: Array  # how many are like each
+    copies: Array  # how many are like each
     correlation: float
 
 
@@ -76,7 +77,7 @@ def _log_crossed(box: Sections, t: float) -> float:
         shift = box.slope[i] * t
         below = math.erfc((shift - box.lower[i]) * math.sqrt(0.5))
         above = math.erfc((box.upper[i] - shift) * math.sqrt(0.5))
-        log_inside += box.count[i] * math.log1p(-min(0.5 * (below + above), 1.0))
+        log_inside += box.copies[i] * math.log1p(-min(0.5 * (below + above), 1.0))
     return math.log(-math.expm1(log_inside))
 
 
@@ -89,7 +90,7 @@ def _log_integrand(box: Sections, t: float) -> float:
         return total + _log_crossed(box, t)
     for i in range(len(box.slope)):
         shift = box.slope[i] * t
-        total += box.count[i] * log_mass(box.lower[i] - shift, box.upper[i] - shift, box.width[i])
+        total += box.copies[i] * log_mass(box.lower[i] - shift, box.upper[i] - shift, box.width[i])
     return total
 
 

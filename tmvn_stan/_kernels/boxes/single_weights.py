@@ -11,7 +11,7 @@ from numpy import float32
 from ..jit import kernel, looping, vectorised
 from ..scalar import singles
 
-_ZERO, _HALF, _ONE, _TWO = float32([0, 0.5, 1, 2])
+_ZERO, _HALF, _ONE, _TWO = np.array([0, 0.5, 1, 2], float32)
 _LEAST_MASS = float32(1e-30)
 _NO_WEIGHT = float32(-1e30)
 

@@ -28,8 +28,10 @@ _LOG = polynomial(lambda y: 2 * special.hyp2f1(1, 0.5, 1.5, (y + 1) / 64), 3).as
 _TAIL = polynomial(mapped_tail, 9).astype(float32)
 _QUANTILE = polynomial(_quantile_excess, 9).astype(float32)
 _SQRT_HALF_BITS = int(float32(math.sqrt(0.5)).view(int32))
-_ZERO, _HALF, _ONE = float32([0, 0.5, 1])
-_DENSITY, _LOG_2, _HALF_LOG2_E = float32([1 / math.sqrt(2 * math.pi), math.log(2), 0.5 / math.log(2)])
+_ZERO, _HALF, _ONE = np.array([0, 0.5, 1], float32)
+_DENSITY, _LOG_2, _HALF_LOG2_E = np.array(
+    [1 / math.sqrt(2 * math.pi), math.log(2), 0.5 / math.log(2)], float32
+)
 FARTHEST = 1e15  # of a score
 REACH = float32(11)  # of `tail`
 
