@@ -113,9 +113,9 @@ def _errors() -> None:
         "\nHow often the reported error covers the truth, over 1,000 seeds; nominally 0.683, 0.954 and 0.997."
     )
     print_header("orthant with correlation 0.5", "1 error", "2 errors", "3 errors")
-    for dim, df in ((3, math.inf), (10, math.inf), (30, math.inf), (5, 3)):
+    for dim, df in ((4, math.inf), (10, math.inf), (30, math.inf), (5, 3)):
         orthant = ts.TruncatedMVT(0, equicorrelated(dim, 0.5), df, lower=0)
-        estimates = [orthant.log_probability(seed=seed) for seed in range(1000)]
+        estimates = [orthant.log_probability(method="qmc", seed=seed) for seed in range(1000)]
         z = np.abs([(each.value + math.log(dim + 1)) / each.error for each in estimates])
         print_row(f"{dim} dimensions, df {df}", *((z < k).mean() for k in (1, 2, 3)))
 

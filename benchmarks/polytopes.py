@@ -18,7 +18,7 @@ def _regions() -> Iterator[tuple[str, int, dict[str, Any]]]:
         yield "simplex", dim, ts.simplex(dim)
     for dim, count in ((2, 6), (5, 20), (10, 50), (30, 100)):
         normals = np.random.default_rng(0).normal(size=(count, dim))
-        yield f"{count} random walls", dim, {"D": normals, "upper": np.linalg.norm(normals, axis=1)}
+        yield f"{count} random faces", dim, {"D": normals, "upper": np.linalg.norm(normals, axis=1)}
 
 
 def main() -> None:
