@@ -73,7 +73,7 @@ findings: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.coverage
 
 notebooks: cmdstan $(VENV)/.developing .venv-oldest/.installed
-	$(BIN)/jupyter execute --inplace $(filter-out %pymc.ipynb,$(wildcard examples/*.ipynb))
+	TQDM_DISABLE=1 $(BIN)/jupyter execute --inplace $(filter-out %pymc.ipynb,$(wildcard examples/*.ipynb))
 	$(OLDEST_BIN)/jupyter execute --inplace examples/*pymc.ipynb
 
 docs: $(VENV)/.installed
