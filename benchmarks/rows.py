@@ -8,11 +8,26 @@ from functools import partial
 import numpy as np
 
 import tmvn_stan as ts
+from tmvn_stan._base.types import Array
 
 from .measure import PeerFailed, print_header, print_row, run_r, timed
 from .problems import ar1
 
 LOOPED_ROWS = 10_000
+
+
+def _three_cells(mean: Array, lower: Array, upper: Array) -> None:
+    """Exact, and slowest where the means lie far on the wrong side of their bounds."""
+    for name, centre, df in (
+        ("", mean, None),
+        (", 5 sd out", -5 * np.sign(lower + upper), None),
+        (", t", mean, 5),
+    ):
+        call = partial(ts.log_probability_rows, centre, ar1(3, 0.6), lower=lower, upper=upper, df=df, cores=1)
+        taken = timed(call, 3)[1]
+        print_row(
+            f"log_probability_rows, 3 dimensions{name}", f"{len(mean):,}", taken, 1e6 * taken / len(mean)
+        )
 
 
 def main() -> None:
@@ -34,6 +49,7 @@ def main() -> None:
         print_row("rvs_rows", f"{count:,}", taken, 1e6 * taken / count)
     taken = seconds(ts.log_probability_rows, 10_000, 1)
     print_row("log_probability_rows", "10,000", taken, 1e2 * taken)
+    _three_cells(mean[:2000, :3], lower[:2000, :3], upper[:2000, :3])
     try:
         first = slice(LOOPED_ROWS)
         taken = run_r(
