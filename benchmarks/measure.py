@@ -115,7 +115,7 @@ def table_from_r(
         table.to_csv(Path(folder, "table.csv"), index=False)
         try:
             command = [program, str(HERE / script), task, folder, str(sweeps)]
-            subprocess.run(command, check=True, capture_output=True, timeout=1800)
+            subprocess.run(command, check=True, capture_output=True, timeout=7200)
         except (OSError, subprocess.SubprocessError):
             return None
         return pd.read_csv(Path(folder, "out.csv"))
