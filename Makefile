@@ -16,7 +16,7 @@ ACROSS_VERSIONS = tests/adaptors tests/cli tests/problem tests/results tests/pro
   $(patsubst %,tests/models/test_%.py,bad_input dropping formulas imputation laboratory left_side outcomes \
     regression saving wide_choices)
 
-.PHONY: demo test test-all set-up test-oldest test-oldest-cmdstan test-newest lint cmdstan bench calibration findings notebooks docs
+.PHONY: demo test test-all test-exhaustive set-up test-oldest test-oldest-cmdstan test-newest lint cmdstan bench calibration findings notebooks docs
 
 demo: $(VENV)/.installed
 	$(BIN)/tmvn-stan demo
@@ -27,14 +27,20 @@ test: set-up
 
 # Also the long builds and runs, Stan 2.39 with g++ and clang, packaging, the notebooks and the browser.
 test-all: test
-	O=1 $(BIN)/python $(PYTEST) -m 'long or tooling'
+	O=1 $(BIN)/python $(PYTEST) -m '(long or tooling) and not exhaustive'
+
+# What CI leaves out for time.
+test-exhaustive: set-up .venv-oldest/.installed
+	O=1 $(BIN)/python $(PYTEST) -m exhaustive
+	$(OLDEST_BIN)/python $(PYTEST) tests/adaptors -m exhaustive
 
 set-up: $(VENV)/.installed
 	$(MAKE) --jobs=2 cmdstan $(VENV)/.developing
 
-# The versions of tests/oldest.txt, with no CmdStan. The frameworks' long runs on Six Cities are left to `test-newest`.
+# The versions of tests/oldest.txt, with no CmdStan.
 test-oldest: .venv-oldest/.installed
-	$(OLDEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) -m 'not cmdstan and not long and not tooling' -k 'not reproduces_fit_probit'
+	$(OLDEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) -m 'not cmdstan and not tooling and not exhaustive' \
+	  -k 'not compile_reaches'
 
 # Real chains, the library and its header on CmdStan 2.27.
 test-oldest-cmdstan: .venv-oldest/.installed
@@ -49,7 +55,7 @@ test-newest:
 	$(NEWEST_BIN)/python -m pip install --quiet --upgrade --upgrade-strategy=eager --editable '.[test,jax,pymc]' numpyro
 	$(NEWEST_BIN)/python scripts/install_cmdstan.py
 	O=1 EXPECTED_CMDSTANPY=2. $(NEWEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) tests/stan/test_cmdstanpy.py \
-	  -k 'not compile_reaches'
+	  -m 'not exhaustive' -k 'not (compile_reaches or factors or ar1 or exchangeable or independent or groups)'
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -10,6 +12,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+LISTED = Path(__file__).with_name("exhaustive.txt").read_text(encoding="utf-8").splitlines()
+EXHAUSTIVE = tuple(line for line in LISTED if not line.startswith("#"))
 pytest.register_assert_rewrite("tests.reference", "tests.stan_library.exact", "tests.stan_library.engines")
 
 
@@ -32,6 +36,8 @@ def pytest_collection_modifyitems(items):
     Tests that need the same compiled code go to one worker, so that none waits for another's compile.
     """
     for item in items:
+        if f"{item.path.name}::{item.name}".startswith(EXHAUSTIVE):
+            item.add_marker(pytest.mark.exhaustive)
         if "probes" in item.fixturenames:
             item.add_marker(pytest.mark.long)
         if item.get_closest_marker("tooling"):

@@ -60,6 +60,7 @@ def test_the_bound_has_its_probability(Sigma, probability, df):
     assert below.value - 4 * below.error < np.log(probability) < above.value + 4 * above.error
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("groups", "probability"), [(4, 0.95), (6, 0.8)])
 def test_the_error_covers(groups, probability):
     truth = stats.studentized_range.ppf(probability, groups, 15) / 2**0.5

@@ -67,6 +67,7 @@ def items():
         ("exchangeable", [0.087298, 0.511516, -0.281402, 0.994113, 0.266858], [0.100661, 0.026396, 0.142499]),
     ],
 )
+@pytest.mark.long
 def test_gls(correlation, expected, errors):
     """By REML, with corCAR1 and corCompSymm."""
     model = {"subject": "id", "occasion": "t", "correlation": correlation}
@@ -75,6 +76,7 @@ def test_gls(correlation, expected, errors):
     np.testing.assert_allclose(found["sd"][:3], errors, rtol=0.1)
 
 
+@pytest.mark.long
 def test_lavaan_on_ordinal_items():
     """By its weighted least squares on polychoric correlations, which is not the likelihood."""
     found = ts.fit_regression("~ 1", items(), outcomes="q*", kinds="ordinal", factors=1, seed=1).summary()

@@ -19,6 +19,9 @@ from tmvn_stan._results.plain_data import Decoder, Encoder
 
 SAMPLES = DATA / "saved_fits_0_3"
 
+STRUCTURES = ("factors", "ar1", "exchangeable", "independent")  # with kernels of their own to compile
+EVERY_KIND = [pytest.param(kind, marks=[pytest.mark.long] if kind in STRUCTURES else []) for kind in KINDS]
+
 
 def reloaded(fit, folder):
     fit.save(folder / "fit.nc")
@@ -30,7 +33,7 @@ def quiet_fit(formula):
         return ts.fit_regression(formula, CLINIC, **TINY)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", EVERY_KIND)
 def test_a_loaded_fit_answers_exactly_as_the_saved_one(kind, tmp_path):
     fit, new = made(kind), KINDS[kind][1]
     for again in (reloaded(reloaded(fit, tmp_path), tmp_path), pickle.loads(pickle.dumps(fit))):
@@ -86,7 +89,7 @@ def test_a_loaded_fit_writes_the_same_report(kind, tmp_path):
     assert (tmp_path / "one.html").read_bytes() == (tmp_path / "other.html").read_bytes()
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", EVERY_KIND)
 def test_the_files_of_release_0_3_open(kind):
     found = figures(ts.load(SAMPLES / f"{kind}.nc"), kind)
     expected = json.loads((SAMPLES / "expected.json").read_text())[kind]

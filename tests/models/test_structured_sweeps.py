@@ -20,6 +20,8 @@ from tmvn_stan._models.native.series_layout import series_model
 from tmvn_stan._models.native.structured import structured_sampler
 from tmvn_stan._tables.cells import Scales
 
+pytestmark = pytest.mark.long  # their kernels take minutes to compile
+
 STEPS = 2400
 RUN = 5  # a small sigma would hold one long chain for ages, so each run starts from the prior afresh
 MIXED = MODELS["mixed"][0]

@@ -35,7 +35,14 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.long] if page in ("groups.md", "structures.md") else [])
+        for page in PAGES
+        if blocks(page, "python")
+    ],
+)
 def test_python_examples(page, capsys, tmp_path):
     exec("\n".join(blocks(page, "python")), {})
     assert capsys.readouterr().out or len(list(tmp_path.iterdir())) > 1

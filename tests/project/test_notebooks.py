@@ -24,6 +24,11 @@ def assert_runs_and_is_stored_with_its_figures(path, monkeypatch):
     assert figures(notebook) == stored > 0
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_it_is_stored_with_its_figures(path):
+    assert figures(nbformat.read(path, as_version=4)) > 0
+
+
 @pytest.mark.cmdstan
 @pytest.mark.tooling
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -54,7 +54,7 @@ def test_a_second_order_walk_needs_two_observed_cells(size):
 
 
 @pytest.mark.parametrize("df", [inf, 5.0])
-@pytest.mark.parametrize("side", [4, 20])
+@pytest.mark.parametrize("side", [4, pytest.param(20, marks=pytest.mark.long)])
 def test_a_fixed_sum(side, df):
     size = side**2
     mu = np.linspace(0, 1, size)
