@@ -22,6 +22,7 @@ _SHIFTS = 16
 # In few dimensions a shift's estimate is skewed, so a loose tolerance, where they cost little, gets more.
 _FEW_DIMENSIONS, _LOOSE, _SHIFTS_IF_CHEAP = 16, 5e-4, 40
 _SINE_FROM = {1: 0, 2: 0, 3: 256, 4: 1024, 5: 2048, 6: 2**15}  # points, by the dimension of the integral
+_FAR_IN_SINGLE, _FAR_IN_DOUBLE = 7.0, 2.0  # from the goal; nearer, a fresh start costs more than it gains
 _SINE_BIAS = 1e-10  # from the points that are held off the ends
 _DEEPEST_SINGLE = 5.0  # conditional sds from a bound, at the saddle point
 _STEEPEST_FALL, _STEEPEST_SINE_FALL = 0.5, 0.1
@@ -129,10 +130,11 @@ class Lattice:
     def bias(self) -> float:
         return _SINE_BIAS if self.replicates.by_sine else self.single_bias
 
-    def _double(self) -> float:
+    def _double(self, goal: float) -> float:
         """Returns how far the error can be trusted to have fallen."""
         count = 2 * self.replicates.count
-        if count == _SINE_FROM.get(len(self.vector)):
+        is_far = self.error > goal * (_FAR_IN_SINGLE if self.single else _FAR_IN_DOUBLE)
+        if count == _SINE_FROM.get(len(self.vector)) and is_far:
             rival = _Replicates(self, True)
             rival.add_shifts(self.least_shifts, count)
             if rival.pooled()[1] < self.spread:
@@ -152,7 +154,7 @@ class Lattice:
             replicates.add_shifts(self.least_shifts // 4, replicates.count)
             floor = 0.88 * self.error
         else:
-            floor = self._double() * self.spread
+            floor = self._double(goal) * self.spread
         value, self.spread, effective = self.replicates.pooled()
         self.error = max(self.spread, floor) if math.isfinite(floor) else self.spread
         return value, math.hypot(self.error, self.bias), self.used, effective
