@@ -17,7 +17,7 @@ GivenScale = Callable[[Indices, Array, Array], Array]
 MIXTURE_ERROR = 3 * QUADRATURE_ERROR
 _ROUGH = 1e-3
 _FIRST_STEP = 2.0
-_STEPS_LEFT, _STEPS_RIGHT = 32, 24
+_STEPS = 24  # at most, to either side
 _NEGLIGIBLE = 27.0  # a fall in the log
 _AGREEMENT = 1e-7  # of two steps; halving the step squares the error
 _HALVINGS = 6
@@ -66,20 +66,18 @@ class _Mixture:
     def first_terms(self) -> Array:
         """(problem, node), outwards from the peak for as long as they count."""
         count = len(self.df)
-        terms = np.full((count, _STEPS_LEFT + 1 + _STEPS_RIGHT), -np.inf)
-        terms[:, _STEPS_LEFT] = self.terms(np.arange(count), np.zeros(count), np.zeros(count))
-        top = terms[:, _STEPS_LEFT].copy()
-        for direction, steps in ((1, _STEPS_RIGHT), (-1, _STEPS_LEFT)):
-            for done in range(steps + 1):
-                column = _STEPS_LEFT + direction * done
-                falls = top - terms[:, column]
-                rows = np.flatnonzero(falls < _NEGLIGIBLE)
-                if len(rows) == 0 or done == steps:
-                    terms[rows] = np.nan
-                    break
-                nodes = np.full(len(rows), _FIRST_STEP * direction * (done + 1))
-                terms[rows, column + direction] = self.terms(rows, nodes, falls[rows])
-                top = np.maximum(top, terms[:, column + direction])
+        terms = np.full((count, 2 * _STEPS + 1), -np.inf)
+        terms[:, _STEPS] = self.terms(np.arange(count), np.zeros(count), np.zeros(count))
+        top = terms[:, _STEPS]
+        for done in range(_STEPS + 1):
+            falls = top[:, None] - terms[:, [_STEPS - done, _STEPS + done]]
+            rows, sides = np.nonzero(falls < _NEGLIGIBLE)
+            if len(rows) == 0 or done == _STEPS:
+                terms[rows] = np.nan
+                break
+            steps = (2 * sides - 1) * (done + 1)
+            terms[rows, _STEPS + steps] = self.terms(rows, _FIRST_STEP * steps, falls[rows, sides])
+            top = terms.max(axis=1)
         return terms
 
 
@@ -103,7 +101,7 @@ def over_mixing(given: GivenScale, df: Array, depths: Array) -> Array:
             row, gap = np.nonzero(falls < _NEGLIGIBLE)
             finer = np.full((len(rows), 2 * terms.shape[1] - 1), -np.inf)
             finer[:, ::2] = terms
-            nodes = (2 * gap + 1) * step - _FIRST_STEP * _STEPS_LEFT
+            nodes = (2 * gap + 1) * step - _FIRST_STEP * _STEPS
             finer[row, 2 * gap + 1] = mixture.terms(rows[row], nodes, falls[row, gap])
             value = _log_sum(finer) + math.log(step)
             agrees = (np.abs(value - previous) < _AGREEMENT) & (halving > 0)
