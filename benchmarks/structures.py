@@ -16,7 +16,7 @@ from .measure import MODELS_RSCRIPT, in_new_process, least_ess, print_header, pr
 from .workloads import community, series
 
 _BRIEF: dict[str, Any] = {"draws": 10, "warmup": 10, "chains": 1, "thin": 1}
-_HMSC_SWEEPS, _HMSC_ESS = (8000, 16_000, 32_000), 100
+_HMSC_SWEEPS, _HMSC_ESS = (32_000, 64_000), 100
 _SERIES: dict[str, tuple[str, str, tuple[Any, ...]]] = {
     "`ar1`, binary, 100 by 200 at 0.9": ("y", "ar1", (100, 200, 0.9)),
     "`ar1`, binary, 100 by 200 at 0.99": ("y", "ar1", (100, 200, 0.99)),
