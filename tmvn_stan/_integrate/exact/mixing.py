@@ -76,7 +76,8 @@ class _Mixture:
                 terms[rows] = np.nan
                 break
             steps = (2 * sides - 1) * (done + 1)
-            terms[rows, _STEPS + steps] = self.terms(rows, _FIRST_STEP * steps, falls[rows, sides])
+            nodes = _FIRST_STEP * steps.astype(float)
+            terms[rows, _STEPS + steps] = self.terms(rows, nodes, falls[rows, sides])
             top = terms.max(axis=1)
         return terms
 
