@@ -13,7 +13,7 @@ from ..._base.types import Array, Indices
 from ..._kernels.boxes.markov import Chain, filtered
 from ..._kernels.boxes.quadrature import QUADRATURE_ERROR
 from .part import LEAST_VARIANCE, ROUNDING
-from .standard import Standard
+from .standard import Standard, room_within
 
 _SUMMING = 1e-13  # the relative rounding of the log-probability
 _THINNEST = 1e6  # a bound over its interval's width
@@ -45,7 +45,7 @@ class MarkovChain:
     def log_near_one(self, scale: float, rtol: float) -> float:
         """The sum over steps of the log chance that a path still inside stays so."""
         chain = self._scaled(scale)
-        room = min(-chain.lower.max(), chain.upper.min())
+        room = room_within(chain.lower, chain.upper)
         value, grid = filtered(chain, self._depth(rtol) + _DEEPER + room**2 / 2)
         if math.isnan(value):
             return value

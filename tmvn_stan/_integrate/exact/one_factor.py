@@ -10,7 +10,7 @@ import numpy as np
 from ..._base.types import Array
 from ..._kernels.boxes.sections import CROSSED, INDEPENDENT, Sections, log_inside, log_outside
 from .part import LEAST_VARIANCE, ROUNDING
-from .standard import Standard
+from .standard import Standard, room_within
 
 
 @dataclass(frozen=True)
@@ -66,11 +66,12 @@ def as_one_factor(box: Standard) -> OneFactor | None:
     others = np.flatnonzero((np.arange(len(loadings)) != hub) | ~has_hub)
     if misfit > ROUNDING or variances[others].min() < LEAST_VARIANCE:
         return None
+    room = room_within(box.lower, box.upper)
     origin, start, stop = 0.0, -math.inf, math.inf
     if has_hub:
         loadings = loadings * np.sign(loadings[hub])
         start, stop = float(box.lower[hub]), float(box.upper[hub])
-        if box.width[hub] < 1 and box.room <= 0:
+        if box.width[hub] < 1 and room <= 0:
             origin, start, stop = start, 0.0, float(box.width[hub])
     shift = loadings * origin
     table = np.array([loadings, box.lower - shift, box.upper - shift, box.width])[:, others]
@@ -81,4 +82,4 @@ def as_one_factor(box: Standard) -> OneFactor | None:
     counts = np.bincount(np.cumsum(is_new) - 1).astype(float)
     slope, lower, upper, width = np.ascontiguousarray(table[:, is_new])
     sections = Sections(INDEPENDENT, origin, start, stop, slope, lower, upper, width, counts, 0.0)
-    return OneFactor(sections, box.room, (misfit + 2e-16) / variances[others].min())
+    return OneFactor(sections, room, (misfit + 2e-16) / variances[others].min())

@@ -28,7 +28,7 @@ class Standard(NamedTuple):
         correlation = self.correlation[np.ix_(index, index)]
         return Standard(correlation, self.lower[index], self.upper[index], self.width[index])
 
-    @property
-    def room(self) -> float:
-        """How far the mean lies inside the nearest bound; negative if it is outside."""
-        return float(min(-self.lower.max(), self.upper.min()))
+
+def room_within(lower: Array, upper: Array) -> float:
+    """How far the mean lies inside the nearest bound; negative if it is outside."""
+    return float(min(-lower.max(), upper.min()))

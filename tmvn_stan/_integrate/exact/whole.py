@@ -17,7 +17,7 @@ from .mixing import MIXTURE_ERROR, over_mixing
 from .one_factor import as_one_factor
 from .part import Part
 from .small import MOST_SMALL, SmallBlocks, as_small_blocks
-from .standard import Standard
+from .standard import Standard, room_within
 
 _UNRELATED = 1e-14
 _NEAR_ONE = 0.1  # the sum of the variables' tails, under which a complement is integrated
@@ -68,7 +68,7 @@ class Whole:
 
     @cached_property
     def room(self) -> float:
-        return float(min(-self.lower.max(), self.upper.min()))
+        return room_within(self.lower, self.upper)
 
     def _log_inside(self, _: Indices, scales: Array, rtols: Array) -> Array:
         return np.sum([part.log_probabilities(scales, rtols) for part in self.parts], axis=0)
