@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..model import Task
 from ..parameters import Draws
 from .column_arrays import ColumnArrays
 from .sorted_cells import SortedCells
-from .warm_up import reshape, stages
+from .warm_up import reshape, tune_in_stages
 
 _MOST_STRETCHES = 60
 _POWER_STEPS, _SPARE_AXES = 8, 6
@@ -181,6 +182,8 @@ class FactorGibbs(Sampler):
         return (leverages > _MOST_LEVERAGE) | (self.plan.count <= _FEW_OUTCOMES * columns.factors)
 
     def _reshape(self, chain: Chain, share: float) -> None:
+        if share == 1:  # the metrics start afresh
+            self.collapse(chain, self._has_sway(chain))
         roots = chain.state.tuning.roots
         slopes = np.empty(roots.shape)
         factor_sweeps(chain.rng, self.model, chain.state, slopes, _NO_ARRAY)
@@ -188,16 +191,7 @@ class FactorGibbs(Sampler):
             reshape(root[:size, :size], own[:size, :size], share)
 
     def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
-        tuning = chain.state.tuning
-        for stage in stages(steps):
-            if stage.share == 1:  # the metrics start afresh
-                self.collapse(chain, self._has_sway(chain))
-            self._reshape(chain, stage.share)
-            np.clip(tuning.steps, 0.1, LONGEST_STEP, out=tuning.steps)
-            tuning.gain[0] = stage.gain
-            run(stage.sweeps, 0)
-        tuning.gain[0] = 0.0
-        tuning.accepted.fill(0)
+        tune_in_stages(chain.state.tuning, LONGEST_STEP, steps, partial(self._reshape, chain), run)
 
     def describe(self, chains: list[Chain]) -> dict[str, Any]:
         rates = [chain.state.tuning.accepted.mean() / chain.counts["sweeps"] for chain in chains]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..._samplers.base import Chain, Sampler
 from ..parameters import Draws, Packing, Parameter
 from ..sweep_plan import SweepPlan
 from .sorted_cells import SortedCells, plain_bounds
-from .warm_up import reshape, stages
+from .warm_up import reshape, tune_in_stages
 
 _TURN = 2.4
 _LONE_TURN = 1.9  # with nothing else to stir the chain, a longer turn leaves the sds slow
@@ -177,13 +178,7 @@ class LatentGibbs(Sampler):
 
     def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
         tuning = chain.state.workspace.tuning
-        for stage in stages(steps):
-            self._reshape(chain, stage.share)
-            np.clip(tuning.steps, 0.1, LONGEST_STEP, out=tuning.steps)
-            tuning.gain[0] = stage.gain
-            run(stage.sweeps, 0)
-        tuning.gain[0] = 0.0
-        tuning.accepted.fill(0)
+        tune_in_stages(tuning, LONGEST_STEP, steps, partial(self._reshape, chain), run)
 
     def describe(self, chains: list[Chain]) -> dict[str, Any]:
         rates = [chain.state.workspace.tuning.accepted.mean() / chain.counts["sweeps"] for chain in chains]

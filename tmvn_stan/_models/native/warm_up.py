@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,23 @@ def stages(steps: int) -> Iterator[Stage]:
         count = round(stop * steps) - round(start * steps)
         if count > 0 or (stage == 0 and steps > 0):
             yield Stage(count, 1 / max(1, stage - 3), 0.3 if stop < 1 else 0.08)
+
+
+def tune_in_stages(
+    tuning: Any,
+    longest_step: float,
+    steps: int,
+    move_metrics: Callable[[float], None],
+    run: Callable[[int, int], Array],
+) -> None:
+    """`tuning` holds each outcome's step and acceptances, and the gain. `move_metrics` takes a share."""
+    for stage in stages(steps):
+        move_metrics(stage.share)
+        np.clip(tuning.steps, 0.1, longest_step, out=tuning.steps)
+        tuning.gain[0] = stage.gain
+        run(stage.sweeps, 0)
+    tuning.gain[0] = 0.0
+    tuning.accepted.fill(0)
 
 
 def reshape(root: Array, slopes: Array, share: float) -> None:
