@@ -16,7 +16,7 @@ ACROSS_VERSIONS = tests/adaptors tests/cli tests/problem tests/results tests/pro
   $(patsubst %,tests/models/test_%.py,bad_input dropping formulas imputation laboratory left_side outcomes \
     regression saving wide_choices)
 
-.PHONY: demo test test-all test-exhaustive set-up test-oldest test-oldest-cmdstan test-newest lint cmdstan bench calibration findings notebooks docs
+.PHONY: demo test test-all test-exhaustive test-reseeded set-up test-oldest test-oldest-cmdstan test-newest lint cmdstan bench calibration findings notebooks docs
 
 demo: $(VENV)/.installed
 	$(BIN)/tmvn-stan demo
@@ -33,6 +33,11 @@ test-all: test
 test-exhaustive: set-up .venv-oldest/.installed
 	O=1 $(BIN)/python $(PYTEST) -m exhaustive
 	$(OLDEST_BIN)/python $(PYTEST) tests/adaptors -m exhaustive
+
+# `make test` on other random streams. A test that fails here passes only by its seed.
+RESEED ?= 1
+test-reseeded: set-up
+	O=1 $(BIN)/python $(PYTEST) -m 'not long and not tooling' --reseed=$(RESEED)
 
 set-up: $(VENV)/.installed
 	$(MAKE) --jobs=2 cmdstan $(VENV)/.developing

@@ -17,6 +17,21 @@ EXHAUSTIVE = tuple(line for line in LISTED if not line.startswith("#"))
 pytest.register_assert_rewrite("tests.reference", "tests.stan_library.exact", "tests.stan_library.engines")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--reseed", type=int, default=0, help="give every seed of the package another stream")
+
+
+def pytest_configure(config):
+    """Before any other module takes `spawn_seeds` by name."""
+    offset = config.getoption("reseed")
+    if not offset:
+        return
+    from tmvn_stan._running import plan
+
+    spawn_seeds = plan.spawn_seeds
+    plan.spawn_seeds = lambda seed, count: spawn_seeds([*spawn_seeds(seed, 1)[0].entropy, offset], count)
+
+
 @pytest.fixture(params=[pytest.param("cmdstan", marks=pytest.mark.cmdstan), "embedded"])
 def engine(request):
     return request.param
