@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import integrate, linalg, special, stats
+from scipy import integrate, linalg, sparse, special, stats
 
 import tmvn_stan as ts
 from benchmarks.problems import ar1, equicorrelated, looks, random_correlation
@@ -184,3 +184,24 @@ def test_rows_with_three_bounded_cells_among_observed_and_free_ones(df):
         density = stats.t.logpdf(miss, df) if df else stats.norm.logpdf(miss)
         assert value == pytest.approx(density + rest.log_probability().value, rel=1e-12, abs=1e-9)
         assert error < 1e-9 + 1e-13 * abs(value)
+
+
+@pytest.mark.parametrize("size", [5, 20, 60, 200])
+def test_one_sided_chains_take_quadrature(size):
+    for rho in (-0.9, -0.5, 0.05, 0.2, 0.5, 0.8, 0.95):
+        for upper in (-1, 0, 1, 2, 3, 4, 6):
+            found = ts.TruncatedMVN(0, ar1(size, rho), upper=upper).log_probability(seed=1)
+            assert found.method == "quadrature (Markov chain)", (rho, upper)
+
+
+def test_the_error_bounds_a_very_long_chain():
+    """Far from the ends each step adds the same, so two short chains give a long one's value."""
+
+    def orthant(size):
+        diagonal = np.r_[1, np.full(size - 2, 1.25), 1]
+        precision = sparse.diags_array([-0.5, diagonal, -0.5], offsets=[-1, 0, 1], shape=(size, size))
+        return ts.TruncatedMVN(0, precision=precision / 0.75, lower=0).log_probability()
+
+    short, longer, found = orthant(1000), orthant(2000), orthant(100_000)
+    assert abs(found.value - (short.value + 99 * (longer.value - short.value))) < 200 * longer.error
+    assert abs(found.value - -36782.989377655) < found.error

@@ -17,6 +17,8 @@ from .standard import Standard, room_within
 
 _SUMMING = 1e-13  # the relative rounding of the log-probability
 _THINNEST = 1e6  # a bound over its interval's width
+_STEP_ERROR = 0.15  # the most that one step loses, in units of exp(-depth)
+_MOST_CHECKS = 3
 _DEEPER = 3.0  # by which a second quadrature checks the first
 
 
@@ -30,16 +32,29 @@ class MarkovChain:
         return self.chain._replace(lower=scale * self.chain.lower, upper=scale * self.chain.upper)
 
     def _depth(self, rtol: float) -> float:
-        return math.log(max(len(self.chain.sd) / 100, 1.0) / rtol)
+        """The steps' errors add up, and have one sign."""
+        return math.log(max(_STEP_ERROR * len(self.chain.sd), 1.0) / rtol)
+
+    def _checked(self, chain: Chain, rtol: float) -> float:
+        """The deeper of the first two quadratures in a row that agree; NaN if none do."""
+        depth = self._depth(rtol)
+        last = filtered(chain, depth)[0]
+        for _ in range(_MOST_CHECKS):
+            depth += _DEEPER
+            value = filtered(chain, depth)[0]
+            if math.isnan(value) or abs(value - last) < rtol + _SUMMING * abs(value):
+                return value
+            last = value
+        return math.nan
 
     def log_probabilities(self, scales: Array, rtols: Array) -> Array:
         out = np.empty(len(scales))
         for place, (scale, rtol) in enumerate(zip(scales.tolist(), rtols.tolist())):
             chain = self._scaled(scale)
-            out[place] = filtered(chain, self._depth(rtol))[0]
             if rtol <= QUADRATURE_ERROR:
-                deeper = filtered(chain, self._depth(rtol) + _DEEPER)[0]
-                out[place] = deeper if abs(deeper - out[place]) < rtol + _SUMMING * abs(deeper) else math.nan
+                out[place] = self._checked(chain, rtol)
+            else:
+                out[place] = filtered(chain, self._depth(rtol))[0]
         return out
 
     def log_near_one(self, scale: float, rtol: float) -> float:

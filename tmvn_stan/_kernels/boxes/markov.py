@@ -197,6 +197,7 @@ def filtered(chain: Chain, depth: float) -> tuple[float, Grid]:
     if not is_possible:
         return math.nan, grid
     log_probability = 0.0
+    lost = 0.0  # by rounding, which Kahan's sum puts back
     for t in range(count):
         own = slice(starts[t], starts[t + 1])
         low, high, _ = _window(t, chain, rows, depth)
@@ -212,7 +213,9 @@ def filtered(chain: Chain, depth: float) -> tuple[float, Grid]:
         for j in range(starts[t], starts[t + 1]):  # kept near 0, where they are most exact
             grid.log_densities[j] -= top
             grid.log_masses[j] += grid.log_densities[j]
-        log_probability += top
+        added = top + lost
+        lost = added - ((log_probability + added) - log_probability)
+        log_probability += added
     last = slice(starts[count - 1], total)
     return log_probability + math.log(
         _sum_of_moves(grid.nodes[last], grid.log_masses[last], 0.0, 0.0, 0.0)
