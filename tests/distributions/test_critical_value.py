@@ -106,3 +106,15 @@ def test_copies_opposites_constants_and_labels():
 def test_faults_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         ts.critical_value(**{"Sigma": np.eye(2)} | arguments)
+
+
+@pytest.mark.parametrize("probability", [1e-30, 1e-8, 0.01, 0.95])
+def test_one_tail_of_opposite_coordinates_is_both_tails_of_one(probability):
+    found = ts.critical_value([[1, -1], [-1, 1]], probability, tail="lower", seed=1)
+    assert found.value == pytest.approx(2**0.5 * special.erfinv(probability), rel=1e-3, abs=0)
+
+
+def test_one_tail_of_deviations_from_a_mean():
+    """Near 0 the region is an equilateral triangle, whose inscribed circle has the radius c."""
+    found = ts.critical_value(np.eye(3) - 1 / 3, 1e-8, tail="lower", seed=1)
+    assert found.value == pytest.approx((1e-8 * 2 * np.pi / 27**0.5) ** 0.5, rel=1e-3)

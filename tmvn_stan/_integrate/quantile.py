@@ -47,10 +47,21 @@ class Bounds:
         self.df = df
         self.is_two_sided = is_two_sided
 
+    @cached_property
+    def closes_at_zero(self) -> bool:
+        """Whether only a positive c leaves any volume, as with one tail of opposite coordinates."""
+        if self.is_two_sided or len(self.root) <= self.root.shape[1]:
+            return self.is_two_sided
+        from scipy.optimize import nnls
+
+        # That is so if some average of the coordinates is 0.
+        system = np.vstack([self.root.T, np.ones(len(self.root))])
+        return bool(nnls(system, np.eye(len(system))[-1])[1] < 1e-9)
+
     def at(self, log_odds: float) -> float:
-        """The c that one coordinate meets with these odds."""
+        """The c that one coordinate meets with these odds: on both sides, if the region closes at 0."""
         smaller = np.array(special.expit(-abs(log_odds)))
-        if not self.is_two_sided:
+        if not self.closes_at_zero:
             return math.copysign(float(depth_of(smaller, self.df)), log_odds)
         if log_odds > 0:
             return float(depth_of(smaller / 2, self.df))
@@ -122,6 +133,8 @@ def find_bound(bounds: Bounds, probability: float, rtol: float, seed: Seed) -> E
         return Estimate(bounds.at(low), 1e-12 * abs(bounds.at(low)), "exact")
     rng = generator(spawn_seeds(seed, 1)[0])
     odds = low + 0.8 * (high - low)
+    if bounds.closes_at_zero and not bounds.is_two_sided:  # some coordinate then lies in (-count c, c)
+        low = float(special.logit(probability / count))
     low -= 2 * _PROBE
     high += 2 * _PROBE
     asked = _ROUGH
@@ -141,7 +154,7 @@ def find_bound(bounds: Bounds, probability: float, rtol: float, seed: Seed) -> E
         odds, noise, unsure = _root(trials, slope, doubt)
         bound = bounds.at(odds)
         stretch = (bounds.at(odds + 1e-4) - bound) / (1e-4 * slope)
-        size = bound if bounds.is_two_sided else max(abs(bound), 1.0)
+        size = bound if bounds.closes_at_zero else max(abs(bound), 1.0)
         goal = min(rtol * size / stretch, _EXACT_GOAL if last.method.startswith("quadrature") else _ROUGH)
         error = math.hypot(noise, unsure)
         is_spent = last.error > 1.5 * asked and unsure < noise
