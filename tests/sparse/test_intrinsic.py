@@ -145,3 +145,26 @@ def test_an_improper_law_is_refused_by_name(size, region):
 def test_the_region_has_no_probability(size):
     with pytest.raises(ValueError, match="improper without its region"):
         ts.TruncatedMVN(0, precision=walk(size), lower=0, upper=1).log_probability()
+
+
+def weighted_walk(size, seed):
+    steps = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(size - 1, size))
+    return steps.T @ sparse.diags_array(np.random.default_rng(seed).uniform(0.1, 3, size - 1)) @ steps
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("is_scaled", [False, True])
+@pytest.mark.parametrize("is_dense", [False, True])
+def test_rounding_to_single_precision_makes_no_law_proper(seed, is_scaled, is_dense):
+    scales = sparse.diags_array(np.linspace(1, 1 + is_scaled, 500))
+    precision = (scales @ weighted_walk(500, seed) @ scales).astype("float32")
+    with pytest.raises(ValueError, match=r"improper|indefinite" if is_scaled else "improper"):
+        ts.TruncatedMVN(0, precision=precision.toarray() if is_dense else precision, lower=0)
+
+
+def test_a_held_walk_in_single_precision_is_proper():
+    held = weighted_walk(500, 0) + sparse.diags_array(np.eye(500)[0])
+    lower = np.append(0, np.full(499, -inf))
+    for precision in (held.astype("float32"), held.astype("float32").toarray()):
+        found = ts.TruncatedMVN(0, precision=precision, lower=lower).log_probability()
+        assert found.value == pytest.approx(np.log(0.5))

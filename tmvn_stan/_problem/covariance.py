@@ -9,6 +9,7 @@ from scipy import linalg
 
 from .._base.inputs import place
 from .._base.types import Array
+from .single_precision import is_rounded, rounded_row_sums, rounding_along
 
 _EPS = float(np.finfo(float).eps)
 _SLIGHT = 1e-3  # an error in correlations that no result would show
@@ -136,15 +137,31 @@ def root_of_covariance(Sigma: Array, eps: float = _EPS) -> Array:
     return np.ascontiguousarray(root)
 
 
+def _is_held_by_rounding(precision: Array, root: Array) -> bool:
+    """Whether its flattest direction, found by inverse iteration, is within rounding of no curvature."""
+    diagonal = np.diag(precision)
+    wave = np.random.default_rng(0).normal(size=len(diagonal)) / np.sqrt(diagonal)
+    for _ in range(3):
+        wave = root @ (root.T @ (diagonal * wave))
+        wave /= np.sqrt(diagonal @ wave**2)
+    return bool(wave @ precision @ wave < rounding_along(precision, wave))
+
+
 def root_of_precision(precision: Array, eps: float = _EPS) -> Array:
+    is_single = eps > _EPS and is_rounded(precision)
     precision = _symmetric("precision", precision, eps)
+    if is_single and rounded_row_sums(precision).any():
+        raise SingularPrecision(precision - np.diag(rounded_row_sums(precision)), eps)
     # In reverse order, the inverse of the precision's factor is the covariance's.
     factor = _root_in_own_units(precision[::-1, ::-1], eps)
     if factor is None:
         raise _indefinite("precision", precision, linalg.eigvalsh(precision)[0])
     if factor.shape[1] < len(factor):
         raise SingularPrecision(precision, eps)
-    return np.ascontiguousarray(lower_inverse(factor).T[::-1, ::-1])
+    root = np.ascontiguousarray(lower_inverse(factor).T[::-1, ::-1])
+    if is_single and _is_held_by_rounding(precision, root):
+        raise SingularPrecision(precision, eps)
+    return root
 
 
 def split_precision(precision: Array, eps: float) -> tuple[Array, Array]:

@@ -14,7 +14,8 @@ from .._base.limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION, MAX_SPARSE_ENTRI
 from .._base.types import Array, Indices
 from .covariance import SingularPrecision, root_of_precision
 from .intrinsic import proper_problem
-from .sparse_factor import Factor, factorise, level_parts, prove_definite, prove_held
+from .single_precision import is_rounded, rounded_row_sums
+from .sparse_factor import Factor, check_flattest_wave, factorise, level_parts, prove_definite, prove_held
 from .statement import Problem
 
 _FAINT = 1e-9  # a ridge that lifts a semi-definite matrix clear of rounding
@@ -99,6 +100,7 @@ def _checked(given: Any) -> sparse.csr_array:
     if diagonal.min() <= 0:
         k = int(np.argmin(diagonal))
         raise ValueError(f"precision[{k}, {k}] is {diagonal[k]:g}, so it is not positive definite.")
+    is_single = is_rounded(matrix.data)
     skew = sparse.coo_array(matrix - matrix.T)
     if skew.nnz:
         sizes = np.abs(skew.data) / np.sqrt(diagonal[skew.row] * diagonal[skew.col])
@@ -111,6 +113,8 @@ def _checked(given: Any) -> sparse.csr_array:
             )
         matrix = (matrix + matrix.T) / 2
     matrix.eliminate_zeros()
+    if is_single:
+        matrix = sparse.csr_array(matrix - sparse.diags_array(rounded_row_sums(matrix)))
     # SuperLU and the kernels take 32-bit indices.
     return sparse.csr_array(
         (matrix.data, *(a.astype(np.int32, copy=False) for a in (matrix.indices, matrix.indptr)))
@@ -152,7 +156,10 @@ def make_sparse_problem(statement: Problem, precision: Any) -> SparseProblem | N
     if isinstance(factor, Factor) and len(factor.order) == dim and factor.is_of(matrix):
         return SparseProblem(statement, matrix, factor)
     try:
-        return SparseProblem(statement, matrix, prove_definite(matrix))
+        factor = prove_definite(matrix)
+        if factor is not None and is_rounded(matrix.data):
+            check_flattest_wave(matrix, factor)
+        return SparseProblem(statement, matrix, factor)
     except SingularPrecision:
         return _intrinsic(statement, matrix)
 

@@ -12,6 +12,7 @@ from .._base.limits import MAX_FACTOR_ENTRIES, MAX_FACTOR_WORK
 from .._base.types import Array, Indices, Rng
 from .._kernels.fields.graphs import factor_work, parents_first
 from .covariance import SingularPrecision
+from .single_precision import is_rounded, rounding_along
 
 _SYMMETRIC: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
@@ -130,13 +131,20 @@ def prove_definite(precision: sparse.csr_array) -> Factor | None:
 def prove_held(block: sparse.csr_array) -> None:
     """That a singular precision's block is definite. Rounding can hide a zero pivot, but no flat wave."""
     factor = prove_definite(block)
-    if factor is None:
-        return
+    if factor is not None:
+        check_flattest_wave(block, factor)
+
+
+def check_flattest_wave(block: sparse.csr_array, factor: Factor) -> None:
+    """Raises SingularPrecision if its curvature is within the rounding of the entries."""
     diagonal = block.diagonal()[factor.order]
     wave = np.random.default_rng(0).normal(size=len(diagonal)) / np.sqrt(diagonal)
     for _ in range(3):
         white = linalg.spsolve_triangular(factor.W.T, diagonal * wave, lower=False)
         wave = linalg.spsolve_triangular(factor.W, white, lower=True)
         wave /= np.sqrt(diagonal @ wave**2)
-    if np.square(factor.W @ wave).sum() < 1e-15:
+    rounding = 1e-15
+    if is_rounded(block.data):
+        rounding = rounding_along(block, wave[np.argsort(factor.order)])
+    if np.square(factor.W @ wave).sum() < rounding:
         raise SingularPrecision()
