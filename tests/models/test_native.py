@@ -119,4 +119,6 @@ def test_pointwise_log_likelihoods_hold_their_error():
     cells = {"lower": np.where(y == 1, 0, -np.inf), "upper": np.where(y == 1, np.inf, 0), "seed": 1}
     precise = ts.log_probability_rows(X @ fit["beta"][0, ::25], fit["Omega"][0, ::25, None], **cells).value
     assert np.std(fit.log_likelihood()[0, ::25] - precise) < 0.01
+    variances = np.var([fit.log_likelihood(seed=seed) for seed in range(2)], axis=0, ddof=1)
+    assert np.quantile(variances.mean(axis=(0, 1)), 0.9) < 0.01**2
     assert not hasattr(fit.to_arviz(pointwise=False), "log_likelihood")

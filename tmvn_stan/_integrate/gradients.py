@@ -17,6 +17,7 @@ _SMOOTH_TILT = 1e-20  # solved to rounding, so that the estimate is a smooth fun
 _ROUGH_TILT = 0.05
 _LEAST_BLOCK, _BLOCK, _MOST_BLOCK = 16, 32, 128
 _MOST_CHEAP_POINTS = 2**14
+_MARGIN = 0.7  # of the error asked for, since a few samples only estimate it
 
 
 def _empty_gradients(count: int, dim: int) -> Gradients:
@@ -86,21 +87,35 @@ def on_fixed_points(
 
 
 class SimilarBoxes:
-    """Integrates the same rows at many nearby parameters, each on the points that it needed at a few."""
+    """Integrates the same rows at many nearby parameters, each on the points that it needed at a few.
+
+    `errors` holds each row's standard error, as measured on those points.
+    """
 
     def __init__(self, samples: list[Boxes], rtol: float, seed: np.random.SeedSequence) -> None:
         count, self.dim = samples[0].mean.shape
+        self.blocks = np.ones(count, np.intp)
+        self.errors = np.zeros(count)
+        most_blocks = _MOST_CHEAP_POINTS // _BLOCK
+        goal = _MARGIN * rtol
+        rows = np.arange(count)
+        for stream in np.random.SeedSequence(_key(seed)).spawn(most_blocks.bit_length()):
+            self.digits = sobol_digits(self.dim, int(self.blocks.max(initial=1)) * _BLOCK, _BLOCK)
+            self.errors[rows] = self._measured_errors(samples, rows, stream)
+            rows = rows[(self.errors[rows] > goal) & (self.blocks[rows] < most_blocks)]
+            if len(rows) == 0:
+                break
+            # An error seldom falls faster than the points rise, so this does not overshoot.
+            doublings = np.log2(self.errors[rows] / goal).astype(np.intp).clip(1, 4)
+            self.blocks[rows] = np.minimum(self.blocks[rows] << doublings, most_blocks)
+
+    def _measured_errors(self, samples: list[Boxes], rows: Indices, seed: np.random.SeedSequence) -> Array:
+        """The standard error of one replicate, as a root mean square over the samples."""
         errors = [
-            self._run(boxes, sobol_digits(self.dim, _BLOCK, _BLOCK), REPLICATES, 1, _key(seed) + i * count)[
-                :, 1
-            ]
-            for i, boxes in enumerate(samples)
+            self._run(boxes.rows(rows), self.digits, REPLICATES, self.blocks[rows], _key(stream))[:, 1]
+            for boxes, stream in zip(samples, seed.spawn(len(samples)))
         ]
-        spread = np.sqrt(REPLICATES * np.mean(np.square(np.nan_to_num(errors, posinf=1.0)), axis=0))
-        # The error of scrambled points falls at least as fast as this.
-        doublings = np.ceil(np.log2(np.maximum(spread / rtol, 1.0)) / 0.75)
-        self.blocks = (2 ** np.minimum(doublings, np.log2(_MOST_CHEAP_POINTS / _BLOCK))).astype(np.intp)
-        self.digits = sobol_digits(self.dim, int(self.blocks.max(initial=1)) * _BLOCK, _BLOCK)
+        return np.sqrt(REPLICATES * np.mean(np.square(np.nan_to_num(errors, posinf=1.0)), axis=0))
 
     def _run(
         self, boxes: Boxes, digits: np.ndarray, replicates: int, blocks: Indices | int, key: int

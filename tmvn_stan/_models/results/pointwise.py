@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._base.errors import warn
 from ..._base.types import Array
 from ..._integrate.boxes import Boxes
 from ..._integrate.gradients import SimilarBoxes
@@ -19,7 +20,7 @@ from ..parts import Latent
 from .structured import StructuredRows
 
 _RTOL = 0.01
-_TRIAL_DRAWS = 3
+_TRIAL_DRAWS = 8
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,11 @@ class Pointwise:
         trials = np.linspace(0, chains * length - 1, _TRIAL_DRAWS).astype(int)
         samples = [self.boxes(distinct, draw) for draw in trials]
         (integrate,) = on_threads([lambda: SimilarBoxes(samples, rtol, seed)])
+        if integrate.errors.max() > _RTOL:
+            warn(
+                f"Some rows' log-likelihoods have a standard error of {integrate.errors.max():.2g}, above "
+                f"{_RTOL:g}, since they hold many bounded cells. A correlation structure integrates better."
+            )
 
         def one(draw: int, stream: np.random.SeedSequence) -> Array:
             return integrate(self.boxes(distinct, draw), stream)
