@@ -14,7 +14,7 @@ import pandas as pd
 from .._base.errors import warn
 from .._base.limits import MAX_COEFFICIENTS, check_limit
 from .expressions import Expression, read_expression, safe_name
-from .syntax import Token, tokens_of
+from .syntax import Token, as_call, tokens_of
 from .table import no_column, spellings
 
 SAFE_FACTOR = re.compile(r"_factor(\d+)_")
@@ -59,6 +59,8 @@ def _check_mark(mark: str, text: str) -> None:
         raise ValueError(
             f"{text!r} has a '|' where none belongs. A regression's group is a term by itself: + (1 | g)."
         )
+    if mark == "!":
+        raise ValueError("The formula has '!' between terms. Put a condition inside I(), as in I(!smokes).")
     if mark not in _MARKS:
         raise ValueError(
             f"The formula has {mark!r} between terms. Put a calculation inside I(), as in I(x > 0), "
@@ -96,6 +98,10 @@ class _Writer:
             elif token.kind == "mark":
                 _check_mark(token.text, text)
                 words.append(token.text)
+            elif words[-1:] == ["%in%"] and as_call(token.text)[0] == "c":
+                raise ValueError(
+                    f"Between terms, %in% is nesting. For a condition, write I(x %in% {token.text})."
+                )
             elif token.kind == "number":
                 words.append(token.text)
             elif _is_power(tokens[at : at + 2]):

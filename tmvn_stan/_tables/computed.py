@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from .._base.errors import warn
 from .._base.storable import NOT_STORED, stored_as
 from .._base.types import Array
 from .columns import Column
@@ -18,7 +19,6 @@ from .syntax import pieces_of
 from .table import are_complete, column, gaps_of, listed_rows, spellings, without_blanks
 
 _BLANK = "(blank)"
-_ASKS_FOR_GAPS = ("where", "mask", "nan", "map")
 
 
 def expression_of(text: str, table: pd.DataFrame) -> Expression:
@@ -96,11 +96,20 @@ class Computed:
         is_complete = are_complete(cleaned, self.columns)
         complete = cleaned[is_complete]
         values = pd.Series(self.factor.computed(PlainTable.of(complete, self.types)) if len(complete) else [])
-        asks_for_gaps = any(word in self.factor.expression.code for word in _ASKS_FOR_GAPS)
-        if values.isna().any() and not asks_for_gaps:
-            raise ValueError(f"{self.label!r} is not a number in {listed_rows(complete, values.isna())}.")
+        if values.isna().any():
+            self._check_gaps(complete, values.isna().to_numpy())
         placed = values.set_axis(np.flatnonzero(is_complete)).reindex(range(len(table)))
         return placed.set_axis(table.index).rename(self.label)
+
+    def _check_gaps(self, table: pd.DataFrame, is_gap: np.ndarray) -> None:
+        is_asked_for = self.factor.asks_for_gaps(PlainTable.of(table, self.types))
+        is_invalid = is_gap & ~is_asked_for
+        if not is_invalid.any():
+            return
+        fault = f"{self.label!r} is not a number in {listed_rows(table, is_invalid)}"
+        if not is_asked_for.any():
+            raise ValueError(f"{fault}.")
+        warn(f"{fault}, so those cells count as missing.")
 
     def numbers(self, table: pd.DataFrame) -> Array:
         """NaN where it is missing."""

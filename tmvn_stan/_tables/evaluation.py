@@ -57,6 +57,7 @@ class Evaluator:
     spellings: dict[Any, str]  # of the columns' levels, by `level_key`
     memory: Memory
     learns: bool
+    hides_invalid: bool = False  # whether arithmetic that makes a NaN gives 1 in its place
 
     def value(self, node: ast.expr) -> Any:
         if not isinstance(node, ast.Call | ast.Subscript | ast.Attribute):
@@ -126,7 +127,20 @@ class Evaluator:
             raise TypeError("only numbers can be multiplied")
         if any(isinstance(each, pd.Series) and functions.kind_of(each) == "O" for each in operands):
             raise TypeError("arithmetic needs numbers, and a column holds text or categories")
-        return functions.without_wrapping(functions.OPERATORS[type(mark)], *operands)
+        return self._applied(functions.OPERATORS[type(mark)], *operands)
+
+    def _applied(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        result = functions.without_wrapping(function, *arguments)
+        if not (self.hides_invalid and isinstance(function, np.ufunc) and functions.kind_of(result) == "f"):
+            return result
+        is_invalid = np.isnan(result)
+        for each in arguments:
+            is_invalid = is_invalid & ~pd.isna(each)
+        return (
+            result.mask(is_invalid, 1.0)
+            if isinstance(result, pd.Series)
+            else np.where(is_invalid, 1.0, result)
+        )
 
     def _compared(self, node: ast.Compare) -> Any:
         values = [self.value(each) for each in (node.left, *node.comparators)]
@@ -159,7 +173,7 @@ class Evaluator:
             return functions.without_wrapping(
                 partial(_call_method, node.func.attr, options), owner, *arguments
             )
-        return functions.without_wrapping(partial(function, **options) if options else function, *arguments)
+        return self._applied(partial(function, **options) if options else function, *arguments)
 
     def _check_size(self, name: str, settings: list[Any]) -> None:
         width = max((each for each in settings if isinstance(each, numbers.Integral)), default=1)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import ast
 import keyword
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
 from .._base.storable import stored_as
 from .functions import is_member
+from .r_syntax import as_python
 from .syntax import is_quoted_name, is_word, pieces_of
 
 
@@ -87,8 +89,20 @@ class _Renamer:
         self.shown.setdefault(safe, shown)
         return safe
 
+    def _without_q(self, pieces: list[str]) -> list[str]:
+        """Q("name") is another way to write a column."""
+        solid = [at for at, piece in enumerate(pieces) if not piece.isspace()]
+        for call, opening, argument, closing in zip(solid, solid[1:], solid[2:], solid[3:]):
+            if (pieces[call], pieces[opening], pieces[closing]) != ("Q", "(", ")"):
+                continue
+            with suppress(SyntaxError, ValueError):
+                name = ast.literal_eval(pieces[argument])
+                pieces[call : closing + 1] = [" "] * (closing + 1 - call)
+                pieces[call] = f" {self.safe(str(name), f'Q({name!r})')} "
+        return pieces
+
     def code(self, text: str) -> str:
-        pieces = [*pieces_of(text), ""]
+        pieces = [*self._without_q(pieces_of(text)), ""]
         solid = [at for at, piece in enumerate(pieces) if not piece.isspace()]
         previous = ""
         for at, after in pairwise(solid):
@@ -103,31 +117,25 @@ class _Renamer:
             previous = pieces[at].strip()
         return "".join(" " if piece.isspace() else piece for piece in pieces).strip()
 
-
-class _Quoted(ast.NodeTransformer):
-    """Q("name") is another way to write a column."""
-
-    def __init__(self, renamer: _Renamer) -> None:
-        self.renamer = renamer
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        is_q = isinstance(node.func, ast.Name) and node.func.id == "Q" and len(node.args) == 1
-        if is_q and isinstance(node.args[0], ast.Constant):
-            return ast.Name(self.renamer.safe(str(node.args[0].value), ast.unparse(node)))
-        return self.generic_visit(node)
+    def label(self, code: str, typed: str) -> str:
+        """In Python's own spacing, unless it has spellings that only R reads."""
+        try:
+            tree = parsed(code, typed)
+        except ValueError:
+            return " ".join(typed.split())
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Name):
+                node.id = self.shown.get(node.id, node.id)
+            elif isinstance(node, ast.arg):
+                node.arg = self.shown.get(node.arg, node.arg)
+        return ast.unparse(tree)
 
 
 def read_expression(text: str, names: Mapping[str, Hashable]) -> Expression:
     """`names` gives the table's columns by their spellings."""
     renamer = _Renamer(names)
-    code = renamer.code(text)
-    labelled = parsed(code, text)
-    for node in ast.walk(labelled):
-        if isinstance(node, ast.Name):
-            node.id = renamer.shown.get(node.id, node.id)
-        elif isinstance(node, ast.arg):
-            node.arg = renamer.shown.get(node.arg, node.arg)
-    # The code keeps its own brackets where it can, since ^ may yet be read as a power.
-    if "Q" in pieces_of(code):
-        code = ast.unparse(_Quoted(renamer).visit(parsed(code, text)))
-    return Expression(ast.unparse(labelled), code, tuple(renamer.columns))
+    renamed = renamer.code(text)
+    # The code keeps its own brackets, since ^ may yet be read as a power.
+    code = as_python(renamed, text)
+    parsed(code, text)
+    return Expression(renamer.label(renamed, text), code, tuple(renamer.columns))

@@ -37,13 +37,15 @@ class PlainTable:
         )
 
 
-def evaluate(expression: Expression, table: PlainTable, memory: Memory, *, learns: bool) -> Any:
+def evaluate(
+    expression: Expression, table: PlainTable, memory: Memory, *, learns: bool, hides_invalid: bool = False
+) -> Any:
     columns = {safe_name(place): table.columns[name] for place, name in enumerate(expression.columns)}
     if expression.is_column:
         return columns[safe_name(0)]
     levels = [level for name in expression.columns for level in table.types[name].levels]
     spellings = {level_key(level): level for level in levels if isinstance(level, str)}
-    evaluator = Evaluator(table.given, columns, spellings, memory, learns)
+    evaluator = Evaluator(table.given, columns, spellings, memory, learns, hides_invalid)
     try:
         with np.errstate(all="ignore"):
             return evaluator.value(parsed(expression.code, expression.label))
@@ -143,6 +145,11 @@ class Factor:
 
     def computed(self, table: PlainTable) -> Any:
         return _for_each_row(self.expression, table, copy.deepcopy(self.memory), learns=False)
+
+    def asks_for_gaps(self, table: PlainTable) -> np.ndarray:
+        """The rows that it leaves missing on purpose, and not by arithmetic such as the logarithm of -1."""
+        memory = copy.deepcopy(self.memory)
+        return np.asarray(pd.isna(evaluate(self.expression, table, memory, learns=False, hides_invalid=True)))
 
     def values(self, table: PlainTable) -> Any:
         """As formulaic takes them."""

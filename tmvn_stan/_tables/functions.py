@@ -39,6 +39,13 @@ COMPARISONS: dict[type, Callable[..., Any]] = {
 _LOGICAL = (np.bitwise_and, np.bitwise_or, np.bitwise_xor, np.invert, np.maximum, np.minimum)
 _FROM_FORMULAIC = ("I", "bs", "cc", "cr", "cs", "center", "scale", "standardize", "poly", "hashed", "lag")
 _CONTRASTS = ("contr", "Treatment", "Poly", "Sum", "Helmert", "Diff")
+_R_FUNCTIONS = {
+    "ifelse": "np.where(condition, yes, no)",
+    "as.numeric": "x.astype(float)",
+    "as.integer": "x.astype(int)",
+    "pmin": "np.minimum(x, y)",
+    "pmax": "np.maximum(x, y)",
+}
 SIZED = ("bs", "cc", "cr", "cs", "poly", "hashed")  # an argument sets how many columns these make
 
 # With NumPy's ufuncs and the known functions but `lag`, these take each row by itself and reach nothing else.
@@ -88,6 +95,8 @@ def is_plain_member(module: str, name: str) -> bool:
 def unknown_function(name: str) -> ValueError:
     if name == "offset":
         hint = "In fit_regression, offset(x) is a term by itself, joined to the others by +."
+    elif name in _R_FUNCTIONS:
+        hint = f"Write {_R_FUNCTIONS[name]}."
     elif callable(vars(np).get(name)):
         hint = f"Write np.{name} for NumPy's."
     else:

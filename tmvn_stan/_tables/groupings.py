@@ -32,7 +32,7 @@ class GroupSide(NamedTuple):
 
 def _column_name(text: str, table: pd.DataFrame) -> Hashable:
     function, arguments = as_call(text)
-    if function in ("C", "factor") and len(arguments) == 1:
+    if function in ("C", "factor", "as.factor") and len(arguments) == 1:
         text = arguments[0]
     names = spellings(table)
     tokens = tokens_of(text)

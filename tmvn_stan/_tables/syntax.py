@@ -11,7 +11,8 @@ _WORD = r"[^\s!-\-/:-@\[-^`{-~]+"  # all but spaces and ASCII marks, of which . 
 _QUOTED = r"""`[^`]*`|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _PIECE = re.compile(rf"{_QUOTED}|%in%|\*\*|[=!<>]=|{_WORD}|\s+|.", re.S)
 _NUMBER = re.compile(r"\d+\.?\d*|\.\d+")
-_OPENERS, _CLOSERS = ("(", "[", "{"), (")", "]", "}")
+OPENERS = ("(", "[", "{")
+CLOSERS = (")", "]", "}")
 
 
 class Token(NamedTuple):
@@ -37,7 +38,7 @@ def split_at(text: str, mark: str) -> list[str]:
     parts = [""]
     depth = 0
     for piece in pieces_of(text):
-        depth += (piece in _OPENERS) - (piece in _CLOSERS)
+        depth += (piece in OPENERS) - (piece in CLOSERS)
         if piece == mark and depth == 0:
             parts.append("")
         else:
@@ -58,7 +59,7 @@ def split_formula(formula: Any) -> tuple[str, str]:
 def _after_bracket(pieces: list[str], start: int) -> int:
     depth = 0
     for at in range(start, len(pieces)):
-        depth += (pieces[at] in _OPENERS) - (pieces[at] in _CLOSERS)
+        depth += (pieces[at] in OPENERS) - (pieces[at] in CLOSERS)
         if depth == 0:
             return at + 1
     raise ValueError(f"The formula does not close the bracket of {''.join(pieces[start:])!r}.")
