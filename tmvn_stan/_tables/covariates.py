@@ -17,14 +17,10 @@ from .._base.types import Array
 from .algebra import SAFE_FACTOR, Layout
 from .columns import Column
 from .factors import Factor, PlainTable
-from .table import listed_rows
+from .smoothness import FactorCurve
+from .table import are_complete, listed_rows, rows_of
 
 _FEWER = "Use fewer levels or interactions."
-_ROOTS = re.compile(r"sqrt|cbrt|\*\*\s*(0?\.\d|\(\s*1\s*/)")
-_JUMPS = re.compile(
-    r"[<>%]|[=!]=|//|\b(floor\w*|ceil|round|rint|trunc|fix|sign|heaviside|mod|fmod|digitize|isin|between"
-    r"|astype|map|eq|ne|[gl][te]|greater\w*|less\w*|equal|not_equal|hashed)\b"
-)
 
 
 def _warn_of_ratios(layout: Layout, factors: dict[str, Factor], table: PlainTable) -> None:
@@ -65,15 +61,23 @@ class Covariates:
     def unsafe_terms(self) -> list[str]:
         return [factor.expression.label for factor in self.factors.values() if not factor.is_plain]
 
-    def has_jumps(self, variable: Hashable) -> bool:
-        """Whether a term may jump as that number changes, which its slope would not show."""
-        own = [each for each in self.factors.values() if variable in each.expression.columns]
-        return any(each.levels or _JUMPS.search(each.expression.code) for each in own)
-
-    def has_roots(self, variable: Hashable) -> bool:
-        """Whether a term's slope may be infinite where that number is 0."""
-        own = [each for each in self.factors.values() if variable in each.expression.columns]
-        return any(_ROOTS.search(each.expression.code) for each in own)
+    def is_smooth(self, variable: Hashable, table: pd.DataFrame) -> bool:
+        """Whether the terms have no jump over that number's range in `table`, and a slope at every row."""
+        for factor in self.factors.values():
+            names = factor.expression.columns
+            if variable not in names or factor.expression.is_column:
+                continue
+            if factor.levels:
+                return False
+            factor.check_for_new_rows(is_trusted=self.is_trusted)
+            complete = rows_of(table, are_complete(table, names))
+            if len(complete) == 0:
+                continue
+            types = tuple(each for each in self.columns if each.name in names)
+            curve = FactorCurve(factor, variable, PlainTable.of(complete, types))
+            if curve.has_jump() or curve.lacks_slope_at_a_row():
+                return False
+        return True
 
     def with_intercept(self) -> Covariates:
         return replace(self, names=(*self.names, "Intercept"), ends_with_ones=True)

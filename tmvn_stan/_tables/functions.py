@@ -49,7 +49,21 @@ _R_FUNCTIONS = {
 SIZED = ("bs", "cc", "cr", "cs", "poly", "hashed")  # an argument sets how many columns these make
 
 # With NumPy's ufuncs and the known functions but `lag`, these take each row by itself and reach nothing else.
-_NUMPY = ("where", "clip", "round", "digitize", "isin", "select", "interp", "sinc", "pi", "e", "inf", "nan")
+_NUMPY = (
+    "where",
+    "clip",
+    "round",
+    "around",
+    "digitize",
+    "isin",
+    "select",
+    "interp",
+    "sinc",
+    "pi",
+    "e",
+    "inf",
+    "nan",
+)
 _CODINGS = ("treatment", "SAS", "sum", "helmert", "diff", "poly", "custom")
 PLAIN_ATTRIBUTES = {
     *("abs", "astype", "between", "clip", "isin", "map", "mask", "pow", "round", "where"),

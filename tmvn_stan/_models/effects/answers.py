@@ -72,10 +72,10 @@ class Answers:
         values = each_draw(one, shape, self.pace, np.random.SeedSequence(0))
         return xr.DataArray(values, coords, list(coords), name="expected")
 
-    def expected(self, table: pd.DataFrame, mean: str) -> xr.DataArray:
+    def expected(self, table: pd.DataFrame, fitted: pd.DataFrame, mean: str) -> xr.DataArray:
         with _warning_once():
             scene = make_scene(self.model, table, mean, _ROW_POINTS)
-            at_draw = expectation(scene, one_draw(self.draws, 0))
+            at_draw = expectation(scene, fitted, one_draw(self.draws, 0))
         return self._labelled(at_draw, scene.labels, scene.quantities)
 
     def expected_of_arrays(self, rows: Data, mean: str) -> xr.DataArray:
@@ -108,9 +108,9 @@ class Averages:
     def _effects(self, mean: str, most_draws: int, for_choices: int) -> Effects:
         model = self.answers.model
         scene = make_scene(model, self.table, mean, _AVERAGE_POINTS)
-        fitted = self.fitted
+        fitted = scene.table if self.table is self.fitted else self.fitted
         if isinstance(scene, ChoiceScene):
-            fitted, _ = scene.reader.as_long(fitted)
+            fitted, _ = scene.reader.as_long(self.fitted)
             most_draws = for_choices
         elif len(set(scene.quantities.owners)) > MAX_OUTCOMES:
             most_draws //= 4

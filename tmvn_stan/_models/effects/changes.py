@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._base.types import Array
 from ..._tables.covariates import Covariates
-from ..._tables.levels import levels_of
+from ..._tables.levels import level_codes, levels_of
 from ..._tables.table import gaps_of
 
 _FEW_VALUES = 12
@@ -25,25 +25,29 @@ class Changes(NamedTuple):
     sd: float
 
     @classmethod
-    def of(cls, variable: Hashable, sides: Sequence[Covariates], fitted: pd.Series) -> Changes:
-        """`fitted` is its column at the fit."""
-        values = fitted[~gaps_of(fitted)]
+    def of(
+        cls, variable: Hashable, sides: Sequence[Covariates], fitted: pd.DataFrame, averaged: pd.DataFrame
+    ) -> Changes:
+        """From the fitted table, and that which the effect is averaged over."""
+        values = fitted[variable][~gaps_of(fitted[variable])]
         factors = [
             each for side in sides for each in side.factors.values() if variable in each.expression.columns
         ]
         kind = next(each for side in sides for each in side.columns if each.name == variable)
         if kind.levels:
-            return cls(levels_of(values), 0, 0, 0, 0)
-        numbers = values.to_numpy(float)
-        distinct = np.unique(numbers)
-        jumps = any(side.has_jumps(variable) for side in sides)
-        jumps |= 0 in distinct and any(side.has_roots(variable) for side in sides)
+            used = np.unique(level_codes(values, kind.levels))
+            return cls([kind.levels[code] for code in used], 0, 0, 0, 0)
+        distinct = np.unique(values.to_numpy(float))
         are_codes = any(len(each.levels) == len(distinct) for each in factors)
-        if set(distinct[:3]) <= {0, 1} or are_codes or (jumps and len(distinct) <= _FEW_VALUES):
+        if set(distinct[:3]) <= {0, 1} or are_codes:
             return cls(levels_of(values), 0, 0, 0, 0)
-        sd = float(numbers.std()) or 1.0
-        step = float(jumps) if (distinct % 1 == 0).all() else jumps * float(f"{sd:.2g}")
-        return cls((), step, distinct[0], distinct[-1], sd)
+        tables = [fitted] if averaged is fitted else [fitted, averaged]
+        is_smooth = all(side.is_smooth(variable, table) for side in sides for table in tables)
+        if not is_smooth and len(distinct) <= _FEW_VALUES:
+            return cls(levels_of(values), 0, 0, 0, 0)
+        sd = float(values.to_numpy(float).std()) or 1.0
+        step = 1.0 if (distinct % 1 == 0).all() else float(f"{sd:.2g}")
+        return cls((), 0.0 if is_smooth else step, distinct[0], distinct[-1], sd)
 
     def neighbours(self, values: Array) -> tuple[Array, Array]:
         """For a central difference. They keep to the fitted range, past which a spline or a root may fail."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -75,10 +75,13 @@ class Effects:
     scene: Scene
     average: Averager
     fitted: pd.DataFrame  # as `scene.table`, which may be another
+    _changes: dict[Hashable, Changes] = field(default_factory=dict)
 
     def changes(self, variable: Hashable) -> Changes:
         column(self.scene.table, variable)
-        return Changes.of(variable, self.scene.sides, self.fitted[variable])
+        if variable not in self._changes:
+            self._changes[variable] = Changes.of(variable, self.scene.sides, self.fitted, self.scene.table)
+        return self._changes[variable]
 
     def _numbers(self, variable: Hashable) -> Array:
         return self.scene.table[variable].to_numpy(float, na_value=np.nan)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ..._base.limits import MAX_LEVELS, check_limit
 from ..._base.types import Array
@@ -100,10 +101,15 @@ def _reduced_form(
     return values
 
 
-def _linear_settings(scene: RegressionScene, causes: list[Outcome]) -> list[Data]:
+def _linear_settings(scene: RegressionScene, fitted: pd.DataFrame, causes: list[Outcome]) -> list[Data]:
+    """Refuses terms that are not linear in the causes, over their fitted range and beyond."""
+    if not all(side.is_smooth(each.recipe.column, fitted) for side in scene.sides for each in causes):
+        raise _no_closed_form(causes)
+    recorded = [each.recipe.bounds(each.name, fitted)[0] for each in causes]
+    ends = np.transpose([np.quantile(each[np.isfinite(each)], [0, 1]) for each in recorded])
     try:
         settings = [_with_causes(scene, causes, each) for each in np.eye(len(causes) + 1)[:, 1:]]
-        trials = np.array([-7.3, 41.9])[:, None] + np.arange(len(causes))
+        trials = np.vstack([ends, np.array([-7.3, 41.9])[:, None] + np.arange(len(causes))])
         found = [_with_causes(scene, causes, each) for each in trials]
     except ValueError:  # as from a logarithm or a spline
         raise _no_closed_form(causes) from None
@@ -116,7 +122,7 @@ def _linear_settings(scene: RegressionScene, causes: list[Outcome]) -> list[Data
     return settings
 
 
-def expectation(scene: Scene, draw: Draw) -> AtDraw:
+def expectation(scene: Scene, fitted: pd.DataFrame, draw: Draw) -> AtDraw:
     """`draw` is any one."""
     causes = []
     if isinstance(scene, RegressionScene):
@@ -136,9 +142,7 @@ def expectation(scene: Scene, draw: Draw) -> AtDraw:
     ):
         raise _no_closed_form(causes)
     if all(each.kind == "continuous" for each in causes):
-        if any(each.has_jumps(cause.recipe.column) for each in scene.sides for cause in causes):
-            raise _no_closed_form(causes)
-        return partial(_reduced_form, quantities, places, _linear_settings(scene, causes), is_moved)
+        return partial(_reduced_form, quantities, places, _linear_settings(scene, fitted, causes), is_moved)
     if not all(each.levels for each in causes) or (quantities.as_recorded and (is_moved & is_censored).any()):
         raise _no_closed_form(causes)
     counts = [len(each.levels) for each in causes]

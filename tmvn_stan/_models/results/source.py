@@ -223,7 +223,7 @@ class ModelSource(Source):
     def expected(self, new: Any, mean: str) -> xr.DataArray:
         if self.table is None:
             return self._answers.expected_of_arrays(self._rows(new, {}, with_outcomes=False), mean)
-        return self._with_occasions(new)._answers.expected(self._table(new), mean)
+        return self._with_occasions(new)._answers.expected(self._table(new), self._table(None), mean)
 
     def _averages(self, new: Any) -> Averages:
         return Averages(
