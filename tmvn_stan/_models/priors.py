@@ -11,6 +11,7 @@ import numpy as np
 from .._base.inputs import as_array, as_choice, as_positive, place
 from .._base.labels import aligned, axis_labels
 from .._base.storable import stored_as
+from .._base.text import matching_name
 from .._base.types import Array
 
 WIDTH = 2.5  # of a default prior, in the data's own spread
@@ -48,9 +49,11 @@ class GivenPriors:
     """A user's `priors`."""
 
     def __init__(self, given: Mapping[str, Any] | None, keys: Collection[str]) -> None:
-        for key in given or {}:
-            as_choice("Each key of priors", key, keys)
-        self.values = {key: value for key, value in (given or {}).items() if value is not None}
+        self.values = {}
+        for typed, value in (given or {}).items():
+            key = as_choice("Each key of priors", matching_name(typed, keys), keys)
+            if value is not None:
+                self.values[key] = value
 
     def __contains__(self, key: str) -> bool:
         return key in self.values

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.storable import stored_as
+from .._base.text import matching_name
 from .._base.types import Array, Seed
 from .source import Source
 from .variables import Groups, Variable
@@ -86,6 +87,7 @@ class Fit:
 
     def __getitem__(self, variable: str) -> Array:
         """A variable's draws in its own shape, after (chain, draw)."""
+        variable = matching_name(variable, self._posterior)
         if variable in self._posterior:
             return self._posterior[variable].values
         derived = self._source.derived(variable)

@@ -22,7 +22,16 @@ from .outcomes import Outcome
 from .recipe import Recipe
 from .roles import Reading, Roles, say_what_is_dropped
 from .syntax import split_at, split_formula
-from .table import are_complete, as_table, column, complete_column, rows_of, spellings, without_blanks
+from .table import (
+    are_blank_at_the_end,
+    are_complete,
+    as_table,
+    column,
+    complete_column,
+    rows_of,
+    spellings,
+    without_blanks,
+)
 from .wide_choices import ALTERNATIVE, SUBJECT, WideLayout
 
 
@@ -63,6 +72,10 @@ class ChoiceReader(Reader):
             return list(dict.fromkeys([self.column, self.subject, self.alternative, *self.variables]))
         others = [name for name in self.variables if name not in self.wide.attributes]
         return [self.column, *self.wide.columns, *others]
+
+    @property
+    def required_columns(self) -> list[Hashable]:
+        return [name for name in self.columns if name != self.column]
 
     def as_long(self, table: pd.DataFrame) -> tuple[pd.DataFrame, Grid]:
         long = table if self.wide is None else self.wide.to_long(table, self.column)
@@ -151,15 +164,21 @@ def _layouts(right: str, table: pd.DataFrame, reserved: list[Hashable]) -> list[
     return layouts if len(layouts) == 3 else [*layouts, read_layout("0", table, ())]
 
 
-def _rows_to_keep(long: pd.DataFrame, layouts: list[Layout], subject: Hashable) -> np.ndarray:
+def _rows_to_keep(long: pd.DataFrame, layouts: list[Layout], roles: Roles, subject: Hashable) -> np.ndarray:
     """A subject goes whole, since dropping one alternative would change what was on offer."""
     is_complete = are_complete(long, [name for each in layouts for name in each.columns])
+    is_complete &= roles.are_complete(long)
     subjects = complete_column(long, subject)
     return ~subjects.isin(subjects[~is_complete]).to_numpy(bool)
 
 
 def read_choices(formula: str, data: Any, roles: Roles) -> Reading[ChoiceReader]:
     table = as_table("data", data)
+    roles = roles.in_table(table)
+    is_filled = ~are_blank_at_the_end(table)
+    if not is_filled.all():
+        reading = read_choices(formula, table[is_filled], roles.for_rows(table, is_filled))
+        return replace(reading, is_kept=np.append(reading.is_kept, is_filled[~is_filled]))
     left, right = split_formula(formula)
     picks = column(table, spellings(table).get(left.strip("`"), left.strip("`"))).name
     wide = WideLayout.of(table, picks) if roles.within is None else None
@@ -180,7 +199,7 @@ def read_choices(formula: str, data: Any, roles: Roles) -> Reading[ChoiceReader]
     is_kept = np.ones(len(table), bool)
     if roles.missing == "drop":
         long = table if wide is None else wide.to_long(table, picks)
-        is_kept = _rows_to_keep(long, layouts, subject)
+        is_kept = _rows_to_keep(long, layouts, roles, subject)
         if wide is not None:
             is_kept = np.isin(np.arange(len(table)), long[SUBJECT][is_kept])
         say_what_is_dropped(table, is_kept)

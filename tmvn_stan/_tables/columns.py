@@ -14,7 +14,8 @@ import pandas as pd
 
 from .._base.errors import warn
 from .._base.storable import stored_as
-from .levels import level_codes, levels_of, plain_forms, tidy_text
+from .._base.text import tidy_text
+from .levels import level_codes, levels_of, plain_forms
 from .table import DROP_ADVICE, complete_column, listed_rows
 
 _DIGITS = r"(?:\d[\d,.'’ ]*|[.,]\d+)(?:[eE][+\-−]?\d+)?"

@@ -85,6 +85,11 @@ class Reader:
         """Those of a table that it reads."""
         return []
 
+    @property
+    def required_columns(self) -> list[Hashable]:
+        """The columns in which every new row needs a value."""
+        return []
+
     def read(self, new: Any, given: dict[str, Any], *, with_outcomes: bool) -> Data:
         """Unless `with_outcomes`, it need not read them."""
         raise NotImplementedError

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._base.inputs import as_choice
 from .._base.limits import MAX_FACTORED_OUTCOMES, check_limit
+from .._base.text import matching_name
 from .computed import Computed, expression_of
 from .outcomes import Outcome
 from .recipe import Recipe
@@ -129,6 +130,9 @@ def read_outcomes(
     is_listed = isinstance(kinds, list | tuple)
     if is_listed and len(kinds) != len(terms):
         raise ValueError(f"kinds has {len(kinds)} entries for {len(terms)} outcomes.")
+    if isinstance(kinds, Mapping):
+        names = {key for _, (name, recipe) in terms for key in (name, recipe.column)}
+        kinds = {matching_name(key, names): kind for key, kind in kinds.items()}
     found: list[list[Outcome]] = [[] for _ in sides]
     keys: dict[str, None] = {}
     for position, (place, (name, recipe)) in enumerate(terms):

@@ -12,15 +12,10 @@ import numpy as np
 import pandas as pd
 
 from .._base.errors import warn
+from .._base.text import tidy_text
 from .._base.types import Indices
 
-_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u2060\ufeff"))
 _SPACE_BESIDE_A_MARK = re.compile(r"(?<=\W) | (?=\W)")
-
-
-def tidy_text(text: str) -> str:
-    """With single spaces, none at the ends, and composed accents."""
-    return " ".join(unicodedata.normalize("NFC", text.translate(_INVISIBLE)).split())
 
 
 def plain_forms(text: str) -> str:

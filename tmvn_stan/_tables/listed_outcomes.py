@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._base.text import matching_name, tidy_text
 from .recipe import Recipe
 from .syntax import split_formula
 from .table import column
@@ -20,12 +21,20 @@ def right_side_alone(formulas: list[str]) -> str:
     return split_formula(f"y {formulas[0]}")[1]
 
 
+def _spellings(name: Hashable) -> tuple[str, str]:
+    return str(name), tidy_text(str(name))
+
+
 def _columns(outcomes: Any, table: pd.DataFrame) -> list[Hashable]:
     if isinstance(outcomes, re.Pattern):
-        return [name for name in table.columns if outcomes.search(str(name))]
+        return [name for name in table.columns if any(map(outcomes.search, _spellings(name)))]
     if isinstance(outcomes, str):
+        if matching_name(outcomes, table.columns) in table.columns and not set("*?[") & set(outcomes):
+            return [outcomes]
         return [
-            name for name in table.columns if name == outcomes or fnmatch.fnmatchcase(str(name), outcomes)
+            name
+            for name in table.columns
+            if name == outcomes or any(fnmatch.fnmatchcase(each, outcomes) for each in _spellings(name))
         ]
     names = list(outcomes) if isinstance(outcomes, Iterable) else [None]
     if not all(name is not None and isinstance(name, Hashable) for name in names):
@@ -43,6 +52,4 @@ def listed_terms(outcomes: Any, table: pd.DataFrame) -> list[tuple[str, Recipe]]
             f"outcomes={outcomes!r} names no column. In a pattern, * stands for any text. "
             f"The columns start {list(table.columns)[:10]}."
         )
-    for name in names:
-        column(table, name)
-    return [(str(name), Recipe(name)) for name in names]
+    return [(str(name), Recipe(column(table, matching_name(name, table.columns)).name)) for name in names]

@@ -12,10 +12,11 @@ import pandas as pd
 from .._base.errors import inform
 from .._base.inputs import as_choice
 from .._base.labels import aligned, axis_labels
+from .._base.text import matching_name
 from .._base.types import Array
 from .data import Data, Reader
 from .long_table import Grid
-from .table import listed_rows, read_weights
+from .table import are_complete, listed_rows, read_weights
 
 R = TypeVar("R", bound=Reader)
 
@@ -45,20 +46,35 @@ class Roles:
         named = [self.subject, self.within]
         return [*named, self.weights] if isinstance(self.weights, str) else named
 
+    def in_table(self, table: pd.DataFrame) -> Roles:
+        """The same roles, with each column's name as the table spells it."""
+        subject = matching_name(self.subject, table.columns)
+        within = matching_name(self.within, table.columns)
+        weights = (
+            matching_name(self.weights, table.columns) if isinstance(self.weights, str) else self.weights
+        )
+        if isinstance(self.weights, str) and not isinstance(weights, str):
+            weights = table[weights]
+        return replace(self, subject=subject, within=within, weights=weights)
+
+    def are_complete(self, table: pd.DataFrame) -> np.ndarray:
+        """For each row, whether it has its subject, occasion and weight."""
+        return are_complete(table, [name for name in self.columns if name is not None])
+
     def weights_of(self, table: pd.DataFrame, grid: Grid | None) -> Array:
         weights = read_weights(self.weights, table)
         return weights if grid is None else grid.by_subject("weights", weights)
 
     def for_rows(self, table: pd.DataFrame, rows: np.ndarray) -> Roles:
-        """For `table.iloc[rows]`, in which nothing is left to drop."""
+        """For `table.iloc[rows]`."""
         if self.weights is None or isinstance(self.weights, str):
-            return replace(self, missing="raise")
+            return self
         weights = np.asarray(aligned("weights", self.weights, 0, axis_labels(table, 0)))
         if weights.shape != (len(table),):
             raise ValueError(
                 f"weights has shape {weights.shape}; give {len(table)} values, one for each row."
             )
-        return replace(self, weights=weights[rows], missing="raise")
+        return replace(self, weights=weights[rows])
 
 
 @dataclass(frozen=True)

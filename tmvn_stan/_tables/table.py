@@ -13,8 +13,9 @@ import pandas as pd
 from .._base.inputs import as_array, place
 from .._base.labels import aligned, as_pandas, axis_labels
 from .._base.limits import MAX_MODEL_CELLS, check_limit
+from .._base.text import tidy_text, without_spaces
 from .._base.types import Array, Labels
-from .levels import level_key, tidy_text
+from .levels import level_key
 
 _ROWS_LISTED = 5
 DROP_ADVICE = ", or drop those rows; a fit does that with missing='drop'"
@@ -34,15 +35,24 @@ def as_table(name: str, data: Any) -> pd.DataFrame:
 def spellings(table: pd.DataFrame) -> dict[str, Hashable]:
     """The columns, by the text that may stand for each in a formula. An exact name wins."""
     found: dict[str, Hashable] = {}
-    for name in table.columns:
-        for form in ("NFC", "NFD"):
-            found.setdefault(unicodedata.normalize(form, tidy_text(str(name))), name)
+    for plain in (tidy_text, without_spaces):
+        for name in table.columns:
+            for form in ("NFC", "NFD"):
+                found.setdefault(unicodedata.normalize(form, plain(str(name))), name)
     found |= {str(name): name for name in table.columns}
     return found | {name: name for name in table.columns if isinstance(name, str)}
 
 
+def in_another_case(name: Hashable, names: Iterable[Hashable]) -> list[Hashable]:
+    """Those of `names` that differ from `name` only by case and spaces."""
+    key = without_spaces(name).casefold()
+    return [each for each in names if without_spaces(each).casefold() == key]
+
+
 def no_column(table: pd.DataFrame, name: Hashable) -> ValueError:
-    close = difflib.get_close_matches(str(name), list(map(str, table.columns)), 1)
+    close = in_another_case(name, table.columns) or difflib.get_close_matches(
+        str(name), list(map(str, table.columns)), 1
+    )
     hint = f"Did you mean {close[0]!r}?" if close else f"Its columns are {list(table.columns)[:20]}."
     return ValueError(f"The table has no column {name!r}. {hint}")
 
@@ -91,6 +101,14 @@ def are_complete(table: pd.DataFrame, names: Iterable[Hashable]) -> np.ndarray:
     for name in names:
         is_complete &= ~gaps_of(column(table, name))
     return is_complete
+
+
+def are_blank_at_the_end(table: pd.DataFrame) -> np.ndarray:
+    """For each row, whether it and all later rows are empty, as spreadsheets leave them."""
+    is_blank = np.zeros(len(table), bool)
+    if all(gaps_of(values).all() for _, values in table.iloc[-1:].items()):
+        is_blank = np.all([gaps_of(values) for _, values in table.items()], axis=0)
+    return np.logical_and.accumulate(is_blank[::-1])[::-1] & ~is_blank.all()
 
 
 def rows_of(table: pd.DataFrame, is_chosen: np.ndarray) -> pd.DataFrame:

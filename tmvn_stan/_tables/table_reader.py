@@ -81,6 +81,11 @@ class TableReader(Reader):
         names += [name for each in self.groupings for name in each.columns]
         return list(dict.fromkeys([*names, self.subject, self.occasion] if self.occasions else names))
 
+    @property
+    def required_columns(self) -> list[Hashable]:
+        variables = self.equations[0].variables if len(self.equations) == 1 else ()
+        return [*variables, self.subject, self.occasion] if self.occasions else list(variables)
+
     def _latent_names(self) -> Sequence[Hashable]:
         names = tuple(each.name for each in self.outcomes)
         if not self.occasions:

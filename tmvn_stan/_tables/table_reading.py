@@ -22,7 +22,7 @@ from .outcomes import Outcome
 from .roles import Reading, Roles, Room, say_what_is_dropped
 from .syntax import split_formula
 from .systems import check_causes, warn_of_identification
-from .table import are_complete, as_table, complete_column, rows_of
+from .table import are_blank_at_the_end, are_complete, as_table, complete_column, rows_of
 from .table_reader import TableReader, needed_rows
 
 
@@ -75,15 +75,18 @@ def _sides(
 
 
 def _rows_to_keep(formulas: list[str], table: pd.DataFrame, roles: Roles, kinds: Any) -> np.ndarray:
-    is_kept = np.ones(len(table), bool)
-    if roles.missing == "raise":
-        return is_kept
+    """Without missing='drop', only blank last rows may go."""
+    may_go = np.ones(len(table), bool) if roles.missing == "drop" else are_blank_at_the_end(table)
+    if not may_go.any():
+        return ~may_go
+    is_kept = roles.are_complete(table)
     with collecting_warnings():  # what still holds is said of the rows that are kept
         for outcomes, right in _sides(formulas, table, roles, kinds):
             cells = [each.cells(table if len(formulas) > 1 else table[[]]) for each in outcomes]
             is_kept &= are_complete(table, right.columns) | ~needed_rows(cells, len(formulas))
-    say_what_is_dropped(table, is_kept)
-    return is_kept
+    if roles.missing == "drop":
+        say_what_is_dropped(table, is_kept)
+    return is_kept | ~may_go
 
 
 def _groupings(equations: list[Equation], table: pd.DataFrame) -> tuple[Grouping, ...]:
@@ -105,6 +108,7 @@ def read_table(
 ) -> Reading[TableReader]:
     table = as_table("data", data)
     formulas = _as_formulas(formula)
+    roles = roles.in_table(table)
     if (roles.subject is None) != (roles.within is None):
         raise ValueError("A long table needs both subject= and occasion=.")
     is_kept = _rows_to_keep(formulas, table, roles, kinds)

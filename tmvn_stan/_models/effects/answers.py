@@ -127,7 +127,7 @@ class Averages:
     def curves(self, variable: Hashable, mean: str) -> Curves:
         with _warning_once():
             effects = self._effects(mean, _CURVE_DRAWS, _CHOICE_CURVE_DRAWS)
-            chosen_variables(effects.scene, [variable])
+            (variable,) = chosen_variables(effects.scene, [variable])
             is_choice = isinstance(effects.scene, ChoiceScene)
             return effects.curves(variable, _CHOICE_CURVE_POINTS if is_choice else _CURVE_POINTS)
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._base.limits import MAX_EFFECT_VALUES, check_limit
+from ..._base.text import matching_name
 from ..._base.types import Array, Indices
 from ..._results.source import Curves
 from ..._tables.data import Data
@@ -62,6 +63,7 @@ def chosen_variables(scene: Scene, variables: Any) -> list[Hashable]:
     if variables is None:
         return scene.variables
     names = list(variables) if isinstance(variables, list | tuple | set | pd.Index) else [variables]
+    names = [matching_name(name, scene.variables) for name in names]
     for name in names:
         if name not in scene.variables:
             close = difflib.get_close_matches(str(name), list(map(str, scene.variables)), 1)

@@ -15,7 +15,7 @@ from ..._tables.choice_reader import ChoiceReader
 from ..._tables.covariates import Covariates
 from ..._tables.data import Data
 from ..._tables.levels import level_codes
-from ..._tables.table import complete_column
+from ..._tables.table import column, complete_column
 from ..._tables.table_reader import TableReader
 from ..model import Model
 from .quantities import ChoiceQuantities, MeasuredQuantities, Quantities, Scale
@@ -63,6 +63,9 @@ class RegressionScene(Scene):
 
     def __init__(self, model: Model, reader: TableReader, table: pd.DataFrame, *, as_recorded: bool) -> None:
         self.reader = reader
+        causes = [each.recipe.column for each in reader.causes]
+        for name in (name for each in reader.equations for name in each.variables if name not in causes):
+            column(table, name)  # while the error can still suggest any of the table's headers
         self.table = table.loc[:, table.columns.isin(reader.columns)]
         self.unit_of_row = np.arange(len(table))
         self.labels = table.index.to_flat_index()

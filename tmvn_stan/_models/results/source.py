@@ -14,12 +14,14 @@ from ..._base.errors import inform, warn
 from ..._base.inputs import as_choice, as_count
 from ..._base.limits import MAX_OUTPUT_VALUES, MAX_POINTWISE_VALUES, MAX_REPEATED_CELLS, check_limit
 from ..._base.storable import NOT_STORED, stored_as
+from ..._base.text import matching_name
 from ..._base.types import Array, Indices, Seed
 from ..._results.source import Curves, Source
 from ..._results.variables import Groups, Variable
 from ..._running.plan import generator, spawn_seeds
 from ..._tables.data import Data
 from ..._tables.fitted import FittedTable
+from ..._tables.new_rows import as_new_table
 from ..._tables.table import as_table
 from ..._tables.table_reader import TableReader
 from ..correlations.factors import Factors
@@ -167,6 +169,10 @@ class ModelSource(Source):
         mean = correlation.mean_block(self.draws, chosen)
         return Variable(mean[None, None], {"outcome": labels, "other_outcome": labels}, is_correlation=True)
 
+    def _tidied(self, new: Any) -> Any:
+        """`new` under the fit's own headers, if the fit was to a table."""
+        return new if new is None or self.table is None else as_new_table(new, self.model.reader)
+
     def _with_occasions(self, new: Any) -> ModelSource:
         return self if new is None else replace(self, model=with_occasions(self.model, new))
 
@@ -194,6 +200,7 @@ class ModelSource(Source):
         return self.model.reader.read(new, given, with_outcomes=with_outcomes)
 
     def predict(self, new: Any, seed: Seed, given: dict[str, Any], *, conditional: bool) -> Array:
+        new = self._tidied(new)
         return self._with_occasions(new)._predict(new, seed, given, conditional=conditional)
 
     def _predict(self, new: Any, seed: Seed, given: dict[str, Any], *, conditional: bool) -> Array:
@@ -210,6 +217,7 @@ class ModelSource(Source):
         return self._predictions(data if conditional else data.unseen(), new, spawn_seeds(seed, 1)[0])
 
     def log_likelihood(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array:
+        new = self._tidied(new)
         source = self._with_occasions(new)
         data = source._rows(new, given, with_outcomes=True)
         if data.cells.are_all_missing:
@@ -223,9 +231,11 @@ class ModelSource(Source):
     def expected(self, new: Any, mean: str) -> xr.DataArray:
         if self.table is None:
             return self._answers.expected_of_arrays(self._rows(new, {}, with_outcomes=False), mean)
+        new = self._tidied(new)
         return self._with_occasions(new)._answers.expected(self._table(new), self._table(None), mean)
 
     def _averages(self, new: Any) -> Averages:
+        new = self._tidied(new)
         return Averages(
             self._with_occasions(new)._answers,
             self._table(None),
@@ -248,7 +258,8 @@ class ModelSource(Source):
         groups = {each.name: each for each in self.model.terms if isinstance(each, GroupEffects)}
         if not groups:
             raise ValueError("This model has no grouping term, such as (1 | g).")
-        term = groups[as_choice("group", next(iter(groups)) if group is None else str(group), groups)]
+        name = next(iter(groups)) if group is None else matching_name(str(group), groups)
+        term = groups[as_choice("group", name, groups)]
         return (
             term.name,
             term.levels,
