@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -37,7 +38,7 @@ class Normal:
         scores = (draws - self.loc) / self.scale
         if units is not None:
             scores /= units
-        flat = scores.reshape(*draws.shape[:2], -1)
+        flat = scores.reshape(*draws.shape[:2], math.prod(scores.shape[2:]))
         return -0.5 * np.einsum("cdi,cdi->cd", flat, flat)
 
     def log_density_at(self, points: Array) -> Array:

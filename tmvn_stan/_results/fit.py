@@ -243,7 +243,7 @@ class Fit:
         return model_plots.heat_map(self._source.mean_correlations() or self._variable_to_plot("Omega"))
 
     def _variable_to_plot(self, name: str) -> Variable:
-        if name not in self._posterior:
+        if name not in self._posterior or self._posterior[name].values.size == 0:
             raise ValueError(f"This fit has no {name} to plot; it has {', '.join(self._posterior)}.")
         return self._posterior[name]
 

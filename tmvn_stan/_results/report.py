@@ -75,7 +75,7 @@ def _fit_verdict(fit: Sample, summary: pd.DataFrame) -> str:
 
 def _model_sections(variables: dict[str, Variable]) -> list[str]:
     sections = []
-    if "beta" in variables:
+    if "beta" in variables and variables["beta"].values.size:
         sections.append(
             markup.section("Coefficients", markup.image(model_plots.forest(variables["beta"]), "forest plot"))
         )

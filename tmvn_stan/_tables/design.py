@@ -81,6 +81,8 @@ def make_design(X: Any, y: Any, shape: tuple[int, ...]) -> Design:
 
 def spans_a_constant(X: Array) -> bool:
     """As an intercept does, or a factor with a column for every level."""
+    if X.shape[1] == 0:
+        return False
     if X[0].any() and (X[0] == X).all(axis=0)[X[0] != 0].any():
         return True
     sizes = np.linalg.norm(X, axis=0).clip(1e-300)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import partial
 
+import numpy as np
+
 from ..._stan.job import Table
 from ..._stan.sources import Code
 from ..drawn import Drawn
@@ -22,7 +24,10 @@ MOST_DENSE = 60  # parameters under a dense metric
 def read_draws(table: Table, model: Model, identifiers: Iterable[str]) -> Draws:
     """Without the rounding in what the model fixes. `identifiers` are the parameters' names in the code."""
     packing = model.full_packing()
-    found = {name: table.variable(each) for name, each in zip(packing.parameters, identifiers)}
+    found = {}
+    for (name, parameter), identifier in zip(packing.parameters.items(), identifiers):
+        is_empty = 0 in parameter.shape  # Stan writes no column then
+        found[name] = np.empty((*table.values.shape[:2], 0)) if is_empty else table.variable(identifier)
     return packing.unpacked(packing.packed(found))
 
 

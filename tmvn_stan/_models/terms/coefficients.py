@@ -35,10 +35,15 @@ def widening(data: Data) -> float:
     return float(np.sqrt(1 + data.weights.sum() / 4))
 
 
+def stacked_rows(X: Array) -> Array:
+    """A design with its first two axes, the rows and the occasions, as one."""
+    return X.reshape(X.shape[0] * X.shape[1], X.shape[2])
+
+
 def slopes_by_covariate(X: Array, in_means: Array) -> Array:
     """(covariate, column), from slopes in the latent means."""
     by_occasion = in_means.reshape(len(X), -1, X.shape[1]).swapaxes(1, 2)
-    return X.reshape(-1, X.shape[2]).T @ by_occasion.reshape(len(X) * X.shape[1], -1)
+    return stacked_rows(X).T @ by_occasion.reshape(len(X) * X.shape[1], -1)
 
 
 def plan_draws(sweep: SweepPlan, occasions: int, coefficients: int) -> None:
@@ -79,6 +84,8 @@ class Coefficients(Term):
         return values
 
     def describe(self) -> dict[str, Any]:
+        if not self.covariates:
+            return {}
         return {"prior on beta": f"normal({span(self.prior.loc)}, {span(self.prior.scale)})"}
 
     def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
@@ -88,14 +95,14 @@ class Coefficients(Term):
 
     def means(self, data: Data, draw: Draw) -> Array:
         X = data.covariates["X"]
-        by_occasion = X.reshape(-1, X.shape[2]) @ draw["beta"].reshape(self.prior.loc.shape)
+        by_occasion = stacked_rows(X) @ draw["beta"].reshape(self.prior.loc.shape)
         return by_occasion.reshape(*X.shape[:2], -1).swapaxes(1, 2).reshape(len(X), -1)
 
     def slopes(self, data: Data, in_means: Array) -> Draw:
         return {"beta": slopes_by_covariate(data.covariates["X"], in_means)}
 
     def _at(self, start: Array, roots: Array, points: Array) -> tuple[Draw, Array]:
-        beta = start + np.einsum("cij,ncj->nic", roots, points.reshape(len(points), len(roots), -1))
+        beta = start + np.einsum("cij,ncj->nic", roots, points.reshape(len(points), *roots.shape[:2]))
         return {"beta": beta.reshape(len(points), *self._shape)}, self.prior.log_density_at(beta)
 
     def coordinates(self, data: Data, guess: Guess) -> Coordinates:
@@ -118,12 +125,12 @@ class Coefficients(Term):
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
         X = data.covariates["X"]
-        draft.data.add("int<lower=1>", "P", X.shape[2], "terms")
+        draft.data.add("int<lower=0>", "P", X.shape[2], "terms")
         if self.column_axis == "outcome":
             draft.data.add("matrix[N, P]", "X", X[:, 0])
             draft.locals.add("matrix[N, K] mu = X * beta;")
         else:
-            stacked = X.swapaxes(0, 1).reshape(-1, X.shape[2])
+            stacked = stacked_rows(X.swapaxes(0, 1))
             draft.data.add("int<lower=1>", "T", X.shape[1], "occasions, which share their coefficients")
             draft.data.add("matrix[N * T, P]", "X", stacked, "occasion after occasion")
             draft.locals.add("matrix[N, K] mu = to_matrix(X * beta, N, K);")

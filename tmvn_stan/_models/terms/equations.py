@@ -18,7 +18,7 @@ from ..parts import Coordinates, Term
 from ..priors import Normal, span
 from ..stan_draft import Draft
 from ..sweep_plan import Block, Guess, SweepPlan
-from .coefficients import plan_draws, slopes_by_covariate, widening
+from .coefficients import plan_draws, slopes_by_covariate, stacked_rows, widening
 
 
 @stored_as("equations")
@@ -47,7 +47,7 @@ class Equations(Term):
     def _stretch(self, column: int) -> slice:
         """Of X, in which an equation's covariates stand together."""
         own = self.sources[self._own_terms[column], column]
-        return slice(own[0], own[-1] + 1)
+        return slice(own[0], own[-1] + 1) if len(own) else slice(0, 0)
 
     @property
     def _own_prior(self) -> Normal:
@@ -65,6 +65,8 @@ class Equations(Term):
         return {"beta_loc": self.prior.loc, "beta_scale": self.prior.scale}
 
     def describe(self) -> dict[str, Any]:
+        if not self.covariates:
+            return {}
         return {"prior on beta": f"normal({span(self._own_prior.loc)}, {span(self._own_prior.scale)})"}
 
     def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
@@ -76,7 +78,7 @@ class Equations(Term):
         X = data.covariates["X"]
         by_source = np.zeros((X.shape[2], len(self.columns)))
         by_source[self.sources[self._cells], self._cells[1]] = draw["beta"][self._cells]
-        by_occasion = X.reshape(-1, X.shape[2]) @ by_source
+        by_occasion = stacked_rows(X) @ by_source
         return by_occasion.reshape(*X.shape[:2], -1).swapaxes(1, 2).reshape(len(X), -1)
 
     def slopes(self, data: Data, in_means: Array) -> Draw:
@@ -113,9 +115,9 @@ class Equations(Term):
         X = data.covariates["X"]
         terms, columns = self._cells
         ends = np.cumsum([len(own) for own in self._own_terms])
-        stacked = X[..., self.sources[self._cells]].swapaxes(0, 1).reshape(-1, len(terms))
-        draft.data.add("int<lower=1>", "P", len(self.covariates), "terms")
-        draft.data.add("int<lower=1>", "F", len(terms), "coefficients, equation after equation")
+        stacked = stacked_rows(X[..., self.sources[self._cells]].swapaxes(0, 1))
+        draft.data.add("int<lower=0>", "P", len(self.covariates), "terms")
+        draft.data.add("int<lower=0>", "F", len(terms), "coefficients, equation after equation")
         count = "K"
         if self.column_axis == "outcome":
             draft.data.add("matrix[N, F]", "X", stacked, "the covariate of each")
@@ -140,9 +142,9 @@ class Equations(Term):
                 matrix[N, K] mu = to_matrix(fitted, N, K);
             """)
         draft.data.add(
-            f"array[{count}] int<lower=1, upper=F>", "first", np.append(0, ends[:-1]) + 1, "of each equation"
+            f"array[{count}] int<lower=1>", "first", np.append(0, ends[:-1]) + 1, "of each equation"
         )
-        draft.data.add(f"array[{count}] int<lower=1, upper=F>", "last", ends)
+        draft.data.add(f"array[{count}] int<lower=0, upper=F>", "last", ends)
         draft.data.add("array[F] int<lower=1, upper=P>", "term", terms + 1)
         draft.prior_data.add("vector[F]", "coef_loc", self._own_prior.loc)
         draft.prior_data.add("vector<lower=0>[F]", "coef_scale", self._own_prior.scale)
