@@ -95,6 +95,6 @@ def fit_choice(
     settings = read_settings(as_choice("method", method, ("gibbs", "nuts")), seed, sampling)
     with recording_warnings() as messages:
         reading = read_choices(formula, data, Roles(subject, alternative, weights, missing))
-    task = choice_task(reading.reader, reading.data, priors)
+        task = choice_task(reading.reader, reading.data, priors)
     notes = Notes.of(reading, data, {"alternatives": list(reading.reader.alternatives)}, messages)
     return fit_model(task, latent_sampler(settings, form, points), settings, notes)

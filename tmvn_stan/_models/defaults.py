@@ -20,7 +20,13 @@ from .outcomes.cutpoints import Cutpoints
 from .outcomes.measured import Measured
 from .parts import Term
 from .priors import WIDTH, GivenPriors, Normal
-from .rough_fit import Imputed, impute, inverse_variances, projection, triangle_of
+from .rough_fit import (
+    Imputed,
+    impute,
+    moment_root,
+    triangle_of,
+    warn_of_collinearity,
+)
 from .sweep_plan import Guess
 from .terms.coefficients import Coefficients
 from .terms.equations import Equations
@@ -47,7 +53,7 @@ def _columns(skeleton: Skeleton, data: Data) -> Iterator[_Column]:
     for place, first in enumerate(range(0, len(skeleton.outcomes), occasions)):
         own = is_known[:, first : first + occasions]
         rows, places = np.nonzero(own)
-        covariates = X.reshape(-1, X.shape[2]) if own.all() else X[own]
+        covariates = X.reshape(own.size, X.shape[2]) if own.all() else X[own]
         terms = skeleton.terms_of(place)
         if skeleton.sources is not None:
             covariates = covariates[:, skeleton.sources[terms, place]]
@@ -100,21 +106,25 @@ def _spread(squares: Array, weights: Array, fallback: float) -> float:
     return spread if spread > 1e-10 * fallback else fallback
 
 
-def _default_prior(column: _Column, imputed: Imputed, offset: Array | None) -> tuple[Array, Array, float]:
-    """The coefficients' loc and scale, and the outcome's sd.
+def _default_prior(
+    column: _Column, root: Array, imputed: Imputed, offset: Array | None
+) -> tuple[Array, Array, float]:
+    """The coefficients' loc and scale, and the outcome's sd. `root` is the `moment_root` of its covariates.
 
     The fitted values are expected near the outcome's mean, and each coefficient may move them by 2.5 sds.
     """
     cells, X, weights, has_sigma, _ = column
     loc = np.zeros(X.shape[1])
+    constant = root @ (weights @ X @ root) / weights.sum()  # the coefficients that come nearest to 1
     spread = 1.0
     if has_sigma:
         y = imputed.mean[cells]
-        loc = projection(X, np.full(len(y), np.average(y, weights=weights)), weights)
+        loc = constant * np.average(y, weights=weights)
         spread = _spread((y - X @ loc) ** 2 + imputed.variance[cells], weights, float(np.abs(y).max()) or 1.0)
     elif offset is not None:
-        loc = projection(X, np.full(len(X), -np.average(offset[cells], weights=weights)), weights)
-    return loc, WIDTH * spread * np.sqrt(inverse_variances(X, weights)), spread
+        loc = -constant * np.average(offset[cells], weights=weights)
+    inverse_variances = np.square(root).sum(axis=1) + ~X.any(axis=0)
+    return loc, WIDTH * spread * np.sqrt(inverse_variances), spread
 
 
 def _ridge(column: _Column, y: Array, loc: Array, scale: Array, sigma: Array) -> tuple[Array, Array]:
@@ -194,8 +204,13 @@ def regression_task(
     loc = np.zeros(shape)
     scale = np.ones(shape)
     spreads = np.empty(shape[1])
+    checks_rank = isinstance(reader, TableReader) and "beta_scale" not in given
     for place, column in enumerate(_columns(skeleton, rows)):
-        own = _default_prior(column, imputed, rows.covariates.get("offset"))
+        root = moment_root(column.X, column.weights)
+        if checks_rank and root.shape[1] < len(root):
+            warn_of_collinearity(column.X, column.weights, [skeleton.covariates[at] for at in column.terms])
+            checks_rank = False
+        own = _default_prior(column, root, imputed, rows.covariates.get("offset"))
         loc[column.terms, place], scale[column.terms, place], spreads[place] = own
     beta_prior = Normal(
         loc=given.array("beta_loc", loc, skeleton.covariates, skeleton.columns),

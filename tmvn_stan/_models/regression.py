@@ -104,11 +104,11 @@ def fit_regression(
     with recording_warnings() as messages:
         roles = Roles(subject, occasion, weights, missing, outcomes)
         reading = read_regression(formula, data, roles, kinds, priors, structure)
-    reader = reading.reader
+        reader = reading.reader
+        task = regression_task("regression", reader, reading.data, priors, structure=structure)
     sample = latent_sampler(settings, form, points)
     info = {
         "kinds": {each.name: each.kind for each in reader.outcomes},
         "levels": {each.name: list(each.levels) for each in reader.outcomes if each.levels},
     }
-    task = regression_task("regression", reader, reading.data, priors, structure=structure)
     return fit_model(task, sample, settings, Notes.of(reading, data, info, messages))

@@ -5,13 +5,16 @@ A limit put in place of a censored value understates the spread: tenfold where 9
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from .._base.errors import warn
 from .._base.types import Array
 from .._kernels.scalar.normal import LOG_SQRT_2PI
+from .._problem.describe import listed
 
 _THIN = 1e-6  # an interval of fewer sds counts as observed
 # Weak penalties keep the fit finite where the likelihood has no maximum, as when a group has no detects.
@@ -34,7 +37,7 @@ class Imputed(NamedTuple):
 def triangle_of(X: Array, weights: Array) -> Array:
     """T with T'T = X' diag(weights) X, by blocks, so that no copy of a large design is made."""
     triangle = np.empty((0, X.shape[1]))
-    block = max(4 * X.shape[1], 2**22 // X.shape[1])
+    block = max(4 * X.shape[1], 2**22 // max(X.shape[1], 1))
     for start in range(0, len(X), block):
         rows = X[start : start + block] * np.sqrt(weights[start : start + block, None])
         triangle = np.asarray(np.linalg.qr(np.vstack([triangle, rows]), mode="r"))
@@ -47,13 +50,33 @@ def moment_root(X: Array, weights: Array) -> Array:
     sizes = np.linalg.norm(triangle, axis=0)
     sizes[sizes == 0] = 1
     _, gains, axes = np.linalg.svd(triangle / sizes, full_matrices=False)
-    kept = gains > 1e-10 * gains.max()
+    kept = gains > 1e-10 * gains.max(initial=0)
     return axes[kept].T / gains[kept] / sizes[:, None]
 
 
 def inverse_variances(X: Array, weights: Array) -> Array:
     """The diagonal of the pseudo-inverse of the covariates' mean cross-products; 1 for a column of zeros."""
     return np.square(moment_root(X, weights)).sum(axis=1) + ~X.any(axis=0)
+
+
+def warn_of_collinearity(X: Array, weights: Array, names: Sequence[Hashable]) -> None:
+    """Name the columns, if any, whose coefficients the data cannot tell apart."""
+    root = moment_root(X, weights)
+    if root.shape[1] == X.shape[1]:
+        return
+    sizes = np.sqrt(weights @ np.square(X))
+    axes = np.linalg.qr(root * sizes[:, None])[0]
+    is_dependent = np.square(axes).sum(axis=1) < 1 - 1e-8
+    empty = [name for name, size in zip(names, sizes) if size == 0]
+    collinear = [name for name, size, is_in in zip(names, sizes, is_dependent) if is_in and size > 0]
+    faults = [f"These terms are 0 in every row with data, as in an empty cell: {listed(empty)}."] * bool(
+        empty
+    )
+    faults += [f"These terms are collinear: {listed(collinear)}."] * bool(collinear)
+    warn(
+        f"{' '.join(faults)} So the default prior decides their coefficients, and any effect that rests on "
+        "them. Drop or merge terms, or set priors={'beta_scale': ...}."
+    )
 
 
 def projection(X: Array, y: Array, weights: Array) -> Array:

@@ -21,6 +21,7 @@ from .long_table import Grid
 from .outcomes import Outcome
 from .recipe import Recipe
 from .roles import Reading, Roles, say_what_is_dropped
+from .slips import warn_of_booleans
 from .syntax import split_at, split_formula
 from .table import (
     are_blank_at_the_end,
@@ -212,6 +213,9 @@ def read_choices(formula: str, data: Any, roles: Roles) -> Reading[ChoiceReader]
         name = picks if wide else alternative
         raise ValueError(f"The column {name!r} has one level, so there is nothing to choose between.")
     (attributes, traits, specifics), matrices = zip(*(Covariates.fit(each, long) for each in layouts))
+    warn_of_booleans(traits, long)
+    for side in (attributes, specifics):
+        warn_of_booleans(side, long, has_intercept=True)  # only differences count, so a constant is implied
     is_named = wide is not None or _names_an_alternative(long[picks], grid)
     reader = ChoiceReader(
         formula=formula,

@@ -51,7 +51,7 @@ class Covariates:
         _warn_of_ratios(layout, factors, plain)
         terms = cls(layout.terms, factors, columns, is_trusted=True)
         terms._check_width(len(table))
-        terms = replace(terms, names=terms._names(table))
+        terms = replace(terms, names=terms.column_names(table))
         return terms, terms._matrix(plain)
 
     @property
@@ -117,10 +117,13 @@ class Covariates:
 
         return SAFE_FACTOR.sub(label, text)
 
-    def _names(self, table: pd.DataFrame) -> tuple[str, ...]:
-        """From one row, unless a term needs the others."""
-        sample = table if self.unsafe_terms() else table.iloc[:1]
-        _, safe_names = self._build(PlainTable.of(sample, self.columns))
+    def sample_of(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Enough of the table to compute the terms from: one row, unless a term needs the others."""
+        return table if self.unsafe_terms() else table.iloc[:1]
+
+    def column_names(self, table: pd.DataFrame) -> tuple[str, ...]:
+        """The names of the design's columns."""
+        _, safe_names = self._build(PlainTable.of(self.sample_of(table), self.columns))
         names = pd.Index([self._labelled(name) for name in safe_names])
         if names.has_duplicates:
             raise ValueError(

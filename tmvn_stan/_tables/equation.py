@@ -17,6 +17,7 @@ from .covariates import Covariates
 from .design import spans_a_constant
 from .groupings import GroupSide, GroupTerm, group_sides
 from .outcomes import Outcome
+from .slips import warn_of_booleans, warn_of_double_bars
 from .syntax import as_call, split_at
 from .table import DROP_ADVICE, are_complete, complete_column, rows_of
 
@@ -129,8 +130,9 @@ class Equation:
         is_present = _rows_with(right.columns, table, is_needed)
         present = rows_of(table, is_present)
         covariates, X = Covariates.fit(right.terms, present)
-        if not covariates.names:
+        if not (covariates.names or right.groups):
             raise ValueError("The formula has no terms. Write '~ 1' for an intercept alone.")
+        warn_of_booleans(covariates, present)
         offset, shift = _fit_offset(right.offset, present)
         for outcome in outcomes:
             if outcome.recipe.is_read_by(right.columns):
@@ -144,6 +146,8 @@ class Equation:
                 raise ValueError("A grouping term has no terms before its '|'. Write (1 | g) for intercepts.")
             groups.append(GroupTerm(side.columns, own, side.is_correlated))
             group_terms.append(values)
+            warn_of_booleans(own, present)
+            warn_of_double_bars(groups[-1], present)
         equation = cls(formula, tuple(outcomes), covariates, offset, tuple(groups))
         return equation, EquationRows.placed(X, shift, group_terms, is_present)
 

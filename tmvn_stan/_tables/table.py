@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.errors import warn
 from .._base.inputs import as_array, place
 from .._base.labels import aligned, as_pandas, axis_labels
 from .._base.limits import MAX_MODEL_CELLS, check_limit
@@ -18,6 +19,7 @@ from .._base.types import Array, Labels
 from .levels import level_key
 
 _ROWS_LISTED = 5
+_LEAST_MEAN_WEIGHT = 0.1
 DROP_ADVICE = ", or drop those rows; a fit does that with missing='drop'"
 _BLANKS = ("", "na", "n/a", "n.a.", "#n/a", "nan", "null")
 
@@ -124,6 +126,15 @@ def complete_column(table: pd.DataFrame, name: Hashable, mend: str = ", or drop 
     return values
 
 
+def _warn_of_shares(weights: Array) -> None:
+    used = weights[weights > 0]
+    if (used < 1).all() and (abs(used.sum() - 1) < 0.01 or used.mean() < _LEAST_MEAN_WEIGHT):
+        warn(
+            f"The weights sum to {used.sum():.3g} over {len(used):,} rows. A weight is how many times a row "
+            "counts, so the priors will outweigh the data. Scale the weights to a mean of 1."
+        )
+
+
 def as_weights(weights: Any, count: int, index: Labels) -> Array:
     if weights is None:
         return np.ones(count)
@@ -135,6 +146,7 @@ def as_weights(weights: Any, count: int, index: Labels) -> Array:
         raise ValueError(f"{where} is negative. Give counts, or other weights from 0 up.")
     if not values.any():
         raise ValueError("All weights are 0, which leaves no data.")
+    _warn_of_shares(values)
     return values
 
 

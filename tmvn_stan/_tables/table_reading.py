@@ -20,6 +20,7 @@ from .long_table import Grid
 from .occasions import series_occasions
 from .outcomes import Outcome
 from .roles import Reading, Roles, Room, say_what_is_dropped
+from .slips import warn_of_proportions, warn_of_totals
 from .syntax import split_formula
 from .systems import check_causes, warn_of_identification
 from .table import are_blank_at_the_end, are_complete, as_table, complete_column, rows_of
@@ -138,6 +139,11 @@ def read_table(
     occasions = () if grid is None else grid.places
     reader = TableReader(tuple(equations), roles.subject, roles.within, occasions, groupings)
     rows = replace(reader.data(table, cells, designs, grid), weights=roles.weights_of(table, grid))
+    for grouping in groupings:
+        warn_of_totals(grouping, table, reader.columns)
+    if roles.weights is not None and grid is None:
+        for outcome, own_cells in zip(reader.outcomes, cells):
+            warn_of_proportions(outcome, own_cells, rows.weights)
     if not roles.room.many_outcomes or len(equations) > 1:  # it looks at every pair
         warn_of_identification(equations, cells)
     return Reading(reader, rows, table, is_kept)

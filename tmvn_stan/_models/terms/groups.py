@@ -145,7 +145,7 @@ class GroupEffects(Term):
 
     def warn_of_flat_priors(self, draws: Draws, data: Data) -> None:
         level, _ = self._rows(data)
-        counts = data.weights * data.covariates.get("trials", 1)
+        counts = np.where(data.weights > 0, data.weights.clip(1), 0) * data.covariates.get("trials", 1)
         if self.sd_prior.is_default and np.bincount(level[level >= 0], counts[level >= 0]).max() <= 1:
             warn(
                 f"Each level of {self.name!r} has one row, so its effect cannot be told from the error, "

@@ -18,7 +18,7 @@ from ..._tables.data import Data
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Coordinates, Term
 from ..priors import WIDTH, GivenPriors, Normal
-from ..rough_fit import inverse_variances
+from ..rough_fit import inverse_variances, warn_of_collinearity
 from ..stan_draft import Draft
 from ..sweep_plan import Block, Guess, SweepPlan
 from .coefficients import widening
@@ -57,7 +57,20 @@ class Utilities(Term):
         variances = np.concatenate([inverse_variances(X, own) for X, own in zip(matrices, weights) if X.size])
         scale = given.array("beta_scale", WIDTH * np.sqrt(variances)[:, None], names)[:, 0]
         prior = Normal(np.zeros(len(names)), scale, "beta_scale" not in given)
-        return cls(reader.attribute_names, reader.traits.names, reader.alternatives[1:], prior)
+        utilities = cls(reader.attribute_names, reader.traits.names, reader.alternatives[1:], prior)
+        if prior.is_default:
+            utilities._warn_of_collinearity(data)
+        return utilities
+
+    def _warn_of_collinearity(self, data: Data) -> None:
+        assert data.absent is not None
+        is_offered = ~data.absent
+        traits = np.kron(data.covariates["traits"][:, None], np.eye(len(self.others) + 1)[:, 1:])
+        design = np.concatenate([data.covariates["attributes"], traits], axis=2)
+        first = design[np.arange(len(data)), is_offered.argmax(axis=1)]
+        weights = np.repeat(data.weights, is_offered.sum(axis=1))
+        names = self.parameters()["beta"].axes["covariate"]
+        warn_of_collinearity((design - first[:, None])[is_offered], weights, names)
 
     def parameters(self) -> dict[str, Parameter]:
         by_alternative = [f"{trait}: {other}" for trait in self.traits for other in self.others]
