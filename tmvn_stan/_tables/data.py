@@ -69,6 +69,7 @@ class Skeleton:
     cutpoints: tuple[str, ...] = ()
     # If the columns of beta have different terms: each coefficient's place in X, or -1 if there is none.
     sources: Indices | None = None
+    times: Array | None = None  # of a long table's occasions
 
     def terms_of(self, column: int) -> Indices:
         if self.sources is None:

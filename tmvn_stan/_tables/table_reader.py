@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -21,6 +21,7 @@ from .data import Data, Reader, Skeleton
 from .equation import Equation, EquationRows
 from .groupings import Grouping
 from .long_table import Grid
+from .occasions import Clock
 from .outcomes import Outcome
 from .systems import causal_depth, causes_of
 from .table import as_table
@@ -51,6 +52,7 @@ class TableReader(Reader):
     occasion: Hashable = None
     occasions: tuple[Hashable, ...] = ()
     groupings: tuple[Grouping, ...] = ()
+    clock: Clock = field(default_factory=Clock)
 
     @cached_property
     def outcomes(self) -> list[Outcome]:
@@ -125,6 +127,7 @@ class TableReader(Reader):
             columns=tuple(each.name for each in self.outcomes),
             cutpoints=tuple(f"{each.name}: {a}|{b}" for each in ordinal for a, b in pairwise(each.levels)),
             sources=sources,
+            times=self.clock.times(self.occasions) if self.occasions else None,
         )
 
     def grid(self, table: pd.DataFrame) -> Grid | None:

@@ -17,7 +17,7 @@ from .groupings import Grouping
 from .left_side import left_terms, read_outcomes
 from .listed_outcomes import listed_terms, right_side_alone
 from .long_table import Grid
-from .occasions import series_occasions
+from .occasions import Clock, series_occasions
 from .outcomes import Outcome
 from .roles import Reading, Roles, Room, say_what_is_dropped
 from .slips import warn_of_proportions, warn_of_totals
@@ -43,11 +43,17 @@ def _check_outcomes(count: int, room: Room) -> None:
         check_limit("The number of outcomes", count, MAX_OUTCOMES, mend)
 
 
-def _grid(table: pd.DataFrame, roles: Roles, variables: int) -> Grid | None:
+def _clock(table: pd.DataFrame, roles: Roles) -> Clock:
+    if roles.subject is None or not roles.room.many_occasions:
+        return Clock()
+    return Clock.of(complete_column(table, roles.within))
+
+
+def _grid(table: pd.DataFrame, roles: Roles, clock: Clock, variables: int) -> Grid | None:
     if roles.subject is None:
         return None
     if roles.room.many_occasions:
-        occasions = series_occasions(complete_column(table, roles.within), needs_order=roles.room.needs_order)
+        occasions = series_occasions(table[roles.within], clock, needs_order=roles.room.needs_order)
         return Grid.of(table, roles.subject, roles.within, occasions)
     mend = "With correlation='ar1' or 'exchangeable' there may be more."
     grid = Grid.of(table, roles.subject, roles.within, mend=mend)
@@ -117,7 +123,8 @@ def read_table(
         roles = roles.for_rows(table, is_kept)
     table = rows_of(table, is_kept)
     sides = _sides(formulas, table, roles, kinds)
-    grid = _grid(table, roles, sum(len(outcomes) for outcomes, _ in sides))
+    clock = _clock(table, roles)
+    grid = _grid(table, roles, clock, sum(len(outcomes) for outcomes, _ in sides))
 
     equations = []
     designs = []
@@ -137,7 +144,7 @@ def read_table(
             "of their own, such as (1 | subject) or (occasion | subject)."
         )
     occasions = () if grid is None else grid.places
-    reader = TableReader(tuple(equations), roles.subject, roles.within, occasions, groupings)
+    reader = TableReader(tuple(equations), roles.subject, roles.within, occasions, groupings, clock)
     rows = replace(reader.data(table, cells, designs, grid), weights=roles.weights_of(table, grid))
     for grouping in groupings:
         warn_of_totals(grouping, table, reader.columns)

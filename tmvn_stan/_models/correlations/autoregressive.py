@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..._base.errors import warn
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
 from ..._kernels.structures.series_rows import autoregressive_rows
@@ -17,6 +19,19 @@ from ..stan_draft import Draft
 from ..sweep_plan import Guess
 from .one_number import OneNumber
 from .structured import Stream
+
+_NEARLY_WHOLE = 0.02  # of a step, as times in rounded decimals are
+_PILED = 1.5  # a mean of fewer sds than this has its mode at or near 0
+
+
+def _are_whole(steps: Array, tolerance: float) -> bool:
+    return bool((np.abs(steps - steps.round().clip(1)) <= tolerance).all())
+
+
+def _gaps(times: Array, is_visit: np.ndarray) -> Array:
+    """The times between each row's consecutive visits."""
+    rows, places = np.nonzero(is_visit)
+    return np.diff(times[places])[np.diff(rows) == 0]
 
 
 @stored_as("autoregressive")
@@ -31,10 +46,14 @@ class Autoregressive(OneNumber):
 
     @classmethod
     def fitted_to(cls, times: Array, data: Data, eta: float) -> Autoregressive:
-        rows, places = np.nonzero(~data.cells.is_missing)
-        gaps = np.diff(times[places])[np.diff(rows) == 0]
+        gaps = _gaps(times, ~data.cells.is_missing)
         gap = float(np.quantile(gaps if len(gaps) else np.diff(times), 0.5, method="lower"))
-        return cls(times, gap, gap == 1 and not (np.diff(times) % 1).any(), eta)
+        fitted = cls(times, gap, can_alternate=True, eta=eta)
+        return replace(fitted, can_alternate=fitted._has_whole_gaps(data))
+
+    def _has_whole_gaps(self, data: Data) -> bool:
+        is_visit = np.ones(data.cells.lower.shape, bool) if data.absent is None else ~data.absent
+        return _are_whole(_gaps(self.steps, is_visit), 1e-6)
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -48,10 +67,18 @@ class Autoregressive(OneNumber):
     def least(self) -> float:
         return -1.0 if self.can_alternate else 0.0
 
-    @property
+    @cached_property
     def steps(self) -> Array:
         """The times, in usual gaps."""
+        gaps = np.diff(self.times) / self.gap
+        if self.can_alternate and _are_whole(gaps, _NEARLY_WHOLE):
+            return np.append(0.0, gaps.round().cumsum())
         return (self.times - self.times[0]) / self.gap
+
+    @cached_property
+    def _signs(self) -> Array:
+        """They alternate with each whole step, so subjects may start at any time."""
+        return 1 - 2 * (np.floor(self.steps + 1e-5) % 2)
 
     def parameters(self) -> dict[str, Parameter]:
         return {"rho": Parameter({}), self.name: Parameter({})}
@@ -60,22 +87,43 @@ class Autoregressive(OneNumber):
         at_gap = "" if self.gap == 1 else f", and rho_at_gap at the usual gap of {self.gap:.6g}"
         return {"correlation": f"ar1, with rho at a gap of 1{at_gap}"} | super().describe()
 
-    def named(self, drawn: Array) -> Draws:
-        return {"rho": drawn ** (1 / self.gap), self.name: drawn}
+    @property
+    def _keeps_its_sign(self) -> bool:
+        """Whether rho has the sign of rho_at_gap, as it does unless it is an even power of that."""
+        return not _are_whole(np.array(0.5 / self.gap), 1e-6)
 
-    def _powers(self, draw: Draw, gaps: Array) -> Array:
-        if draw[self.name] < 0 and (gaps % 1).any():
-            raise ValueError(
-                "A draw has a negative rho, so new occasions must be whole steps from the fit's."
+    def named(self, drawn: Array) -> Draws:
+        size = np.abs(drawn) ** (1 / self.gap)
+        return {"rho": np.copysign(size, drawn) if self._keeps_its_sign else size, self.name: drawn}
+
+    def warn_of_flat_priors(self, draws: Draws, data: Data) -> None:
+        drawn = draws[self.name]
+        if not self.can_alternate and drawn.size >= 100 and drawn.mean() < _PILED * drawn.std():
+            warn(
+                f"The draws of {self.name} pile up at 0, and the true correlation may be negative. That "
+                f"cannot be had here, since some visits are not a whole number of usual gaps ({self.gap:.6g}) "
+                "apart. Number the visits instead, or round their times."
             )
-        return draw[self.name] ** gaps
+
+    def warn_of_new_rows(self, draws: Draws, data: Data) -> None:
+        if (draws[self.name] < 0).mean() > 0.05 and not self._has_whole_gaps(data):
+            warn(
+                f"A negative correlation has no meaning between whole steps of {self.gap:.6g}, where some new "
+                "occasions lie. Each takes the sign of the whole step before it."
+            )
+
+    def _between(self, draw: Draw, one: Indices, other: Indices) -> Array:
+        """The correlations of pairs of occasions."""
+        rho = draw[self.name]
+        sizes = np.abs(rho) ** np.abs(self.steps[one] - self.steps[other])
+        return sizes if rho >= 0 else sizes * self._signs[one] * self._signs[other]
 
     def block(self, draw: Draw, chosen: Indices) -> Array:
-        steps = self.steps[chosen]
-        return self._powers(draw, np.abs(steps[:, None] - steps))
+        return self._between(draw, chosen[:, None], chosen)
 
     def _rows(self, draw: Draw, lower: Array, upper: Array, seed: Stream, errors: Array) -> Array:
-        weights = np.append(0.0, self._powers(draw, np.diff(self.times) / self.gap))
+        later = np.arange(1, self.size)
+        weights = np.append(0.0, self._between(draw, later - 1, later))
         logs = autoregressive_rows(generator(seed), weights, lower, upper, errors)
         if np.isnan(logs).any():
             raise RuntimeError(
@@ -94,17 +142,24 @@ class Autoregressive(OneNumber):
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
         self.write_prior(draft)
-        if self.can_alternate:
-            draft.data.add("array[K] int", "time", self.steps.round().astype(int))
+        kept = f"{self.name} ^ (time[j] - time[j - 1])"
+        if self.can_alternate and not (self.steps % 1).any():
+            draft.data.add("array[K] int", "time", self.steps.astype(int))
         else:
             draft.data.add("vector[K]", "time", self.steps, "in usual gaps")
+        if self.can_alternate and (self.steps % 1).any():
+            draft.data.add("vector[K]", "parity", self._signs, "1 or -1, by the whole steps so far")
+            kept = f"""square({self.name}) ^ ((time[j] - time[j - 1]) / 2);
+              kept *= {self.name} < 0 ? parity[j] * parity[j - 1] : 1"""
         if self.gap != 1:
             draft.data.add("real<lower=0>", "gap", self.gap, "the usual one, in the table's units")
-            draft.generated.add("real rho = rho_at_gap ^ inv(gap);")
+            draft.generated.add("real rho = square(rho_at_gap) ^ (0.5 / gap);")
+            if self.can_alternate and self._keeps_its_sign:
+                draft.generated.add("rho *= rho_at_gap < 0 ? -1 : 1;")
         lines = f"""
             matrix[K, K] Omega = identity_matrix(K);
             for (j in 2 : K) {{
-              real kept = {self.name} ^ (time[j] - time[j - 1]);
+              real kept = {kept};
               Omega[ : j - 1, j] = Omega[ : j - 1, j - 1] * kept;
               Omega[j,  : j - 1] = Omega[ : j - 1, j]';
             }}

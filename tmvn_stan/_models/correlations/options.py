@@ -9,7 +9,6 @@ import numpy as np
 from ..._base.inputs import as_choice, as_count
 from ..._base.limits import MAX_FACTORS, check_limit
 from ..._tables.data import Data, Skeleton
-from ..._tables.occasions import times_of
 from ..._tables.roles import Room
 from ..._tables.table_reader import TableReader
 from ..parts import Correlation
@@ -109,8 +108,7 @@ class Structure:
         if self.kind == "exchangeable":
             return Exchangeable(count, given.number("rho_eta", 1.0))
         if self.kind == "ar1":
-            is_long = skeleton.column_axis is None
-            times = times_of(skeleton.outcomes) if is_long else np.arange(float(count))
+            times = np.arange(float(count)) if skeleton.times is None else skeleton.times
             return Autoregressive.fitted_to(times, data, given.number("rho_eta", 1.0))
         if self.kind == "factors":
             relative = tuple(

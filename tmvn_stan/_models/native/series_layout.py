@@ -94,10 +94,9 @@ def _links(correlation: object, slots: Slots) -> tuple[int, Array, Indices]:
     if not isinstance(correlation, Autoregressive):
         kind = EXCHANGEABLE if isinstance(correlation, OneNumber) else INDEPENDENT
         return kind, np.arange(len(slots.starts) - 1.0), slots.step
-    times = correlation.times[slots.places]
-    gaps, links = np.unique(
-        (times[slots.starts[1] :] - times[slots.previous]) / correlation.gap, return_inverse=True
-    )
+    steps = correlation.steps[slots.places]
+    between = steps[slots.starts[1] :] - steps[slots.previous]
+    gaps, links = np.unique(between.round() if correlation.can_alternate else between, return_inverse=True)
     return AR1, np.append(0.0, gaps), np.append(np.zeros(slots.starts[1], np.intp), links + 1)
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..._tables.levels import level_codes, levels_of
-from ..._tables.occasions import are_timed, in_time_order, times_of
 from ..._tables.table import as_table
 from ..._tables.table_reader import TableReader
 from ..correlations.autoregressive import Autoregressive
@@ -29,9 +28,9 @@ def with_occasions(model: Model, new: Any) -> Model:
         return model
     values = table[reader.occasion]
     unseen = levels_of(values[level_codes(values, reader.occasions) < 0])
-    occasions = in_time_order([*reader.occasions, *unseen])
+    occasions = reader.clock.in_order([*reader.occasions, *unseen])
     correlation = model.correlation
-    if not unseen or (isinstance(correlation, Autoregressive) and not are_timed(occasions)):
+    if not unseen or (isinstance(correlation, Autoregressive) and not reader.clock.can_time(occasions)):
         return model
     owners = np.repeat(np.arange(len(outcomes.variables)) * len(reader.occasions), len(occasions))
     reader = replace(reader, occasions=occasions)
@@ -39,7 +38,7 @@ def with_occasions(model: Model, new: Any) -> Model:
     prior = outcomes.sigma_prior
     prior = replace(prior, loc=prior.loc[owners], scale=prior.scale[owners])
     if isinstance(correlation, Autoregressive):
-        correlation = replace(correlation, times=times_of(occasions))
+        correlation = replace(correlation, times=reader.clock.times(occasions))
     else:
         assert isinstance(correlation, Exchangeable | Independent)
         correlation = replace(correlation, outcomes=len(owners))

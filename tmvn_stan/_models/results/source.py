@@ -197,7 +197,9 @@ class ModelSource(Source):
     def _rows(self, new: Any, given: dict[str, Any], *, with_outcomes: bool) -> Data:
         if new is None and not given:
             return self.data
-        return self.model.reader.read(new, given, with_outcomes=with_outcomes)
+        data = self.model.reader.read(new, given, with_outcomes=with_outcomes)
+        self.model.correlation.warn_of_new_rows(self.draws, data)
+        return data
 
     def predict(self, new: Any, seed: Seed, given: dict[str, Any], *, conditional: bool) -> Array:
         new = self._tidied(new)
