@@ -77,3 +77,22 @@ def test_an_ordered_categorical_keeps_its_unused_steps(tmp_path):
     np.testing.assert_array_equal(
         ts.load(tmp_path / "fit.nc").predict(new, seed=1), numbered.predict(new.assign(t=[8, 9]), seed=1)
     )
+
+
+def pairs(rho, subjects=200):
+    """Each subject comes on 2 of 20 days."""
+    days = np.random.default_rng(1).random((subjects, 20)).argsort()[:, :2]
+    return series(rho, range(2), subjects=subjects).assign(t=days.ravel())
+
+
+@pytest.mark.long
+def test_the_exchangeable_bound_comes_from_a_subjects_visits():
+    table = pairs(-0.5)
+    fit = ts.fit_regression("y ~ 1", table, **LONG, correlation="exchangeable", seed=1)
+    sample = np.corrcoef(table["y"].to_numpy().reshape(-1, 2).T)[0, 1]
+    assert fit["rho"].mean() == pytest.approx(sample, abs=fit["rho"].std() / 2)
+    new = pd.DataFrame({"id": -1, "t": [3, 25]})
+    drawn = fit.predict(new, seed=1).reshape(4000, -1)[:, [3, -1]]
+    np.testing.assert_allclose(np.cov(drawn.T), np.cov(table["y"].to_numpy().reshape(-1, 2).T), atol=0.2)
+    with pytest.raises(ValueError, match="subject's 6 occasions cannot all share"):
+        fit.predict(pd.DataFrame({"id": -1, "t": STEPS}))

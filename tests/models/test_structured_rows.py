@@ -72,7 +72,7 @@ def test_draws_agree_with_exact_ones(name):
         each.repeat(copies, axis=0)
         for each in bounds_of(structure.matrix(draw), 12, np.random.default_rng(2))
     )
-    found = structure.errors(draw, lower, upper, np.random.SeedSequence(1))
+    found = structure.errors(draw, lower, upper, np.ones(lower.shape, bool), np.random.SeedSequence(1))
     assert ((lower - 1e-9 <= found) & (found <= upper + 1e-9)).all()
     exact = ts.rvs_rows(0, structure.matrix(draw), lower=lower, upper=upper, seed=1)
 

@@ -88,8 +88,8 @@ class Correlation(Part):
     def matrix(self, draw: Draw) -> Array:
         raise NotImplementedError
 
-    def warn_of_new_rows(self, draws: Draws, data: Data) -> None:
-        """Warn of rows to predict for which the fitted correlation is not defined."""
+    def check_new_rows(self, draws: Draws, data: Data) -> None:
+        """Refuse, or warn of, rows to predict for which the fitted correlation is not defined."""
 
     def prepare(self, draft: Draft) -> None:
         """Its lines of Stan that the other parts' priors need."""

@@ -46,6 +46,10 @@ class Inputs:
         self.lines.append(f"{kind} {name}; // {comment}" if comment else f"{kind} {name};")
         self.values[name] = value
 
+    def keep(self, name: str, value: Any) -> None:
+        """Add data that today's code does not read, for programs that users kept from an earlier release."""
+        self.values[name] = value
+
 
 @dataclass
 class Draft:
@@ -68,6 +72,7 @@ class Draft:
     prediction: Lines = field(default_factory=Lines)  # they declare y, for row n
     prediction_size: str = "K"
     bounds: str = "lb, ub"
+    visits: Indices | None = None  # if L is for W of each row's cells: which those are, as (N, W)
     identifiers: dict[str, str] = field(default_factory=dict)  # of variables that are named after columns
     sds: str = "sigma"  # a vector of K
     prior_units: dict[str, str] = field(default_factory=dict)  # vectors of K, as `Correlation.prior_units`

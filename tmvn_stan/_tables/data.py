@@ -28,6 +28,11 @@ class Data:
     def __len__(self) -> int:
         return len(self.weights)
 
+    @property
+    def is_present(self) -> np.ndarray:
+        """For each cell, whether it exists, though its outcome may be missing."""
+        return np.ones(self.cells.lower.shape, bool) if self.absent is None else ~self.absent
+
     def take(self, rows: Indices) -> Data:
         if np.array_equal(rows, np.arange(len(self))):  # which spares a copy of a large design
             return self

@@ -52,8 +52,7 @@ class Autoregressive(OneNumber):
         return replace(fitted, can_alternate=fitted._has_whole_gaps(data))
 
     def _has_whole_gaps(self, data: Data) -> bool:
-        is_visit = np.ones(data.cells.lower.shape, bool) if data.absent is None else ~data.absent
-        return _are_whole(_gaps(self.steps, is_visit), 1e-6)
+        return _are_whole(_gaps(self.steps, data.is_present), 1e-6)
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -105,7 +104,7 @@ class Autoregressive(OneNumber):
                 "apart. Number the visits instead, or round their times."
             )
 
-    def warn_of_new_rows(self, draws: Draws, data: Data) -> None:
+    def check_new_rows(self, draws: Draws, data: Data) -> None:
         if (draws[self.name] < 0).mean() > 0.05 and not self._has_whole_gaps(data):
             warn(
                 f"A negative correlation has no meaning between whole steps of {self.gap:.6g}, where some new "
@@ -135,7 +134,7 @@ class Autoregressive(OneNumber):
     def log_likelihoods(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
         return self._rows(draw, lower, upper, seed, np.empty((0, 0)))
 
-    def errors(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
+    def errors(self, draw: Draw, lower: Array, upper: Array, is_present: np.ndarray, seed: Stream) -> Array:
         errors = np.empty(lower.shape)
         self._rows(draw, lower, upper, seed, errors)
         return errors

@@ -63,17 +63,18 @@ def _bounded_boxes(rho: float, lower: Array, upper: Array) -> Iterator[tuple[tup
         )
 
 
-def _repelling_errors(rho: float, lower: Array, upper: Array, seed: Stream) -> Array:
+def _repelling_errors(rho: float, lower: Array, upper: Array, is_present: np.ndarray, seed: Stream) -> Array:
     errors = lower.copy()
     for cells, boxes in _bounded_boxes(rho, lower, upper):
         errors[cells] = draw_boxes(1, boxes, seed.spawn(1)[0], Monitor())[:, 0]
-    is_missing = np.isinf(lower) & np.isinf(upper)
-    given = _Given.of(rho, errors, ~is_missing)
+    is_open = np.isinf(lower) & np.isinf(upper)
+    given = _Given.of(rho, errors, ~is_open)
+    is_missing = is_open & is_present
     count = is_missing.sum(axis=1).clip(1)
     noise = generator(seed).standard_normal(lower.shape) * is_missing
     common = noise.sum(axis=1) / count
     wider = np.sqrt(np.maximum(1 - rho + count * given.covariance, 0)) - np.sqrt(1 - rho)
-    return np.where(is_missing, (given.mean + wider * common)[:, None] + np.sqrt(1 - rho) * noise, errors)
+    return np.where(is_open, (given.mean + wider * common)[:, None] + np.sqrt(1 - rho) * noise, errors)
 
 
 @stored_as("exchangeable")
@@ -83,6 +84,13 @@ class Exchangeable(OneNumber):
 
     outcomes: int
     eta: float
+    most_visits: int | None = None  # that one subject has, if there are more occasions
+
+    @classmethod
+    def fitted_to(cls, data: Data, eta: float) -> Exchangeable:
+        count = data.cells.lower.shape[1]
+        visits = max(2, int(data.is_present.sum(axis=1).max()))
+        return cls(count, eta, visits if visits < count else None)
 
     @property
     def size(self) -> int:
@@ -90,7 +98,7 @@ class Exchangeable(OneNumber):
 
     @property
     def least(self) -> float:
-        return -1 / (self.outcomes - 1)
+        return -1 / ((self.most_visits or self.outcomes) - 1)
 
     def describe(self) -> dict[str, Any]:
         return {"correlation": "exchangeable"} | super().describe()
@@ -98,17 +106,17 @@ class Exchangeable(OneNumber):
     def block(self, draw: Draw, chosen: Indices) -> Array:
         return np.where(np.eye(len(chosen)), 1.0, draw["rho"])
 
-    def _rho(self, draw: Draw) -> float:
-        rho = float(draw["rho"])
-        if rho <= self.least:
+    def check_new_rows(self, draws: Draws, data: Data) -> None:
+        visits = int(data.is_present.sum(axis=1).max())
+        rho = float(draws["rho"].min())
+        if rho * (visits - 1) <= -1:
             raise ValueError(
-                f"A draw has rho = {rho:.3g}, which {self.outcomes:,} occasions cannot all share. "
-                "Keep to the occasions of the fit."
+                f"A draw has rho = {rho:.3g}, which one subject's {visits:,} occasions cannot all share. "
+                "Give a subject no more visits than the fit had."
             )
-        return rho
 
     def log_likelihoods(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
-        rho = self._rho(draw)
+        rho = float(draw["rho"])
         if rho >= 0:
             return logs_with_factors(np.full((self.outcomes, 1), rho**0.5), lower, upper, seed)
         logs = _observed_logs(rho, lower, lower == upper)
@@ -116,12 +124,21 @@ class Exchangeable(OneNumber):
             logs[rows[:, 0]] += integrate_boxes(_RTOL, _MOST_POINTS, boxes, seed, Monitor())[:, 0]
         return logs
 
-    def errors(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
-        rho = self._rho(draw)
+    def errors(self, draw: Draw, lower: Array, upper: Array, is_present: np.ndarray, seed: Stream) -> Array:
+        rho = float(draw["rho"])
         if rho >= 0:
             return errors_with_factors(np.full((self.outcomes, 1), rho**0.5), lower, upper, seed)
-        return _repelling_errors(rho, lower, upper, seed)
+        return _repelling_errors(rho, lower, upper, is_present, seed)
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
         self.write_prior(draft)
-        self.write_factor(draft, "matrix[K, K] Omega = add_diag(rep_matrix(rho, K, K), 1 - rho);")
+        if self.most_visits is None:
+            self.write_factor(draft, "matrix[K, K] Omega = add_diag(rep_matrix(rho, K, K), 1 - rho);")
+            return
+        # A negative rho may hold for each subject's visits, and not for all the occasions together.
+        draft.visits = np.argsort(~data.is_present, axis=1, kind="stable")[:, : self.most_visits]
+        draft.data.add("int<lower=1>", "W", self.most_visits, "the most visits that one subject has")
+        draft.locals.add("""
+            matrix[W, W] Omega = add_diag(rep_matrix(rho, W, W), 1 - rho);
+            matrix[W, W] L = sigma[1] * cholesky_decompose(Omega);
+        """)

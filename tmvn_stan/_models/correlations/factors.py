@@ -144,7 +144,7 @@ class Factors(Structured):
     def log_likelihoods(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
         return logs_with_factors(draw["loadings"], lower, upper, seed)
 
-    def errors(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
+    def errors(self, draw: Draw, lower: Array, upper: Array, is_present: np.ndarray, seed: Stream) -> Array:
         return errors_with_factors(draw["loadings"], lower, upper, seed)
 
     def prepare(self, draft: Draft) -> None:

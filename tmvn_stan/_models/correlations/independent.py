@@ -33,7 +33,7 @@ class Independent(Structured):
     def log_likelihoods(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
         return independent_logs(lower, upper)
 
-    def errors(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
+    def errors(self, draw: Draw, lower: Array, upper: Array, is_present: np.ndarray, seed: Stream) -> Array:
         return independent_draws(lower, upper, seed)
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:

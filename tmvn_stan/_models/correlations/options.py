@@ -106,7 +106,8 @@ class Structure:
         if self.kind == "independent":
             return Independent(count)
         if self.kind == "exchangeable":
-            return Exchangeable(count, given.number("rho_eta", 1.0))
+            eta = given.number("rho_eta", 1.0)
+            return Exchangeable(count, eta) if skeleton.times is None else Exchangeable.fitted_to(data, eta)
         if self.kind == "ar1":
             times = np.arange(float(count)) if skeleton.times is None else skeleton.times
             return Autoregressive.fitted_to(times, data, given.number("rho_eta", 1.0))

@@ -54,8 +54,8 @@ class Structured(Correlation):
     def log_likelihoods(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
         raise NotImplementedError
 
-    def errors(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
-        """A draw between the bounds."""
+    def errors(self, draw: Draw, lower: Array, upper: Array, is_present: np.ndarray, seed: Stream) -> Array:
+        """A draw between the bounds. Cells that are not present may get any value."""
         raise NotImplementedError
 
     def write_factor(self, draft: Draft, lines: str) -> None:

@@ -167,21 +167,41 @@ class Measured(Outcomes):
         draft.guesses.add(f"vector<lower=0>[{size}]", "sigma_guess", guessed[has_sigma])
         draft.parameters.add(f"vector<lower=0>[{size}] sigma_ratio;")
 
+    def _write_visits(self, draft: Draft, visits: Indices) -> str:
+        """Gather each subject's own cells. Returns the arguments that the library's functions take."""
+        rows = np.arange(len(visits))[:, None]
+        cells = (visits * len(visits) + rows).ravel("F") + 1
+        draft.data.add("array[N * W] int", "visit", cells, "each visit's cell, column after column")
+        for name, source in zip(("mu_w", "lb_w", "ub_w"), ("mu", *draft.bounds.split(", "))):
+            draft.locals.add(f"matrix[N, W] {name} = to_matrix(to_vector({source})[visit], N, W);")
+        return "mu_w, L, lb_w, ub_w"
+
     def write_likelihood(self, draft: Draft, data: Data) -> None:
-        draft.row_log_lik.add(f"vector[N] by_row = tmvn_censored_log_lik(mu, L, {draft.bounds}, points);")
+        is_unseen = data.cells.lower < data.cells.upper
+        arguments = f"mu, L, {draft.bounds}"
+        count = "Z"
+        if draft.visits is not None:
+            arguments = self._write_visits(draft, draft.visits)
+            draft.data.keep("Z", is_unseen[:, :-1].sum())
+            is_unseen = np.take_along_axis(is_unseen, draft.visits, 1)
+            count = "Z_w"
+        draft.row_log_lik.add(f"vector[N] by_row = tmvn_censored_log_lik({arguments}, points);")
         if draft.wishes.is_latent:
-            is_unseen = data.cells.lower < data.cells.upper
             draft.data.add(
-                "int<lower=0>", "Z", is_unseen[:, :-1].sum(), "unseen cells outside the last column"
+                "int<lower=0>", count, is_unseen[:, :-1].sum(), "unseen cells outside the last column"
             )
-            draft.parameters.add("vector[Z] z;")
+            draft.parameters.add(f"vector[{count}] z;")
             draft.latent_weights.add("z ~ std_normal();")
-            draft.latent_weights.add(f"target += tmvn_censored_log_weight(z, mu, L, {draft.bounds});")
+            draft.latent_weights.add(f"target += tmvn_censored_log_weight(z, {arguments});")
         if draft.wishes.predictive:
             self._write_prediction(draft, data)
 
     def _write_prediction(self, draft: Draft, data: Data) -> None:
-        draft.prediction.insert(0, "row_vector[K] y = multi_normal_cholesky_rng(mu[n], L)';")
+        start = ["row_vector[K] y = multi_normal_cholesky_rng(mu[n], L)';"]
+        if draft.visits is not None:
+            draft.data.add("array[N, W] int", "occasion", draft.visits + 1, "of each visit")
+            start = ["row_vector[K] y = mu[n];", "y[occasion[n]] = multi_normal_cholesky_rng(mu_w[n], L)';"]
+        draft.prediction[:0] = start
         binary = np.flatnonzero(self.scales.levels == 2)
         if len(binary):
             draft.data.add("int<lower=1>", "B", len(binary), "binary latent normals")

@@ -198,7 +198,7 @@ class ModelSource(Source):
         if new is None and not given:
             return self.data
         data = self.model.reader.read(new, given, with_outcomes=with_outcomes)
-        self.model.correlation.warn_of_new_rows(self.draws, data)
+        self.model.correlation.check_new_rows(self.draws, data)
         return data
 
     def predict(self, new: Any, seed: Seed, given: dict[str, Any], *, conditional: bool) -> Array:

@@ -38,7 +38,7 @@ class StructuredRows:
 
     def latent_values(self, data: Data, draw: Draw, seed: Stream) -> Array:
         means = self.model.means(data, draw)
-        errors = self.correlation.errors(draw, *self._standardised(data, draw, means), seed)
+        errors = self.correlation.errors(draw, *self._standardised(data, draw, means), data.is_present, seed)
         values = means + self.outcomes.sds(draw) * errors
         return values.clip(data.cells.lower, data.cells.upper)
 
