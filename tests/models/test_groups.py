@@ -95,7 +95,7 @@ def test_a_binomial_is_its_trials():
     each = each.assign(cases=each.groupby(level=0).cumcount() < each["cases"])
     counted = ts.fit_regression("binomial(cases, 8) ~ (1 | clinic)", table, seed=1)
     assert_same_posterior(counted, ts.fit_regression("cases ~ (1 | clinic)", each, seed=2))
-    new = pd.DataFrame({"cases": range(9), "clinic": "elsewhere"})
+    new = pd.DataFrame({"cases": range(9), "clinic": -1})
     chances = np.exp(counted.log_likelihood(new))
     np.testing.assert_allclose(chances.sum(axis=-1), 1, atol=1e-4)
     np.testing.assert_allclose(chances @ np.arange(9) / 8, counted.expected(new)[..., 0, 0], atol=1e-4)

@@ -15,7 +15,7 @@ from .._base.storable import stored_as
 from .._base.types import Indices
 from .algebra import Layout, read_layout
 from .covariates import Covariates
-from .levels import level_codes, levels_of, warn_of_lookalikes
+from .levels import level_codes, levels_of, warn_if_none_match, warn_of_lookalikes
 from .syntax import as_call, split_at, tokens_of
 from .table import column, gaps_of, spellings
 
@@ -172,7 +172,11 @@ class Grouping:
         if not all(name in table for name in self.columns):
             return -1 - np.arange(len(table))
         values = [column(table, name) for name in self.columns]
-        keys = _keys([level_codes(*pair) for pair in zip(values, self.column_levels)], self._sizes)
+        by_column = [level_codes(*pair) for pair in zip(values, self.column_levels)]
+        for cells, levels, own_codes in zip(values, self.column_levels, by_column):
+            if (own_codes < 0).all():
+                warn_if_none_match(cells[~gaps_of(cells)], levels, "levels")
+        keys = _keys(by_column, self._sizes)
         codes = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
         is_new = self.keys[codes] != keys
         if is_new.any():

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import datetime
+import enum
 import numbers
 import re
 import unicodedata
-from collections.abc import Hashable, Sequence
+import uuid
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -15,6 +21,8 @@ from .._base.errors import warn
 from .._base.text import tidy_text
 from .._base.types import Indices
 
+_ISO_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?")
+_DURATION = re.compile(r"(-?\d+ days?,? ?\+?)?(\d\d?:\d\d:[\d.]+)?")
 _SPACE_BESIDE_A_MARK = re.compile(r"(?<=\W) | (?=\W)")
 
 
@@ -48,12 +56,84 @@ def _in_order(levels: list[Any]) -> list[Any]:
         return sorted(levels, key=lambda level: (isinstance(level, str), str(level)))
 
 
+def _family(level: Any) -> Hashable:
+    """Levels of one family are the same only if their keys are."""
+    if isinstance(level, datetime.datetime):
+        return "local time" if level.tzinfo is None else "zoned time"
+    if isinstance(level, enum.Enum):
+        return type(level)
+    return "text" if isinstance(level, str) else "number" if isinstance(level, numbers.Real) else type(level)
+
+
+def _read(text: str) -> Iterator[Any]:
+    """The numbers, dates, durations and identifiers that a text may stand for."""
+    readers: list[Callable[[str], Any]] = [int, float, uuid.UUID]
+    if _ISO_DATE.match(text):
+        readers.append(pd.Timestamp)
+    if _DURATION.fullmatch(text):
+        readers.append(pd.Timedelta)
+    for reader in readers:
+        with suppress(ValueError):
+            yield reader(text)
+            return
+
+
+def _aliases(level: Any) -> list[Hashable]:
+    """The keys under which a level may turn up after a trip through a file or a database."""
+    if isinstance(level, enum.Enum):
+        return [level_key(level.value), level_key(level.name), level_key(str(level))]
+    if isinstance(level, bytes):
+        return _aliases(level.decode(errors="replace"))
+    if isinstance(level, str):
+        return [level_key(level), *(alias for each in _read(level.strip()) for alias in _aliases(each))]
+    if isinstance(level, datetime.date | np.datetime64):
+        with suppress(ValueError):
+            moment = pd.Timestamp(level)
+            return [moment, moment.tz_localize(None)]
+    if isinstance(level, pd.Period):
+        return [level_key(str(level)), level.start_time]
+    if isinstance(level, Decimal | Fraction):
+        return [level_key(int(level) if level % 1 == 0 else float(level))]
+    return [level_key(level), level_key(str(level))]
+
+
+def _codes_by_alias(cells: Sequence[Any], levels: Sequence[Any]) -> list[int]:
+    """Each cell's place among levels of another type; -1 unless exactly one is the same."""
+    families = [_family(level) for level in levels]
+    if len({*families, *map(_family, cells)}) == 1:
+        return [-1] * len(cells)
+    places: dict[Hashable, set[int]] = {}
+    for place, level in enumerate(levels):
+        for alias in _aliases(level):
+            places.setdefault(alias, set()).add(place)
+    codes = []
+    for cell in cells:
+        found = {place for alias in _aliases(cell) for place in places.get(alias, ())}
+        others = [place for place in found if families[place] != _family(cell)]
+        codes.append(others[0] if len(others) == 1 else -1)
+    return codes
+
+
 def level_codes(values: pd.Series, levels: Sequence[Any]) -> Indices:
     """Each cell's place among `levels`; -1 if it is missing or is none of them."""
     places = {level_key(level): place for place, level in enumerate(levels)}
     codes, distinct = pd.factorize(values)
-    found = [places.get(level_key(level), -1) for level in distinct]
-    return np.array([*found, -1], np.intp)[codes]
+    cells = list(distinct)
+    found = np.array([*(places.get(level_key(cell), -1) for cell in cells), -1], np.intp)
+    unknown = np.flatnonzero(found[:-1] < 0)
+    if len(unknown):
+        found[unknown] = _codes_by_alias([cells[at] for at in unknown], levels)
+    return found[codes]
+
+
+def warn_if_none_match(values: pd.Series, levels: Sequence[Any], what: str) -> None:
+    """For `values` of which none is among `levels`: warn if their types differ too."""
+    cells = values.dropna().drop_duplicates().tolist()
+    if cells and not {*map(_family, cells)} & {*map(_family, levels)}:
+        warn(
+            f"No label in {values.name!r} is one that the fit knows, so all count as new {what}. They are of "
+            f"another type, as {cells[0]!r} is beside the fit's {levels[0]!r}. Convert them if they are the same."
+        )
 
 
 def levels_of(values: pd.Series, *, unused: bool = False) -> list[Any]:
