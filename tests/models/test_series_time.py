@@ -96,3 +96,22 @@ def test_the_exchangeable_bound_comes_from_a_subjects_visits():
     np.testing.assert_allclose(np.cov(drawn.T), np.cov(table["y"].to_numpy().reshape(-1, 2).T), atol=0.2)
     with pytest.raises(ValueError, match="subject's 6 occasions cannot all share"):
         fit.predict(pd.DataFrame({"id": -1, "t": STEPS}))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("correlation", ["ar1", "exchangeable"])
+def test_a_forecast_uses_the_fitted_history(correlation, tmp_path):
+    table = series(0.9, STEPS).assign(x=lambda table: np.sin(table.index))
+    fit = ts.fit_regression("y ~ x", table, **LONG, correlation=correlation, seed=1)
+    fit.save(tmp_path / "fit.nc")
+    highest = table["id"][table["y"][table["t"] == 5].idxmax()]
+    future = pd.DataFrame({"id": [-1, highest, highest], "t": [6, 6, 8], "x": 0.5})
+    by_hand = fit.predict(pd.concat([future, table[table["id"] == highest]]), seed=1)
+    for each in (fit, ts.load(tmp_path / "fit.nc")):
+        forecast = each.predict(future, seed=1)
+        np.testing.assert_array_equal(forecast[..., 6:], by_hand[..., 6:])
+        assert np.isnan(forecast[..., :6]).all()
+    assert forecast[..., 1, 6].mean() > 1 > 0.3 > abs(forecast[..., 0, 6].mean())
+    assert abs(fit.predict(future, conditional=False, seed=1)[..., 1, 6].mean()) < 0.3
+    with pytest.warns(ts.AccuracyWarning, match="drawn with no history"):
+        fit.predict(future.assign(t=[6, 5, 6]))

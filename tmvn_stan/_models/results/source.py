@@ -33,6 +33,7 @@ from ..outcomes.measured import Measured
 from ..parameters import Draws, draws_shape, one_draw
 from ..terms.groups import GroupEffects
 from .causal import CausalOrder
+from .history import with_history
 from .imputation import completed
 from .new_occasions import with_occasions
 from .pointwise import Pointwise
@@ -197,9 +198,7 @@ class ModelSource(Source):
     def _rows(self, new: Any, given: dict[str, Any], *, with_outcomes: bool) -> Data:
         if new is None and not given:
             return self.data
-        data = self.model.reader.read(new, given, with_outcomes=with_outcomes)
-        self.model.correlation.check_new_rows(self.draws, data)
-        return data
+        return self.model.reader.read(new, given, with_outcomes=with_outcomes)
 
     def predict(self, new: Any, seed: Seed, given: dict[str, Any], *, conditional: bool) -> Array:
         new = self._tidied(new)
@@ -216,7 +215,16 @@ class ModelSource(Source):
                 "These rows hold all their outcomes, so predict returns them as they are. "
                 "Pass conditional=False to draw them afresh."
             )
-        return self._predictions(data if conditional else data.unseen(), new, spawn_seeds(seed, 1)[0])
+        stream = spawn_seeds(seed, 1)[0]
+        is_history = np.zeros(is_open.shape, bool)
+        if not conditional:
+            data = data.unseen()
+        elif new is not None and isinstance(reader, TableReader) and reader.occasions:
+            data, is_history = with_history(reader, data, new, self._table(None))
+        self.model.correlation.check_new_rows(self.draws, data)
+        predictions = self._predictions(data, new, stream)
+        predictions[..., is_history] = np.nan
+        return predictions
 
     def log_likelihood(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array:
         new = self._tidied(new)
@@ -224,6 +232,7 @@ class ModelSource(Source):
         data = source._rows(new, given, with_outcomes=True)
         if data.cells.are_all_missing:
             raise ValueError("new holds no outcome or choice, so it has no likelihood. Add their columns.")
+        source.model.correlation.check_new_rows(self.draws, data)
         return source._pointwise.log_likelihoods(data, spawn_seeds(seed, 1)[0])
 
     @property
