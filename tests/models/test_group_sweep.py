@@ -1,5 +1,7 @@
 """Geweke's (2004) test of the grouping terms' updates: new data before each step must keep the prior."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -35,11 +37,12 @@ MODELS = {
     "nested ordinal": ("ordinal(grade) ~ 1 + (1 | a/b)", 2, 1),
     "censored slopes": ("value ~ x + (x | a)", 2, 0),
     "many levels": ("yes ~ x + (x | many)", 2, 0),
+    "centred slopes": ("yes ~ x * arm + (x | a)", 6, 0),
     "two equations": (["yes ~ (x | a)", "value ~ arm + (1 | a)"], 3, 0),
 }
 
 
-def task_of(formula):
+def task_of(formula, is_centred):
     priors = {"beta_loc": 0.3, "beta_scale": 0.7, "lkj_eta": ETA}
     priors |= {"sigma_scale": 1} if "value" in str(formula) else {}
     priors |= {"cutpoint_scale": 1} if "grade" in str(formula) else {}
@@ -49,7 +52,12 @@ def task_of(formula):
         )
     for each in reading.reader.groupings:
         priors |= {f"sd_{each.name}_scale": 0.8, f"cor_{each.name}_eta": ETA}
-    return regression_task("tiny", reading.reader, reading.data, priors)
+    task = regression_task("tiny", reading.reader, reading.data, priors)
+    if not is_centred:
+        return task
+    coefficients, groups = task.model.terms
+    terms = coefficients, replace(groups, centring=np.array([[1, -0.8], [0, 1]]))
+    return task._replace(model=replace(task.model, terms=terms))
 
 
 def from_prior(sampler, rng):
@@ -135,7 +143,7 @@ def flat(sampler, point):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_prior_is_kept(name):
     formula, shifts, nests = MODELS[name]
-    task, rng = task_of(formula), np.random.default_rng(1)
+    task, rng = task_of(formula, "centred" in name), np.random.default_rng(1)
     sampler = make_sampler(task)
     assert (sampler.shared["moves"][:, SHIFTS].sum(), len(sampler.shared["nests"])) == (shifts, nests)
     chain, point, visited = sampler.start(rng), from_prior(sampler, rng), []

@@ -40,6 +40,7 @@ MODELS = {
         TABLE,
         {},
     ),
+    "slopes": ("wheeze ~ age + (age | count)", TABLE, {}),
     "factors": (MIXED, TABLE, {"factors": 1}),
     "factors with equations": (
         ["wheeze ~ age", "grade + count ~ 1"],

@@ -41,7 +41,8 @@ class GroupBlock(NamedTuple):
     level: Indices  # of each row
     levels: int
     outcomes: list[int]
-    terms: Array  # (pair, row)
+    terms: Array  # (pair, row), perhaps centred
+    uncentring: Array  # each column holds the multiples of those that sum to a term as the user wrote it
     scales: Array  # of the sds' priors
     guesses: Array
     eta: float

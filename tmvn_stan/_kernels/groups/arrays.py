@@ -17,7 +17,7 @@ from ..._base.types import Array, Indices
 OUTCOME, COEFFICIENT, COVARIATE, MOVE = range(4)
 FIRST_PAIR, PAIRS, LEVELS = range(3)
 BLOCK, FIRST_OWN, OWN_PAIRS, FIRST_INFORMATION, FIRST_SHIFT, SHIFTS = range(6)
-SHIFTED_COEFFICIENT, SHIFTED_PAIR = range(2)
+SHIFTED_COEFFICIENT, SHIFTED_PAIR, SHIFTED_PLACE = range(3)  # the last counts the move's coefficients
 OUTER, INNER = range(2)
 # Rows of GroupArrays.by_cell. The first three come twice, for the current point and the proposed one.
 MEAN, LOG_MASS, SLOPE, TRIAL, BY_CELL = 0, 1, 2, 3, 6
@@ -34,7 +34,7 @@ class GroupArrays(NamedTuple):
     level: np.ndarray  # (move, cell)
     terms: Array  # (pair, cell)
     eta: Array  # of each block's LKJ prior
-    shifts: Indices  # covariates that are a pair's term times one number for each level
+    shifts: Indices  # a covariate is the sum, over its shifts, of a pair's term times a number for each level
     shift_values: Array  # (shift, level)
     shift_gram: Array  # (shift, shift of the same move)
     nests: Indices  # pairs with one term, where each level of the inner lies in one of the outer

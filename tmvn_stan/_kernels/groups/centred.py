@@ -20,6 +20,7 @@ from .arrays import (
     PULL,
     SHIFTED_COEFFICIENT,
     SHIFTED_PAIR,
+    SHIFTED_PLACE,
     SHIFTS,
     STEP,
     GroupArrays,
@@ -42,29 +43,42 @@ def shift_coefficients(rng: Rng, move: int, groups: GroupArrays, model: Regressi
     count = groups.moves[move, SHIFTS]
     system = groups.squares[0]
     change = groups.vector
-    for i in range(groups.moves[move, OWN_PAIRS] if count else 0):
+    if count == 0:
+        return
+    size = groups.shifts[start + count - 1, SHIFTED_PLACE] + 1
+    for i in range(groups.moves[move, OWN_PAIRS]):
         set_pull(first + i, groups, groups.by_level[PULL, i])
     for p in range(count):
-        pair = groups.shifts[start + p, SHIFTED_PAIR]
+        place = groups.shifts[start + p, SHIFTED_PLACE]
         coefficient = groups.shifts[start + p, SHIFTED_COEFFICIENT]
+        change[place] = model.precision[coefficient] * (model.loc[coefficient] - beta[coefficient])
+        system[place, :place].fill(0.0)
+        system[place, place] = model.precision[coefficient]
+    for p in range(count):
+        place = groups.shifts[start + p, SHIFTED_PLACE]
+        pair = groups.shifts[start + p, SHIFTED_PAIR]
         sd = sd_of(pair, groups, beta)
         pulled = row_dot(groups.shift_values, start + p, groups.by_level[PULL, pair - first], block.levels)
-        change[p] = model.precision[coefficient] * (model.loc[coefficient] - beta[coefficient]) - pulled / sd
-        for q in range(p + 1):
+        change[place] -= pulled / sd
+        for q in range(count):
+            other_place = groups.shifts[start + q, SHIFTED_PLACE]
+            if other_place > place:
+                break
             other = groups.shifts[start + q, SHIFTED_PAIR]
             weight = groups.precision[pair, other - block.first] / (sd * sd_of(other, groups, beta))
-            system[p, q] = weight * groups.shift_gram[start + p, q]
-        system[p, p] += model.precision[coefficient]
-    if not cholesky(system, count):
+            system[place, other_place] += weight * groups.shift_gram[start + p, q]
+    if not cholesky(system, size):
         return
-    solve_lower(system, change, count)
+    solve_lower(system, change, size)
+    for place in range(size):
+        change[place] = (1.0 - _MEMORY) * change[place] + _NOISE * gaussian(rng)
+    solve_transposed(system, change, size)
     for p in range(count):
-        change[p] = (1.0 - _MEMORY) * change[p] + _NOISE * gaussian(rng)
-    solve_transposed(system, change, count)
-    for p in range(count):
+        place = groups.shifts[start + p, SHIFTED_PLACE]
         pair = groups.shifts[start + p, SHIFTED_PAIR]
-        beta[groups.shifts[start + p, SHIFTED_COEFFICIENT]] += change[p]
-        step = -change[p] / sd_of(pair, groups, beta)
+        if p == 0 or place != groups.shifts[start + p - 1, SHIFTED_PLACE]:
+            beta[groups.shifts[start + p, SHIFTED_COEFFICIENT]] += change[place]
+        step = -change[place] / sd_of(pair, groups, beta)
         add_row(groups.standard[pair], step, groups.shift_values, start + p, block.levels)
 
 

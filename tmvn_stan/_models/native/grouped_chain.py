@@ -30,6 +30,15 @@ class _Pair(NamedTuple):
     guess: float
 
 
+class _Shift(NamedTuple):
+    """As `GroupArrays.shifts` holds it, with its number for each level."""
+
+    coefficient: int
+    pair: int
+    place: int
+    by_level: Array
+
+
 def _with_sds(plan: SweepPlan, pairs: list[_Pair]) -> tuple[SweepPlan, Indices, Indices]:
     """The plan with each sd after its outcome's own coefficients; the sds' places, and the others'."""
     covariates = np.concatenate(plan.covariates)
@@ -99,22 +108,32 @@ class GroupedGibbs(LatentGibbs):
         """The rows of an outcome's cells, but for the missing ones."""
         return self.cells.rows[k, : self.cells.starts[k, MISSING]]
 
-    def _shifts(self, own: list[int]) -> list[tuple[int, int, Array]]:
-        """For the pairs of one move: coefficients, their pairs, and the numbers for each level."""
-        block = self.blocks[self.pairs[own[0]].block]
+    def _shifts(self, own: list[int]) -> list[_Shift]:
+        """Those of one move, whose pairs are `own`."""
+        number = self.pairs[own[0]].block
+        block = self.blocks[number]
         k = self.pairs[own[0]].outcome
         rows = self._known(k)
         level = block.level[rows]
+        is_own = np.equal(block.outcomes, k)
+        # A covariate may match a term as the user wrote it, or as it was centred.
+        uncentring = block.uncentring[np.ix_(is_own, is_own)]
+        sums = np.unique(np.vstack([uncentring.T, np.eye(len(own))]), axis=0)[::-1]
+        terms = sums @ block.terms[is_own][:, rows]
         first_covariate, first_coefficient, size = self.plan.own[k]
-        found = []
-        for place in range(size - sum(pair.outcome == k for pair in self.pairs)):
-            covariate = self.model.covariates[first_covariate + place, rows]
-            for pair in own:
-                values = _per_level(covariate, self.pairs[pair].term[rows], level, block.levels)
-                if values is not None:
-                    found.append((first_coefficient + place, pair, values))
+        found: list[_Shift] = []
+        for at in range(size - sum(pair.outcome == k for pair in self.pairs)):
+            covariate = self.model.covariates[first_covariate + at, rows]
+            place = found[-1].place + 1 if found else 0
+            for multiples, term in zip(sums, terms):
+                values = _per_level(covariate, term, level, block.levels)
+                if values is not None and place < _MOST_SHIFTS:
+                    used = np.flatnonzero(multiples)
+                    found += [
+                        _Shift(first_coefficient + at, own[i], place, multiples[i] * values) for i in used
+                    ]
                     break
-        return found[:_MOST_SHIFTS]
+        return found
 
     def _nests(self) -> list[tuple[int, int, Indices]]:
         found = []
@@ -137,7 +156,7 @@ class GroupedGibbs(LatentGibbs):
         for place, pair in enumerate(self.pairs):
             by_move.setdefault((pair.block, pair.outcome), []).append(place)
         moves = []
-        shifts: list[tuple[int, int, Array]] = []
+        shifts: list[_Shift] = []
         grams = []
         first_information = 0
         for (block, _), own in by_move.items():
@@ -145,7 +164,7 @@ class GroupedGibbs(LatentGibbs):
             moves.append([block, own[0], len(own), first_information, len(shifts), len(found)])
             first_information += len(own) ** 2
             shifts += found
-            values = _padded([each[2] for each in found], self.blocks[block].levels)
+            values = _padded([each.by_level for each in found], self.blocks[block].levels)
             grams += list(values @ values.T)
         nests = self._nests()
         sizes = np.array([len(block.outcomes) for block in self.blocks])
@@ -159,8 +178,8 @@ class GroupedGibbs(LatentGibbs):
             "level": np.array([self.blocks[b].level[self.cells.rows[k]] for b, k in by_move], np.uint32),
             "terms": np.array([pair.term[self.cells.rows[pair.outcome]] for pair in self.pairs]),
             "eta": np.array([block.eta for block in self.blocks], float),
-            "shifts": np.array([each[:2] for each in shifts], np.intp).reshape(-1, 2),
-            "shift_values": _padded([each[2] for each in shifts], self.most_levels),
+            "shifts": np.array([each[:3] for each in shifts], np.intp).reshape(-1, 3),
+            "shift_values": _padded([each.by_level for each in shifts], self.most_levels),
             "shift_gram": _padded(grams, max(map(len, grams), default=0)),
             "nests": np.array([each[:2] for each in nests], np.intp).reshape(-1, 2),
             "parents": _padded([each[2] for each in nests], self.most_levels, np.uint32),

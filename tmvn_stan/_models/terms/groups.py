@@ -22,23 +22,30 @@ from ..priors import WIDTH, GivenPriors, Normal, span
 from ..rough_fit import inverse_variances
 from ..stan_draft import Draft
 from ..sweep_plan import GroupBlock, Guess, SweepPlan
+from .centring import find_centring, transformed_covariance, warn_of_far_origins
 from .groups_stan import StanBlock, write_groups
 
 _GUESSED_SHARE = 0.2  # of the default prior's scale
 
 
-def _default_scales(grouping: Grouping, data: Data, spreads: Array) -> Array:
+def _default_scales(grouping: Grouping, all_terms: Array, weights: Array, spreads: Array) -> Array:
     """As for a coefficient: each term may move the fitted values by 2.5 of the outcome's sds."""
     scales = np.empty(len(grouping.pairs))
     for k in np.unique(grouping.pairs[:, 1]):
         own = grouping.pairs[:, 1] == k
-        rows = ~data.cells.is_missing[:, k] & (data.weights > 0)
-        terms = data.covariates[f"terms of {grouping.name}"][np.ix_(rows, own)]
+        rows = weights[:, k] > 0
+        terms = all_terms[np.ix_(rows, own)]
         for block in np.unique(grouping.blocks[own]):
             is_in = grouping.blocks[own] == block
-            variances = inverse_variances(terms[:, is_in], data.weights[rows])
+            variances = inverse_variances(terms[:, is_in], weights[rows, k])
             scales[np.flatnonzero(own)[is_in]] = WIDTH * spreads[k] * np.sqrt(variances)
     return scales
+
+
+def _root(correlations: Array) -> Array:
+    """Far from a slope's origin, its correlation with the intercept is 1 to rounding."""
+    values, vectors = np.linalg.eigh(correlations)
+    return vectors * np.sqrt(values.clip(0))
 
 
 @stored_as("groups")
@@ -58,6 +65,9 @@ class GroupEffects(Term):
     is_eta_default: bool
     keeps_draws: bool = True
     summary: Array | None = None  # if not: the effects' means and sds, as (2, level, pair)
+    centring: Array | None = (
+        None  # see centring.py. The prior, the guess and the summary are of centred effects
+    )
     has_levels = True
 
     @classmethod
@@ -69,7 +79,14 @@ class GroupEffects(Term):
         most = int(np.bincount(grouping.blocks).max())
         mend = "Write || for terms that need no correlation, or fit fewer outcomes."
         check_limit(f"The number of correlated effects of {name!r}", most, MAX_CORRELATED_EFFECTS, mend)
-        default = _default_scales(grouping, data, np.array(list(outcomes.values())))
+        terms = data.covariates[f"terms of {name}"]
+        weights = data.weights[:, None] * ~data.cells.is_missing
+        has_priors = f"sd_{name}_scale" in given or f"cor_{name}_eta" in given
+        centring = None if has_priors else find_centring(grouping, terms, weights)
+        if centring is not None:
+            terms = terms @ centring
+        warn_of_far_origins(grouping, terms, weights)
+        default = _default_scales(grouping, terms, weights, np.array(list(outcomes.values())))
         table = np.ones((len(grouping.terms), len(outcomes)))
         table[*grouping.pairs.T] = default
         scale = given.array(f"sd_{name}_scale", table, grouping.terms, list(outcomes))[*grouping.pairs.T]
@@ -84,7 +101,12 @@ class GroupEffects(Term):
             sd_guess=np.minimum(_GUESSED_SHARE * default, scale),
             eta=given.number(f"cor_{name}_eta", 1.0),
             is_eta_default=f"cor_{name}_eta" not in given,
+            centring=centring,
         )
+
+    @property
+    def _centring(self) -> Array:
+        return np.eye(len(self.pairs)) if self.centring is None else self.centring
 
     @cached_property
     def _are_linked(self) -> np.ndarray:
@@ -126,9 +148,10 @@ class GroupEffects(Term):
 
     def describe(self) -> dict[str, Any]:
         kept = "" if self.keeps_draws else ", whose effects are kept as means and sds"
+        centred = "" if self.centring is None else ", with the slopes' covariates centred"
         shown = {
             f"group {self.name}": f"{len(self.levels):,} levels{kept}",
-            f"prior on sd_{self.name}": f"half-normal({span(self.sd_prior.scale)})",
+            f"prior on sd_{self.name}": f"half-normal({span(self.sd_prior.scale)}){centred}",
         }
         return shown | (
             {f"prior on cor_{self.name}": f"LKJ({self.eta:.3g})"} if self._has_correlations else {}
@@ -136,6 +159,8 @@ class GroupEffects(Term):
 
     def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
         sds = draws[f"sd_{self.name}"][..., *self.pairs.T]
+        if self.centring is not None:
+            sds, _ = transformed_covariance(np.linalg.inv(self.centring), sds, draws[f"cor_{self.name}"])
         return {f"sd_{self.name}_scale": self.sd_prior.log_density(sds)} if self.sd_prior.is_default else {}
 
     def _rows(self, data: Data) -> tuple[Indices, Array]:
@@ -158,7 +183,16 @@ class GroupEffects(Term):
 
     def effects(self, draw: Draw) -> Array:
         """(level, pair)"""
-        return draw[f"effect_{self.name}"][:, *self.pairs.T] if self.summary is None else self.summary[0]
+        if self.summary is None:
+            return draw[f"effect_{self.name}"][:, *self.pairs.T]
+        return self._moments[0]
+
+    @cached_property
+    def _moments(self) -> Array:
+        """`summary`, on the user's scale."""
+        assert self.summary is not None
+        means, sds = self.summary
+        return np.array([means @ self._centring.T, np.sqrt(sds**2 @ self._centring.T**2)])
 
     def means(self, data: Data, draw: Draw) -> Array:
         """A new level adds nothing here."""
@@ -177,7 +211,9 @@ class GroupEffects(Term):
         loadings = terms[:, None, :] * self._to_outcomes.T
         spread = is_new[:, None, None] * (loadings @ self._covariance(draw) @ loadings.swapaxes(1, 2))
         if self.summary is not None:
-            scaled = loadings * (self.summary[1, level.clip(0)] * (level >= 0)[:, None])[:, None]
+            scaled = (loadings @ self._centring) * (self.summary[1, level.clip(0)] * (level >= 0)[:, None])[
+                :, None
+            ]
             spread += scaled @ scaled.swapaxes(1, 2)
         return spread
 
@@ -185,8 +221,10 @@ class GroupEffects(Term):
         level, terms = self._rows(data)
         distinct, place = np.unique(level, return_inverse=True)
         noise = rng.standard_normal((len(distinct), len(self.pairs)))
-        root = draw[f"sd_{self.name}"][*self.pairs.T, None] * np.linalg.cholesky(draw[f"cor_{self.name}"])
-        known = 0.0 if self.summary is None else noise * self.summary[1, distinct.clip(0)]
+        root = draw[f"sd_{self.name}"][*self.pairs.T, None] * _root(draw[f"cor_{self.name}"])
+        known = (
+            0.0 if self.summary is None else (noise * self.summary[1, distinct.clip(0)]) @ self._centring.T
+        )
         return (terms * np.where(distinct[:, None] < 0, noise @ root.T, known)[place]) @ self._to_outcomes
 
     @cached_property
@@ -206,7 +244,8 @@ class GroupEffects(Term):
                 level=level.clip(0),
                 levels=len(self.levels),
                 outcomes=self.pairs[own, 1].tolist(),
-                terms=terms.T[own],
+                terms=(terms @ self._centring).T[own],
+                uncentring=np.linalg.inv(self._centring)[np.ix_(own, own)],
                 scales=self.sd_prior.scale[own],
                 guesses=self.sd_guess[own],
                 eta=self.eta,
@@ -224,6 +263,9 @@ class GroupEffects(Term):
             correlations[..., own[:, None], own] = native[f"cor {key}"]
             if self.keeps_draws:
                 effects[..., own] = native[f"effect {key}"].swapaxes(2, 3)
+        if self.centring is not None:
+            sds, correlations = transformed_covariance(self.centring, sds, correlations)
+            effects = effects @ self.centring.T
         return native | {
             f"sd_{self.name}": self._as_table(sds),
             f"cor_{self.name}": correlations,
@@ -240,7 +282,9 @@ class GroupEffects(Term):
         """For `fit.info`, as (level, term, outcome)."""
         if self.summary is None:
             return {}
-        return dict(zip((f"effect_{self.name}_mean", f"effect_{self.name}_sd"), self._as_table(self.summary)))
+        return dict(
+            zip((f"effect_{self.name}_mean", f"effect_{self.name}_sd"), self._as_table(self._moments))
+        )
 
     def intervals(self, draws: Draws) -> Array:
         """The effects' 2.5%, 50% and 97.5% quantiles, as (3, level, pair)."""
@@ -248,13 +292,19 @@ class GroupEffects(Term):
             return np.quantile(
                 draws[f"effect_{self.name}"][..., *self.pairs.T], (0.025, 0.5, 0.975), axis=(0, 1)
             )
-        return self.summary[0] + np.array([-1.96, 0, 1.96])[:, None, None] * self.summary[1]
+        return self._moments[0] + np.array([-1.96, 0, 1.96])[:, None, None] * self._moments[1]
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
         level, terms = self._rows(data)
         blocks = [
             StanBlock(
-                own, self.pairs[own], terms[:, own], self.sd_prior.scale[own], self.sd_guess[own], self.eta
+                own,
+                self.pairs[own],
+                terms[:, own],
+                self.sd_prior.scale[own],
+                self.sd_guess[own],
+                self.eta,
+                self._centring[np.ix_(own, own)],
             )
             for own in self.block_pairs.values()
         ]
