@@ -13,7 +13,7 @@ import numpy as np
 from .._base.storable import stored_as
 from .._base.text import matching_name
 from .._base.types import Array, Seed
-from .source import Source
+from .source import Asked, Source
 from .variables import Groups, Variable
 
 if TYPE_CHECKING:
@@ -167,14 +167,18 @@ class Fit:
         """
         return self._source.expected(new, mean)
 
-    def effects(self, variables: Any = None, new: Any = None, *, mean: str = "uncensored") -> pd.DataFrame:
+    def effects(
+        self, variables: Any = None, new: Any = None, *, mean: str = "uncensored", levels: str = "fitted"
+    ) -> pd.DataFrame:
         """Average effects on the quantities of `expected`, indexed by variable, contrast and quantity.
 
         `variables` is a column's name or a list; by default all. A number has a slope, and each level of
         anything else a contrast with the first. The other covariates keep their values, and the average is
-        over the rows of `new`, or else the fitted ones with their weights.
+        over the rows of `new`, or else the fitted ones, by their weights and trials.
+        With groups, it holds for the rows' own levels. ``levels="new"`` gives it for the population that the
+        levels came from, as a coefficient does. ``attrs["levels"]`` says which it is.
         """
-        return self._source.effects(variables, new, mean)
+        return self._source.effects(variables, new, Asked(mean, levels))
 
     def impute(self, m: int = 5, *, seed: Seed = None) -> list[Any]:
         """`m` copies of the fitted table with missing and censored outcomes filled in, each by one draw."""
@@ -224,11 +228,13 @@ class Fit:
 
         return model_plots.forest(self._variable_to_plot("beta"))
 
-    def plot_effects(self, variable: Hashable, new: Any = None, *, mean: str = "uncensored") -> Figure:
+    def plot_effects(
+        self, variable: Hashable, new: Any = None, *, mean: str = "uncensored", levels: str = "fitted"
+    ) -> Figure:
         """The average of `expected` as every row takes each value of `variable`, with a 95% band."""
         from . import model_plots
 
-        return model_plots.curves(self._source.curves(variable, new, mean))
+        return model_plots.curves(self._source.curves(variable, new, Asked(mean, levels)))
 
     def plot_groups(self, group: Hashable = None) -> Figure:
         """The effects of a group's levels, in order, with 95% intervals. By default the first group's."""

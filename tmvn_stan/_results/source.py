@@ -17,6 +17,13 @@ if TYPE_CHECKING:
 _NO_ROWS = "These are draws of a distribution. Only the fit of a model has rows to predict."
 
 
+class Asked(NamedTuple):
+    """The options of `Fit.effects` that say which expected values are meant."""
+
+    mean: str = "uncensored"
+    levels: str = "fitted"
+
+
 class Curves(NamedTuple):
     """Expected values against one covariate."""
 
@@ -59,10 +66,10 @@ class Source:
     def expected(self, new: Any, mean: str) -> xr.DataArray:
         raise ValueError(_NO_ROWS)
 
-    def effects(self, variables: Any, new: Any, mean: str) -> pd.DataFrame:
+    def effects(self, variables: Any, new: Any, asked: Asked) -> pd.DataFrame:
         raise ValueError(_NO_ROWS)
 
-    def curves(self, variable: Hashable, new: Any, mean: str) -> Curves:
+    def curves(self, variable: Hashable, new: Any, asked: Asked) -> Curves:
         raise ValueError(_NO_ROWS)
 
     def reported_effects(self) -> tuple[pd.DataFrame, str] | None:

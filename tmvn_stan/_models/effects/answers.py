@@ -16,7 +16,7 @@ from ..._base.inputs import as_choice
 from ..._base.limits import MAX_OUTCOMES
 from ..._base.types import Array
 from ..._problem.describe import listed
-from ..._results.source import Curves
+from ..._results.source import Asked, Curves
 from ..._tables.array_reader import ArrayReader
 from ..._tables.data import Data
 from ..._tables.table_reader import TableReader
@@ -74,7 +74,7 @@ class Answers:
 
     def expected(self, table: pd.DataFrame, fitted: pd.DataFrame, mean: str) -> xr.DataArray:
         with _warning_once():
-            scene = make_scene(self.model, table, mean, _ROW_POINTS)
+            scene = make_scene(self.model, table, Asked(mean), _ROW_POINTS)
             at_draw = expectation(scene, fitted, one_draw(self.draws, 0))
         return self._labelled(at_draw, scene.labels, scene.quantities)
 
@@ -105,9 +105,9 @@ class Averages:
         grid = reader.grid(self.table) if isinstance(reader, TableReader) else None
         return weights if grid is None else weights[grid.row]
 
-    def _effects(self, mean: str, most_draws: int, for_choices: int) -> Effects:
+    def _effects(self, asked: Asked, most_draws: int, for_choices: int) -> Effects:
         model = self.answers.model
-        scene = make_scene(model, self.table, mean, _AVERAGE_POINTS)
+        scene = make_scene(model, self.table, asked, _AVERAGE_POINTS)
         fitted = scene.table if self.table is self.fitted else self.fitted
         if isinstance(scene, ChoiceScene):
             fitted, _ = scene.reader.as_long(self.fitted)
@@ -119,20 +119,20 @@ class Averages:
             scene, Averager(scene, weights, self.answers.draws, self.answers.pace, most_draws), fitted
         )
 
-    def effects(self, variables: Any, mean: str) -> pd.DataFrame:
+    def effects(self, variables: Any, asked: Asked) -> pd.DataFrame:
         with _warning_once():
-            effects = self._effects(mean, _EFFECT_DRAWS, _CHOICE_EFFECT_DRAWS)
+            effects = self._effects(asked, _EFFECT_DRAWS, _CHOICE_EFFECT_DRAWS)
             return effects.table(chosen_variables(effects.scene, variables))
 
-    def curves(self, variable: Hashable, mean: str) -> Curves:
+    def curves(self, variable: Hashable, asked: Asked) -> Curves:
         with _warning_once():
-            effects = self._effects(mean, _CURVE_DRAWS, _CHOICE_CURVE_DRAWS)
+            effects = self._effects(asked, _CURVE_DRAWS, _CHOICE_CURVE_DRAWS)
             (variable,) = chosen_variables(effects.scene, [variable])
             is_choice = isinstance(effects.scene, ChoiceScene)
             return effects.curves(variable, _CHOICE_CURVE_POINTS if is_choice else _CURVE_POINTS)
 
     def reported(self) -> tuple[pd.DataFrame, str] | None:
-        effects = self._effects("uncensored", _EFFECT_DRAWS, _CHOICE_CURVE_DRAWS)
+        effects = self._effects(Asked(), _EFFECT_DRAWS, _CHOICE_CURVE_DRAWS)
         tables = [effects.table([])]
         left_out = []
         room = _REPORTED_SETTINGS
@@ -145,4 +145,6 @@ class Averages:
                     continue
             left_out.append(variable)
         note = f"Left out: {listed(left_out)}. Ask Fit.effects for them." if left_out else ""
+        if effects.scene.levels:
+            note = f"They hold for the fitted levels of the groups. {note}"
         return (pd.concat(tables[1:] or tables), note) if effects.scene.variables else None

@@ -154,7 +154,11 @@ class Effects:
         columns |= {
             name: np.array([np.quantile(each, share) for each in draws]) for name, share in _SHARES.items()
         }
-        return pd.DataFrame(columns, _index(keys))
+        table = pd.DataFrame(columns, _index(keys))
+        if self.scene.levels:
+            table.attrs["levels"] = self.scene.levels
+            table.columns.name = f"for {self.scene.levels} levels"
+        return table
 
     def curves(self, variable: Hashable, points: int) -> Curves:
         """An attribute's curves are each alternative's own probability."""
@@ -170,6 +174,8 @@ class Effects:
             for place in np.flatnonzero(self.scene.are_moved(variable)) if target is None else [own]:
                 panels.setdefault(quantities.owners[place], {})[quantities.labels[place]] = bands[:, place]
         axis = str(variable) if None in targets else f"{variable}, of that alternative alone"
+        if self.scene.levels:
+            axis += f", for {self.scene.levels} levels"
         return Curves(axis, values, bool(changes.levels), panels)
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..._base.inputs import as_choice
 from ..._base.types import Indices
+from ..._results.source import Asked
 from ..._tables.choice_reader import ChoiceReader
 from ..._tables.covariates import Covariates
 from ..._tables.data import Data
@@ -53,6 +54,11 @@ class Scene:
         """The sets of the table's rows in which it is changed, by their names. None stands for all."""
         return {None: None}
 
+    @property
+    def levels(self) -> str:
+        """Which levels of the groups its rows have: "fitted", "new" or "fitted and new". Empty with no groups."""
+        return ""
+
     def are_moved(self, variable: Hashable) -> np.ndarray:
         """The quantities whose equations have it."""
         return np.ones(len(self.quantities.labels), bool)
@@ -61,7 +67,7 @@ class Scene:
 class RegressionScene(Scene):
     quantities: MeasuredQuantities
 
-    def __init__(self, model: Model, reader: TableReader, table: pd.DataFrame, *, as_recorded: bool) -> None:
+    def __init__(self, model: Model, reader: TableReader, table: pd.DataFrame, asked: Asked) -> None:
         self.reader = reader
         causes = [each.recipe.column for each in reader.causes]
         for name in (name for each in reader.equations for name in each.variables if name not in causes):
@@ -77,13 +83,18 @@ class RegressionScene(Scene):
         scales = [
             Scale(each.name, each.kind, each.spellings, first) for each, first in zip(reader.outcomes, firsts)
         ]
-        as_recorded = as_recorded and any(each.kind == "censored" for each in scales)
+        as_recorded = asked.mean == "recorded" and any(each.kind == "censored" for each in scales)
         self.quantities = MeasuredQuantities(model, scales, as_recorded)
         # What stays as it is when a covariate changes, even one that is also a limit or a group.
-        self._held: dict[str, Any] = {
-            f"level of {each.name}": each.codes(self.table) for each in reader.groupings
-        }
+        grouped = self.table if asked.levels == "fitted" else self.table[[]]
+        self._codes = {f"level of {each.name}": each.codes(grouped) for each in reader.groupings}
+        self._held: dict[str, Any] = dict(self._codes)
         self._held |= self._how_recorded(repeats) if as_recorded else {}
+
+    @property
+    def levels(self) -> str:
+        is_new = np.less(list(self._codes.values()), 0)
+        return " and ".join(["fitted"] * bool((~is_new).any()) + ["new"] * bool(is_new.any()))
 
     def _how_recorded(self, repeats: int) -> dict[str, Any]:
         occasion = np.zeros(len(self.table), np.intp)
@@ -137,10 +148,11 @@ class ChoiceScene(Scene):
         return {each: self.grid.place == place for place, each in enumerate(self.reader.alternatives)}
 
 
-def make_scene(model: Model, table: pd.DataFrame, mean: str, points: int) -> Scene:
+def make_scene(model: Model, table: pd.DataFrame, asked: Asked, points: int) -> Scene:
     """`points` are for each integral of a choice."""
-    as_choice("mean", mean, ("uncensored", "recorded"))
+    as_choice("mean", asked.mean, ("uncensored", "recorded"))
+    as_choice("levels", asked.levels, ("fitted", "new"))
     if isinstance(model.reader, ChoiceReader):
         return ChoiceScene(model, model.reader, table, points)
     assert isinstance(model.reader, TableReader)
-    return RegressionScene(model, model.reader, table, as_recorded=mean == "recorded")
+    return RegressionScene(model, model.reader, table, asked)

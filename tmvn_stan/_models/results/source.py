@@ -16,7 +16,7 @@ from ..._base.limits import MAX_OUTPUT_VALUES, MAX_POINTWISE_VALUES, MAX_REPEATE
 from ..._base.storable import NOT_STORED, stored_as
 from ..._base.text import matching_name
 from ..._base.types import Array, Indices, Seed
-from ..._results.source import Curves, Source
+from ..._results.source import Asked, Curves, Source
 from ..._results.variables import Groups, Variable
 from ..._running.plan import generator, spawn_seeds
 from ..._tables.data import Data
@@ -254,11 +254,11 @@ class ModelSource(Source):
             self.data if new is None else None,
         )
 
-    def effects(self, variables: Any, new: Any, mean: str) -> pd.DataFrame:
-        return self._averages(new).effects(variables, mean)
+    def effects(self, variables: Any, new: Any, asked: Asked) -> pd.DataFrame:
+        return self._averages(new).effects(variables, asked)
 
-    def curves(self, variable: Hashable, new: Any, mean: str) -> Curves:
-        return self._averages(new).curves(variable, mean)
+    def curves(self, variable: Hashable, new: Any, asked: Asked) -> Curves:
+        return self._averages(new).curves(variable, asked)
 
     def reported_effects(self) -> tuple[pd.DataFrame, str] | None:
         if self.table is None or self.model.reader.unsafe_terms():
