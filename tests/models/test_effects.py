@@ -211,3 +211,18 @@ def test_faults_are_named(fit):
     assert flagged.effects().empty
     with pytest.raises(ValueError, match="limits of 'age' are not known"):
         flagged.expected(mean="recorded")
+
+
+def test_a_given_table_counts_by_its_trials_and_weights(tmp_path):
+    table = pd.DataFrame(
+        {"arm": ["a", "b"] * 3, "shop": np.repeat(["x", "y", "z"], 2), "w": [1, 1, 3, 3, 1, 1]}
+    )
+    table = table.assign(n=[90000, 90500, 15000, 14000, 400, 420], k=[10800, 11400, 930, 850, 60, 20])
+    fit = ts.fit_regression("binomial(k, n) ~ arm * shop", table, weights="w", seed=1)
+    fit.save(tmp_path / "fit.nc")
+    for each in (fit, ts.load(tmp_path / "fit.nc")):
+        pd.testing.assert_frame_equal(each.effects("arm", table.drop(columns="k")), fit.effects("arm"))
+    assert fit.effects("arm")["mean"].item() > 0 > fit.effects("arm", table[["arm", "shop"]])["mean"].item()
+    trips = shopping(60).assign(w=lambda trips: 1 + trips["trip"] % 2)
+    fit = ts.fit_choice("bought ~ price", trips, subject="trip", alternative="brand", weights="w", seed=1)
+    pd.testing.assert_frame_equal(fit.effects("price", trips), fit.effects("price"))

@@ -51,6 +51,7 @@ class ChoiceReader(Reader):
     alternative: Hashable
     alternatives: tuple[Hashable, ...]
     wide: WideLayout | None
+    weights: Hashable = None
 
     @property
     def attribute_names(self) -> tuple[str, ...]:
@@ -69,14 +70,14 @@ class ChoiceReader(Reader):
 
     @property
     def columns(self) -> list[Hashable]:
-        if self.wide is None:
-            return list(dict.fromkeys([self.column, self.subject, self.alternative, *self.variables]))
-        others = [name for name in self.variables if name not in self.wide.attributes]
-        return [self.column, *self.wide.columns, *others]
+        optional = [self.column] if self.weights is None else [self.column, self.weights]
+        return list(dict.fromkeys([*optional, *self.required_columns]))
 
     @property
     def required_columns(self) -> list[Hashable]:
-        return [name for name in self.columns if name != self.column]
+        if self.wide is None:
+            return [self.subject, self.alternative, *self.variables]
+        return [*self.wide.columns, *(name for name in self.variables if name not in self.wide.attributes)]
 
     def as_long(self, table: pd.DataFrame) -> tuple[pd.DataFrame, Grid]:
         long = table if self.wide is None else self.wide.to_long(table, self.column)
@@ -228,6 +229,7 @@ def read_choices(formula: str, data: Any, roles: Roles) -> Reading[ChoiceReader]
         alternative=alternative,
         alternatives=grid.places,
         wide=wide,
+        weights=roles.weights_column,
     )
     weights = roles.weights_of(table, grid if wide is None else None)
     grid = grid if wide is None else replace(grid, subjects=tuple(table.index))

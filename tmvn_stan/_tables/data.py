@@ -86,6 +86,8 @@ class Skeleton:
 class Reader:
     """Turns what a user passes to `predict` into rows, just as the fit's own were read."""
 
+    weights: Hashable = None  # the column that the fit took them from
+
     @property
     def columns(self) -> list[Hashable]:
         """Those of a table that it reads."""

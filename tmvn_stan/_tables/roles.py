@@ -46,6 +46,10 @@ class Roles:
         named = [self.subject, self.within]
         return [*named, self.weights] if isinstance(self.weights, str) else named
 
+    @property
+    def weights_column(self) -> Hashable:
+        return self.weights if isinstance(self.weights, str) else None
+
     def in_table(self, table: pd.DataFrame) -> Roles:
         """The same roles, with each column's name as the table spells it."""
         subject = matching_name(self.subject, table.columns)

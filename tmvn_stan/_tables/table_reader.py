@@ -53,6 +53,7 @@ class TableReader(Reader):
     occasions: tuple[Hashable, ...] = ()
     groupings: tuple[Grouping, ...] = ()
     clock: Clock = field(default_factory=Clock)
+    weights: Hashable = None
 
     @cached_property
     def outcomes(self) -> list[Outcome]:
@@ -81,6 +82,7 @@ class TableReader(Reader):
         names = [name for each in self.outcomes for name in each.recipe.columns]
         names += [name for each in self.equations for name in each.variables]
         names += [name for each in self.groupings for name in each.columns]
+        names += [self.weights] * (self.weights is not None)
         return list(dict.fromkeys([*names, self.subject, self.occasion] if self.occasions else names))
 
     @property

@@ -144,7 +144,9 @@ def read_table(
             "of their own, such as (1 | subject) or (occasion | subject)."
         )
     occasions = () if grid is None else grid.places
-    reader = TableReader(tuple(equations), roles.subject, roles.within, occasions, groupings, clock)
+    reader = TableReader(
+        tuple(equations), roles.subject, roles.within, occasions, groupings, clock, roles.weights_column
+    )
     rows = replace(reader.data(table, cells, designs, grid), weights=roles.weights_of(table, grid))
     for grouping in groupings:
         warn_of_totals(grouping, table, reader.columns)

@@ -18,7 +18,9 @@ from ..._base.types import Array
 from ..._problem.describe import listed
 from ..._results.source import Asked, Curves
 from ..._tables.array_reader import ArrayReader
+from ..._tables.censoring import trials_of
 from ..._tables.data import Data
+from ..._tables.table import read_weights
 from ..._tables.table_reader import TableReader
 from ..each_draw import Pace, each_draw
 from ..model import Model
@@ -27,7 +29,7 @@ from .averages import Averager
 from .effects import Effects, chosen_variables
 from .expected import AtDraw, as_given, expectation
 from .quantities import MeasuredQuantities, Quantities, Scale
-from .scenes import ChoiceScene, make_scene
+from .scenes import ChoiceScene, Scene, make_scene
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -97,10 +99,30 @@ class Averages:
     table: pd.DataFrame
     data: Data | None
 
-    def _weights(self, units: int) -> Array:
+    def _held_weights(self) -> Array:
+        """For each row of a given table: its weight times its trials, where it has their columns."""
+        reader = self.answers.model.reader
+        has_weights = reader.weights is not None and reader.weights in self.table
+        with collecting_warnings():  # their scale does not matter in an average
+            weights = read_weights(reader.weights if has_weights else None, self.table)
+        trials = reader.outcomes[0].recipe.settings.get("trials") if isinstance(reader, TableReader) else None
+        if trials is None or not all(name in self.table for name in trials.columns):
+            return weights
+        weights = weights * trials_of(np.full(len(weights), np.nan), {"trials": trials}, self.table)
+        if not weights.any():
+            raise ValueError(
+                "No row of new has any trials to average over. Drop their column to count rows alike."
+            )
+        return weights
+
+    def _weights(self, scene: Scene) -> Array:
+        """Of each unit."""
         reader = self.answers.model.reader
         if self.data is None:
-            return np.ones(units)
+            weights = self._held_weights()
+            if isinstance(scene, ChoiceScene) and scene.reader.wide is None:
+                return scene.grid.by_subject("weights", weights)
+            return weights
         weights = self.data.weights * self.data.covariates.get("trials", 1)
         grid = reader.grid(self.table) if isinstance(reader, TableReader) else None
         return weights if grid is None else weights[grid.row]
@@ -114,7 +136,7 @@ class Averages:
             most_draws = for_choices
         elif len(set(scene.quantities.owners)) > MAX_OUTCOMES:
             most_draws //= 4
-        weights = self._weights(len(scene.labels))
+        weights = self._weights(scene)
         return Effects(
             scene, Averager(scene, weights, self.answers.draws, self.answers.pace, most_draws), fitted
         )
