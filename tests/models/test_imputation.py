@@ -69,3 +69,44 @@ def test_unknown_choices_are_filled():
     table["bought"] = table["bought"].astype("boolean").mask(table["trip"] < 5)
     (filled,) = ts.fit_choice("bought ~ price", table, subject="trip", alternative="brand", **SHORT).impute(1)
     assert filled["bought"].dtype == "boolean" and (filled.groupby("trip")["bought"].sum() == 1).all()
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_rounding_never_takes_a_value_out_of_its_cell(frame):
+    value = np.exp(1 + 1.5 * np.random.default_rng(0).normal(size=600))
+    table = frame({"copies": value.round().clip(1).astype(int), "low": value < 1})
+    (filled,) = ts.fit_regression("log(censored(copies, below=low)) ~ 1", table, **SHORT).impute(1, seed=1)
+    low = np.asarray(filled["copies"])[value < 1]
+    assert ((low > 0) & (low < 1)).all()
+    (filled,) = ts.fit_regression("log(censored(copies, upper=9)) ~ 1", table, **SHORT).impute(1, seed=1)
+    assert (
+        filled["copies"].dtype == table["copies"].dtype and np.asarray(filled["copies"])[value > 9].min() >= 9
+    )
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_each_person_of_a_row_gets_a_draw(frame):
+    table = frame({"y": [0, None, 1], "n": [5000, 10_001, 5000]})
+    for filled in ts.fit_regression("y ~ 1", table, weights="n", **SHORT).impute(3, seed=1):
+        assert len(filled) == 4 and filled["n"].sum() == 20_001 and filled["n"].dtype == table["n"].dtype
+        assert np.average(filled["y"], weights=filled["n"]) == pytest.approx(0.5, abs=0.05)
+    with pytest.warns(ts.AccuracyWarning, match="all get the same draw"):
+        ts.fit_regression("y ~ 1", table, weights=[5, 9, 5], **SHORT).impute(1)
+
+
+def test_a_counted_subject_becomes_several():
+    table = pd.DataFrame({"id": np.arange(10) // 2, "t": [0, 1] * 5, "n": 30})
+    table["y"] = [0, 0, 0, 1, 1, 0, 1, 1, 1, None]
+    (filled,) = ts.fit_regression("y ~ 1", table, subject="id", occasion="t", weights="n", **SHORT).impute(
+        1, seed=1
+    )
+    wide = filled.pivot(index=["id", "n"], columns="t", values="y").reset_index()
+    parts = wide[wide["id"].str.startswith("4 #")]
+    assert wide["n"].sum() == 150 and len(parts) == 30 and set(parts[0]) == {1} and set(parts[1]) == {0, 1}
+
+
+def test_a_count_with_no_trials_stays_missing():
+    table = pd.DataFrame({"k": [14, 15, 13, None], "f": [6, 5, 7, 6]})
+    fit = ts.fit_regression("binomial(k, k + f) ~ 1", table, **SHORT)
+    pd.testing.assert_frame_equal(fit.impute(1, seed=1)[0], table)
+    assert np.isnan(fit.predict(conditional=False)[..., 3, 0]).all()

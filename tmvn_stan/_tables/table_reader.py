@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -196,7 +196,10 @@ class TableReader(Reader):
         flat = self._by_row(table, designs)
         if grid is None:
             covariates = flat.covariates | self._trials(table, joined)
-            return replace(flat, covariates=covariates, cells=joined, index=axis_labels(table, 0))
+            absent = flat.absent
+            if "trials" in covariates:  # with no trials, a count is not defined
+                absent = np.isnan(self.outcomes[0].recipe.settings["trials"].numbers(table))[:, None]
+            return Data(covariates, joined, flat.weights, axis_labels(table, 0), absent=absent)
         X = flat.covariates["X"][:, 0]
         check_design(grid.absent.size, X.shape[1])
         covariates = {"X": grid.spread(X, 0.0)}

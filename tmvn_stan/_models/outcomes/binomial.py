@@ -91,7 +91,7 @@ class Binomial(Measured):
     def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
         trials = data.covariates["trials"].astype(np.int64)[:, None]
         drawn = generator(seed).binomial(trials, special.ndtr(latent.means))
-        return np.where(data.cells.is_missing, drawn, data.cells.lower)
+        return np.where(data.cells.is_missing, np.where(data.is_present, drawn, np.nan), data.cells.lower)
 
     def start_draft(self, data: Data, wishes: Wishes) -> Draft:
         draft = Draft(wishes, "A binomial regression, in which each trial is a probit.")
@@ -118,3 +118,4 @@ class Binomial(Measured):
         if draft.wishes.predictive:
             draft.data.add("array[N] int<lower=0>", "trials", data.covariates["trials"].astype(np.int64))
             draft.prediction.add("row_vector[K] y = [binomial_rng(trials[n], Phi(mu[n, 1]))];")
+            self._write_absences(draft, data)

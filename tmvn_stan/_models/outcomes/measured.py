@@ -211,6 +211,9 @@ class Measured(Outcomes):
                   y[k] = y[k] > 0;
                 }
             """)
+        self._write_absences(draft, data)
+
+    def _write_absences(self, draft: Draft, data: Data) -> None:
         if data.absent is not None and data.absent.any():
             draft.data.add("array[N, K] int<lower=0, upper=1>", "is_absent", data.absent.astype(int))
             draft.prediction.add("""

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..._base.types import Array
+from ..._tables.cells import Cells
 from ..._tables.choice_reader import ChoiceReader
 from ..._tables.data import Reader
 from ..._tables.fitted import FittedTable
 from ..._tables.outcomes import Outcome
+from ..._tables.recipe import Recipe
 from ..._tables.table_reader import TableReader
 
 Filled = Iterator[tuple[Hashable, pd.Series]]
@@ -28,13 +30,28 @@ def _with_labels(column: pd.Series, is_open: np.ndarray, labels: np.ndarray) -> 
 
 
 def _with_numbers(column: pd.Series, is_open: np.ndarray, drawn: Array, recorded: Array) -> pd.Series:
-    """Whole numbers stay whole while their dtype can hold them. Text becomes numbers."""
+    """Whole numbers keep their dtype if it can hold them. Text becomes numbers."""
     numbers = pd.Series(np.where(is_open, drawn, recorded), column.index)
     if column.dtype.kind in "iu":
         limits = np.iinfo(getattr(column.dtype, "numpy_dtype", column.dtype))
-        if ((limits.min <= drawn) & (drawn <= limits.max))[is_open].all():
-            return _with_labels(column, is_open, np.nan_to_num(drawn).round().astype(np.int64))
+        if ((limits.min <= drawn) & (drawn <= limits.max) & (drawn % 1 == 0))[is_open].all():
+            return _with_labels(column, is_open, np.nan_to_num(drawn).astype(np.int64))
     return numbers.astype(column.dtype) if column.dtype.kind == "f" else numbers
+
+
+def _rounded(recipe: Recipe, cells: Cells, is_open: np.ndarray, drawn: Array) -> Array:
+    """The drawn values as whole numbers, unless that would take one out of its cell."""
+    rounded = drawn.round()
+    lower, upper = (recipe.without_logarithm(each) for each in (cells.lower, cells.upper))
+    is_inside = (lower <= rounded) & (rounded <= upper)
+    is_on_an_end = np.isclose(rounded, lower, 1e-12, 0) | np.isclose(rounded, upper, 1e-12, 0)
+    if recipe.has_limits or recipe.wrapper == "interval":
+        is_inside |= is_on_an_end
+    else:  # a flag says that the value is beyond the one recorded
+        is_inside &= ~is_on_an_end
+    if recipe.log_base is not None:
+        is_inside &= rounded > 0
+    return rounded if is_inside[is_open].all() else drawn
 
 
 def _outcome_columns(outcome: Outcome, table: pd.DataFrame, drawn: Array) -> Filled:
@@ -49,6 +66,8 @@ def _outcome_columns(outcome: Outcome, table: pd.DataFrame, drawn: Array) -> Fil
     elif outcome.levels:
         yield recipe.column, _with_labels(table[recipe.column], is_open, typed)
     else:
+        if all(table[name].dtype.kind in "iu" for name in recipe.value_columns):
+            typed = _rounded(recipe, cells, is_open, typed)
         for name in recipe.value_columns:
             yield name, _with_numbers(table[name], is_open, typed, recipe.recorded_numbers(table[name]))
 
@@ -81,26 +100,31 @@ def _polars_column(name: str, values: pd.Series, given: Any) -> Any:
     polars = sys.modules["polars"]
     column = polars.Series(name, values.astype(object).where(values.notna(), None).tolist(), strict=False)
     dtype = given.schema.get(name)
-    if dtype is None or (column.dtype.is_float() and not dtype.is_numeric()):
+    if dtype is None or (column.dtype.is_float() and not (dtype.is_float() or dtype.is_decimal())):
         return column
-    if column.dtype.is_float() and dtype.is_integer():
-        whole = column.round().cast(dtype, strict=False)
-        return whole if whole.null_count() == column.null_count() else column
     return column.cast(dtype)
+
+
+def _with_polars_integers(fitted: FittedTable) -> pd.DataFrame:
+    """The rows, with integers as polars had them. Those with gaps were read as floats."""
+    schema = {} if fitted.polars is None else fitted.polars.schema
+    integers = {name: str(dtype) for name, dtype in schema.items() if dtype.is_integer()}
+    return fitted.rows.astype({name: dtype.replace("128", "64") for name, dtype in integers.items()})
 
 
 def completed(reader: Reader, fitted: FittedTable, drawn: Array, is_unknown: np.ndarray) -> Any:
     """From one draw of `predict`. `is_unknown` marks the rows of that which held no outcome."""
+    table = _with_polars_integers(fitted)
     if isinstance(reader, ChoiceReader):
-        columns = _choice_columns(reader, fitted.rows, drawn, is_unknown)
+        columns = _choice_columns(reader, table, drawn, is_unknown)
     else:
         assert isinstance(reader, TableReader)
-        columns = _regression_columns(reader, fitted.rows, drawn)
+        columns = _regression_columns(reader, table, drawn)
     if fitted.polars is not None:
         return fitted.polars.with_columns(
             _polars_column(str(name), each, fitted.polars) for name, each in columns
         )
-    table = fitted.rows.copy()
-    for name, values in columns:
+    table = table.copy()
+    for name, values in list(columns):
         table[name] = values
     return table

@@ -36,6 +36,7 @@ from .causal import CausalOrder
 from .history import with_history
 from .imputation import completed
 from .new_occasions import with_occasions
+from .people import merge_rows, split_rows
 from .pointwise import Pointwise
 from .structured import StructuredRows
 
@@ -287,6 +288,12 @@ class ModelSource(Source):
         chosen = {
             name: each.reshape(1, total, *each.shape[2:])[:, spaced] for name, each in self.draws.items()
         }
-        drawn = replace(self, draws=chosen)._predictions(self.data, None, drawing)[0]
-        is_unknown = np.asarray(self.data.cells.is_missing.all(axis=1))
-        return [completed(self.model.reader, self.table, each, is_unknown) for each in drawn]
+        reader = self.model.reader
+        is_open = (np.isnan(self.model.outcomes.recorded(self.data)) & self.data.is_present).any(axis=1)
+        data, split, sources = split_rows(reader, self.data, self.table, is_open)
+        is_unknown = np.asarray(data.cells.is_missing.all(axis=1))
+        tables = []
+        for drawn in replace(self, draws=chosen, table=split)._predictions(data, None, drawing)[0]:
+            merged, kept = merge_rows(reader, split, sources, drawn)
+            tables.append(completed(reader, merged, drawn[kept], is_unknown[kept]))
+        return tables
