@@ -158,8 +158,12 @@ def assert_matches_the_fit(sampled, fit, labels):
     for name in labels:
         assert drawn[name].shape[2:] == fit[name].shape[2:] == tuple(map(len, labels[name].values()))
     pointwise = fit.to_arviz()
+    rows = pointwise.constant_data["row"].values
     pairs = [(name, fit[name]) for name in labels]
-    pairs += [("log_lik", pointwise.log_likelihood["y"]), ("y_rep", pointwise.posterior_predictive["y"])]
+    pairs += [
+        ("log_lik", pointwise.log_likelihood["y"]),
+        ("y_rep", fit.predict(conditional=False, seed=1)[:, :, rows]),
+    ]
     for name, expected in pairs:
         gaps = drawn[name].to_numpy() - np.asarray(expected)
         assert_mean(gaps.reshape(*gaps.shape[:2], -1), 0, 1e-7)

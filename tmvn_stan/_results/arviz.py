@@ -12,6 +12,7 @@ from .._base.types import Array
 from .variables import Groups
 
 _RIPPLE = 1e-10
+_BY_CELL = ("observed_data", "posterior_predictive")
 
 
 def load_arviz() -> Any:
@@ -45,6 +46,9 @@ _PREPARED = {"posterior": steadied, "log_likelihood": _unsteadied}
 def container(groups: Groups) -> Any:
     import xarray as xr
 
+    arviz = load_arviz()
+    is_old = arviz.__version__.startswith("0.")
+
     def dataset(name: str) -> xr.Dataset:
         leading = () if name in ("observed_data", "constant_data") else ("chain", "draw")
         arrays = {}
@@ -55,13 +59,15 @@ def container(groups: Groups) -> Any:
             coords |= {axis: _storable(list(labels)) for axis, labels in variable.axes.items()}
             arrays[key] = xr.DataArray(_PREPARED.get(name, np.asarray)(variable.values), coords, list(coords))
         beside = [key for key, variable in groups[name].items() if variable.is_coordinate]
-        return xr.Dataset(arrays, attrs={"inference_library": "tmvn-stan"}).set_coords(beside)
+        found = xr.Dataset(arrays, attrs={"inference_library": "tmvn-stan"}).set_coords(beside)
+        if is_old and name in _BY_CELL and found.sizes.get("outcome") == 1:
+            return found.squeeze("outcome")  # its loo_pit needs the log-likelihood's shape
+        if not is_old and "variable" in found.dims:
+            return found.rename(variable="response")  # its summary makes an axis of that name
+        return found
 
-    arviz = load_arviz()
     datasets = {name: dataset(name) for name in groups if groups[name]}
-    if arviz.__version__.startswith("0."):
-        return arviz.InferenceData(**datasets)
-    return xr.DataTree.from_dict(datasets)
+    return arviz.InferenceData(**datasets) if is_old else xr.DataTree.from_dict(datasets)
 
 
 def _storable(labels: list[Any]) -> np.ndarray:

@@ -38,6 +38,7 @@ from .imputation import completed
 from .new_occasions import with_occasions
 from .people import merge_rows, split_rows
 from .pointwise import Pointwise
+from .recording import as_recorded, estimated_limits, record_alike
 from .structured import StructuredRows
 
 if TYPE_CHECKING:
@@ -111,16 +112,44 @@ class ModelSource(Source):
         has_censored = isinstance(outcomes, Measured) and (is_censored & outcomes.scales.has_sigma).any()
         return self.model.name == "censored" or bool(has_censored)
 
+    def _given_rows(self) -> Indices:
+        """For each row of the data, its place in the user's table; or a subject's among its kept subjects."""
+        positions = None if self.table is None else self.table.positions
+        return (
+            positions
+            if positions is not None and len(positions) == len(self.data)
+            else np.arange(len(self.data))
+        )
+
+    def _limits(self, rows: Indices, seed: np.random.SeedSequence) -> tuple[Array, Array]:
+        """Where the cells of those rows would be censored: by the formula, or else as the cells show."""
+        outcomes = self.model.outcomes
+        cells = self.data.cells.rows(rows)
+        has_sigma = outcomes.scales.has_sigma if isinstance(outcomes, Measured) else np.zeros(1, bool)
+        floor, ceiling = estimated_limits(cells, has_sigma, generator(seed))
+        reader = self.model.reader
+        if not isinstance(reader, TableReader):
+            return floor, ceiling
+        for place, outcome in enumerate(reader.outcomes):
+            if outcome.recipe.has_limits and all(each.is_plain for each in outcome.recipe.expressions):
+                table_rows = reader.table_rows(self._table(None))[rows]
+                own = slice(place * table_rows.shape[1], (place + 1) * table_rows.shape[1])
+                floor[:, own], ceiling[:, own] = (
+                    each[table_rows] for each in outcome.limits(self._table(None))
+                )
+        return floor, ceiling
+
     def groups(self) -> Groups:
         rows, _ = observation_units(self.data.weights)
-        observed = {"y": self._by_cell(self.model.outcomes.recorded(self.data)[rows])}
+        values = as_recorded(self.model.outcomes.recorded(self.data), self.data.cells)
+        observed = {"y": self._by_cell(values[rows])}
         if self._shows_bounds():
             for name, bounds in (("lower", self.data.cells.lower), ("upper", self.data.cells.upper)):
                 observed[name] = replace(self._by_cell(bounds[rows]), is_coordinate=True)
         return {
             "sample_stats": {name: Variable(values) for name, values in self.statistics.items()},
             "observed_data": observed,
-            "constant_data": {"row": self._by_unit(rows)},
+            "constant_data": {"row": self._by_unit(self._given_rows()[rows])},
         }
 
     def pointwise_groups(self) -> Groups:
@@ -136,7 +165,7 @@ class ModelSource(Source):
             )
             return {}
         units = self.data.take(rows)
-        one, other = (np.random.SeedSequence(self.entropy, spawn_key=(0, stream)) for stream in range(2))
+        one, other, third = (np.random.SeedSequence(self.entropy, spawn_key=(0, each)) for each in range(3))
         groups = {
             "log_likelihood": {"y": self._by_unit(self._pointwise.log_likelihoods(units, one) * weights)}
         }
@@ -144,6 +173,7 @@ class ModelSource(Source):
             inform(f"Predictions would pass {MAX_POINTWISE_VALUES:,} values and are left out.")
             return groups
         predictions = self._predictions(units.unseen(), None, other, rows)
+        record_alike(predictions, units.cells, self._limits(rows, third))
         return groups | {"posterior_predictive": {"y": self._by_cell(predictions)}}
 
     def derived(self, name: str) -> Array | None:
