@@ -1,5 +1,7 @@
 """A formula for each outcome: selection, treatments and seemingly unrelated regressions."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -144,3 +146,26 @@ def test_weak_identification_warns(formulas, table, message):
 def test_faults_are_named(formulas, table, message):
     with pytest.raises(ValueError, match=message):
         ts.fit_regression(formulas, table)
+
+
+def test_a_correlation_that_runs_to_one_is_found_and_named():
+    """From a correlation of 0, every chain settles at 0.1, where the log-likelihood is 400 lower."""
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame({"z": rng.integers(2, size=1500)})
+    table["t"] = -0.4 + 0.3 * table["z"] + rng.normal(size=1500) > 0
+    table["y"] = (5 + 70 * rng.normal(size=1500)).clip(0, 52).round()
+    with pytest.warns(ts.AccuracyWarning) as caught:
+        fit = ts.fit_regression(["t ~ z", "y ~ t"], table, draws=500, seed=1)
+    assert re.match("The correlation of 't' and 'y' runs to -?1.* censored", str(caught[0].message))
+    assert fit.info["thin"] == 1 and abs(fit["Omega"][..., 0, 1].mean()) > 0.99
+
+
+def test_a_rival_mode_is_visited_or_named():
+    """With no instrument and two clusters, the correlation's sign is open."""
+    rng = np.random.default_rng(1)
+    half = pd.DataFrame(
+        {"t": rng.random(500) < 0.5, "y": rng.choice([-1, 1], 500) + 0.55 * rng.normal(size=500)}
+    )
+    with pytest.warns(ts.AccuracyWarning) as caught:
+        ts.fit_regression(["t ~ 1", "y ~ t"], pd.concat([half, half.assign(y=-half["y"])]), thin=1, seed=1)
+    assert any(re.search("another mode|not mixed", str(each.message)) for each in caught)

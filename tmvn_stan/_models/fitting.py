@@ -18,6 +18,7 @@ from .._tables.roles import Reading
 from .drawn import Drawn
 from .each_draw import Pace
 from .model import Model, Task
+from .modes import find_modes, starting_at, warn_of_modes
 from .native.choosing import by_native_chain
 from .prior_checks import warn_of_moves
 from .results.source import ModelSource
@@ -88,7 +89,9 @@ def fit_model(task: Task, sample: Sample, settings: Settings, notes: Notes) -> F
     model, data, _ = task
     start = time.perf_counter()
     with recording_warnings() as messages:
-        drawn = sample(task)
+        modes = find_modes(task)
+        drawn = sample(starting_at(task, modes))
+        warn_of_modes(model, modes, drawn.draws)
         model = drawn.model or model
         drawn = replace(drawn, draws=model.correlation.settled(drawn.draws))
         source = ModelSource(

@@ -18,9 +18,10 @@ class Guess(NamedTuple):
     roots: Array  # for each column, a root of its covariance
     sigma: Array
     cutpoints: Array
+    Omega: Array | None = None  # if given, chains start apart about it
 
 
-NO_GUESS = Guess(*np.empty((4, 0)))  # for a model whose parts make their own
+NO_GUESS = Guess(np.empty(0), np.empty(0), np.empty(0), np.empty(0))  # for a model whose parts make their own
 
 
 class Block(NamedTuple):
@@ -73,6 +74,7 @@ class SweepPlan:
     # The correlation's:
     eta: float = 1.0
     Omega: Array = field(default_factory=lambda: np.ones((1, 1)))
+    spreads_starts: bool = False
     # The cutpoints':
     cutpoints: list[float] = field(default_factory=list)
     first_cutpoint: dict[int, int] = field(default_factory=dict)

@@ -70,6 +70,17 @@ class TableReader(Reader):
         return [outcome for outcome in self.outcomes if outcome.name in names]
 
     @property
+    def causal_pairs(self) -> list[tuple[int, int]]:
+        """The places, among the outcomes, of each cause and each outcome whose equation has it."""
+        places = {each.name: place for place, each in enumerate(self.outcomes)}
+        return [
+            (places[cause.name], places[effect.name])
+            for equation in self.equations
+            for cause in causes_of(equation, self.equations)
+            for effect in equation.outcomes
+        ]
+
+    @property
     def causal_depth(self) -> int:
         return causal_depth(self.equations)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from ..sweep_plan import Guess, SweepPlan
 _MOST_SHRINKING = 0.2  # of the log variance in the outcomes' main direction
 _MOST_PULL, _MANY_OUTCOMES = 0.75, 5  # in posterior sds, of a typical correlation
 _LEAST_DRAWS = 100
+NEAR_ONE = 0.99  # a cause that is so correlated with its effect leaves chains no way to mix
 _MOST_VALUES = 2**23  # of Omega's draws that are looked at
 
 
@@ -59,6 +61,14 @@ def lkj_at(count: int, eta: float, points: Array) -> tuple[Array, Array]:
     log_left[:, rows, columns] = -np.log(np.cosh(points))
     factor = partial_correlations * np.exp(log_left.cumsum(axis=2) - log_left)
     return factor @ factor.swapaxes(1, 2), log_left[:, rows, columns] @ (2 * eta + count - 2 - columns)
+
+
+def _lkj_point(Omega: Array) -> Array:
+    """The point at which `lkj_at` gives that matrix."""
+    factor = np.linalg.cholesky(Omega)
+    left = np.sqrt(np.square(factor)[:, ::-1].cumsum(axis=1)[:, ::-1])
+    below = np.tril_indices(len(Omega), -1)
+    return np.arctanh(factor[below] / left[below])
 
 
 def write_lkj(draft: Draft, eta: float) -> None:
@@ -110,7 +120,8 @@ class Unstructured(Correlation):
     def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:
         """Each outcome's correlations move with its other parameters."""
         sweep.eta = self.eta
-        sweep.Omega = np.eye(sweep.outcomes)
+        sweep.Omega = np.eye(sweep.outcomes) if guess.Omega is None else guess.Omega
+        sweep.spreads_starts = guess.Omega is not None
         sweep.cost += costs.correlations(sweep.rows, sweep.outcomes)
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
@@ -120,12 +131,13 @@ class Unstructured(Correlation):
         draft.locals.add("matrix[K, K] L = diag_matrix(sigma);")
         draft.generated.add("matrix[K, K] Omega = identity_matrix(K);")
 
-    def _at(self, points: Array) -> tuple[Draw, Array]:
-        Omega, log_prior = lkj_at(len(self.outcomes), self.eta, points)
+    def _at(self, start: Array | float, points: Array) -> tuple[Draw, Array]:
+        Omega, log_prior = lkj_at(len(self.outcomes), self.eta, start + points)
         return {"Omega": Omega}, log_prior
 
     def coordinates(self, data: Data, guess: Guess) -> Coordinates:
-        return Coordinates(math.comb(len(self.outcomes), 2), self._at)
+        start = 0.0 if guess.Omega is None else _lkj_point(guess.Omega)
+        return Coordinates(math.comb(len(self.outcomes), 2), partial(self._at, start))
 
     def matrix(self, draw: Draw) -> Array:
         return draw["Omega"]

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from ..._base.limits import MAX_REPEATED_CELLS, check_design
 from ..._samplers import costs
 from ..correlations.structured import Structured
+from ..correlations.unstructured import NEAR_ONE
 from ..drawn import Drawn
 from ..integration_error import Integrals, with_enough_points
 from ..model import Task
@@ -34,6 +38,8 @@ def by_native_chain(task: Task, settings: Settings) -> Drawn:
     With more, rows are repeated, or the latent values are integrated out, whichever is cheaper.
     """
     model = task.model
+    if task.guess.Omega is not None and np.abs(np.tril(task.guess.Omega, -1)).max() > NEAR_ONE:
+        settings = replace(settings, plan=replace(settings.plan, thin=settings.plan.thin or 1))
     data = model.outcomes.rows_for_sweep(task.data)
     if isinstance(model.correlation, Structured):
         return by_structured_sweeps(task._replace(data=data), settings)

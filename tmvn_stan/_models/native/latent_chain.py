@@ -27,6 +27,14 @@ _LONE_TURN = 1.9  # with nothing else to stir the chain, a longer turn leaves th
 _NO_SLOPES = np.empty((0, 0, 0))
 
 
+def _jittered(rng: Rng, Omega: Array) -> Array:
+    """A correlation matrix near Omega, by some 0.4 in each partial correlation's Fisher z."""
+    factor = np.linalg.cholesky(Omega)
+    factor += np.tril(rng.normal(0, 0.4, Omega.shape), -1) * np.diag(factor)[:, None]
+    factor /= np.linalg.norm(factor, axis=1, keepdims=True)
+    return np.where(np.eye(len(Omega)), 1.0, factor @ factor.T)
+
+
 class ChainState(NamedTuple):
     workspace: Workspace
     extras: arrays.Extras | None
@@ -94,7 +102,7 @@ class LatentGibbs(Sampler):
         state = arrays.State(
             beta=beta,
             sigma=plan.sigma * np.exp((plan.sigma_scale > 0) * rng.normal(0, 0.1, plan.outcomes)),
-            Omega=plan.Omega.copy(),
+            Omega=_jittered(rng, plan.Omega) if plan.spreads_starts else plan.Omega.copy(),
             cutpoints=np.array(plan.cutpoints, float),
             latent=np.zeros((plan.outcomes, plan.rows)),
             residuals=np.zeros((plan.outcomes, plan.rows)),
