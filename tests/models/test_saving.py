@@ -171,7 +171,7 @@ def test_cut_off_foreign_and_newer_files(tmp_path):
     with pytest.raises(ValueError, match="checksum"):
         ts.load(path)
     with h5py.File(path, "r+") as file:
-        file["tmvn_stan"].attrs["format"] = 2
+        file["tmvn_stan"].attrs["format"] = 99
     with pytest.raises(ValueError, match=r"newer format.*Upgrade"):
         ts.load(path)
     with pytest.raises(FileNotFoundError):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 T = TypeVar("T", bound=type)
 
@@ -19,3 +20,15 @@ def stored_as(name: str) -> Callable[[T], T]:
         return kind
 
     return register
+
+
+@stored_as("stand-in")
+@dataclass(frozen=True)
+class StandIn:
+    """In a loaded fit, a label of a type that a file cannot restore, such as the member of an enum."""
+
+    text: str
+    other_names: tuple[Any, ...] = ()
+
+    def __str__(self) -> str:
+        return self.text

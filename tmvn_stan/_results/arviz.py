@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -52,12 +53,15 @@ def container(groups: Groups) -> Any:
     def dataset(name: str) -> xr.Dataset:
         leading = () if name in ("observed_data", "constant_data") else ("chain", "draw")
         arrays = {}
+        axes = _AxisNames(map(storable_text, groups[name]))
         for key, variable in groups[name].items():
             coords: dict[str, Any] = {
                 axis: np.arange(size) for axis, size in zip(leading, variable.values.shape)
             }
-            coords |= {axis: _storable(list(labels)) for axis, labels in variable.axes.items()}
-            arrays[key] = xr.DataArray(_PREPARED.get(name, np.asarray)(variable.values), coords, list(coords))
+            coords |= dict(axes.named(axis, labels) for axis, labels in variable.axes.items())
+            arrays[storable_text(key)] = xr.DataArray(
+                _PREPARED.get(name, np.asarray)(variable.values), coords, list(coords)
+            )
         beside = [key for key, variable in groups[name].items() if variable.is_coordinate]
         found = xr.Dataset(arrays, attrs={"inference_library": "tmvn-stan"}).set_coords(beside)
         if is_old and name in _BY_CELL and found.sizes.get("outcome") == 1:
@@ -70,10 +74,36 @@ def container(groups: Groups) -> Any:
     return arviz.InferenceData(**datasets) if is_old else xr.DataTree.from_dict(datasets)
 
 
-def _storable(labels: list[Any]) -> np.ndarray:
+def storable_text(label: Any) -> str:
+    """The label's text, with escapes for the characters that NetCDF cannot hold."""
+    return str(label).encode(errors="backslashreplace").decode().replace("\0", "\\x00")
+
+
+def _storable(labels: Sequence[Any]) -> np.ndarray:
     """Labels as numbers or else as text, which NetCDF can hold."""
-    numeric = all(isinstance(label, int | float | np.number) for label in labels)
-    return np.array(labels if numeric else [str(label) for label in labels])
+    if all(isinstance(label, int | float | np.integer | np.floating) for label in labels):
+        numbers = np.array(labels)
+        is_exact = numbers.dtype.kind != "f" or all(
+            abs(label) < 2**53 for label in labels if isinstance(label, int)
+        )
+        if numbers.dtype.kind in "biuf" and is_exact:
+            return numbers
+    return np.array([storable_text(label) for label in labels])
+
+
+class _AxisNames:
+    """Keeps apart the axes that would share a name, as those of the groups `team` and `other_team` would."""
+
+    def __init__(self, variables: Iterable[str]) -> None:
+        self.taken: dict[str, np.ndarray | None] = dict.fromkeys(variables)
+
+    def named(self, axis: str, labels: Sequence[Any]) -> tuple[str, np.ndarray]:
+        values = _storable(labels)
+        for name in (storable_text(axis) + "_" * count for count in range(len(self.taken) + 1)):
+            known = self.taken.setdefault(name, values)
+            if known is not None and known.shape == values.shape and known.tobytes() == values.tobytes():
+                break
+        return name, values
 
 
 def summarise(draws: Array, names: list[str]) -> pd.DataFrame:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import re
 import shutil
-import tempfile
+import stat
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,14 +36,20 @@ def check_destination(path: str | os.PathLike[str], suffixes: tuple[str, ...] = 
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A scratch file that takes the place of `path` once it is complete."""
     target = check_destination(path)
-    with tempfile.TemporaryDirectory(prefix=".tmvn-stan-", dir=target.parent) as folder:
-        scratch = Path(folder, target.name)
+    # Not in a temporary folder, whose owner-only rights a file keeps on Windows.
+    scratch = target.with_name(f".tmvn-stan-{uuid.uuid4().hex}{''.join(target.suffixes)[-40:]}")
+    try:
+        scratch.touch(exist_ok=False)
+        if target.exists():
+            scratch.chmod(target.stat().st_mode | stat.S_IWUSR | stat.S_IRUSR)
         yield scratch
         with scratch.open("rb+") as stream:
             os.fsync(stream.fileno())
         if target.exists():
             shutil.copymode(target, scratch)
         scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
 
 
 def _as_text(label: str) -> str:

@@ -7,28 +7,18 @@ with one key, which names its type.
 from __future__ import annotations
 
 import dataclasses
-import datetime
 import math
-from collections.abc import Callable, Mapping
-from decimal import Decimal
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._base.storable import KINDS
+from .plain_labels import label_from, plain_label, stand_in
 from .plain_tables import plain_table, table_from
 
 _MOST_INLINE = 64  # values of an array that stand in the JSON itself
-# Labels that their own text restores. A subclass comes before its base.
-_FROM_TEXT: dict[str, tuple[type, Callable[[str], Any]]] = {
-    "timedelta": (pd.Timedelta, pd.Timedelta),
-    "datetime": (datetime.datetime, datetime.datetime.fromisoformat),
-    "date": (datetime.date, datetime.date.fromisoformat),
-    "time": (datetime.time, datetime.time.fromisoformat),
-    "decimal": (Decimal, Decimal),
-    "float": (float, float),
-}
 
 
 def _stored_fields(kind: Any) -> list[str]:
@@ -48,10 +38,11 @@ class Encoder:
         self.arrays: dict[str, np.ndarray] = dict(held)
         self._paths = {id(array): path for path, array in held.items()}
         self._names = {kind: name for name, kind in KINDS.items()}
+        self._originals: dict[Any, Any] = {}
 
     def _array(self, array: np.ndarray) -> Any:
         if array.dtype.kind not in "biuf":
-            return {"objects": [array.shape, self.encode(array.ravel().tolist())]}
+            return {"objects": [array.shape, self.encode(list(array.ravel()))]}
         if id(array) not in self._paths and array.size <= _MOST_INLINE:
             return {"numbers": [array.dtype.name, array.shape, self.encode(array.ravel().tolist())]}
         path = self._paths.setdefault(id(array), f"array_{len(self.arrays)}")
@@ -59,18 +50,15 @@ class Encoder:
         return {"array": [array.dtype.name, array.shape, path]}
 
     def _label(self, value: Any) -> Any:
-        if value is pd.NaT or value is pd.NA:
-            return {"float": "nan"}
-        if isinstance(value, pd.Timestamp):
-            return {"timestamp": [value.isoformat(), getattr(value.tz, "key", None)]}
-        if isinstance(value, pd.Period):
-            return {"period": [str(value), value.freqstr]}
-        if isinstance(value, pd.Interval):
-            return {"interval": self.encode([value.left, value.right, value.closed])}
-        for name, (kind, _) in _FROM_TEXT.items():
-            if isinstance(value, kind):
-                return {name: str(value)}
-        return str(value)  # which is how any other label is shown
+        if (plain := plain_label(value)) is not None:
+            return {plain[0]: self.encode(plain[1])}
+        substitute = stand_in(value)
+        if self._originals.setdefault(substitute, value) != value:
+            raise ValueError(
+                f"Two different labels are both shown as {str(value)!r}, and a file can hold only the text of "
+                f"a {type(value).__name__}. Convert them to distinct text or numbers, and fit again."
+            )
+        return self.encode(substitute)
 
     def encode(self, value: Any) -> Any:
         if isinstance(value, np.generic) and value.dtype.kind in "biuf":
@@ -98,7 +86,7 @@ class Encoder:
             return {"table": self.encode(plain_table(value))}
         if isinstance(value, pd.Series):
             return {"series": self.encode([value.tolist(), value.index.tolist()])}
-        if dataclasses.is_dataclass(value):
+        if dataclasses.is_dataclass(value) and type(value).__module__.startswith("tmvn_stan."):
             raise TypeError(f"{type(value).__name__} has no name in the file format; see stored_as.")
         return self._label(value)
 
@@ -129,7 +117,7 @@ class Decoder:
             case "number", [dtype, value]:
                 return _numeric_dtype(dtype).type(self.decode(value))
             case "objects", [shape, values]:
-                return np.array(self.decode(values), object).reshape(shape)
+                return np.fromiter(self.decode(values), object, len(values)).reshape(shape)
             case "tuple", _:
                 return tuple(self.decode(content))
             case "range", _:
@@ -140,10 +128,4 @@ class Decoder:
                 return table_from(*self.decode(content))
             case "series", _:
                 return pd.Series(*self.decode(content))
-            case "timestamp", [text, zone]:
-                return pd.Timestamp(text) if zone is None else pd.Timestamp(text).tz_convert(zone)
-            case "period", _:
-                return pd.Period(*content)
-            case "interval", _:
-                return pd.Interval(*self.decode(content))
-        return _FROM_TEXT[kind][1](content)
+        return label_from(kind, self.decode(content))

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .plain_labels import modern_frequency
+
 
 def _plain_column(values: pd.Series | pd.Index) -> list[Any]:
     """Its dtype, and then its numbers, or else its codes and what they stand for."""
@@ -28,8 +30,12 @@ def _column(dtype: str, numbers: np.ndarray, distinct: list[Any] | None) -> pd.S
     values = pd.Series(numbers)
     if distinct is not None:
         values = pd.Series(pd.Series([*distinct, None], dtype=object).to_numpy()[numbers], dtype=object)
+    if dtype.startswith("period["):
+        dtype = f"period[{modern_frequency(dtype.removeprefix('period[')[:-1])}]"
     with suppress(TypeError, ValueError, ImportError):  # a dtype that this pandas lacks
-        return values.astype(dtype)
+        typed = values.astype(dtype)
+        if typed.isna().equals(values.isna()):  # before pandas 3, "str" turns a gap into text
+            return typed
     return values
 
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from .. import __version__
 from .._base.limits import MAX_OUTPUT_VALUES, check_limit
-from .arviz import container, steadied
+from .arviz import container, steadied, storable_text
 from .files import check_destination, replacing
 from .plain_data import Decoder, Encoder
 from .variables import Groups
 
-FORMAT = 1
+FORMAT = 2
 _GROUP, _TEXT = "tmvn_stan", "description"
 
 
@@ -41,7 +41,9 @@ def write_fit(contents: Any, groups: Groups, path: str | os.PathLike[str]) -> No
     import xarray as xr
 
     check_destination(path)
-    posterior = {f"/posterior/{name}": each.values for name, each in groups["posterior"].items()}
+    posterior = {
+        f"/posterior/{storable_text(name)}": each.values for name, each in groups["posterior"].items()
+    }
     encoder = Encoder({name: values for name, values in posterior.items() if steadied(values) is values})
     plain = encoder.encode(contents)
     arrays = {name: _as_stored(array) for name, array in encoder.arrays.items()}
@@ -54,6 +56,10 @@ def write_fit(contents: Any, groups: Groups, path: str | os.PathLike[str]) -> No
         container(groups).to_netcdf(str(scratch), engine="h5netcdf")
         encoding = {name: {"zlib": True, "complevel": 1} for name in own}
         dataset.to_netcdf(scratch, mode="a", group=_GROUP, engine="h5netcdf", encoding=encoding)
+        try:
+            read_fit(scratch)
+        except ValueError as error:
+            raise ValueError(f"The fit was not saved, since it could not be read back. {error}") from None
 
 
 class _Refusal(ValueError):

@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.errors import warn
+from .._base.storable import StandIn
 from .._base.text import tidy_text
 from .._base.types import Indices
 
@@ -60,8 +61,6 @@ def _family(level: Any) -> Hashable:
     """Levels of one family are the same only if their keys are."""
     if isinstance(level, datetime.datetime):
         return "local time" if level.tzinfo is None else "zoned time"
-    if isinstance(level, enum.Enum):
-        return type(level)
     return "text" if isinstance(level, str) else "number" if isinstance(level, numbers.Real) else type(level)
 
 
@@ -82,6 +81,8 @@ def _aliases(level: Any) -> list[Hashable]:
     """The keys under which a level may turn up after a trip through a file or a database."""
     if isinstance(level, enum.Enum):
         return [level_key(level.value), level_key(level.name), level_key(str(level))]
+    if isinstance(level, StandIn):
+        return [level_key(each) for each in (*level.other_names, level.text)]
     if isinstance(level, bytes):
         return _aliases(level.decode(errors="replace"))
     if isinstance(level, str):

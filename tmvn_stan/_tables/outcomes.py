@@ -16,7 +16,7 @@ from .._base.types import Array
 from .cells import Cells, binary_cells
 from .censoring import Bounds
 from .kinds import KINDS, binary_levels, infer_kind, ordinal_levels, warn_if_coded, word
-from .levels import level_key
+from .levels import level_codes, level_key
 from .recipe import Recipe
 from .table import listed_rows, without_blanks
 
@@ -100,6 +100,8 @@ class Outcome:
         cells, distinct = pd.factorize(values)
         found = [known.get(level_key(cell), known.get(word(cell), np.nan)) for cell in distinct]
         codes = np.array([*found, np.nan], float)[cells]
+        is_open = np.isnan(codes)
+        codes[is_open] = np.append(places, np.nan)[level_codes(values[is_open], self.levels)]
         strange = np.isnan(codes) & values.notna().to_numpy()
         if strange.any():
             raise ValueError(
