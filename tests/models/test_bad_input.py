@@ -4,6 +4,7 @@ import pytest
 from numpy import inf, nan
 
 import tmvn_stan as ts
+from tmvn_stan._tables.outcomes import Outcome
 
 Y = np.array([[0, 1], [1, 1], [0, 0.0]])
 
@@ -44,3 +45,24 @@ def test_many_occasions_with_many_coefficients_are_refused():
     table["code"] = pd.Categorical(np.arange(1800) % 240)
     with pytest.raises(ValueError, match="shared coefficients is 21,600, past the limit of 8,192"):
         ts.fit_regression("y ~ code", table, subject="subject", occasion="visit")
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        ("ill ~ x + (1 | id)", {"priors": {"sd_idd_scale": 1}}, "sd_id_scale.*got 'sd_idd_scale'"),
+        ("ill ~ x", {"form": "both"}, "form must be"),
+        ("ill ~ x + id", {}, "levels of 'id' is 20,000, past the limit of 1,000"),
+        ("ill ~ C(number)", {"missing": "drop"}, r"levels of 'C\(number\)' is 20,000"),
+        ("id ~ x", {}, "20,000 unordered levels"),
+        ("ordinal(number) ~ x", {}, "levels of 'number' is 20,000"),
+        ("ill ~ x", {"subject": "id", "occasion": "x", "correlation": "ar1"}, "20,000 subjects by 20,000"),
+        ("ill ~ x", {"subject": "number", "occasion": "id"}, "levels of 'id' is 20,000"),
+    ],
+)
+def test_a_large_table_is_refused_before_its_outcomes_are_read(formula, options, message, monkeypatch):
+    number = np.arange(20_000)
+    table = pd.DataFrame({"number": number, "id": [f"P{each}" for each in number], "x": np.sin(number)})
+    monkeypatch.setattr(Outcome, "of", lambda *_: pytest.fail("an outcome was read"))
+    with pytest.raises(ValueError, match=message):
+        ts.fit_regression(formula, table.assign(ill=number % 2), **options)

@@ -11,6 +11,10 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u2060\ufeff"))
 
 def tidy_text(text: str) -> str:
     """The text with single spaces, none at the ends, no invisible marks and composed accents."""
+    if text.isascii():
+        return " ".join(text.split())
+    if text.isascii():
+        return " ".join(text.split())
     return " ".join(unicodedata.normalize("NFC", text.translate(_INVISIBLE)).split())
 
 

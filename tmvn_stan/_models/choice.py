@@ -21,9 +21,11 @@ from .settings import read_settings
 from .sweep_plan import NO_GUESS
 from .terms.utilities import Utilities
 
+_PRIOR_KEYS = ("beta_scale", "lkj_eta")
+
 
 def choice_task(reader: ChoiceReader, data: Data, priors: Mapping[str, Any] | None) -> Task:
-    given = GivenPriors(priors, ("beta_scale", "lkj_eta"))
+    given = GivenPriors(priors, _PRIOR_KEYS)
     outcomes = Alternatives(reader.alternatives)
     others = reader.alternatives[1:]
     if not (reader.attribute_names or reader.traits.names):
@@ -93,8 +95,10 @@ def fit_choice(
     -1
     """
     settings = read_settings(as_choice("method", method, ("gibbs", "nuts")), seed, sampling)
+    sample = latent_sampler(settings, form, points)
+    GivenPriors(priors, _PRIOR_KEYS)  # before the table is read
     with recording_warnings() as messages:
         reading = read_choices(formula, data, Roles(subject, alternative, weights, missing))
         task = choice_task(reading.reader, reading.data, priors)
     notes = Notes.of(reading, data, {"alternatives": list(reading.reader.alternatives)}, messages)
-    return fit_model(task, latent_sampler(settings, form, points), settings, notes)
+    return fit_model(task, sample, settings, notes)

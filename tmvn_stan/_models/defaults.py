@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -171,6 +171,16 @@ def prior_keys(scales: Scales, structure: Structure = UNSTRUCTURED) -> list[str]
     return [*keys, "cutpoint_scale"] if scales.sets else keys
 
 
+def _group_keys(names: Iterable[str]) -> list[str]:
+    return [key for name in names for key in (f"sd_{name}_scale", f"cor_{name}_eta")]
+
+
+def check_prior_keys(priors: Mapping[str, Any] | None, structure: Structure, groups: list[str]) -> None:
+    """Refuse a key of `priors` that no outcome would make valid, before the outcomes are read."""
+    keys = ["beta_loc", "beta_scale", "sigma_scale", *structure.prior_keys, "cutpoint_scale"]
+    GivenPriors(priors, [*keys, *_group_keys(groups)])
+
+
 def _terms(skeleton: Skeleton, prior: Normal, data: Data) -> tuple[Term, ...]:
     linear: Term = Coefficients(skeleton.covariates, skeleton.column_axis, skeleton.columns, prior)
     if skeleton.sources is not None:
@@ -192,8 +202,9 @@ def regression_task(
     skeleton = reader.skeleton()
     scales = skeleton.scales
     groupings = reader.groupings if isinstance(reader, TableReader) else ()
-    group_keys = [key for each in groupings for key in (f"sd_{each.name}_scale", f"cor_{each.name}_eta")]
-    given = GivenPriors(priors, [*prior_keys(scales, structure), *group_keys])
+    given = GivenPriors(
+        priors, [*prior_keys(scales, structure), *_group_keys(each.name for each in groupings)]
+    )
     is_binomial = "trials" in data.covariates
     rows = as_binary_rows(data) if is_binomial else data
     _check_for_data(skeleton, rows, structure)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._tables.roles import Reading, Roles
 from .._tables.table_reader import TableReader
 from .._tables.table_reading import read_table
 from .correlations.options import Structure
-from .defaults import regression_task
+from .defaults import check_prior_keys, regression_task
 from .fitting import Notes, fit_model, latent_sampler
 from .settings import read_settings
 
@@ -26,7 +27,12 @@ def read_regression(
     # Priors for each term would no longer fit if one were added.
     by_term = any(np.ndim((priors or {}).get(key, 0)) for key in ("beta_loc", "beta_scale"))
     reading = read_table(
-        formula, data, replace(roles, room=structure.room), kinds, may_add_intercept=not by_term
+        formula,
+        data,
+        replace(roles, room=structure.room),
+        kinds,
+        may_add_intercept=not by_term,
+        check_groups=partial(check_prior_keys, priors, structure),
     )
     structure.check(reading.reader)
     return reading
@@ -100,13 +106,13 @@ def fit_regression(
     3
     """
     settings = read_settings(method, seed, sampling)
+    sample = latent_sampler(settings, form, points)
     structure = Structure.of(correlation, factors)
     with recording_warnings() as messages:
         roles = Roles(subject, occasion, weights, missing, outcomes)
         reading = read_regression(formula, data, roles, kinds, priors, structure)
         reader = reading.reader
         task = regression_task("regression", reader, reading.data, priors, structure=structure)
-    sample = latent_sampler(settings, form, points)
     info = {
         "kinds": {each.name: each.kind for each in reader.outcomes},
         "levels": {each.name: list(each.levels) for each in reader.outcomes if each.levels},

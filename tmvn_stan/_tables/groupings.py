@@ -22,6 +22,11 @@ from .table import column, gaps_of, spellings
 Columns = tuple[Hashable, ...]  # whose combinations are the levels
 
 
+def group_name(columns: Columns) -> str:
+    """The name of a group in results and priors. NetCDF takes no slash in a variable's name."""
+    return ":".join(map(str, columns)).replace("/", "_")
+
+
 class GroupSide(NamedTuple):
     """One `(terms | group)`, as it is read."""
 
@@ -151,8 +156,7 @@ class Grouping:
 
     @property
     def name(self) -> str:
-        """NetCDF takes no slash in a variable's name."""
-        return ":".join(map(str, self.columns)).replace("/", "_")
+        return group_name(self.columns)
 
     @property
     def _sizes(self) -> list[int]:

@@ -41,7 +41,8 @@ def _share_of_numbers(levels: list[Any]) -> float:
     )
 
 
-def infer_kind(values: pd.Series) -> str:
+def infer_kind(values: pd.Series, level_count: int | None = None) -> str:
+    """If `values` are a sample of a column, `level_count` is that of the whole."""
     levels = _levels(values)
     if all(isinstance(level, pd.Interval) for level in levels):
         return "censored"
@@ -58,9 +59,9 @@ def infer_kind(values: pd.Series) -> str:
     ):
         return "censored"
     raise ValueError(
-        f"The outcome {values.name!r} has {len(levels)} unordered levels, such as {levels[:4]}. "
-        "If they have an "
-        "order, make it an ordered categorical. If they are alternatives, use fit_choice."
+        f"The outcome {values.name!r} has {level_count or len(levels):,} unordered levels, such as "
+        f"{levels[:4]}. If they have an order, make it an ordered categorical. If they are alternatives, "
+        "use fit_choice."
     )
 
 

@@ -15,6 +15,7 @@ from .._base.text import matching_name
 from .computed import Computed, expression_of
 from .outcomes import Outcome
 from .recipe import Recipe
+from .screening import screen_outcome
 from .syntax import as_call, split_at, tokens_of
 from .table import column, spellings
 
@@ -141,6 +142,7 @@ def read_outcomes(
             raise ValueError(f"The outcome {key!r} stands twice in the formula.")
         keys |= dict.fromkeys(own_keys)
         kind = _kind(name, recipe, kinds[position] if is_listed else kinds)
+        screen_outcome(name, recipe, kind, table)
         found[place].append(Outcome.of(name, recipe, table, kind))
     for key in kinds if isinstance(kinds, Mapping) else ():
         as_choice("Each key of kinds", key, keys)

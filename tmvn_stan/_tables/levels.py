@@ -37,6 +37,8 @@ def plain_forms(text: str) -> str:
 
 def level_key(level: Any) -> Hashable:
     """Equal for two spellings of one level. The number 2 is the code "2", which a file may be read as."""
+    if type(level) is str and level.isascii() and level.isalnum():
+        return level
     if isinstance(level, str):
         return _SPACE_BESIDE_A_MARK.sub("", tidy_text(plain_forms(level)))
     if isinstance(level, numbers.Integral | np.bool_):

@@ -26,6 +26,11 @@ def _subjects(values: pd.Series) -> tuple[Indices, list[Hashable]]:
     return row, [names[place] for place in order]
 
 
+def check_grid_size(subjects: int, places: int, within: Hashable) -> None:
+    what = f"The number of cells, {subjects:,} subjects by {places:,} levels of {within!r},"
+    check_limit(what, subjects * places, MAX_MODEL_CELLS)
+
+
 @dataclass(frozen=True)
 class Grid:
     """Where each row of the table goes. Subjects are in order of appearance."""
@@ -51,8 +56,7 @@ class Grid:
             places = tuple(levels_of(values))
             warn_of_lookalikes(f"The column {within!r}", places)
             check_limit(f"The number of levels of {within!r}", len(places), MAX_OUTCOMES, mend)
-        what = f"The number of cells, {len(subjects):,} subjects by {len(places):,} levels of {within!r},"
-        check_limit(what, len(subjects) * len(places), MAX_MODEL_CELLS)
+        check_grid_size(len(subjects), len(places), within)
         place = level_codes(values, places)
         if (place < 0).any():
             raise ValueError(

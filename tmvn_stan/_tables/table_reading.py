@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -13,18 +13,23 @@ from .._base.errors import collecting_warnings
 from .._base.limits import MAX_FACTORED_OUTCOMES, MAX_OUTCOMES, check_limit
 from .cells import Cells
 from .equation import Equation, RightSide
-from .groupings import Grouping
+from .groupings import Grouping, group_name
 from .left_side import left_terms, read_outcomes
 from .listed_outcomes import listed_terms, right_side_alone
 from .long_table import Grid
 from .occasions import Clock, series_occasions
 from .outcomes import Outcome
+from .recipe import Recipe
 from .roles import Reading, Roles, Room, say_what_is_dropped
+from .screening import screen_covariates, screen_grid
 from .slips import warn_of_proportions, warn_of_totals
 from .syntax import split_formula
 from .systems import check_causes, warn_of_identification
 from .table import are_blank_at_the_end, are_complete, as_table, complete_column, rows_of
 from .table_reader import TableReader, needed_rows
+
+GroupCheck = Callable[[list[str]], None]  # is given the groups' names as soon as they are known
+_MORE_OCCASIONS = "With correlation='ar1' or 'exchangeable' there may be more."
 
 
 def _as_formulas(formula: Any) -> list[str]:
@@ -55,15 +60,15 @@ def _grid(table: pd.DataFrame, roles: Roles, clock: Clock, variables: int) -> Gr
     if roles.room.many_occasions:
         occasions = series_occasions(table[roles.within], clock, needs_order=roles.room.needs_order)
         return Grid.of(table, roles.subject, roles.within, occasions)
-    mend = "With correlation='ar1' or 'exchangeable' there may be more."
-    grid = Grid.of(table, roles.subject, roles.within, mend=mend)
+    grid = Grid.of(table, roles.subject, roles.within, mend=_MORE_OCCASIONS)
     check_limit("The number of outcomes", variables * len(grid.places), MAX_OUTCOMES)
     return grid
 
 
-def _sides(
-    formulas: list[str], table: pd.DataFrame, roles: Roles, kinds: Any
-) -> list[tuple[list[Outcome], RightSide]]:
+def _parsed_sides(
+    formulas: list[str], table: pd.DataFrame, roles: Roles
+) -> tuple[list[list[tuple[str, Recipe]]], list[RightSide]]:
+    """Each formula's two sides, before any outcome or covariate is read."""
     if roles.outcomes is None:
         lefts, rights = zip(*map(split_formula, formulas))
         terms = [left_terms(each, table) for each in lefts]
@@ -71,14 +76,34 @@ def _sides(
         rights = (right_side_alone(formulas),)
         terms = [listed_terms(roles.outcomes, table)]
     _check_outcomes(sum(map(len, terms)), roles.room)
+    reserved = [name for own in terms for _, recipe in own for name in recipe.columns]
+    return terms, [RightSide.of(right, table, [*reserved, *roles.columns]) for right in rights]
+
+
+def _screen(formulas: list[str], table: pd.DataFrame, roles: Roles, check_groups: GroupCheck) -> None:
+    """The checks that are cheap, however large the table is."""
+    if roles.subject is not None:
+        most = None if roles.room.many_occasions else MAX_OUTCOMES
+        screen_grid(table, roles.subject, roles.within, most, _MORE_OCCASIONS)
+    with collecting_warnings():  # they are given when the table is read
+        _, rights = _parsed_sides(formulas, table, roles)
+    check_groups([group_name(each.columns) for right in rights for each in right.groups])
+    for right in rights:
+        kept = rows_of(table, are_complete(table, right.columns)) if roles.missing == "drop" else table
+        screen_covariates(right.terms, kept)
+
+
+def _sides(
+    formulas: list[str], table: pd.DataFrame, roles: Roles, kinds: Any
+) -> list[tuple[list[Outcome], RightSide]]:
+    terms, rights = _parsed_sides(formulas, table, roles)
     outcomes = read_outcomes(terms, table, kinds)
     every = [each for own in outcomes for each in own]
     if any(each.kind == "binomial" for each in every) and (len(every) > 1 or roles.subject is not None):
         raise ValueError(
             "A binomial outcome stands alone in its model, with no other outcome and no occasions."
         )
-    reserved = [*(name for each in every for name in each.recipe.columns), *roles.columns]
-    return [(own, RightSide.of(right, table, reserved)) for own, right in zip(outcomes, rights)]
+    return list(zip(outcomes, rights))
 
 
 def _rows_to_keep(formulas: list[str], table: pd.DataFrame, roles: Roles, kinds: Any) -> np.ndarray:
@@ -111,13 +136,14 @@ def _groupings(equations: list[Equation], table: pd.DataFrame) -> tuple[Grouping
 
 
 def read_table(
-    formula: Any, data: Any, roles: Roles, kinds: Any, *, may_add_intercept: bool
+    formula: Any, data: Any, roles: Roles, kinds: Any, *, may_add_intercept: bool, check_groups: GroupCheck
 ) -> Reading[TableReader]:
     table = as_table("data", data)
     formulas = _as_formulas(formula)
     roles = roles.in_table(table)
     if (roles.subject is None) != (roles.within is None):
         raise ValueError("A long table needs both subject= and occasion=.")
+    _screen(formulas, table, roles, check_groups)
     is_kept = _rows_to_keep(formulas, table, roles, kinds)
     if not is_kept.all():
         roles = roles.for_rows(table, is_kept)
