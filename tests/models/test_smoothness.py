@@ -14,7 +14,8 @@ TABLE = pd.DataFrame({"x": RNG.normal(size=500), "z": RNG.normal(size=500), "n":
 TABLE = TABLE.assign(year=2000 + TABLE["n"], p=RNG.random(500) ** 20, stamp=1.7e9 + 1e3 * TABLE["x"])
 SMOOTH = {
     "x": "I(x**2), poly(x, 3), bs(x, df=5), cr(x, df=4), abs(x), x.clip(0), np.cbrt(x), exp(5 * x), scale(x)"
-    ", np.where(x > 0, x, 0), I((x > 0.3) * (x - 0.3)), I(x * (z > 0)), I(1 / x), x.astype(float), np.tanh(9 * x)",
+    ", np.where(x > 0, x, 0), I((x > 0.3) * (x - 0.3)), I(x * (z > 0)), I(1 / x), x.astype(float), np.tanh(9 "
+    "* x)",
     "n": "sqrt(n + 1), log(n + 1), I(n**1.5), np.maximum(n, 10), np.sin(n)",
     "year": "I(year**2), log(year), np.power(year, 0.5)",
     "p": "log(p), sqrt(p)",

@@ -96,17 +96,18 @@ def warn_of_modes(model: Model, modes: list[Mode], draws: Draws) -> None:
         highest = at_modes[0] if modes else float(np.median(drawn))
         if abs(highest) > NEAR_ONE:
             warn(
-                f"{subject} runs to {np.sign(highest):.0f}, so the effect cannot be trusted and the chains were "
-                f"not run on. The model is using it to fit the shape of {names[effect]!r}, or the instrument is "
-                "weak. If that outcome is skewed or piles up at a limit, take its logarithm or use censored()."
+                f"{subject} runs to {np.sign(highest):.0f}, so the effect cannot be trusted and the chains "
+                f"were not run on. The model is using it to fit the shape of {names[effect]!r}, or the "
+                "instrument is weak. If that outcome is skewed or piles up at a limit, take its logarithm or "
+                "use censored()."
             )
             continue
         for rho in at_modes:
             if not drawn.min() - drawn.std() < rho < drawn.max() + drawn.std():
                 height = "a higher mode" if rho == highest else "another mode, nearly as high,"
                 warn(
-                    f"{subject} is about {drawn.mean():.2f} in the draws, but has {height} at {rho:.2f}, which "
-                    "the chains did not visit. The effect differs between them. Look for a stronger "
+                    f"{subject} is about {drawn.mean():.2f} in the draws, but has {height} at {rho:.2f}, "
+                    "which the chains did not visit. The effect differs between them. Look for a stronger "
                     f"instrument, and check that {names[effect]!r} is near to normal."
                 )
                 break

@@ -55,8 +55,8 @@ class Encoder:
         substitute = stand_in(value)
         if self._originals.setdefault(substitute, value) != value:
             raise ValueError(
-                f"Two different labels are both shown as {str(value)!r}, and a file can hold only the text of "
-                f"a {type(value).__name__}. Convert them to distinct text or numbers, and fit again."
+                f"Two different labels are both shown as {str(value)!r}, and a file can hold only the text "
+                f"of a {type(value).__name__}. Convert them to distinct text or numbers, and fit again."
             )
         return self.encode(substitute)
 

@@ -135,7 +135,8 @@ def warn_if_none_match(values: pd.Series, levels: Sequence[Any], what: str) -> N
     if cells and not {*map(_family, cells)} & {*map(_family, levels)}:
         warn(
             f"No label in {values.name!r} is one that the fit knows, so all count as new {what}. They are of "
-            f"another type, as {cells[0]!r} is beside the fit's {levels[0]!r}. Convert them if they are the same."
+            f"another type, as {cells[0]!r} is beside the fit's {levels[0]!r}. Convert them if they are the "
+            "same."
         )
 
 

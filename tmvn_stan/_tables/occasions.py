@@ -68,9 +68,9 @@ class Clock:
     def of(cls, values: pd.Series) -> Clock:
         """The clock of a table's column of occasions."""
         parsed = [_parsed(each) for each in levels_of(values)]
-        if values.dtype == "category" and values.cat.ordered:
-            if not (np.diff([_elapsed(each) for each in parsed], prepend=-np.inf) > 0).all():
-                return cls(steps=tuple(levels_of(values, unused=True)))
+        is_ordered = values.dtype == "category" and values.cat.ordered
+        if is_ordered and not (np.diff([_elapsed(each) for each in parsed], prepend=-np.inf) > 0).all():
+            return cls(steps=tuple(levels_of(values, unused=True)))
         if all(isinstance(each, pd.Timestamp) for each in parsed):
             return cls(_calendar_of(parsed))
         return cls()

@@ -66,7 +66,7 @@ def warn_of_booleans(covariates: Covariates, table: pd.DataFrame, *, has_interce
 
 
 def warn_of_double_bars(term: GroupTerm, table: pd.DataFrame) -> None:
-    """lme4's || splits by term, so the columns of a factor or a spline stay correlated. Ours splits them all."""
+    """Warn that || makes a factor's or a spline's columns independent, which in lme4 stay correlated."""
     covariates = term.covariates
     booleans = _booleans(covariates, table)
     wide = [name for name, factor in covariates.factors.items() if factor.width > 1 or name in booleans]

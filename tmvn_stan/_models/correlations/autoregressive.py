@@ -100,15 +100,15 @@ class Autoregressive(OneNumber):
         if not self.can_alternate and drawn.size >= 100 and drawn.mean() < _PILED * drawn.std():
             warn(
                 f"The draws of {self.name} pile up at 0, and the true correlation may be negative. That "
-                f"cannot be had here, since some visits are not a whole number of usual gaps ({self.gap:.6g}) "
-                "apart. Number the visits instead, or round their times."
+                "cannot be had here, since some visits are not a whole number of usual gaps "
+                f"({self.gap:.6g}) apart. Number the visits instead, or round their times."
             )
 
     def check_new_rows(self, draws: Draws, data: Data) -> None:
         if (draws[self.name] < 0).mean() > 0.05 and not self._has_whole_gaps(data):
             warn(
-                f"A negative correlation has no meaning between whole steps of {self.gap:.6g}, where some new "
-                "occasions lie. Each takes the sign of the whole step before it."
+                f"A negative correlation has no meaning between whole steps of {self.gap:.6g}, where some "
+                "new occasions lie. Each takes the sign of the whole step before it."
             )
 
     def _between(self, draw: Draw, one: Indices, other: Indices) -> Array:

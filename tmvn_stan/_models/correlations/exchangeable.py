@@ -17,7 +17,7 @@ from ..._kernels.scalar.normal import LOG_SQRT_2PI
 from ..._running.plan import generator
 from ..._running.progress import Monitor
 from ..._tables.data import Data
-from ..parameters import Draw
+from ..parameters import Draw, Draws
 from ..stan_draft import Draft
 from ..sweep_plan import Guess
 from .factors import errors_with_factors, logs_with_factors

@@ -56,7 +56,7 @@ class Scene:
 
     @property
     def levels(self) -> str:
-        """Which levels of the groups its rows have: "fitted", "new" or "fitted and new". Empty with no groups."""
+        """The groups' levels in its rows: "fitted", "new" or "fitted and new". Empty with no groups."""
         return ""
 
     def are_moved(self, variable: Hashable) -> np.ndarray:

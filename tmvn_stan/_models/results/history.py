@@ -44,9 +44,9 @@ def with_history(
     is_blind = repeats & (is_new & ~is_fitted).any(axis=1) & data.cells.is_missing.all(axis=1)
     if is_blind.any():
         warn(
-            f"The new rows of {reader.subject} {listed(np.array(data.index, object)[is_blind])} repeat fitted "
-            "visits with no outcomes, so the later visits are drawn with no history. For a forecast, pass "
-            "only the visits to come."
+            f"The new rows of {reader.subject} {listed(np.array(data.index, object)[is_blind])} repeat "
+            "fitted visits with no outcomes, so the later visits are drawn with no history. For a forecast, "
+            "pass only the visits to come."
         )
     is_fitted &= ~repeats[:, None]
     if not is_fitted.any():

@@ -71,7 +71,7 @@ def split_rows(
 def merge_rows(
     reader: Reader, split: FittedTable, sources: Indices, drawn: Array
 ) -> tuple[FittedTable, Indices]:
-    """A wide table with the copies that were drawn alike as one row again; and the rows of `drawn` that stay."""
+    """Merge a wide table's copies that were drawn alike. Also returns the rows of `drawn` that stay."""
     if len(sources) == sources[-1] + 1 or _subjects(reader, split.rows)[0] is not None:
         return split, np.arange(len(sources))
     keys = np.column_stack([sources, np.nan_to_num(drawn)])

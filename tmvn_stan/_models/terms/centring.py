@@ -1,4 +1,4 @@
-"""Centring a group's slopes, so that neither the default prior nor the sampler depends on a covariate's origin.
+"""Centring a group's slopes, so that the default prior and the sampler ignore a covariate's origin.
 
 A centring is a matrix A over the group's pairs of a term and an outcome. The centred terms are Z A, and the
 effects on the user's scale are A times the centred ones.
@@ -52,8 +52,8 @@ def warn_of_far_origins(grouping: Grouping, centred_terms: Array, weights: Array
         if (values == 1).all(axis=0).any() and abs(slope.mean()) > _FAR * slope.std() > 0:
             name = grouping.terms[term]
             warn(
-                f"The slope of {name!r} varies by {grouping.name!r}, and {name!r} lies far from 0. With || or "
-                "with priors that you set, the group's intercept is taken at 0, so the sds depend on that "
+                f"The slope of {name!r} varies by {grouping.name!r}, and {name!r} lies far from 0. With || "
+                "or with priors that you set, the group's intercept is taken at 0, so the sds depend on that "
                 f"origin and may not mix. Subtract a typical value, such as {slope.mean():.6g}."
             )
             return
