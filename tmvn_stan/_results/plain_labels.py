@@ -53,9 +53,11 @@ def plain_label(value: Any) -> tuple[str, Any] | None:
         return "bytes", value.hex()
     if isinstance(value, frozenset):
         return "set", list(value)
+    if isinstance(value, float):
+        value = float(value)  # a subclass may print otherwise
     for name, (kind, _) in _FROM_TEXT.items():
         if isinstance(value, kind):
-            return name, str(float(value)) if kind is float else str(value)
+            return name, str(value)
     if isinstance(value, datetime.timedelta):
         return "duration", [value.days, value.seconds, value.microseconds]
     return None

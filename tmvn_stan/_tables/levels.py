@@ -59,7 +59,7 @@ def _in_order(levels: list[Any]) -> list[Any]:
         return sorted(levels, key=lambda level: (isinstance(level, str), str(level)))
 
 
-def _family(level: Any) -> Hashable:
+def _family(level: Any) -> object:
     """Levels of one family are the same only if their keys are."""
     if isinstance(level, datetime.datetime):
         return "local time" if level.tzinfo is None else "zoned time"
