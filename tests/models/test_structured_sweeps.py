@@ -71,7 +71,7 @@ def series_state(name, rng, X, beta, sigma, rho, gaps):
     if not isinstance(correlation, Independent):
         points.append([special.logit((rho - correlation.least) / (1 - correlation.least))])
     chain.state.point[:] = np.concatenate(points)
-    chain.state.step[:] = short_step(rng)
+    chain.state.steps[:] = short_step(rng)
     slots = series_model(sampler.plan, 1)[1]
     chain.state.errors[:] = errors[slots.rows, slots.places]
     return sampler, chain

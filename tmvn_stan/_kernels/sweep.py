@@ -8,18 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array, Rng
-from .chains.leapfrog import PROBE
+from .copying import copy
 from .groups.arrays import GroupArrays
 from .groups.cells import set_cell_terms
 from .groups.lone import is_lone_binary, log_likelihood_of_cells, take_accepted_cells
 from .groups.updates import finish_sweep, move_effects, record_groups, renew_covariates, sort_means
 from .jit import kernel
-from .linear import add_row
 from .regression.arrays import (
     COUNT,
     FIRST_COEFFICIENT,
-    FORCE,
-    GRADIENT,
     MEANS,
     OFFSET,
     OWN,
@@ -37,8 +34,8 @@ from .regression.coordinates import conditional_sd, layout_of, read_point, write
 from .regression.cutpoints import draw_pooled_gaps, renew_bounds
 from .regression.joint import Joint, draw_coefficients
 from .regression.latent import draw_latent, remember_shares
-from .regression.likelihood import copy, set_offset
-from .regression.outcome import log_posterior, log_prior, propose
+from .regression.likelihood import set_offset
+from .regression.outcome import log_posterior, log_prior, probe_outcome, propose
 
 
 class Workspace(NamedTuple):
@@ -69,22 +66,10 @@ def _probe(
     That is NaN where the log posterior is not finite.
     """
     work, tuning, _ = workspace
-    small = work.scratch.small
     for k in range(len(slopes)):
-        size = layout_of(k, model).size
-        is_sound = focus_on(k, model, handicaps, work)
-        for i in range(-1, size):
-            copy(small[POINT], small[TRIAL])
-            if i >= 0:
-                add_row(small[TRIAL], PROBE, tuning.roots[k], i, size)
-            is_sound = is_sound and math.isfinite(
-                log_posterior(k, small[TRIAL], np.intp(1), model, extras, handicaps, work)
-            )
-            if i < 0:
-                copy(small[GRADIENT], small[FORCE])
-                continue
-            for j in range(size):
-                slopes[k, i, j] = small[GRADIENT, j] - small[FORCE, j] if is_sound else math.nan
+        slopes[k].fill(math.nan)
+        if focus_on(k, model, handicaps, work):
+            probe_outcome((k, model, extras, handicaps, work), tuning.roots[k], slopes[k])
 
 
 @kernel
@@ -143,7 +128,7 @@ def sweeps(
                 continue
             if needs_latent:
                 remember_shares(k, conditional_sd(layout, point), model, extras, work)
-            slot = np.intp(propose(rng, (k, start), model, extras, handicaps, work, tuning))
+            slot = np.intp(propose(rng, start, tuning, (k, model, extras, handicaps, work)))
             if slot:
                 point = scratch.small[TRIAL]
                 write_point(k, point, model, state, scratch.factor)

@@ -19,10 +19,7 @@ from ..linear import add_row, row_dot
 from ..scalar.variates import gaussian, uniform
 
 DIVERGENCE = 1000.0  # a fall in the log density that ends a trajectory
-PROBE = 0.05  # in guessed sds: the step of the differences that give the curvature
-HALVINGS = 30  # of a damped Newton step
 _ACCEPTANCE = 0.8
-_FAR_OFF = 15.0
 
 
 class Path(NamedTuple):
@@ -34,7 +31,7 @@ class Path(NamedTuple):
 
 
 @kernel
-def _feel_force(path: Path) -> None:
+def _set_force(path: Path) -> None:
     for i in range(len(path.point)):
         path.force[i] = row_dot(path.root, i, path.gradient, len(path.point))
 
@@ -52,7 +49,7 @@ def launch(rng: Rng, path: Path) -> float:
     """Draw the momentum. Returns the kinetic energy."""
     for i in range(len(path.point)):
         path.momentum[i] = gaussian(rng)
-    _feel_force(path)
+    _set_force(path)
     return half_square(path.momentum)
 
 
@@ -71,7 +68,7 @@ def leap(path: Path, step: float) -> None:
 
 @kernel
 def land(path: Path, step: float) -> None:
-    _feel_force(path)
+    _set_force(path)
     for i in range(len(path.point)):
         path.momentum[i] += 0.5 * step * path.force[i]
 
@@ -93,9 +90,3 @@ def jittered(rng: Rng, step: float) -> float:
 @kernel
 def tuned(step: float, gain: float, chance: float) -> float:
     return step * math.exp(gain * (chance - _ACCEPTANCE))
-
-
-@kernel
-def is_far_off(steepness: float, size: int) -> bool:
-    """From half the squared force. In warm-up such a chain takes a damped Newton step, not a trajectory."""
-    return steepness > _FAR_OFF * (size + 3)

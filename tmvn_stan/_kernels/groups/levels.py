@@ -11,10 +11,10 @@ import math
 import numpy as np
 
 from ..._base.types import Array, Rng
+from ..copying import copy
 from ..jit import kernel, looping
 from ..linear import add_row
 from ..regression.arrays import MISSING, Extras, Regression, Work
-from ..regression.likelihood import copy
 from ..scalar.variates import exponential, gaussian, uniform
 from .arrays import (
     FIRST_INFORMATION,

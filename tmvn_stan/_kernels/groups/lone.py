@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from ..copying import copy
 from ..jit import kernel, looping
 from ..linear import project_rows
 from ..regression.arrays import GRADIENT, MEANS, SLOPES, SPARE, TWO_SIDED, Extras, Regression, Work
-from ..regression.likelihood import copy
 from .arrays import LOG_MASS, MEAN, SLOPE, GroupArrays
 from .cells import multiply, one_sided_logs
 

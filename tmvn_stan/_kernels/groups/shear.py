@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from ..._base.types import Array, Rng
+from ..copying import copy
 from ..jit import inlined, kernel, looping
 from ..linear import row_dot
 from ..regression.arrays import MISSING, SORTED, Extras, Regression, Work
-from ..regression.likelihood import copy
 from ..scalar.variates import exponential, gaussian, uniform
 from .arrays import (
     BLOCK,

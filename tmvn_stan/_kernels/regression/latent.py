@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ..._base.types import Rng
+from ..copying import copy
 from ..jit import kernel
 from ..linear import add_rows
 from ..scalar.variates import gaussian
@@ -30,7 +31,6 @@ from .arrays import (
     Slot,
     Work,
 )
-from .likelihood import copy
 
 _MISSING_MEMORY = -0.7
 

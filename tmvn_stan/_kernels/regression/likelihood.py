@@ -6,11 +6,13 @@ It is a univariate probit, tobit or ordered probit on the covariates and the oth
 from __future__ import annotations
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._base.types import Array
-from ..jit import inlined, kernel, looping
+from ..copying import copy
+from ..jit import inlined, kernel
 from ..linear import add_rows, project_rows, solve_lower, solve_transposed
 from . import cells, weighted
 from .arrays import (
@@ -22,7 +24,6 @@ from .arrays import (
     IN_CUTPOINTS,
     MASSES,
     MEANS,
-    MISSING,
     OBSERVED,
     OFFSET,
     ONE_SIDED,
@@ -44,13 +45,8 @@ from .arrays import (
     State,
     Work,
 )
+from .cell_kinds import CellRun, make_sum_over_kinds
 from .coordinates import Layout, add_slopes_in_u, layout_of, other, radius_of, set_cutpoints, sigma_of
-
-
-@looping
-def copy(values: Array, out: Array) -> None:
-    for i in range(len(values)):
-        out[i] = values[i]
 
 
 @kernel
@@ -141,6 +137,65 @@ def _set_trial_bounds(
     set_ordinal_bounds(level, small[CUTPOINTS], by_row[TRIAL_LOWER], by_row[TRIAL_UPPER])
 
 
+class _Evaluation(NamedTuple):
+    """Where outcome k's likelihood is being computed."""
+
+    k: int
+    layout: Layout
+    point: Array
+    gradient: Array
+    per_sd: float
+    masses: Array
+
+
+@inlined
+def _likelihood_of_kind(
+    run: CellRun, at: _Evaluation, model: Regression, extras: Extras | None, work: Work
+) -> tuple[float, float]:
+    k, layout, point, gradient, per_sd, masses = at
+    kind, start, stop, means, slopes = run
+    by_row, small, _ = work.scratch
+    lower = work.state.lower[k, start:stop]
+    upper = work.state.upper[k, start:stop]
+    part = (0.0, 0.0)
+    if kind == ONE_SIDED:
+        part = cells.one_sided_terms(means, per_sd, lower, upper, slopes, masses, by_row[SPARE])
+    elif kind == OBSERVED:
+        part = cells.observed_terms(means, per_sd, lower, slopes)
+    if extras is not None and len(extras.weights):
+        weights = extras.weights[start:stop]
+        if kind == ONE_SIDED:
+            part = weighted.one_sided_terms(weights, means, per_sd, lower, upper, slopes, by_row[SPARE])
+        elif kind == OBSERVED:
+            part = weighted.observed_terms(weights, means, per_sd, lower, slopes)
+    if extras is not None and kind == TWO_SIDED:
+        level = extras.level[k, start:stop]
+        if model.own_gaps[k]:
+            _set_trial_bounds(layout, point, model.first_cutpoint[k], level, work.state, by_row, small)
+            lower = by_row[TRIAL_LOWER, : stop - start]
+            upper = by_row[TRIAL_UPPER, : stop - start]
+        bounds = (lower, upper)
+        weights = extras.weights[start:stop]
+        at_lower = by_row[SPARE]
+        at_upper = by_row[OTHER_SPARE]
+        cells.two_sided_factors(means, per_sd, bounds, slopes, at_lower, at_upper)
+        log_mass = cells.two_sided_total(means, per_sd, bounds, weights, at_lower)
+        part = (log_mass, cells.two_sided_slopes(means, per_sd, bounds, weights, slopes, at_lower, at_upper))
+        if model.own_gaps[k]:
+            _add_through_cutpoints(layout, point, model.first_cutpoint[k], level, by_row, small, gradient)
+    return part
+
+
+@inlined
+def _run_likelihood(run: CellRun, given: Any) -> tuple[float, float]:
+    """Numba drops the code for extras of None only where they are an argument."""
+    at, model, extras, work = given
+    return _likelihood_of_kind(run, at, model, extras, work)
+
+
+_sum_over_kinds = make_sum_over_kinds(_run_likelihood)
+
+
 @kernel
 def log_likelihood(
     k: int,
@@ -164,59 +219,13 @@ def log_likelihood(
     add_rows(point, covariates, layout.v, by_row[MEANS + slot])
     add_rows(small[WEIGHTS], state.residuals, regressors, by_row[MEANS + slot])
 
-    total = 0.0
-    in_log_per_sd = 0.0
-    for kind in range(MISSING + 1):
-        start = model.starts[k, kind]
-        stop = model.starts[k, kind + 1]
-        if start == stop:
-            continue
-        rows = model.rows[k, start:stop]
-        lower = state.lower[k, start:stop]
-        upper = state.upper[k, start:stop]
-        is_whole = len(rows) == by_row.shape[1]  # then the cells are in the rows' order already
-        means = by_row[MEANS + slot if is_whole else SORTED]
-        slopes = by_row[SLOPES if is_whole else SORTED_SLOPES]
-        if not is_whole:
-            cells.gather(by_row[MEANS + slot], rows, means)
-        part = (0.0, 0.0)
-        if kind == ONE_SIDED:
-            part = cells.one_sided_terms(
-                means, per_sd, lower, upper, slopes, by_row[MASSES + slot], by_row[SPARE]
-            )
-        elif kind == OBSERVED:
-            part = cells.observed_terms(means, per_sd, lower, slopes)
-        elif kind == MISSING:
-            slopes[: len(rows)].fill(0.0)
-        if extras is not None and len(extras.weights):
-            weights = extras.weights[start:stop]
-            if kind == ONE_SIDED:
-                part = weighted.one_sided_terms(weights, means, per_sd, lower, upper, slopes, by_row[SPARE])
-            elif kind == OBSERVED:
-                part = weighted.observed_terms(weights, means, per_sd, lower, slopes)
-        if extras is not None and kind == TWO_SIDED:
-            level = extras.level[k, start:stop]
-            if model.own_gaps[k]:
-                _set_trial_bounds(layout, point, model.first_cutpoint[k], level, state, by_row, small)
-                lower = by_row[TRIAL_LOWER, : len(rows)]
-                upper = by_row[TRIAL_UPPER, : len(rows)]
-            bounds = (lower, upper)
-            weights = extras.weights[start:stop]
-            at_lower = by_row[SPARE]
-            at_upper = by_row[OTHER_SPARE]
-            cells.two_sided_factors(means, per_sd, bounds, slopes, at_lower, at_upper)
-            log_mass = cells.two_sided_total(means, per_sd, bounds, weights, at_lower)
-            part = (
-                log_mass,
-                cells.two_sided_slopes(means, per_sd, bounds, weights, slopes, at_lower, at_upper),
-            )
-            if model.own_gaps[k]:
-                _add_through_cutpoints(layout, point, model.first_cutpoint[k], level, by_row, small, gradient)
-        if not is_whole:
-            cells.scatter(slopes, rows, by_row[SLOPES])
-        total += part[0]
-        in_log_per_sd += part[1]
-
+    total, in_log_per_sd = _sum_over_kinds(
+        model.starts[k],
+        model.rows[k],
+        (by_row[MEANS + slot], by_row[SLOPES]),
+        (by_row[SORTED], by_row[SORTED_SLOPES]),
+        (_Evaluation(k, layout, point, gradient, per_sd, by_row[MASSES + slot]), model, extras, work),
+    )
     project_rows(covariates, layout.v, by_row[SLOPES], small[PULLS])
     for p in range(layout.v):
         gradient[p] += small[PULLS, p]

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..._base.types import Array, Rng
-from ..chains import leapfrog
+from ..chains.hamiltonian import Stepping, make_probe, make_transition
+from ..chains.leapfrog import Path
 from ..jit import kernel
-from ..scalar.variates import uniform
 from . import priors
 from .arrays import (
     FIRST_COEFFICIENT,
@@ -27,10 +28,10 @@ from .arrays import (
 )
 from .choice import log_choice_prior
 from .coordinates import conditional_sd, layout_of, radius_of
-from .likelihood import copy, log_likelihood
+from .likelihood import log_likelihood
 
 LONGEST_STEP = 1.25
-_MOST_LEAPS = 10
+_MOST_STEPS = 10
 
 
 @kernel
@@ -75,52 +76,40 @@ def log_posterior(
 
 
 @kernel
-def propose(
-    rng: Rng,
-    outcome: tuple[int, float],
-    model: Regression,
-    extras: Extras | None,
-    handicaps: Array | None,
-    work: Work,
-    tuning: Tuning,
-) -> bool:
-    """Go from POINT to TRIAL, and say whether to keep that. `outcome` is k and its log posterior."""
-    k, start = outcome
-    size = layout_of(k, model).size
-    small = work.scratch.small
-    path = leapfrog.Path(
-        small[TRIAL, :size],
-        small[GRADIENT, :size],
-        small[MOMENTUM, :size],
-        small[FORCE, :size],
-        tuning.roots[k],
+def _trial_density(point: Array, given: Any) -> float:
+    """`given` holds the other arguments of `log_posterior`, here and below."""
+    k, model, extras, handicaps, work = given
+    return log_posterior(k, point, np.intp(1), model, extras, handicaps, work)
+
+
+_transition = make_transition(_trial_density)
+_probe = make_probe(_trial_density)
+
+
+@kernel
+def _path(size: int, small: Array, root: Array) -> Path:
+    return Path(
+        small[TRIAL, :size], small[GRADIENT, :size], small[MOMENTUM, :size], small[FORCE, :size], root
     )
-    proposed = np.intp(1)  # a literal would compile a copy of its own
-    copy(small[POINT, :size], path.point)
-    energy = leapfrog.launch(rng, path) - start
 
-    steepness = leapfrog.half_square(path.force)
-    if tuning.gain[0] > 0.0 and leapfrog.is_far_off(steepness, size):
-        for halving in range(leapfrog.HALVINGS):
-            copy(small[POINT, :size], path.point)
-            leapfrog.drift(path, path.force, 0.5**halving)
-            gain = log_posterior(k, path.point, proposed, model, extras, handicaps, work) - start
-            if gain > 0.2 * 0.5**halving * steepness:
-                return True
-        return False
 
-    turn = tuning.turn
-    leaps = min(math.ceil(turn / tuning.steps[k]), _MOST_LEAPS)
-    step = leapfrog.jittered(rng, min(turn / leaps, tuning.steps[k]))
-    end = start
-    for _ in range(leaps):
-        leapfrog.leap(path, step)
-        end = log_posterior(k, path.point, proposed, model, extras, handicaps, work)
-        leapfrog.land(path, step)
-        if not end > start - leapfrog.DIVERGENCE:
-            end = -math.inf
-            break
-    chance = leapfrog.acceptance(energy, path, end)
-    tuning.steps[k] = min(leapfrog.tuned(tuning.steps[k], tuning.gain[0], chance), LONGEST_STEP)
-    tuning.accepted[k] += chance
-    return uniform(rng) < chance
+@kernel
+def probe_outcome(given: Any, root: Array, slopes: Array) -> None:
+    """Fill `slopes` with the changes in the outcome's gradient about POINT, if it has one there."""
+    k, model, _, _, work = given
+    small = work.scratch.small
+    size = layout_of(k, model).size
+    if math.isfinite(_trial_density(small[POINT, :size], given)):
+        _probe(small[POINT, :size], _path(size, small, root), slopes[:size], given)
+
+
+@kernel
+def propose(rng: Rng, start: float, tuning: Tuning, given: Any) -> bool:
+    """Go from POINT, whose log posterior is `start`, to TRIAL. Returns whether to accept that."""
+    k, model, _, _, work = given
+    small = work.scratch.small
+    size = layout_of(k, model).size
+    stepping = Stepping(
+        tuning.steps[k:], tuning.accepted[k:], tuning.gain[0], tuning.turn, LONGEST_STEP, _MOST_STEPS
+    )
+    return _transition(rng, small[POINT, :size], start, _path(size, small, tuning.roots[k]), stepping, given)

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..._base.types import Array, Flag
+from ..copying import copy
 from ..groups.cells import observed_logs, two_sided_logs
-from ..jit import kernel, looping
+from ..jit import inlined, kernel, looping
 from ..linear import add_rows, sum_of
 from ..regression import cells
-from ..regression.arrays import MISSING, OBSERVED, ONE_SIDED, TWO_SIDED
-from ..regression.likelihood import copy, set_ordinal_bounds
+from ..regression.arrays import OBSERVED, ONE_SIDED, TWO_SIDED
+from ..regression.cell_kinds import CellRun, make_sum_over_kinds
+from ..regression.likelihood import set_ordinal_bounds
 from ..scalar import singles
 from .columns import natural_places, set_cutpoints, set_gap_slopes
 from .factor_arrays import (
@@ -93,6 +97,41 @@ def _set_gap_slopes(k: int, level: np.ndarray, model: FactorModel, scratch: Fact
     set_gap_slopes(k, model.columns, in_cutpoints, scratch.small[IN_NATURAL])
 
 
+@inlined
+def _run_likelihood(run: CellRun, given: Any) -> tuple[float, float]:
+    k, natural, per_sd, wants_logs, model, scratch = given
+    kind, start, stop, means, slopes = run
+    by_row = scratch.by_row
+    lower = model.lower[k, start:stop]
+    is_whole = len(means) == by_row.shape[1]
+    logs = by_row[LOGS if is_whole else SORTED_LOGS, : len(means)]
+    part = (0.0, 0.0)
+    if kind == ONE_SIDED:
+        part = _one_sided(means, per_sd, (lower, model.upper[k, start:stop]), slopes, logs, scratch.singles)
+    elif kind == OBSERVED:
+        part = cells.observed_terms(means, per_sd, lower, slopes)
+        if wants_logs:
+            observed_logs(means, per_sd, lower, logs, slopes)
+    elif kind == TWO_SIDED:
+        bounds = two_sided_bounds(k, natural, model, scratch)
+        at_lower = by_row[SPARE]
+        at_upper = by_row[OTHER_SPARE]
+        cells.two_sided_factors(means, per_sd, bounds, slopes, at_lower, at_upper)
+        two_sided_logs(means, per_sd, bounds, at_lower, logs)
+        stretch = cells.two_sided_slopes(means, per_sd, bounds, logs[:0], slopes, at_lower, at_upper)
+        part = (sum_of(logs), stretch)
+        if model.columns.gaps[k] and not wants_logs:
+            _set_gap_slopes(k, model.level[k, start:stop], model, scratch)
+    else:
+        logs.fill(0.0)
+    if wants_logs and not is_whole:
+        cells.scatter(logs, model.rows[k, start:stop], by_row[LOGS])
+    return part
+
+
+_sum_over_kinds = make_sum_over_kinds(_run_likelihood)
+
+
 @kernel
 def log_likelihood(
     k: int, natural: Array, scores: Array, wants_logs: Flag, model: FactorModel, scratch: FactorScratch
@@ -103,45 +142,12 @@ def log_likelihood(
     per_sd = 1.0 / natural[at_sd]
     set_means(k, natural, scores, model, by_row[MEANS])
     scratch.small[IN_NATURAL].fill(0.0)
-    total = 0.0
-    for kind in range(MISSING + 1):
-        start = model.starts[k, kind]
-        stop = model.starts[k, kind + 1]
-        if start == stop:
-            continue
-        rows = model.rows[k, start:stop]
-        lower = model.lower[k, start:stop]
-        upper = model.upper[k, start:stop]
-        is_whole = len(rows) == by_row.shape[1]  # then the cells are in the rows' order already
-        means = by_row[MEANS if is_whole else SORTED_MEANS, : len(rows)]
-        slopes = by_row[SLOPES if is_whole else SORTED_SLOPES, : len(rows)]
-        logs = by_row[LOGS if is_whole else SORTED_LOGS, : len(rows)]
-        if not is_whole:
-            cells.gather(by_row[MEANS], rows, means)
-        part = (0.0, 0.0)
-        if kind == ONE_SIDED:
-            part = _one_sided(means, per_sd, (lower, upper), slopes, logs, scratch.singles)
-        elif kind == OBSERVED:
-            part = cells.observed_terms(means, per_sd, lower, slopes)
-            if wants_logs:
-                observed_logs(means, per_sd, lower, logs, slopes)
-        elif kind == TWO_SIDED:
-            bounds = two_sided_bounds(k, natural, model, scratch)
-            at_lower = by_row[SPARE]
-            at_upper = by_row[OTHER_SPARE]
-            cells.two_sided_factors(means, per_sd, bounds, slopes, at_lower, at_upper)
-            two_sided_logs(means, per_sd, bounds, at_lower, logs)
-            stretch = cells.two_sided_slopes(means, per_sd, bounds, logs[:0], slopes, at_lower, at_upper)
-            part = (sum_of(logs), stretch)
-            if model.columns.gaps[k] and not wants_logs:
-                _set_gap_slopes(k, model.level[k, start:stop], model, scratch)
-        else:
-            slopes.fill(0.0)
-            logs.fill(0.0)
-        if not is_whole:
-            cells.scatter(slopes, rows, by_row[SLOPES])
-        if wants_logs and not is_whole:
-            cells.scatter(logs, rows, by_row[LOGS])
-        total += part[0]
-        scratch.small[IN_NATURAL, at_sd] -= part[1]
+    total, in_log_per_sd = _sum_over_kinds(
+        model.starts[k],
+        model.rows[k],
+        (by_row[MEANS], by_row[SLOPES]),
+        (by_row[SORTED_MEANS], by_row[SORTED_SLOPES]),
+        (k, natural, per_sd, wants_logs, model, scratch),
+    )
+    scratch.small[IN_NATURAL, at_sd] -= in_log_per_sd
     return total

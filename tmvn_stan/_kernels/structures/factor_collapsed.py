@@ -7,9 +7,9 @@ Meanwhile the state's scores hold their precision times their mean.
 from __future__ import annotations
 
 from ..._base.types import Array, Rng
+from ..copying import copy
 from ..jit import kernel
 from ..linear import add_rows, add_scaled, cholesky, solve_lower, solve_transposed
-from ..regression.likelihood import copy
 from ..scalar.variates import gaussian
 from .columns import natural_places
 from .factor_arrays import FORCE, FORCES, LOGS, NATURAL, VELOCITIES, FactorChain, FactorModel

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from ..._base.types import Array, Rng
+from ..copying import copy
 from ..jit import kernel
 from ..linear import add_row, add_rows, cholesky, dot, row_dot, rows_dot, solve_transposed
-from ..regression.likelihood import copy
 from ..scalar.variates import exponential, gamma, gaussian
 from .columns import BETA, log_prior, natural_places, point_places, prior_unit, set_natural
 from .factor_arrays import (

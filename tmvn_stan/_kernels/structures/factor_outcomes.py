@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..._base.types import Array, Rng
-from ..chains import leapfrog
+from ..chains.hamiltonian import Stepping, make_probe, make_transition
+from ..chains.leapfrog import Path
+from ..copying import copy
 from ..jit import kernel
-from ..linear import add_row, dot, project_rows, row_dot
-from ..regression.likelihood import copy
-from ..scalar.variates import uniform
+from ..linear import dot, project_rows, row_dot
 from .columns import log_prior, natural_places, point_places, pull_back, set_natural
 from .factor_arrays import (
     FORCE,
@@ -33,7 +34,8 @@ from .factor_cells import log_likelihood
 from .whole_units import from_whole, pull_to_whole, to_whole
 
 LONGEST_STEP = 1.1
-_TURN, _MOST_LEAPS = 1.8, 10
+_DURATION = 1.8  # of a trajectory
+_MOST_STEPS = 10
 
 
 @kernel
@@ -103,76 +105,44 @@ def log_posterior(k: int, position: Array, scores: Array, model: FactorModel, ch
 
 
 @kernel
-def _probe(k: int, scores: Array, model: FactorModel, chain: FactorChain, slopes: Array) -> None:
-    """The change in the gradient after a small step from START along each row of the outcome's root."""
-    size = point_places(k, model.columns).end
-    small = chain.scratch.small
-    log_posterior(k, small[START], scores, model, chain)
-    copy(small[GRADIENT], small[FORCE])
-    for i in range(size):
-        copy(small[START], small[TRIAL])
-        add_row(small[TRIAL], leapfrog.PROBE, chain.tuning.roots[k], i, size)
-        log_posterior(k, small[TRIAL], scores, model, chain)
-        for j in range(size):
-            slopes[i, j] = small[GRADIENT, j] - small[FORCE, j]
+def _trial_density(position: Array, given: Any) -> float:
+    k, scores, model, chain = given
+    return log_posterior(k, position, scores, model, chain)
 
 
-@kernel
-def _propose(rng: Rng, k: int, scores: Array, model: FactorModel, chain: FactorChain) -> bool:
-    """Go from START to TRIAL, and say whether to keep that."""
-    size = point_places(k, model.columns).end
-    small = chain.scratch.small
-    tuning = chain.tuning
-    point = small[START, :size]
-    path = leapfrog.Path(
-        small[TRIAL, :size],
-        small[GRADIENT, :size],
-        small[MOMENTUM, :size],
-        small[FORCE, :size],
-        tuning.roots[k],
-    )
-    copy(point, path.point)
-    start = log_posterior(k, path.point, scores, model, chain)
-    energy = leapfrog.launch(rng, path) - start
-
-    steepness = leapfrog.half_square(path.force)
-    if tuning.gain[0] > 0.0 and leapfrog.is_far_off(steepness, size):
-        for halving in range(leapfrog.HALVINGS):
-            copy(point, path.point)
-            leapfrog.drift(path, path.force, 0.5**halving)
-            if log_posterior(k, path.point, scores, model, chain) - start > 0.2 * 0.5**halving * steepness:
-                return True
-        return False
-
-    leaps = min(math.ceil(_TURN / tuning.steps[k]), _MOST_LEAPS)
-    step = leapfrog.jittered(rng, min(_TURN / leaps, tuning.steps[k]))
-    end = start
-    for _ in range(leaps):
-        leapfrog.leap(path, step)
-        end = log_posterior(k, path.point, scores, model, chain)
-        leapfrog.land(path, step)
-        if not end > start - leapfrog.DIVERGENCE:
-            end = -math.inf
-            break
-    chance = leapfrog.acceptance(energy, path, end)
-    tuning.steps[k] = min(leapfrog.tuned(tuning.steps[k], tuning.gain[0], chance), LONGEST_STEP)
-    tuning.accepted[k] += chance
-    return uniform(rng) < chance
+_transition = make_transition(_trial_density)
+_probe = make_probe(_trial_density)
 
 
 @kernel
 def move_outcome(
     rng: Rng, k: int, scores: Array, model: FactorModel, chain: FactorChain, slopes: Array
 ) -> None:
-    """Or, if there are `slopes`, fill in its own."""
+    """Move outcome k's parameters. If `slopes` is not empty, probe its curvature into that instead."""
     state = chain.state
+    tuning = chain.tuning
     small = chain.scratch.small
     at = point_places(k, model.columns)
+    size = at.end
     copy(state.points[k], small[START])
-    if chain.tuning.places[k] >= 0:
+    if tuning.places[k] >= 0:
         to_whole(at, state.points[k], small[START])
+    origin = small[START, :size]
+    path = Path(
+        small[TRIAL, :size],
+        small[GRADIENT, :size],
+        small[MOMENTUM, :size],
+        small[FORCE, :size],
+        tuning.roots[k],
+    )
+    given = (k, scores, model, chain)
+    start = _trial_density(origin, given)
     if len(slopes):
-        _probe(k, scores, model, chain, slopes[k])
-    elif _propose(rng, k, scores, model, chain):
-        copy(small[POINT, : at.end], state.points[k])
+        _probe(origin, path, slopes[k, :size], given)
+        return
+    stepping = Stepping(
+        tuning.steps[k:], tuning.accepted[k:], tuning.gain[0], _DURATION, LONGEST_STEP, _MOST_STEPS
+    )
+    if _transition(rng, origin, start, path, stepping, given):
+        copy(small[POINT, :size], state.points[k])
         set_natural(k, model.columns, state.points[k], state.naturals[k])

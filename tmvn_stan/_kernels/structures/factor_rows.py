@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array, Rng
+from ..copying import copy
 from ..jit import allocating, kernel, looping
 from ..linear import add_row, add_rows, cholesky, project_rows, row_dot, solve_lower, solve_transposed
 from ..regression import cells
-from ..regression.likelihood import copy
 from ..scalar import lanes
 from ..scalar.normal import LOG_SQRT_2PI
 from ..scalar.variates import exponential, gamma, gaussian, uniform

@@ -6,9 +6,9 @@ import math
 
 from ..._base.types import Array, Rng
 from ..chains import leapfrog
+from ..copying import copy
 from ..jit import kernel, looping
 from ..linear import add_row, cholesky, rows_dot
-from ..regression.likelihood import copy
 from ..scalar.variates import gaussian, uniform
 from .columns import natural_places
 from .factor_arrays import (

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..._base.types import Array, Rng
+from ..copying import copy
 from ..jit import kernel
-from ..regression.likelihood import copy
 from .factor_arrays import FactorChain, FactorModel
 from .factor_collapsed import move_collapsed
 from .factor_frame import draw_precision, renew_naturals, shift_scores, stretch_scores, turn_to_reference

@@ -66,7 +66,7 @@ class SeriesChain(NamedTuple):
     point: Array
     errors: Array  # by slot
     root: Array
-    step: Array  # one number each: the leapfrog's step, how fast it adapts, and the sum of the chances
+    steps: Array  # one number each: the leapfrog's step, how fast it adapts, and the sum of the chances
     gain: Array
     accepted: Array
     # Scratch:

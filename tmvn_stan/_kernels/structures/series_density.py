@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from ..._base.types import Array, Flag
+from ..copying import copy
 from ..jit import kernel
 from ..linear import add_scaled, dot
 from ..regression.cells import FAR
-from ..regression.likelihood import copy
 from . import innovations
 from .columns import log_prior, natural_places, pull_back, set_cutpoints, set_gap_slopes, set_natural
 from .series_arrays import (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..model import Task
 from ..parameters import Draws
 from .column_arrays import ColumnArrays
 from .series_layout import series_model
-from .warm_up import reshape, stages
+from .warm_up import reshape, tune_in_stages
 
 _REFRESHES = 2
 _NO_ARRAY = np.empty((0, 0))
@@ -69,7 +70,7 @@ class SeriesGibbs(Sampler):
             point=point,
             errors=self.residuals.copy(),
             root=np.ascontiguousarray(linalg.block_diag(*roots)),
-            step=np.full(1, 0.5),
+            steps=np.full(1, 0.5),
             gain=np.zeros(1),
             accepted=np.zeros(1),
             naturals=np.zeros((plan.count, plan.natural_width)),
@@ -90,19 +91,17 @@ class SeriesGibbs(Sampler):
         chain.counts.update(sweeps=count)
         return count
 
-    def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
+    def _reshape(self, chain: Chain, share: float) -> None:
+        """Move the metric by `share` of the way to the curvature here."""
         state = chain.state
         slopes = np.empty(state.root.shape)
         batch = 4 + int(4 * costs.SLICE / self.step_cost)
-        for stage in stages(steps):
-            for first in range(0, len(slopes), batch):
-                series_sweeps(chain.rng, self.model, state, first, slopes[first : first + batch], _NO_ARRAY)
-            reshape(state.root, slopes, stage.share)
-            np.clip(state.step, 0.1, LONGEST_STEP, out=state.step)
-            state.gain[0] = stage.gain
-            run(stage.sweeps, 0)
-        state.gain[0] = 0.0
-        state.accepted[0] = 0.0
+        for first in range(0, len(slopes), batch):
+            series_sweeps(chain.rng, self.model, state, first, slopes[first : first + batch], _NO_ARRAY)
+        reshape(state.root, slopes, share)
+
+    def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
+        tune_in_stages(chain.state, LONGEST_STEP, steps, partial(self._reshape, chain), run)
 
     def describe(self, chains: list[Chain]) -> dict[str, Any]:
         return {

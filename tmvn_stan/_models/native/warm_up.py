@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.types import Array
-from ..._kernels.chains.leapfrog import PROBE
+from ..._kernels.chains.hamiltonian import PROBE
 
 _STAGES = (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1)
 
@@ -20,7 +20,7 @@ class Stage(NamedTuple):
     gain: float  # how fast the steps adapt
 
 
-def stages(steps: int) -> Iterator[Stage]:
+def _stages(steps: int) -> Iterator[Stage]:
     for stage, (start, stop) in enumerate(pairwise(_STAGES)):
         count = round(stop * steps) - round(start * steps)
         if count > 0 or (stage == 0 and steps > 0):
@@ -35,7 +35,7 @@ def tune_in_stages(
     run: Callable[[int, int], Array],
 ) -> None:
     """`tuning` holds each outcome's step and acceptances, and the gain. `move_metrics` takes a share."""
-    for stage in stages(steps):
+    for stage in _stages(steps):
         move_metrics(stage.share)
         np.clip(tuning.steps, 0.1, longest_step, out=tuning.steps)
         tuning.gain[0] = stage.gain
