@@ -70,7 +70,7 @@ def run_job(job: Job, engine: str, plan: Plan) -> Table:
 
 
 def warn_of_faults(job: Job, table: Table) -> None:
-    """Those that only NUTS has."""
+    """Warn of divergent transitions, and of many that reached the greatest tree depth."""
     divergent, depth = table.variable("divergent__"), table.variable("treedepth__")
     if divergent.any():
         warn(

@@ -22,7 +22,11 @@ OUTER, INNER = range(2)
 # Rows of GroupArrays.by_cell. The first three come twice, for the current point and the proposed one.
 MEAN, LOG_MASS, SLOPE, TRIAL, BY_CELL = 0, 1, 2, 3, 6
 # Planes of GroupArrays.by_level.
-PULL, FORCE, WHITE, STEP, BY_LEVEL = range(5)
+PRIOR_GRADIENT = 0  # of the log prior, in each level's effects
+WHITE_GRADIENT = 1  # of the log posterior, in coordinates that whiten each level's curvature
+WHITE_STEP = 2  # the proposed move, in those coordinates
+STEP = 3  # the same move, in the effects
+BY_LEVEL = 4  # the number of planes
 
 
 class GroupArrays(NamedTuple):

@@ -24,7 +24,7 @@ def sd_of(pair: int, groups: GroupArrays, beta: Array) -> float:
 
 
 @kernel
-def set_pull(pair: int, groups: GroupArrays, out: Array) -> None:
+def set_prior_gradient(pair: int, groups: GroupArrays, out: Array) -> None:
     """The slope of the log prior in each of the pair's standard values."""
     block = block_of(pair, groups)
     out[: block.levels].fill(0.0)

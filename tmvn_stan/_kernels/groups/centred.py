@@ -17,7 +17,7 @@ from .arrays import (
     INNER,
     OUTER,
     OWN_PAIRS,
-    PULL,
+    PRIOR_GRADIENT,
     SHIFTED_COEFFICIENT,
     SHIFTED_PAIR,
     SHIFTED_PLACE,
@@ -26,7 +26,7 @@ from .arrays import (
     GroupArrays,
     PairBlock,
 )
-from .blocks import block_at, block_of, renew_precision, sd_of, set_pull
+from .blocks import block_at, block_of, renew_precision, sd_of, set_prior_gradient
 
 _MOST_SHRINKS = 200
 _MEMORY = -0.6  # of Adler's (1981) over-relaxation
@@ -47,7 +47,7 @@ def shift_coefficients(rng: Rng, move: int, groups: GroupArrays, model: Regressi
         return
     size = groups.shifts[start + count - 1, SHIFTED_PLACE] + 1
     for i in range(groups.moves[move, OWN_PAIRS]):
-        set_pull(first + i, groups, groups.by_level[PULL, i])
+        set_prior_gradient(first + i, groups, groups.by_level[PRIOR_GRADIENT, i])
     for p in range(count):
         place = groups.shifts[start + p, SHIFTED_PLACE]
         coefficient = groups.shifts[start + p, SHIFTED_COEFFICIENT]
@@ -58,7 +58,9 @@ def shift_coefficients(rng: Rng, move: int, groups: GroupArrays, model: Regressi
         place = groups.shifts[start + p, SHIFTED_PLACE]
         pair = groups.shifts[start + p, SHIFTED_PAIR]
         sd = sd_of(pair, groups, beta)
-        pulled = row_dot(groups.shift_values, start + p, groups.by_level[PULL, pair - first], block.levels)
+        pulled = row_dot(
+            groups.shift_values, start + p, groups.by_level[PRIOR_GRADIENT, pair - first], block.levels
+        )
         change[place] -= pulled / sd
         for q in range(count):
             other_place = groups.shifts[start + q, SHIFTED_PLACE]
@@ -94,16 +96,16 @@ def shift_nested(rng: Rng, nest: int, groups: GroupArrays, beta: Array) -> None:
     parent = groups.parents[nest]
     slopes = groups.tallies[0]
     curvatures = groups.tallies[1]
-    inner_pull = groups.by_level[PULL, 0]
+    inner_gradient = groups.by_level[PRIOR_GRADIENT, 0]
     steps = groups.by_level[STEP, 0]
-    set_pull(outer, groups, slopes)
-    set_pull(inner, groups, inner_pull)
+    set_prior_gradient(outer, groups, slopes)
+    set_prior_gradient(inner, groups, inner_gradient)
     for level in range(outer_block.levels):
         slopes[level] /= outer_sd
         curvatures[level] = groups.precision[outer, outer - outer_block.first] / outer_sd**2
     each = groups.precision[inner, inner - inner_block.first] / inner_sd**2
     for level in range(inner_block.levels):
-        slopes[parent[level]] -= inner_pull[level] / inner_sd
+        slopes[parent[level]] -= inner_gradient[level] / inner_sd
         curvatures[parent[level]] += each
     for level in range(outer_block.levels):
         steps[level] = slopes[level] / curvatures[level] + gaussian(rng) / math.sqrt(curvatures[level])

@@ -19,19 +19,19 @@ from ..scalar.variates import exponential, gaussian, uniform
 from .arrays import (
     FIRST_INFORMATION,
     FIRST_OWN,
-    FORCE,
     LOG_MASS,
     MEAN,
     OUTCOME,
     OWN_PAIRS,
-    PULL,
+    PRIOR_GRADIENT,
     SLOPE,
     STEP,
     TRIAL,
-    WHITE,
+    WHITE_GRADIENT,
+    WHITE_STEP,
     GroupArrays,
 )
-from .blocks import block_of, sd_of, set_pull
+from .blocks import block_of, sd_of, set_prior_gradient
 from .cells import add_by_level, add_from_levels, set_cell_terms
 
 _SHORT_SHARE, _SHORT_MEMORY = 0.1, 0.8  # a short step frees a level where its curvature is far from average
@@ -90,22 +90,22 @@ def _set_factors(move: int, per_sd: float, groups: GroupArrays, beta: Array) -> 
 
 @kernel
 def _set_forces(move: int, slopes: Array, groups: GroupArrays, beta: Array) -> None:
-    """FORCE: the log posterior's slopes, from the cells' and from PULL, in each level's white coordinates."""
+    """Set WHITE_GRADIENT, from the cells' slopes and PRIOR_GRADIENT."""
     first = groups.moves[move, FIRST_OWN]
     levels = block_of(first, groups).levels
     level = groups.level[move, : len(slopes)]
     for i in range(groups.moves[move, OWN_PAIRS]):
-        force = groups.by_level[FORCE, i, :levels]
-        copy(groups.by_level[PULL, i, :levels], force)
+        force = groups.by_level[WHITE_GRADIENT, i, :levels]
+        copy(groups.by_level[PRIOR_GRADIENT, i, :levels], force)
         add_by_level(slopes, sd_of(first + i, groups, beta), groups.terms[first + i], level, force)
         for j in range(i):
-            _subtract_products(force, groups.factor[i, j], groups.by_level[FORCE, j])
+            _subtract_products(force, groups.factor[i, j], groups.by_level[WHITE_GRADIENT, j])
         _scale(force, groups.factor[i, i])
 
 
 @kernel
 def _propose(rng: Rng, move: int, memory: float, groups: GroupArrays) -> None:
-    """Fills in WHITE and STEP, and moves PULL. The first tally gets the prior's and the proposal's terms."""
+    """Draw the step, and move PRIOR_GRADIENT by it. The first tally gets the prior's and proposal's terms."""
     first = groups.moves[move, FIRST_OWN]
     count = groups.moves[move, OWN_PAIRS]
     block = block_of(first, groups)
@@ -116,20 +116,22 @@ def _propose(rng: Rng, move: int, memory: float, groups: GroupArrays) -> None:
     for i in range(count):
         for level in range(block.levels):
             noise = gaussian(rng)
-            by_level[WHITE, i, level] = (1.0 - memory) * by_level[FORCE, i, level] + spread * noise
+            by_level[WHITE_STEP, i, level] = (1.0 - memory) * by_level[
+                WHITE_GRADIENT, i, level
+            ] + spread * noise
             gains[level] += 0.5 * noise * noise
     for i in range(count - 1, -1, -1):
         step = by_level[STEP, i, : block.levels]
-        copy(by_level[WHITE, i, : block.levels], step)
+        copy(by_level[WHITE_STEP, i, : block.levels], step)
         for j in range(i + 1, count):
             _subtract_products(step, groups.factor[j, i], by_level[STEP, j])
         _scale(step, groups.factor[i, i])
     for i in range(count):  # a quadratic's change is the step times the mean of its slopes at the two ends
-        _add_products(gains, 0.5, by_level[STEP, i], by_level[PULL, i])
+        _add_products(gains, 0.5, by_level[STEP, i], by_level[PRIOR_GRADIENT, i])
         for j in range(count):
             weight = -groups.precision[first + i, first + j - block.first]
-            add_row(by_level[PULL, i], weight, by_level[STEP], j, block.levels)
-        _add_products(gains, 0.5, by_level[STEP, i], by_level[PULL, i])
+            add_row(by_level[PRIOR_GRADIENT, i], weight, by_level[STEP], j, block.levels)
+        _add_products(gains, 0.5, by_level[STEP, i], by_level[PRIOR_GRADIENT, i])
 
 
 @looping
@@ -156,8 +158,8 @@ def _settle(rng: Rng, move: int, memory: float, groups: GroupArrays) -> None:
     by_level = groups.by_level
     gains = groups.tallies[0, : block_of(first, groups).levels]
     for i in range(count):
-        back = by_level[WHITE, i]
-        add_row(back, 1.0 - memory, by_level[FORCE], i, len(gains))
+        back = by_level[WHITE_STEP, i]
+        add_row(back, 1.0 - memory, by_level[WHITE_GRADIENT], i, len(gains))
         _add_products(gains, -0.5 / (1.0 - memory**2), back, back)
     for level in range(len(gains)):
         gains[level] = exponential(rng) > -gains[level]
@@ -188,7 +190,7 @@ def move_levels(
 
     _set_factors(move, per_sd, groups, beta)
     for i in range(groups.moves[move, OWN_PAIRS]):
-        set_pull(first + i, groups, groups.by_level[PULL, i])
+        set_prior_gradient(first + i, groups, groups.by_level[PRIOR_GRADIENT, i])
     _set_forces(move, by_cell[SLOPE, :known], groups, beta)
     _propose(rng, move, memory, groups)
 

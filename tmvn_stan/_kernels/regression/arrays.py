@@ -12,12 +12,33 @@ ONE_SIDED, TWO_SIDED, OBSERVED, MISSING = range(4)
 OWN, SHARED = range(2)  # an outcome's blocks of coefficients: those that it has alone, and the others
 FIRST_COVARIATE, FIRST_COEFFICIENT, COUNT = range(3)
 
-# Rows of Scratch.by_row. MEANS and MASSES come in pairs, for the current point and the proposed one.
-OFFSET, SLOPES, SORTED, SORTED_SLOPES, SPARE, OTHER_SPARE, SHARES, TRIAL_LOWER, TRIAL_UPPER = range(9)
-MEANS, MASSES, BY_ROW = 9, 11, 13
+# Rows of Scratch.by_row.
+OFFSET = 0  # the part of the means that an outcome's own move leaves fixed
+SLOPES = 1  # of the log-likelihood, in the means
+SORTED = 2  # the means of one kind of cell
+SORTED_SLOPES = 3  # their slopes
+SPARE = 4
+OTHER_SPARE = 5
+SHARES = 6  # of each cell's mass, that below its latent value
+TRIAL_LOWER = 7  # an ordinal cell's lower cutpoint at the proposed point
+TRIAL_UPPER = 8  # its upper one
+MEANS = 9  # two rows, for the current point and the proposed one
+MASSES = 11  # likewise
+BY_ROW = 13  # the number of rows
+
 # Rows of Scratch.small.
-POINT, TRIAL, GRADIENT, MOMENTUM, FORCE, WEIGHTS, PULLS, IN_CORRELATIONS, CUTPOINTS, IN_CUTPOINTS = range(10)
-SMALL = 10
+POINT = 0  # an outcome's coordinates
+TRIAL = 1  # the proposed point
+GRADIENT = 2  # of the log posterior
+MOMENTUM = 3  # of a Hamiltonian trajectory
+FORCE = 4  # the gradient in whitened coordinates
+WEIGHTS = 5  # of the regression on the other outcomes' residuals
+PULLS = 6  # the slopes in a regression's coefficients
+IN_CORRELATIONS = 7  # the slopes in the correlations' coordinates
+CUTPOINTS = 8  # at the proposed point
+IN_CUTPOINTS = 9  # the slopes in those
+SMALL = 10  # the number of rows
+
 Slot = int | np.intp  # 0 for the current point, and 1 for the proposed one
 
 

@@ -12,13 +12,36 @@ from .columns import Columns
 # The loadings are t(LOADING_DF) with a scale matrix that is inverse Wishart(factors + SPARE_DF).
 LOADING_DF, SPARE_DF = 6.0, 4.0
 
-# Rows of FactorScratch.by_row.
-MEANS, SORTED_MEANS, SLOPES, SORTED_SLOPES, LOGS, SPARE, OTHER_SPARE, LOWER, UPPER, ENERGY, STEPS = range(11)
-SORTED_LOGS, BY_ROW = 11, 12
+# Rows of FactorScratch.by_row. The sorted ones hold one kind of cell.
+MEANS = 0  # of an outcome's latent values
+SORTED_MEANS = 1
+SLOPES = 2  # of the log-likelihood, in the means
+SORTED_SLOPES = 3
+LOGS = 4  # each cell's log-likelihood
+SPARE = 5
+OTHER_SPARE = 6
+LOWER = 7  # an ordinal cell's lower cutpoint
+UPPER = 8  # its upper one
+ENERGY = 9  # the change in a row's Hamiltonian
+STEPS = 10  # each row's step size
+SORTED_LOGS = 11
+BY_ROW = 12  # the number of rows
+
 # Rows of FactorScratch.small.
-TRIAL, NATURAL, IN_NATURAL, GRADIENT, MOMENTUM, FORCE, CUTPOINTS, IN_CUTPOINTS = range(8)
-START, POINT, WIDENED, SMALL = range(8, 12)
-# Of FactorScratch.by_factor.
+TRIAL = 0  # the proposed point
+NATURAL = 1  # its coefficients, loadings, sd and gaps
+IN_NATURAL = 2  # the slopes in those
+GRADIENT = 3  # of the log posterior
+MOMENTUM = 4  # of a Hamiltonian trajectory
+FORCE = 5  # the gradient in whitened coordinates
+CUTPOINTS = 6  # an outcome's cutpoints
+IN_CUTPOINTS = 7  # the slopes in those
+START = 8  # where a trajectory starts
+POINT = 9  # the last point at which the density was computed
+WIDENED = 10  # NATURAL, with the scores' variance added to the sd's
+SMALL = 11  # the number of rows
+
+# Planes of FactorScratch.by_factor, for the trajectory of the scores.
 TRIAL_SCORES, MOMENTA, FORCES, VELOCITIES, BY_FACTOR = range(5)
 
 

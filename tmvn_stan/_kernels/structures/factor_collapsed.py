@@ -1,4 +1,4 @@
-"""The move of an outcome that has much sway on the scores, which would hold it fast.
+"""The collapsed move of an outcome with high leverage on the scores, which mixes slowly given them.
 
 Given the other outcomes' latent values the scores are normal, and are integrated out with the outcome's own.
 Meanwhile the state's scores hold their precision times their mean.

@@ -16,14 +16,44 @@ from .columns import Columns
 
 INDEPENDENT, EXCHANGEABLE, AR1 = range(3)
 # Rows of SeriesChain.links.
-WEIGHT, SD, WEIGHT_SLOPE, SD_SLOPE, LINK_FIELDS = range(5)
-# Rows of SeriesChain.by_slot. The bounds are standardised; Z is the innovation, and A and B are its bounds.
-LOW, HIGH, CENTRE, ERROR, A, B, Z, SHARE, REST, Z_BY_A, Z_BY_B, LOG_BY_A, LOG_BY_B = range(13)
-# From A on, those are in the order of a block of `innovations`.
-IN_LOW, IN_HIGH, IN_CENTRE, MEANS, BY_SLOT = range(13, 18)
-# Rows of SeriesChain.small, and of SeriesChain.by_column.
-TRIAL, GRADIENT, MOMENTUM, FORCE, SMALL = range(5)
-IN_NATURAL, CUTPOINTS, IN_CUTPOINTS, BY_COLUMN = range(4)
+WEIGHT = 0  # of the earlier errors in an error's conditional mean
+SD = 1  # its conditional sd
+WEIGHT_SLOPE = 2  # the slope of that weight in rho
+SD_SLOPE = 3  # and of that sd
+LINK_FIELDS = 4  # the number of rows
+
+# Rows of SeriesChain.by_slot. From A to LOG_BY_B, they are in the order of a block of `innovations`.
+LOW = 0  # the error's lower bound
+HIGH = 1  # its upper bound
+CENTRE = 2  # its mean given the earlier errors
+ERROR = 3  # the latent value less its mean, over its sd
+A = 4  # the innovation's lower bound
+B = 5  # its upper bound
+Z = 6  # the innovation
+SHARE = 7  # of the mass between A and B, that below Z
+REST = 8  # that above Z
+Z_BY_A = 9  # the slope of Z in A, at a fixed SHARE
+Z_BY_B = 10  # and in B
+LOG_BY_A = 11  # the slope of the log mass in A
+LOG_BY_B = 12  # and in B
+IN_LOW = 13  # the slope of the log posterior in LOW
+IN_HIGH = 14  # in HIGH
+IN_CENTRE = 15  # in CENTRE
+MEANS = 16  # of the latent values
+BY_SLOT = 17  # the number of rows
+
+# Rows of SeriesChain.small.
+TRIAL = 0  # the proposed point
+GRADIENT = 1  # of the log posterior
+MOMENTUM = 2  # of a Hamiltonian trajectory
+FORCE = 3  # the gradient in whitened coordinates
+SMALL = 4  # the number of rows
+
+# Rows of SeriesChain.by_column.
+IN_NATURAL = 0  # the slopes in a column's coefficients, sd and gaps
+CUTPOINTS = 1  # its cutpoints
+IN_CUTPOINTS = 2  # the slopes in those
+BY_COLUMN = 3  # the number of rows
 
 
 class SeriesCells(NamedTuple):

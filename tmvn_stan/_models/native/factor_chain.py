@@ -171,7 +171,7 @@ class FactorGibbs(Sampler):
         residuals = np.zeros((is_collapsed.sum(), state.scores.shape[1]))
         chain.state = chain.state._replace(scratch=scratch._replace(residuals=residuals))
 
-    def _has_sway(self, chain: Chain) -> np.ndarray:
+    def _has_leverage(self, chain: Chain) -> np.ndarray:
         """The outcomes that give much of what is known of the scores, in some direction."""
         columns = self.model.columns
         places = columns.counts[:, None] + np.arange(columns.factors)
@@ -183,7 +183,7 @@ class FactorGibbs(Sampler):
 
     def _reshape(self, chain: Chain, share: float) -> None:
         if share == 1:  # the metrics start afresh
-            self.collapse(chain, self._has_sway(chain))
+            self.collapse(chain, self._has_leverage(chain))
         roots = chain.state.tuning.roots
         slopes = np.empty(roots.shape)
         factor_sweeps(chain.rng, self.model, chain.state, slopes, _NO_ARRAY)
