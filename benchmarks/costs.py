@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from tmvn_stan._models.defaults import regression_task
+from tmvn_stan._models.calls.defaults import regression_task
 from tmvn_stan._models.native.sweeping import make_sampler
 from tmvn_stan._running.plan import generator
 from tmvn_stan._running.progress import Monitor
 from tmvn_stan._samplers import costs
 from tmvn_stan._samplers.driver import Runner
 from tmvn_stan._samplers.registry import METHODS
-from tmvn_stan._tables.array_reader import read_arrays
-from tmvn_stan._tables.cells import Cells, binary_cells
+from tmvn_stan._tables.outcomes.cells import Cells, binary_cells
+from tmvn_stan._tables.readers.array_reader import read_arrays
 
 from .measure import distribution, print_header, print_row, timed
 from .problems import box, equicorrelated

@@ -5,15 +5,15 @@ import numpy as np
 from tmvn_stan._models.correlations.unstructured import Unstructured
 from tmvn_stan._models.correlations.wishart import ScaledWishart
 from tmvn_stan._models.model import Model, Task
+from tmvn_stan._models.native.sweep_plan import NO_GUESS, Guess
 from tmvn_stan._models.outcomes.alternatives import Alternatives
 from tmvn_stan._models.outcomes.cutpoints import Cutpoints
 from tmvn_stan._models.outcomes.measured import Measured
-from tmvn_stan._models.priors import Normal
-from tmvn_stan._models.sweep_plan import NO_GUESS, Guess
+from tmvn_stan._models.priors.given import Normal
 from tmvn_stan._models.terms.coefficients import Coefficients
 from tmvn_stan._models.terms.utilities import Utilities
-from tmvn_stan._tables.cells import Cells, Scales, binary_cells
-from tmvn_stan._tables.data import Data, Reader
+from tmvn_stan._tables.outcomes.cells import Cells, Scales, binary_cells
+from tmvn_stan._tables.readers.data import Data, Reader
 
 ROWS, ETA = 5, 2.0
 # The scales, and the occasions that share each column of coefficients.

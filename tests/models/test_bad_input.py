@@ -4,7 +4,7 @@ import pytest
 from numpy import inf, nan
 
 import tmvn_stan as ts
-from tmvn_stan._tables.outcomes import Outcome
+from tmvn_stan._tables.outcomes.outcome import Outcome
 
 Y = np.array([[0, 1], [1, 1], [0, 0.0]])
 

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tmvn_stan as ts
-from tmvn_stan._tables.algebra import read_layout
-from tmvn_stan._tables.covariates import Covariates
+from tmvn_stan._tables.formulas.algebra import read_layout
+from tmvn_stan._tables.formulas.covariates import Covariates
 
 RNG = np.random.default_rng(0)
 TABLE = pd.DataFrame(

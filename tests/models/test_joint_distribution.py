@@ -8,14 +8,14 @@ import tmvn_stan as ts
 from benchmarks.calibration import lkj
 from tests.models.sweeps import ETA, MODELS, ROWS, choice_task_of, regression_task_of
 from tests.reference import assert_mean
-from tmvn_stan._models.defaults import regression_task
+from tmvn_stan._models.calls.defaults import regression_task
 from tmvn_stan._models.native.conjugate import Conjugate
 from tmvn_stan._models.native.constrained_chain import ConstrainedGibbs
+from tmvn_stan._models.native.sweep_plan import Guess
 from tmvn_stan._models.native.sweeping import make_sampler
 from tmvn_stan._models.native.truncated_chain import TruncatedPosterior
-from tmvn_stan._models.sweep_plan import Guess
-from tmvn_stan._tables.array_reader import read_arrays
-from tmvn_stan._tables.cells import Cells
+from tmvn_stan._tables.outcomes.cells import Cells
+from tmvn_stan._tables.readers.array_reader import read_arrays
 
 STEPS = 6400
 

@@ -6,7 +6,7 @@ import pytest
 from numpy import inf, log, nan
 
 import tmvn_stan as ts
-from tmvn_stan._tables.left_side import left_terms, read_outcomes
+from tmvn_stan._tables.outcomes.left_side import left_terms, read_outcomes
 
 TABLE = pd.DataFrame(
     {

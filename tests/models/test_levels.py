@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import tmvn_stan as ts
-from tmvn_stan._tables.levels import level_codes
+from tmvn_stan._tables.frames.levels import level_codes
 
 Colour = enum.Enum("Colour", {"RED": "r", "GREEN": "g"})
 DAYS = pd.date_range("2024-01-06", periods=2)

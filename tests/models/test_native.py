@@ -11,7 +11,7 @@ from scipy import special, stats
 import tmvn_stan as ts
 from benchmarks.workloads import probit
 from tests.reference import assert_mean
-from tmvn_stan._models import settings
+from tmvn_stan._models.running import settings
 
 GIBBS = {"method": "gibbs", "seed": 1}
 Y, X = probit(150, 3)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import tmvn_stan as ts
-from tmvn_stan._tables.outcomes import Outcome
-from tmvn_stan._tables.recipe import Recipe
+from tmvn_stan._tables.outcomes.outcome import Outcome
+from tmvn_stan._tables.outcomes.recipe import Recipe
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=2000)

@@ -21,7 +21,7 @@ from tests.models.saved import TINY
 from tests.reference import DATA
 from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._base.text import without_spaces
-from tmvn_stan._tables.levels import level_key
+from tmvn_stan._tables.frames.levels import level_key
 
 Colour = enum.Enum("Colour", "RED GREEN BLUE")
 Size = enum.Enum("Size", {"S": "small", "M": "medium", "L": "large"}, type=str)

@@ -7,7 +7,7 @@ import pytest
 import tmvn_stan as ts
 from tests.models.test_formulas import fit_terms
 from tmvn_stan._base.errors import collecting_warnings
-from tmvn_stan._tables.syntax import split_at
+from tmvn_stan._tables.formulas.syntax import split_at
 
 RNG = np.random.default_rng(0)
 TABLE = pd.DataFrame({"x": RNG.normal(size=500), "z": RNG.normal(size=500), "n": RNG.integers(30, size=500)})

@@ -18,7 +18,7 @@ from tmvn_stan._models.correlations.factors import Factors
 from tmvn_stan._models.correlations.independent import Independent
 from tmvn_stan._models.native.series_layout import series_model
 from tmvn_stan._models.native.structured import structured_sampler
-from tmvn_stan._tables.cells import Scales
+from tmvn_stan._tables.outcomes.cells import Scales
 
 pytestmark = pytest.mark.long  # their kernels take minutes to compile
 

@@ -9,13 +9,13 @@ import tmvn_stan as ts
 from tests.models.tables import clinic, shopping
 from tests.models.test_log_posterior import differences
 from tests.reference import assert_mean, assert_same_posterior
-from tmvn_stan._models.choice import choice_task
+from tmvn_stan._models.calls.choice import choice_task
+from tmvn_stan._models.calls.defaults import regression_task
+from tmvn_stan._models.calls.regression import read_regression
 from tmvn_stan._models.correlations.options import UNSTRUCTURED
-from tmvn_stan._models.defaults import regression_task
 from tmvn_stan._models.native.weighted_chain import WeightedPosterior
-from tmvn_stan._models.regression import read_regression
-from tmvn_stan._tables.choice_reader import read_choices
-from tmvn_stan._tables.roles import Roles
+from tmvn_stan._tables.readers.choice_reader import read_choices
+from tmvn_stan._tables.readers.roles import Roles
 
 TABLE = clinic(60).assign(count=np.arange(60) % 4, id=np.arange(60) // 2, visit=np.arange(60) % 2)
 TRIPS = shopping(30)

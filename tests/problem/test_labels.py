@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import tmvn_stan as ts
-from tmvn_stan._tables.design import make_design
+from tmvn_stan._tables.frames.design import make_design
 
 SIGMA = pd.DataFrame([[1, 0.5], [0.5, 4]], ["a", "b"], ["a", "b"])
 

@@ -31,8 +31,8 @@ from .._running.plan import make_plan
 from .._running.workers import serial_blas
 from .._samplers.auto import run_exact
 from .._samplers.registry import check_options, run_method
+from .distribution_source import DistributionSource
 from .reading import read_problem
-from .source import DistributionSource
 from .sparse_path import SparsePath
 
 _RVS_STREAMS = 8

@@ -112,7 +112,7 @@ class Twister:
         return np.array(on_threads(runs, as_cores(None)))
 
     def tune(self) -> Twist:
-        """Choose the setting whose pilot estimates are high and vary least, since poor ones are biased low."""
+        """Choose the setting whose pilot estimates are high and vary least. Poor ones are biased low."""
         tried = []
         for self.power, self.firmness in _SETTINGS:
             twist = self.fit()

@@ -1,1 +1,1 @@
-"""Wrappers for the models in stan/programs."""
+"""Regression models: their parts, their two engines, and what follows a fit."""

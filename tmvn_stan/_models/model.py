@@ -10,10 +10,10 @@ import numpy as np
 from .._base.storable import stored_as
 from .._base.types import Array
 from .._running.plan import generator
-from .._tables.data import Data, Reader
+from .._tables.readers.data import Data, Reader
+from .native.sweep_plan import Guess
 from .parameters import Draw, Draws, Packing
 from .parts import Correlation, Latent, Outcomes, Part, Term
-from .sweep_plan import Guess
 
 
 @stored_as("model")

@@ -10,10 +10,10 @@ import numpy as np
 from .._base.types import Array, Indices, Rng
 from .._integrate.boxes import Boxes
 from .._kernels.boxes.row_gradients import Gradients
-from .._tables.data import Data
+from .._tables.readers.data import Data
+from .native.sweep_plan import Guess, SweepPlan
 from .parameters import Draw, Draws, Parameter
 from .stan_draft import Draft, Wishes
-from .sweep_plan import Guess, SweepPlan
 
 
 class Coordinates(NamedTuple):

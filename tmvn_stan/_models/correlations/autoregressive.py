@@ -13,10 +13,10 @@ from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
 from ..._kernels.structures.series_rows import autoregressive_rows
 from ..._running.plan import generator
-from ..._tables.data import Data
+from ..._tables.readers.data import Data
+from ..native.sweep_plan import Guess
 from ..parameters import Draw, Draws, Parameter
 from ..stan_draft import Draft
-from ..sweep_plan import Guess
 from .one_number import OneNumber
 from .structured import Stream
 

@@ -16,10 +16,10 @@ from ..._integrate.boxes import Boxes, integrate_boxes
 from ..._kernels.scalar.normal import LOG_SQRT_2PI
 from ..._running.plan import generator
 from ..._running.progress import Monitor
-from ..._tables.data import Data
+from ..._tables.readers.data import Data
+from ..native.sweep_plan import Guess
 from ..parameters import Draw, Draws
 from ..stan_draft import Draft
-from ..sweep_plan import Guess
 from .factors import errors_with_factors, logs_with_factors
 from .one_number import OneNumber
 from .structured import Stream

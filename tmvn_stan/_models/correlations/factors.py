@@ -16,10 +16,10 @@ from ..._kernels.structures.columns import RELATIVE_WIDTH
 from ..._kernels.structures.factor_arrays import LOADING_DF, SPARE_DF
 from ..._kernels.structures.factor_rows import factor_rows
 from ..._running.plan import generator
-from ..._tables.data import Data
+from ..._tables.readers.data import Data
+from ..native.sweep_plan import Guess
 from ..parameters import Draw, Draws, Parameter
 from ..stan_draft import Draft
-from ..sweep_plan import Guess
 from .structured import Stream, Structured, independent_draws
 
 _NODE_DF, _SCRAMBLES, _NODE_PAIRS = 7, 32, 2048

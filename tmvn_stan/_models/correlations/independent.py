@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
-from ..._tables.data import Data
+from ..._tables.readers.data import Data
+from ..native.sweep_plan import Guess
 from ..parameters import Draw
 from ..stan_draft import Draft
-from ..sweep_plan import Guess
 from .structured import Stream, Structured, independent_draws, independent_logs
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..._base.inputs import as_choice, as_count
 from ..._base.limits import MAX_FACTORS, check_limit
-from ..._tables.data import Data, Skeleton
-from ..._tables.roles import Room
-from ..._tables.table_reader import TableReader
+from ..._tables.readers.data import Data, Skeleton
+from ..._tables.readers.roles import Room
+from ..._tables.readers.table_reader import TableReader
 from ..parts import Correlation
-from ..priors import GivenPriors
+from ..priors.given import GivenPriors
 from .autoregressive import Autoregressive
 from .exchangeable import Exchangeable
 from .factors import Factors

@@ -14,11 +14,11 @@ from ..._base.errors import warn
 from ..._base.storable import stored_as
 from ..._base.types import Array
 from ..._samplers import costs
-from ..._tables.data import Data
+from ..._tables.readers.data import Data
+from ..native.sweep_plan import Guess, SweepPlan
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Coordinates, Correlation
 from ..stan_draft import Draft
-from ..sweep_plan import Guess, SweepPlan
 
 # Past these, 95% intervals cover under about 90%; see docs/findings.md.
 _MOST_SHRINKING = 0.2  # of the log variance in the outcomes' main direction

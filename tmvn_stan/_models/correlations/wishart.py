@@ -12,11 +12,11 @@ import numpy as np
 from ..._base.storable import stored_as
 from ..._base.types import Array
 from ..._samplers import costs
-from ..._tables.data import Data
+from ..._tables.readers.data import Data
+from ..native.sweep_plan import Guess, SweepPlan
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Coordinates, Correlation
 from ..stan_draft import Draft
-from ..sweep_plan import Guess, SweepPlan
 from .unstructured import lkj_at, write_lkj
 
 DEFAULT_ETA = 2.0

@@ -17,11 +17,11 @@ from ..._base.limits import MAX_OUTCOMES
 from ..._base.types import Array
 from ..._problem.describe import listed
 from ..._results.source import Asked, Curves
-from ..._tables.array_reader import ArrayReader
-from ..._tables.censoring import trials_of
-from ..._tables.data import Data
-from ..._tables.table import read_weights
-from ..._tables.table_reader import TableReader
+from ..._tables.frames.table import read_weights
+from ..._tables.outcomes.censoring import trials_of
+from ..._tables.readers.array_reader import ArrayReader
+from ..._tables.readers.data import Data
+from ..._tables.readers.table_reader import TableReader
 from ..each_draw import Pace, each_draw
 from ..model import Model
 from ..parameters import Draws, draws_shape, one_draw

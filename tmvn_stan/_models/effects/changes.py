@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..._base.types import Array
-from ..._tables.covariates import Covariates
-from ..._tables.levels import level_codes, levels_of
-from ..._tables.table import gaps_of
+from ..._tables.formulas.covariates import Covariates
+from ..._tables.frames.levels import level_codes, levels_of
+from ..._tables.frames.table import gaps_of
 
 _FEW_VALUES = 12
 _HAIR = 1e-4

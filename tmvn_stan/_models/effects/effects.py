@@ -15,8 +15,8 @@ from ..._base.limits import MAX_EFFECT_VALUES, check_limit
 from ..._base.text import matching_name
 from ..._base.types import Array, Indices
 from ..._results.source import Curves
-from ..._tables.data import Data
-from ..._tables.table import column
+from ..._tables.frames.table import column
+from ..._tables.readers.data import Data
 from ..parameters import Draw
 from .averages import Averager
 from .changes import Changes

@@ -14,8 +14,8 @@ from ..._base.limits import MAX_LEVELS, check_limit
 from ..._base.types import Array
 from ..._integrate.boxes import Boxes
 from ..._integrate.gradients import on_fixed_points
-from ..._tables.data import Data
-from ..._tables.outcomes import Outcome
+from ..._tables.outcomes.outcome import Outcome
+from ..._tables.readers.data import Data
 from ..parameters import Draw
 from .quantities import MeasuredQuantities, Quantities
 from .scenes import RegressionScene, Scene

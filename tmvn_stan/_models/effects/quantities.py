@@ -12,8 +12,8 @@ from scipy import special
 from ..._base.types import Array
 from ..._integrate.gradients import on_fixed_points
 from ..._kernels.scalar.normal import LOG_SQRT_2PI
-from ..._tables.cells import binary_cells
-from ..._tables.data import Data
+from ..._tables.outcomes.cells import binary_cells
+from ..._tables.readers.data import Data
 from ..model import Model
 from ..parameters import Draw
 

@@ -12,12 +12,12 @@ import pandas as pd
 from ..._base.inputs import as_choice
 from ..._base.types import Indices
 from ..._results.source import Asked
-from ..._tables.choice_reader import ChoiceReader
-from ..._tables.covariates import Covariates
-from ..._tables.data import Data
-from ..._tables.levels import level_codes
-from ..._tables.table import column, complete_column
-from ..._tables.table_reader import TableReader
+from ..._tables.formulas.covariates import Covariates
+from ..._tables.frames.levels import level_codes
+from ..._tables.frames.table import column, complete_column
+from ..._tables.readers.choice_reader import ChoiceReader
+from ..._tables.readers.data import Data
+from ..._tables.readers.table_reader import TableReader
 from ..model import Model
 from .quantities import ChoiceQuantities, MeasuredQuantities, Quantities, Scale
 

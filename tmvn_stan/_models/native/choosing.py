@@ -11,10 +11,10 @@ from ..._base.limits import MAX_REPEATED_CELLS, check_design
 from ..._samplers import costs
 from ..correlations.structured import Structured
 from ..correlations.unstructured import NEAR_ONE
-from ..drawn import Drawn
-from ..integration_error import Integrals, with_enough_points
 from ..model import Task
-from ..settings import Settings
+from ..running.drawn import Drawn
+from ..running.integration_error import Integrals, with_enough_points
+from ..running.settings import Settings
 from ..terms.coefficients import check_native_size
 from .structured import by_structured_sweeps
 from .sweeping import added_cells, by_sweeps, repeated

@@ -10,7 +10,7 @@ from scipy import special
 
 from ..._base.types import Array, Indices, Rng
 from ..._kernels.structures.columns import Columns
-from ..._tables.cells import Scales
+from ..._tables.outcomes.cells import Scales
 from ..correlations.factors import Factors
 from ..model import Task
 from ..outcomes.cutpoints import Cutpoints

@@ -15,8 +15,8 @@ from ..._kernels.groups.arrays import GroupArrays
 from ..._kernels.regression.arrays import MISSING
 from ..._samplers.base import Chain
 from ..parameters import Draws, Parameter
-from ..sweep_plan import Block, GroupBlock, SweepPlan
 from .latent_chain import LatentGibbs
+from .sweep_plan import Block, GroupBlock, SweepPlan
 
 _MOST_SHIFTS = 200  # in one move
 _FIRST_CURVATURE = 0.5  # of a cell, before warm-up has measured it

@@ -18,8 +18,8 @@ from ..._kernels.sweep import Workspace, sweeps
 from ..._samplers import costs
 from ..._samplers.base import Chain, Sampler
 from ..parameters import Draws, Packing, Parameter
-from ..sweep_plan import SweepPlan
 from .sorted_cells import SortedCells, plain_bounds
+from .sweep_plan import SweepPlan
 from .warm_up import reshape, tune_in_stages
 
 _TURN = 2.4

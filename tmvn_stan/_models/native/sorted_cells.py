@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base.types import Array, Indices
 from ..._kernels.regression.arrays import MISSING, OBSERVED, ONE_SIDED, TWO_SIDED
-from ..._tables.cells import Cells
+from ..._tables.outcomes.cells import Cells
 
 THIN_INTERVAL = 1e-6  # of the outcome's sd: narrower ones count as observed, which errs by 1e-13
 

@@ -8,10 +8,10 @@ from ..._base.limits import MAX_REPEATED_CELLS, check_output
 from ..._base.types import Array
 from ..._samplers.extending import run_until_mixed
 from ..correlations.one_number import OneNumber
-from ..drawn import Drawn
 from ..model import Model, Task
 from ..parameters import Packing
-from ..settings import Settings
+from ..running.drawn import Drawn
+from ..running.settings import Settings
 from .factor_chain import FactorGibbs
 from .series_chain import SeriesGibbs
 from .sweeping import POOL, added_cells, repeated

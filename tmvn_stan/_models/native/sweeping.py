@@ -13,10 +13,10 @@ from ..._base.types import Array
 from ..._running.ahead import compiling_ahead
 from ..._running.plan import Plan
 from ..._samplers.extending import run_until_mixed
-from ..._tables.data import Data
-from ..drawn import Drawn
+from ..._tables.readers.data import Data
 from ..model import Model, Task
 from ..parameters import Packing
+from ..running.drawn import Drawn
 from ..terms.groups import GroupEffects
 from .grouped_chain import GroupedGibbs
 from .latent_chain import LatentGibbs

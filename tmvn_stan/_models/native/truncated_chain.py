@@ -20,10 +20,10 @@ from ..._running.workers import on_threads
 from ..._samplers import costs
 from ..._samplers.extending import run_until_mixed
 from ..._samplers.gradient_chain import GradientChain, find_mode
-from ..._tables.data import Data
-from ..drawn import Drawn
+from ..._tables.readers.data import Data
 from ..model import Task
 from ..parameters import Draws
+from ..running.drawn import Drawn
 
 
 class _Natural(NamedTuple):

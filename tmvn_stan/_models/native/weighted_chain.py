@@ -13,11 +13,11 @@ from ..._running.plan import Plan
 from ..._samplers import costs
 from ..._samplers.extending import run_until_mixed
 from ..._samplers.gradient_chain import GradientChain, find_mode
-from ..drawn import Drawn
-from ..integration_error import Integrals
 from ..model import Task
 from ..parameters import Draw
 from ..parts import Latent
+from ..running.drawn import Drawn
+from ..running.integration_error import Integrals
 from ..terms.coefficients import widening
 
 CHAIN_POINTS, _MOST_POINTS = 32, 32768

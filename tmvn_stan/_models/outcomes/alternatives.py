@@ -18,11 +18,11 @@ from ..._kernels.boxes.row_gradients import Gradients
 from ..._kernels.regression.cells import FAR
 from ..._running.plan import generator
 from ..._samplers import costs
-from ..._tables.cells import Scales, binary_cells
-from ..._tables.data import Data
+from ..._tables.outcomes.cells import Scales, binary_cells
+from ..._tables.readers.data import Data
+from ..native.sweep_plan import Guess, SweepPlan
 from ..parts import Latent, Outcomes
 from ..stan_draft import Draft, Wishes, block
-from ..sweep_plan import Guess, SweepPlan
 
 _HEADING = """\
 A multinomial probit. The latent normals are the utilities less the first.

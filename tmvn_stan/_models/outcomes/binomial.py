@@ -10,8 +10,8 @@ from scipy import special
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
 from ..._running.plan import generator
-from ..._tables.cells import binary_cells
-from ..._tables.data import Data
+from ..._tables.outcomes.cells import binary_cells
+from ..._tables.readers.data import Data
 from ..parts import Latent
 from ..stan_draft import Draft, Wishes
 from .measured import Measured

@@ -13,13 +13,13 @@ from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
 from ..._kernels.regression.cells import FAR
 from ..._samplers import costs
-from ..._tables.cells import Scales
-from ..._tables.data import Data
+from ..._tables.outcomes.cells import Scales
+from ..._tables.readers.data import Data
+from ..native.sweep_plan import Guess, SweepPlan
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Coordinates, Part
-from ..priors import Normal, span
+from ..priors.given import Normal, span
 from ..stan_draft import Draft
-from ..sweep_plan import Guess, SweepPlan
 
 
 @stored_as("cutpoints")

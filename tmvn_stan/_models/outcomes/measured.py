@@ -19,13 +19,13 @@ from ..._kernels.scalar.normal import LOG_SQRT_2PI
 from ..._running.plan import generator
 from ..._running.progress import Monitor
 from ..._samplers import costs
-from ..._tables.cells import Scales
-from ..._tables.data import Data
+from ..._tables.outcomes.cells import Scales
+from ..._tables.readers.data import Data
+from ..native.sweep_plan import Guess, SweepPlan
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Coordinates, Latent, Outcomes
-from ..priors import Normal, span
+from ..priors.given import Normal, span
 from ..stan_draft import Draft, Wishes
-from ..sweep_plan import Guess, SweepPlan
 
 # Past these, 95% intervals cover under about 90%; see docs/findings.md.
 _MOST_CENSORED_DOUBT = 0.25  # the posterior sd of log sigma

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..._base.types import Array, Indices
-from ..._tables.data import Data
-from ..._tables.outcomes import Outcome
-from ..._tables.table_reader import TableReader
+from ..._tables.outcomes.outcome import Outcome
+from ..._tables.readers.data import Data
+from ..._tables.readers.table_reader import TableReader
 from ..each_draw import each_draw
 from ..outcomes.measured import Measured
 from ..parameters import draws_shape, one_draw

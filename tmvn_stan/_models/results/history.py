@@ -9,10 +9,10 @@ import pandas as pd
 
 from ..._base.errors import warn
 from ..._problem.describe import listed
-from ..._tables.cells import Cells
-from ..._tables.data import Data
-from ..._tables.levels import level_codes, warn_if_none_match
-from ..._tables.table_reader import TableReader
+from ..._tables.frames.levels import level_codes, warn_if_none_match
+from ..._tables.outcomes.cells import Cells
+from ..._tables.readers.data import Data
+from ..._tables.readers.table_reader import TableReader
 
 
 def _merged(new: np.ndarray, fitted: np.ndarray, is_fitted: np.ndarray) -> np.ndarray:

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ..._base.types import Array
-from ..._tables.cells import Cells
-from ..._tables.choice_reader import ChoiceReader
-from ..._tables.data import Reader
-from ..._tables.fitted import FittedTable
-from ..._tables.outcomes import Outcome
-from ..._tables.recipe import Recipe
-from ..._tables.table_reader import TableReader
+from ..._tables.outcomes.cells import Cells
+from ..._tables.outcomes.outcome import Outcome
+from ..._tables.outcomes.recipe import Recipe
+from ..._tables.readers.choice_reader import ChoiceReader
+from ..._tables.readers.data import Reader
+from ..._tables.readers.fitted import FittedTable
+from ..._tables.readers.table_reader import TableReader
 
 Filled = Iterator[tuple[Hashable, pd.Series]]
 

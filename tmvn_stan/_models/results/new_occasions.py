@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._tables.levels import level_codes, levels_of
-from ..._tables.table import as_table
-from ..._tables.table_reader import TableReader
+from ..._tables.frames.levels import level_codes, levels_of
+from ..._tables.frames.table import as_table
+from ..._tables.readers.table_reader import TableReader
 from ..correlations.autoregressive import Autoregressive
 from ..correlations.exchangeable import Exchangeable
 from ..correlations.independent import Independent

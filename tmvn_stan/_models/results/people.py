@@ -11,10 +11,10 @@ import pandas as pd
 from ..._base.errors import warn
 from ..._base.limits import MAX_REPEATED_CELLS
 from ..._base.types import Array, Indices
-from ..._tables.choice_reader import ChoiceReader
-from ..._tables.data import Data, Reader
-from ..._tables.fitted import FittedTable
-from ..._tables.table_reader import TableReader
+from ..._tables.readers.choice_reader import ChoiceReader
+from ..._tables.readers.data import Data, Reader
+from ..._tables.readers.fitted import FittedTable
+from ..._tables.readers.table_reader import TableReader
 
 _MOST_PARTS = 1000  # of one row, past which each part counts several people
 

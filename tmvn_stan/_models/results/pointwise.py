@@ -11,7 +11,7 @@ from ..._base.types import Array
 from ..._integrate.boxes import Boxes
 from ..._integrate.gradients import SimilarBoxes
 from ..._running.workers import on_threads
-from ..._tables.data import Data
+from ..._tables.readers.data import Data
 from ..each_draw import Pace, check_pointwise, each_draw
 from ..model import Model
 from ..outcomes.measured import Measured

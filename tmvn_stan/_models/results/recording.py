@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..._base.types import Array, Rng
-from ..._tables.cells import Cells
-from ..rough_fit import recorded_values
+from ..._tables.outcomes.cells import Cells
+from ..priors.rough_fit import recorded_values
 
 
 def as_recorded(values: Array, cells: Cells) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base.types import Array
-from ..._tables.data import Data
+from ..._tables.readers.data import Data
 from ..correlations.structured import Stream, Structured
 from ..model import Model
 from ..outcomes.measured import Measured

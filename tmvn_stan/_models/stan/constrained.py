@@ -7,9 +7,9 @@ import numpy as np
 from ..._problem.reduction import Reduction
 from ..._problem.tilt import reorder
 from ..._samplers.nuts import standard_region
-from ..drawn import Drawn
 from ..native.conjugate import Conjugate
-from ..settings import Settings
+from ..running.drawn import Drawn
+from ..running.settings import Settings
 
 _MOST_DENSE = 40
 

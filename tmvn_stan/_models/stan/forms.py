@@ -6,10 +6,10 @@ import numpy as np
 
 from ..._base.inputs import as_choice
 from ..._base.limits import MAX_REPEATED_CELLS, check_limit
-from ..._tables.data import Data
-from ..integration_error import check_points
+from ..._tables.readers.data import Data
 from ..model import Model
 from ..native.sweeping import added_cells, repeated
+from ..running.integration_error import check_points
 
 FIRST_POINTS = 32
 # The time for an effective draw on the C++ path, in units of one cell at one point of the integrated form.

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..._stan.job import Table
 from ..._stan.sources import Code
-from ..drawn import Drawn
-from ..integration_error import Integrals, with_enough_points
 from ..model import Model, Task
 from ..parameters import Draws
-from ..settings import Settings
+from ..running.drawn import Drawn
+from ..running.integration_error import Integrals, with_enough_points
+from ..running.settings import Settings
 from ..stan_draft import Wishes
 from .forms import FIRST_POINTS, collapsed, expanded, is_latent_form
 from .writer import write_program

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..._base.types import Indices
-from ..._tables.data import Data
-from ..drawn import Drawn
+from ..._tables.readers.data import Data
 from ..model import Task
-from ..settings import Settings
+from ..running.drawn import Drawn
+from ..running.settings import Settings
 from ..terms.coefficients import widening
 from .nuts import MOST_DENSE, read_draws
 

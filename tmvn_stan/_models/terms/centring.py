@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base.errors import warn
 from ..._base.types import Array
-from ..._tables.groupings import Grouping
+from ..._tables.formulas.groupings import Grouping
 
 _FAR = 10  # sds between a covariate's mean and 0
 

@@ -13,12 +13,12 @@ from ..._base.limits import MAX_SHARED_COLUMNS, check_design, check_limit
 from ..._base.storable import stored_as
 from ..._base.types import Array
 from ..._samplers import costs
-from ..._tables.data import Data
+from ..._tables.readers.data import Data
+from ..native.sweep_plan import Block, Guess, SweepPlan
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Coordinates, Term
-from ..priors import Normal, span
+from ..priors.given import Normal, span
 from ..stan_draft import Draft
-from ..sweep_plan import Block, Guess, SweepPlan
 
 _MOST_JOINT = 400  # outcomes' own coefficients that are also drawn all at once
 

@@ -12,12 +12,12 @@ from scipy import linalg
 
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
-from ..._tables.data import Data
+from ..._tables.readers.data import Data
+from ..native.sweep_plan import Block, Guess, SweepPlan
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Coordinates, Term
-from ..priors import Normal, span
+from ..priors.given import Normal, span
 from ..stan_draft import Draft
-from ..sweep_plan import Block, Guess, SweepPlan
 from .coefficients import plan_draws, slopes_by_covariate, stacked_rows, widening
 
 

@@ -14,14 +14,14 @@ from ..._base.limits import MAX_CORRELATED_EFFECTS, check_limit
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices, Rng
 from ..._samplers import costs
-from ..._tables.data import Data
-from ..._tables.groupings import Grouping
+from ..._tables.formulas.groupings import Grouping
+from ..._tables.readers.data import Data
+from ..native.sweep_plan import GroupBlock, Guess, SweepPlan
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Term
-from ..priors import WIDTH, GivenPriors, Normal, span
-from ..rough_fit import inverse_variances
+from ..priors.given import WIDTH, GivenPriors, Normal, span
+from ..priors.rough_fit import inverse_variances
 from ..stan_draft import Draft
-from ..sweep_plan import GroupBlock, Guess, SweepPlan
 from .centring import find_centring, transformed_covariance, warn_of_far_origins
 from .groups_stan import StanBlock, write_groups
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..._base.storable import stored_as
 from ..._base.types import Array
-from ..._tables.data import Data
+from ..._tables.readers.data import Data
+from ..native.sweep_plan import Guess, SweepPlan
 from ..parameters import Draw
 from ..parts import Term
 from ..stan_draft import Draft
-from ..sweep_plan import Guess, SweepPlan
 
 
 @stored_as("offset")

@@ -13,14 +13,14 @@ from scipy import linalg
 from ..._base.storable import stored_as
 from ..._base.types import Array
 from ..._samplers import costs
-from ..._tables.choice_reader import ChoiceReader
-from ..._tables.data import Data
+from ..._tables.readers.choice_reader import ChoiceReader
+from ..._tables.readers.data import Data
+from ..native.sweep_plan import Block, Guess, SweepPlan
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Coordinates, Term
-from ..priors import WIDTH, GivenPriors, Normal
-from ..rough_fit import inverse_variances, warn_of_collinearity
+from ..priors.given import WIDTH, GivenPriors, Normal
+from ..priors.rough_fit import inverse_variances, warn_of_collinearity
 from ..stan_draft import Draft
-from ..sweep_plan import Block, Guess, SweepPlan
 from .coefficients import widening
 
 

@@ -1,0 +1,1 @@
+"""Priors: reading the user's, scaling the defaults to the data, and checking them afterwards."""

@@ -1,0 +1,329 @@
+"""What stands behind a model's draws: its predictions, likelihoods and ArviZ groups."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._base.errors import inform, warn
+from ..._base.inputs import as_choice, as_count
+from ..._base.limits import MAX_OUTPUT_VALUES, MAX_POINTWISE_VALUES, MAX_REPEATED_CELLS, check_limit
+from ..._base.storable import NOT_STORED, stored_as
+from ..._base.text import matching_name
+from ..._base.types import Array, Indices, Seed
+from ..._results.source import Asked, Curves, Source
+from ..._results.variables import Groups, Variable
+from ..._running.plan import generator, spawn_seeds
+from ..._tables.frames.table import as_table
+from ..._tables.readers.data import Data
+from ..._tables.readers.fitted import FittedTable
+from ..._tables.readers.new_rows import as_new_table
+from ..._tables.readers.table_reader import TableReader
+from ..correlations.factors import Factors
+from ..correlations.structured import Structured
+from ..each_draw import Pace
+from ..effects.answers import Answers, Averages
+from ..model import Model
+from ..outcomes.measured import Measured
+from ..parameters import Draws, draws_shape, one_draw
+from ..terms.groups import GroupEffects
+from .causal import CausalOrder
+from .history import with_history
+from .imputation import completed
+from .new_occasions import with_occasions
+from .people import merge_rows, split_rows
+from .pointwise import Pointwise
+from .recording import as_recorded, estimated_limits, record_alike
+from .structured import StructuredRows
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_PLOTTED = 200  # of a series' first occasions
+
+
+def observation_units(weights: Array) -> tuple[Indices, Array]:
+    """The user's row for each observation that LOO leaves out, and its weight. Modest counts are expanded."""
+    if (weights % 1 == 0).all() and weights.sum() - len(weights) <= MAX_REPEATED_CELLS:
+        rows = np.repeat(np.arange(len(weights)), weights.astype(np.intp))
+        return rows, np.ones(len(rows))
+    rows = np.flatnonzero(weights)
+    return rows, weights[rows]
+
+
+@stored_as("model source")
+@dataclass(frozen=True)
+class ModelSource(Source):
+    model: Model
+    data: Data
+    draws: Draws
+    statistics: dict[str, np.ndarray]
+    subject: dict[str, Any]
+    entropy: list[int]  # of the fit's seed, from which ArviZ's pointwise groups take theirs
+    table: FittedTable | None = None
+    pace: Pace = field(default_factory=Pace, metadata=NOT_STORED)
+
+    def facts(self) -> dict[str, Any]:
+        return self.subject | self.shown()
+
+    def shown(self) -> dict[str, Any]:
+        """A model on arrays has no formula, and prints one line."""
+        if self.table is None:
+            return {}
+        return self.model.describe() | ({"rows dropped": self.table.dropped} if self.table.dropped else {})
+
+    def for_storage(self) -> Source:
+        for label in self.model.reader.unsafe_terms():
+            warn(
+                f"The term {label!r} is more than arithmetic, comparisons and known functions, so the loaded "
+                "fit will not take new rows. Make it a column of the table."
+            )
+        return replace(self, table=self.table and self.table.with_only(self.model.reader.columns))
+
+    @property
+    def _pointwise(self) -> Pointwise:
+        return Pointwise(self.model, self.draws, self.pace)
+
+    @property
+    def _is_scalar(self) -> bool:
+        return isinstance(self.model.outcomes, Measured) and self.model.outcomes.sigma_axes == 0
+
+    def _by_unit(self, values: np.ndarray) -> Variable:
+        rows, _ = observation_units(self.data.weights)
+        is_as_given = self.data.index and np.array_equal(rows, np.arange(len(self.data)))
+        return Variable(
+            values, {"observation": (self.data.index if is_as_given else None) or range(len(rows))}
+        )
+
+    def _by_cell(self, values: Array) -> Variable:
+        if self._is_scalar:
+            return self._by_unit(values[..., 0])
+        return Variable(values, {**self._by_unit(values).axes, "outcome": self.model.outcomes.names})
+
+    def _shows_bounds(self) -> bool:
+        outcomes = self.model.outcomes
+        cells = self.data.cells
+        is_censored = (cells.lower < cells.upper) & ~cells.is_missing
+        has_censored = isinstance(outcomes, Measured) and (is_censored & outcomes.scales.has_sigma).any()
+        return self.model.name == "censored" or bool(has_censored)
+
+    def _given_rows(self) -> Indices:
+        """For each row of the data, its place in the user's table; or a subject's among its kept subjects."""
+        positions = None if self.table is None else self.table.positions
+        return (
+            positions
+            if positions is not None and len(positions) == len(self.data)
+            else np.arange(len(self.data))
+        )
+
+    def _limits(self, rows: Indices, seed: np.random.SeedSequence) -> tuple[Array, Array]:
+        """Where the cells of those rows would be censored: by the formula, or else as the cells show."""
+        outcomes = self.model.outcomes
+        cells = self.data.cells.rows(rows)
+        has_sigma = outcomes.scales.has_sigma if isinstance(outcomes, Measured) else np.zeros(1, bool)
+        floor, ceiling = estimated_limits(cells, has_sigma, generator(seed))
+        reader = self.model.reader
+        if not isinstance(reader, TableReader):
+            return floor, ceiling
+        for place, outcome in enumerate(reader.outcomes):
+            if outcome.recipe.has_limits and all(each.is_plain for each in outcome.recipe.expressions):
+                table_rows = reader.table_rows(self._table(None))[rows]
+                own = slice(place * table_rows.shape[1], (place + 1) * table_rows.shape[1])
+                floor[:, own], ceiling[:, own] = (
+                    each[table_rows] for each in outcome.limits(self._table(None))
+                )
+        return floor, ceiling
+
+    def groups(self) -> Groups:
+        rows, _ = observation_units(self.data.weights)
+        values = as_recorded(self.model.outcomes.recorded(self.data), self.data.cells)
+        observed = {"y": self._by_cell(values[rows])}
+        if self._shows_bounds():
+            for name, bounds in (("lower", self.data.cells.lower), ("upper", self.data.cells.upper)):
+                observed[name] = replace(self._by_cell(bounds[rows]), is_coordinate=True)
+        return {
+            "sample_stats": {name: Variable(values) for name, values in self.statistics.items()},
+            "observed_data": observed,
+            "constant_data": {"row": self._by_unit(self._given_rows()[rows])},
+        }
+
+    def pointwise_groups(self) -> Groups:
+        rows, weights = observation_units(self.data.weights)
+        chains, length = draws_shape(self.draws)
+        values = chains * length * len(rows)
+        wants_predictions = values * len(self.model.outcomes.names) <= MAX_POINTWISE_VALUES
+        # A structure's integrals are cheap enough to give where its predictions are too many.
+        if not (wants_predictions or (StructuredRows.of(self.model) and values <= MAX_POINTWISE_VALUES)):
+            warn(
+                f"Log-likelihoods and predictions would pass {MAX_POINTWISE_VALUES:,} values and are left "
+                "out. Keep fewer draws."
+            )
+            return {}
+        units = self.data.take(rows)
+        one, other, third = (np.random.SeedSequence(self.entropy, spawn_key=(0, each)) for each in range(3))
+        groups = {
+            "log_likelihood": {"y": self._by_unit(self._pointwise.log_likelihoods(units, one) * weights)}
+        }
+        if not wants_predictions:
+            inform(f"Predictions would pass {MAX_POINTWISE_VALUES:,} values and are left out.")
+            return groups
+        predictions = self._predictions(units.unseen(), None, other, rows)
+        record_alike(predictions, units.cells, self._limits(rows, third))
+        return groups | {"posterior_predictive": {"y": self._by_cell(predictions)}}
+
+    def derived(self, name: str) -> Array | None:
+        correlation = self.model.correlation
+        if name != "Omega" or not isinstance(correlation, Structured):
+            return None
+        shape = draws_shape(self.draws)
+        mend = "Its mean is in plot_correlations, and for factors in fit.info['Omega_mean']."
+        check_limit(
+            "The number of Omega's values", math.prod(shape) * correlation.size**2, MAX_OUTPUT_VALUES, mend
+        )
+        Omega = np.empty((*shape, correlation.size, correlation.size))
+        for index in range(math.prod(shape)):
+            Omega[divmod(index, shape[1])] = correlation.matrix(one_draw(self.draws, index))
+        return Omega
+
+    def mean_correlations(self) -> Variable | None:
+        correlation = self.model.correlation
+        if not isinstance(correlation, Structured) or correlation.size == 1:
+            return None
+        chosen = np.arange(
+            correlation.size if isinstance(correlation, Factors) else min(correlation.size, _PLOTTED)
+        )
+        labels = self.model.outcomes.names[: len(chosen)]
+        mean = correlation.mean_block(self.draws, chosen)
+        return Variable(mean[None, None], {"outcome": labels, "other_outcome": labels}, is_correlation=True)
+
+    def _tidied(self, new: Any) -> Any:
+        """`new` under the fit's own headers, if the fit was to a table."""
+        return new if new is None or self.table is None else as_new_table(new, self.model.reader)
+
+    def _with_occasions(self, new: Any) -> ModelSource:
+        return self if new is None else replace(self, model=with_occasions(self.model, new))
+
+    def _table(self, new: Any) -> pd.DataFrame:
+        """`new`, or else the fitted rows."""
+        if self.table is None:
+            raise ValueError(
+                "This needs a fit from a formula and a table; see fit_regression and fit_choice."
+            )
+        return self.table.rows if new is None else as_table("new", new)
+
+    def _predictions(
+        self, data: Data, new: Any, seed: np.random.SeedSequence, rows: Indices | slice = slice(None)
+    ) -> Array:
+        """`data` holds those `rows` of what `new` gave."""
+        reader = self.model.reader
+        if not (isinstance(reader, TableReader) and reader.causes):
+            return self._pointwise.predictions(data, seed)
+        table = self._table(new)
+        return CausalOrder(self._pointwise, data, table, reader.table_rows(table)[rows]).predictions(seed)
+
+    def _rows(self, new: Any, given: dict[str, Any], *, with_outcomes: bool) -> Data:
+        if new is None and not given:
+            return self.data
+        return self.model.reader.read(new, given, with_outcomes=with_outcomes)
+
+    def predict(self, new: Any, seed: Seed, given: dict[str, Any], *, conditional: bool) -> Array:
+        new = self._tidied(new)
+        return self._with_occasions(new)._predict(new, seed, given, conditional=conditional)
+
+    def _predict(self, new: Any, seed: Seed, given: dict[str, Any], *, conditional: bool) -> Array:
+        data = self._rows(new, given, with_outcomes=conditional)
+        is_open = np.isnan(self.model.outcomes.recorded(data))
+        reader = self.model.reader
+        if data.absent is not None and not (isinstance(reader, TableReader) and reader.causes):
+            is_open &= ~data.absent
+        if conditional and not is_open.any():
+            warn(
+                "These rows hold all their outcomes, so predict returns them as they are. "
+                "Pass conditional=False to draw them afresh."
+            )
+        stream = spawn_seeds(seed, 1)[0]
+        is_history = np.zeros(is_open.shape, bool)
+        if not conditional:
+            data = data.unseen()
+        elif new is not None and isinstance(reader, TableReader) and reader.occasions:
+            data, is_history = with_history(reader, data, new, self._table(None))
+        self.model.correlation.check_new_rows(self.draws, data)
+        predictions = self._predictions(data, new, stream)
+        predictions[..., is_history] = np.nan
+        return predictions
+
+    def log_likelihood(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array:
+        new = self._tidied(new)
+        source = self._with_occasions(new)
+        data = source._rows(new, given, with_outcomes=True)
+        if data.cells.are_all_missing:
+            raise ValueError("new holds no outcome or choice, so it has no likelihood. Add their columns.")
+        source.model.correlation.check_new_rows(self.draws, data)
+        return source._pointwise.log_likelihoods(data, spawn_seeds(seed, 1)[0])
+
+    @property
+    def _answers(self) -> Answers:
+        return Answers(self.model, self.draws, self.pace)
+
+    def expected(self, new: Any, mean: str) -> xr.DataArray:
+        if self.table is None:
+            return self._answers.expected_of_arrays(self._rows(new, {}, with_outcomes=False), mean)
+        new = self._tidied(new)
+        return self._with_occasions(new)._answers.expected(self._table(new), self._table(None), mean)
+
+    def _averages(self, new: Any) -> Averages:
+        new = self._tidied(new)
+        return Averages(
+            self._with_occasions(new)._answers,
+            self._table(None),
+            self._table(new),
+            self.data if new is None else None,
+        )
+
+    def effects(self, variables: Any, new: Any, asked: Asked) -> pd.DataFrame:
+        return self._averages(new).effects(variables, asked)
+
+    def curves(self, variable: Hashable, new: Any, asked: Asked) -> Curves:
+        return self._averages(new).curves(variable, asked)
+
+    def reported_effects(self) -> tuple[pd.DataFrame, str] | None:
+        if self.table is None or self.model.reader.unsafe_terms():
+            return None
+        return self._averages(None).reported()
+
+    def level_effects(self, group: Hashable) -> tuple[str, Sequence[Hashable], dict[str, Array]]:
+        groups = {each.name: each for each in self.model.terms if isinstance(each, GroupEffects)}
+        if not groups:
+            raise ValueError("This model has no grouping term, such as (1 | g).")
+        name = next(iter(groups)) if group is None else matching_name(str(group), groups)
+        term = groups[as_choice("group", name, groups)]
+        return (
+            term.name,
+            term.levels,
+            dict(zip(term.pair_labels, np.moveaxis(term.intervals(self.draws), 2, 0))),
+        )
+
+    def impute(self, count: int, seed: Seed) -> list[Any]:
+        self._table(None)
+        assert self.table is not None
+        total = math.prod(draws_shape(self.draws))
+        check_limit("m", as_count("m", count), total, "Each table takes a draw of its own.")
+        choosing, drawing = spawn_seeds(seed, 2)
+        spaced = ((np.arange(count) + generator(choosing).random()) * total / count).astype(int)
+        chosen = {
+            name: each.reshape(1, total, *each.shape[2:])[:, spaced] for name, each in self.draws.items()
+        }
+        reader = self.model.reader
+        is_open = (np.isnan(self.model.outcomes.recorded(self.data)) & self.data.is_present).any(axis=1)
+        data, split, sources = split_rows(reader, self.data, self.table, is_open)
+        is_unknown = np.asarray(data.cells.is_missing.all(axis=1))
+        tables = []
+        for drawn in replace(self, draws=chosen, table=split)._predictions(data, None, drawing)[0]:
+            merged, kept = merge_rows(reader, split, sources, drawn)
+            tables.append(completed(reader, merged, drawn[kept], is_unknown[kept]))
+        return tables

@@ -1,0 +1,102 @@
+"""How a model is to be sampled, and running its program on CmdStan."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..._base.inputs import as_choice
+from ..._base.terminal import is_watched
+from ..._base.types import Seed
+from ..._running.plan import Plan, make_plan
+from ..._stan.engine import has_cmdstan, make_job, run_job, warn_of_faults
+from ..._stan.installation import INSTALL_ADVICE
+from ..._stan.job import Table
+from ..._stan.sources import Code
+
+_PLAN_OPTIONS = ("draws", "chains", "warmup", "thin", "cores", "progress", "executor")
+_NUTS_OPTIONS = {"adapt_delta": 0.8, "max_treedepth": 10}
+_NUTS_WARMUP = 500
+HINT_SECONDS = 15.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str
+    plan: Plan
+    nuts: dict[str, Any]
+    is_default: bool  # whether the user left the method out
+    hinted: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def entropy(self) -> list[int]:
+        return np.atleast_1d(np.asarray(self.plan.seeds[0].entropy)).tolist()
+
+    def needs_nuts(self, what: str, other_mend: str = "") -> ValueError:
+        missing = "" if has_cmdstan() else f", which needs CmdStan. {INSTALL_ADVICE[:-1]}"
+        return ValueError(
+            f"method='gibbs' cannot take {what}. Use method='nuts'{missing}. {other_mend}".rstrip()
+        )
+
+    def _hint(self) -> None:
+        from tqdm import tqdm
+
+        self.hinted.set()
+        tqdm.write(
+            "tmvn-stan: method='gibbs' samples the same posterior, and is usually far faster.", sys.stderr
+        )
+
+    def run_nuts(
+        self, program: str | Code, data: dict[str, Any], variables: tuple[str, ...], *, dense: bool
+    ) -> Table:
+        tuning: dict[str, Any] = {
+            "metric": "dense_e" if dense else "diag_e",
+            "init_radius": 0.5,
+            "digits": 17 if dense else 12,
+        }
+        job = make_job(
+            program,
+            data,
+            variables,
+            self.plan,
+            advice="Tighter priors may help too.",
+            **tuning,
+            **self.nuts,
+        )
+        timer = threading.Timer(HINT_SECONDS, self._hint)
+        shows_progress = is_watched() if self.plan.progress is None else self.plan.progress
+        if self.is_default and shows_progress and not self.hinted.is_set():
+            timer.start()
+        try:
+            table = run_job(job, "cmdstan", self.plan)
+        finally:
+            timer.cancel()
+        warn_of_faults(job, table)
+        return table
+
+
+def read_settings(
+    method: str | None, seed: Seed, options: dict[str, Any], *, nuts_can: bool = True
+) -> Settings:
+    known = (*_PLAN_OPTIONS, *_NUTS_OPTIONS)
+    for key in options:
+        if key not in known:
+            raise ValueError(f"There is no option {key!r}. The options for sampling are {', '.join(known)}.")
+    given: dict[str, Any] = {"draws": 1000, "chains": 4}
+    given |= {key: options[key] for key in _PLAN_OPTIONS if key in options}
+    plan = make_plan(100, seed=seed, **given)
+    default = "nuts" if method is None and nuts_can and has_cmdstan() else "gibbs"
+    chosen = default if method is None else as_choice("method", method, ("nuts", "gibbs"))
+    if chosen == "nuts" and plan.warmup is None:
+        plan = replace(plan, warmup=_NUTS_WARMUP)
+    settings = Settings(
+        chosen, plan, {key: options.get(key, usual) for key, usual in _NUTS_OPTIONS.items()}, method is None
+    )
+    for key in _NUTS_OPTIONS:
+        if method == "gibbs" and key in options:
+            raise settings.needs_nuts(key)
+    return settings

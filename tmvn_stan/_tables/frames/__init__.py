@@ -1,0 +1,1 @@
+"""A user's data frame: its columns, levels, subjects and occasions."""

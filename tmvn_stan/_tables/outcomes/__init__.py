@@ -1,0 +1,1 @@
+"""Outcomes, read as the intervals that their latent variables fell in."""

@@ -1,0 +1,1 @@
+"""Readers, which turn a whole table or set of arrays into a model's rows."""

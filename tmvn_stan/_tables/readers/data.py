@@ -1,0 +1,110 @@
+"""Checked rows for a model, and what a reader of them offers."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._base.storable import stored_as
+from ..._base.types import Array, Indices, Labels
+from ..outcomes.cells import Cells, Scales
+
+
+@stored_as("data")
+@dataclass(frozen=True)
+class Data:
+    """Every array has the rows in front. A long table has a row for each subject."""
+
+    covariates: dict[str, Array]  # by the names that the model's terms look for
+    cells: Cells  # inside the box, if there is one
+    weights: Array
+    index: Labels = None
+    box: Cells | None = None  # outside which a row would have gone unseen
+    absent: np.ndarray | None = None  # cells that have no covariates, or alternatives not on offer
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def is_present(self) -> np.ndarray:
+        """For each cell, whether it exists, though its outcome may be missing."""
+        return np.ones(self.cells.lower.shape, bool) if self.absent is None else ~self.absent
+
+    def take(self, rows: Indices) -> Data:
+        if np.array_equal(rows, np.arange(len(self))):  # which spares a copy of a large design
+            return self
+        return Data(
+            covariates={name: values[rows] for name, values in self.covariates.items()},
+            cells=self.cells.rows(rows),
+            weights=self.weights[rows],
+            box=self.box and self.box.rows(rows),
+            absent=None if self.absent is None else self.absent[rows],
+        )
+
+    def unseen(self) -> Data:
+        """The same rows, before their outcomes were known."""
+        return replace(self, cells=self.box or Cells.missing(self.cells.lower.shape), box=None)
+
+    def distinct(self, *first: np.ndarray) -> tuple[Data, Indices]:
+        """One row of each kind with their summed weight, sorted by `first`; and the kind of every row."""
+        arrays = [*first, self.cells.lower, self.cells.upper, self.cells.level, self.absent]
+        columns = [
+            each.reshape(len(self), -1) for each in (*arrays, *self.covariates.values()) if each is not None
+        ]
+        _, rows, kinds = np.unique(np.hstack(columns) + 0.0, axis=0, return_index=True, return_inverse=True)
+        kinds = kinds.ravel()
+        return replace(self.take(rows), weights=np.bincount(kinds, self.weights).astype(float)), kinds
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """A regression's labels. `Data.covariates["X"]` is (row, occasion, covariate), with perhaps one occasion.
+
+    beta has a column for each run of so many outcomes.
+    """
+
+    outcomes: Sequence[Hashable]
+    scales: Scales
+    covariates: Sequence[Hashable]
+    column_axis: str | None  # None if beta has one column, which is then shown as a vector
+    columns: Sequence[Hashable]
+    cutpoints: tuple[str, ...] = ()
+    # If the columns of beta have different terms: each coefficient's place in X, or -1 if there is none.
+    sources: Indices | None = None
+    times: Array | None = None  # of a long table's occasions
+
+    def terms_of(self, column: int) -> Indices:
+        if self.sources is None:
+            return np.arange(len(self.covariates))
+        own = np.flatnonzero(self.sources[:, column] >= 0)
+        return own[np.argsort(self.sources[own, column])]
+
+
+class Reader:
+    """Turns what a user passes to `predict` into rows, just as the fit's own were read."""
+
+    weights: Hashable = None  # the column that the fit took them from
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """Those of a table that it reads."""
+        return []
+
+    @property
+    def required_columns(self) -> list[Hashable]:
+        """The columns in which every new row needs a value."""
+        return []
+
+    def read(self, new: Any, given: dict[str, Any], *, with_outcomes: bool) -> Data:
+        """Unless `with_outcomes`, it need not read them."""
+        raise NotImplementedError
+
+    def describe(self) -> dict[str, Any]:
+        return {}
+
+    def unsafe_terms(self) -> list[str]:
+        """Those that a fit from a file would not compute for new rows."""
+        return []
