@@ -84,6 +84,37 @@ def groups(rng: Rng, levels: int, size: int, sd: float, is_binary: bool) -> Simu
     return fit, {"beta[Intercept, y]": 0, "beta[arm, y]": 0.3, "sd_g[Intercept, y]": sd}
 
 
+def nested(rng: Rng, levels: int, outer_sd: float, inner_sd: float) -> Simulation:
+    """Laid out as nlme's Machines: each level tries three treatments, three times."""
+    level, treatment, _ = np.indices((levels, 3, 3)).reshape(3, -1)
+    effects = rng.normal(0, outer_sd, levels)[level] + rng.normal(0, inner_sd, (levels, 3))[level, treatment]
+    table = {"y": 7 * treatment + effects + rng.normal(size=len(level)), "g": level, "arm": treatment}
+    fit = ts.fit_regression("y ~ C(arm) + (1 | g/arm)", table, seed=rng, **SAMPLING)
+    truth = {"beta[Intercept, y]": 0, "beta[C(arm)[T.1], y]": 7, "sigma[y]": 1}
+    return fit, truth | {"sd_g[Intercept, y]": outer_sd, "sd_g:arm[Intercept, y]": inner_sd}
+
+
+def slopes(rng: Rng, levels: int, sd: float) -> Simulation:
+    """On ten calendar years."""
+    level, step = np.indices((levels, 10)).reshape(2, -1)
+    y = rng.normal(size=levels)[level] + rng.normal(0.2, sd, levels)[level] * (step - 4.5)
+    table = {"y": y + rng.normal(size=len(y)), "year": 2011 + step, "g": level}
+    fit = ts.fit_regression("y ~ year + (year | g)", table, seed=rng, **SAMPLING)
+    return fit, {"beta[year, y]": 0.2, "sd_g[year, y]": sd, "sigma[y]": 1}
+
+
+def series(rng: Rng, subjects: int, length: int, rho: float, correlation: str, is_binary: bool) -> Simulation:
+    """With a trend."""
+    subject, time = np.indices((subjects, length)).reshape(2, -1)
+    lags = np.abs(np.subtract.outer(range(length), range(length)))
+    Omega = rho ** (lags if correlation == "ar1" else lags.clip(0, 1))
+    latent = 0.5 * time / length + rng.multivariate_normal(np.zeros(length), Omega, subjects).ravel()
+    table = {"y": latent > 0 if is_binary else latent, "x": time / length, "id": subject, "t": time}
+    model: dict[str, Any] = {"subject": "id", "occasion": "t", "correlation": correlation}
+    fit = ts.fit_regression("y ~ x", table, seed=rng, **model, **SAMPLING)
+    return fit, {"beta[Intercept]": 0, "beta[x]": 0.5, "rho": rho} | ({} if is_binary else {"sigma[y]": 1})
+
+
 CASES: dict[str, Callable[[Rng], Simulation]] = {
     **{
         f"{share:.0%} censored {word}, {rows:,} rows": partial(censored, rows=rows, share=share, side=side)
@@ -134,6 +165,20 @@ CASES: dict[str, Callable[[Rng], Simulation]] = {
             (30, 10, 3, False),
             (100, 2, 1, True),
             (100, 5, 3, True),
+        )
+    },
+    "6 groups with 3 nested in each, sds of 5 and 4": partial(nested, levels=6, outer_sd=5, inner_sd=4),
+    "6 groups with 3 nested in each, sds of 1 and 1": partial(nested, levels=6, outer_sd=1, inner_sd=1),
+    "6 groups with slopes on the year": partial(slopes, levels=6, sd=0.2),
+    **{
+        f"{subjects} series of {length}, {correlation} at {rho}{', binary' * is_binary}": partial(
+            series, subjects=subjects, length=length, rho=rho, correlation=correlation, is_binary=is_binary
+        )
+        for subjects, length, rho, correlation, is_binary in (
+            (1, 100, 0.9, "ar1", False),
+            (20, 6, -0.5, "ar1", False),
+            (40, 6, 0.8, "ar1", True),
+            (10, 5, 0.6, "exchangeable", False),
         )
     },
 }

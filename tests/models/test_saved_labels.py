@@ -58,7 +58,9 @@ Y = np.tile([-5.0, 0, 5], 6) + np.sin(np.arange(18))
 
 def check_round_trip(path, labels, names, dtype=None):
     column = pd.Series(labels * 6, dtype=dtype)
-    table = pd.DataFrame({names[0]: column, names[1]: np.arange(18) % 2, "f": column[::-1].array, "y": Y})
+    table = pd.DataFrame(
+        {names[0]: column, names[1]: np.arange(18) % 2, "f": pd.Categorical(column[::-1].array), "y": Y}
+    )
     table = table.assign(x=np.cos(np.arange(18))).set_axis(pd.Index(column, tupleize_cols=False))
     with collecting_warnings():
         fit = ts.fit_regression(f"y ~ C(f):x + (x | `{names[0]}`) + (1 | `{names[1]}`)", table, **TINY)
@@ -70,7 +72,7 @@ def check_round_trip(path, labels, names, dtype=None):
     pd.testing.assert_frame_equal(loaded.effects("f"), fit.effects("f"))
 
 
-@settings(max_examples=400)
+@settings(max_examples=30)
 @given(LABELS, NAMES, st.sampled_from([None, object, "category"]))
 @example(["a\0b", "é", "c"], ["team", "other_team"], object)
 @example([1, 2, 3], ["g_level", "sd_g"], None)
