@@ -89,6 +89,9 @@ Operand operand(Memory& memory, const T& x) {
   return operand_from(memory, plain(x).data(), x.size());
 }
 
+inline Operand number(Memory& memory, double x) { return operand_from(memory, &x, 1); }
+inline Operand number(Memory& memory, const var& x) { return operand_from(memory, &x, 1); }
+
 // Stores the results. If they are parameters, `reverse` is given their nodes in the reverse pass.
 template <typename Reverse>
 void finish(Memory&, const double* values, std::size_t count, double* out, Reverse) {

@@ -8,10 +8,9 @@
 
 #include "operands.hpp"
 
-#include <stdexcept>
-#include <string>
-
+#include "counts.hpp"
 #include "integrated.hpp"
+#include "sparse.hpp"
 
 namespace tmvn {
 
@@ -37,10 +36,7 @@ void latent_sweep(Memory& memory, Operand z, Operand mu, Operand L, Operand lb, 
                   int columns, T* out) {
   const Rows rows = {N, K, mu.values, L.values, lb.values, ub.values};
   int* places = memory.take<int>(rows.at(0, columns));
-  const std::size_t needed = place_latents(rows, columns, places);
-  if (z.size != needed) {
-    throw std::domain_error("tmvn: z has size " + std::to_string(z.size) + " but must have size " + std::to_string(needed));
-  }
+  place_latents(rows, columns, places);
   const int shown = columns == K ? K : 0, taped = std::is_same<T, var>::value ? K : 0;
   Layer* tape = memory.take<Layer>(static_cast<std::size_t>(strips(N)) * taped + K);
   double* values = memory.take<double>(rows.at(kStrip, shown + 1));
@@ -90,6 +86,75 @@ void integrated_rows(Memory& memory, Operand mu, Operand L, Operand lb, Operand 
     }
     L.flush(of_factor);
   });
+}
+
+template <typename T>
+void count_bounds(Memory& memory, Family family, const std::vector<int>& y, Operand eta, Operand phi,
+                  const std::vector<int>& trials, T* out) {
+  const std::size_t N = y.size();
+  CountBound* bounds = memory.take<CountBound>(2 * N);
+  double* values = memory.take<double>(2 * N);
+  for (std::size_t n = 0; n < N; ++n) {
+    count_interval(family, y[n], eta.values[n], family == kBinomial ? trials[n] : phi.values[0], bounds[n], bounds[N + n]);
+    values[n] = bounds[n].score, values[N + n] = bounds[N + n].score;
+  }
+  finish(memory, values, 2 * N, out, [=](vari** results) {
+    for (std::size_t n = 0; n < N; ++n) {
+      const double low = results[n]->adj_, high = results[N + n]->adj_;
+      eta.add_adjoint(n, low * bounds[n].by_eta + high * bounds[N + n].by_eta);
+      phi.add_adjoint(0, low * bounds[n].by_phi + high * bounds[N + n].by_phi);
+    }
+  });
+}
+
+// The log-probabilities of binary outcomes, or their sum. With no outcomes, each is 1.
+template <typename T>
+void probits(Memory& memory, const int* y, Operand mu, bool is_summed, T* out) {
+  const int N = mu.size;
+  double *values = memory.take<double>(N + kStrip), *slopes = memory.take<double>(N), total = 0;
+  Given given;
+  Layer layer;
+  for (int first = 0; first < N; first += kStrip) {
+    const int count = std::min(kStrip, N - first), width = padded(count);
+    fill_strip(given.centre, mu.values + first, count, 0);
+    for (int i = 0; i < width; ++i) {
+      const int outcome = i >= count ? -1 : y ? y[first + i] : 1;
+      given.lb[i] = outcome == 1 ? 0 : -kInfinity, given.ub[i] = outcome == 0 ? 0 : kInfinity;
+    }
+    Weights weights(width);
+    lanes().cut(width, given, 1, false, layer, weights);
+    lanes().settle(width, weights);
+    for (int i = 0; i < count; ++i) {
+      total += values[first + i] = weights.log[i];
+      slopes[first + i] = -layer.mass[0][i];
+    }
+  }
+  if (is_summed) values[0] = total;
+  finish(memory, values, is_summed ? 1 : N, out, [=](vari** results) {
+    for (int n = 0; n < N; ++n) mu.add_adjoint(n, results[is_summed ? 0 : n]->adj_ * slopes[n]);
+  });
+}
+
+// The position, from 1, of the first pair that `is_bad`, or 0.
+template <typename X, typename Y, typename Test>
+int first_bad(const X& first, const Y& second, Test is_bad) {
+  const auto& x = plain(first);
+  const auto& y = plain(second);
+  for (int i = 0; i < x.size(); ++i) {
+    if (is_bad(stan::math::value_of(x.data()[i]), stan::math::value_of(y.data()[i]))) return i + 1;
+  }
+  return 0;
+}
+
+inline bool is_bad_cell(double low, double high) { return !(low < high) && (low != high || std::isinf(low)); }
+
+template <typename Lb, typename Ub>
+int count_unequal(const Lb& lower, const Ub& upper, int size) {
+  const auto& lb = plain(lower);
+  const auto& ub = plain(upper);
+  int count = 0;
+  for (int i = 0; i < size; ++i) count += stan::math::value_of(lb.data()[i]) != stan::math::value_of(ub.data()[i]);
+  return count;
 }
 
 template <typename T>
@@ -170,12 +235,107 @@ int tmvn_impl_first_bad_column(const Factor& factor, std::ostream*) {
 }
 
 template <typename Lb, typename Ub>
-int tmvn_impl_first_bad_cell(const Lb& lower, const Ub& upper, std::ostream*) {
-  const auto& lb = tmvn::plain(lower);
-  const auto& ub = tmvn::plain(upper);
-  for (int i = 0; i < lb.size(); ++i) {
-    const double low = stan::math::value_of(lb.data()[i]), high = stan::math::value_of(ub.data()[i]);
-    if (!(low < high) && (low != high || std::isinf(low))) return i + 1;
+int tmvn_impl_first_bad_cell(const Lb& lb, const Ub& ub, std::ostream*) {
+  return tmvn::first_bad(lb, ub, [](double low, double high) { return tmvn::is_bad_cell(low, high); });
+}
+
+template <typename Lb, typename Ub>
+int tmvn_impl_first_bad_interval(const Lb& lb, const Ub& ub, std::ostream*) {
+  return tmvn::first_bad(lb, ub, [](double low, double high) { return tmvn::is_bad_cell(low, high); });
+}
+
+template <typename V>
+int tmvn_impl_first_not_positive(const V& v, std::ostream*) {
+  return tmvn::first_bad(v, v, [](double x, double) { return !(x > 0) || std::isinf(x); });
+}
+
+template <typename Gaps, typename Rho>
+int tmvn_impl_first_bad_gap(const Gaps& gaps, const Rho& rho, std::ostream*) {
+  const bool is_negative = rho < 0;
+  return tmvn::first_bad(gaps, gaps, [=](double x, double) { return !(x > 0) || (is_negative && x != std::floor(x)); });
+}
+
+template <typename Lb, typename Ub>
+int tmvn_impl_latent_count(const Lb& lb, const Ub& ub, int columns, std::ostream*) {
+  return tmvn::count_unequal(lb, ub, lb.rows() * columns);
+}
+
+template <typename Lb, typename Ub>
+int tmvn_impl_unobserved_count(const Lb& lb, const Ub& ub, std::ostream*) {
+  return tmvn::count_unequal(lb, ub, lb.size());
+}
+
+template <typename Z, typename Lb, typename Ub>
+auto tmvn_impl_latent_slice(const Z& base, const Lb& lb, const Ub& ub, std::ostream*) {
+  tmvn::Memory m(false);
+  const auto& z = tmvn::plain(base);
+  const tmvn::Rows rows = {static_cast<int>(lb.rows()), static_cast<int>(lb.cols()), nullptr, nullptr,
+                           tmvn::operand(m, lb).values, tmvn::operand(m, ub).values};
+  int* places = m.take<int>(z.size());
+  Eigen::Matrix<tmvn::Scalar<Z, Lb, Ub>, -1, 1> out(tmvn::place_latents(rows, z.cols(), places));
+  for (int i = 0; i < z.size(); ++i) {
+    if (places[i] >= 0) out[places[i]] = z.data()[i];
   }
-  return 0;
+  return out;
+}
+
+template <typename Eta, typename Phi>
+auto tmvn_impl_count_bounds(int family, const std::vector<int>& y, const Eta& eta, const Phi& phi,
+                            const std::vector<int>& trials, std::ostream*) {
+  using T = stan::return_type_t<typename Eta::Scalar, Phi>;
+  tmvn::Memory m(stan::is_var<T>::value);
+  Eigen::Matrix<T, -1, -1> out(y.size(), 2);
+  tmvn::count_bounds(m, static_cast<tmvn::Family>(family), y, tmvn::operand(m, eta), tmvn::number(m, phi), trials, out.data());
+  return out;
+}
+
+template <typename X>
+auto tmvn_impl_log_Phis(const X& x, std::ostream*) {
+  using T = tmvn::Scalar<X>;
+  tmvn::Memory m(stan::is_var<T>::value);
+  Eigen::Matrix<T, -1, 1> out(x.size());
+  tmvn::probits(m, nullptr, tmvn::operand(m, x), false, out.data());
+  return out;
+}
+
+template <typename Mu>
+auto tmvn_impl_probit_sum(const std::vector<int>& y, const Mu& mu, std::ostream*) {
+  using T = tmvn::Scalar<Mu>;
+  tmvn::Memory m(stan::is_var<T>::value);
+  T out;
+  tmvn::probits(m, y.data(), tmvn::operand(m, mu), true, &out);
+  return out;
+}
+
+template <typename Z, typename Mu, typename W, typename Sd, typename Lb, typename Ub>
+auto tmvn_impl_sparse_sweep(const Z& z, const Mu& mu, const tmvn::Parents& parents, const W& weights, const Sd& sd,
+                            const Lb& lb, const Ub& ub, int has_values, std::ostream*) {
+  using T = tmvn::Scalar<Z, Mu, W, Sd, Lb, Ub>;
+  using tmvn::operand;
+  tmvn::Memory m(stan::is_var<T>::value);
+  Eigen::Matrix<T, -1, -1> out(mu.size(), 1 + has_values);
+  const tmvn::SparseOperands in = {operand(m, z),  operand(m, mu), operand(m, weights),
+                                   operand(m, sd), operand(m, lb), operand(m, ub)};
+  tmvn::sparse_sweep(m, in, parents, has_values, out.data());
+  return out;
+}
+
+template <typename Gaps, typename Rho>
+auto tmvn_impl_ar1_weights(const Gaps& gaps, const Rho& rho, std::ostream*) {
+  using T = stan::return_type_t<typename Gaps::Scalar, Rho>;
+  tmvn::Memory m(false);
+  Eigen::Matrix<T, -1, -1> out(gaps.size(), 2);
+  tmvn::ar1_weights(tmvn::operand(m, gaps).values, gaps.size(), T(rho), out.data());
+  return out;
+}
+
+template <typename Sites, typename Smoothness, typename Range, typename Nugget>
+auto tmvn_impl_matern_weights(const Sites& sites, const tmvn::Parents& parents, const Smoothness& smoothness,
+                              const Range& range, const Nugget& nugget, std::ostream*) {
+  using T = stan::return_type_t<typename Sites::Scalar, Smoothness, Range, Nugget>;
+  tmvn::Memory m(stan::is_var<T>::value);
+  Eigen::Matrix<T, -1, -1> out(sites.rows(), parents[0].size() + 1);
+  tmvn::matern_weights(m, tmvn::operand(m, sites), parents, stan::math::value_of(smoothness), tmvn::number(m, range),
+                       tmvn::number(m, nugget), out.data());
+  return out;
 }

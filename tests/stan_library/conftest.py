@@ -1,6 +1,6 @@
 import pytest
 
-from tests.stan_library.engines import Probe
+from tests.stan_library.engines import CALLS, EXTRA_CALLS, Probe, source_of
 
 
 @pytest.fixture(scope="session")
@@ -8,10 +8,10 @@ def probes(tmp_path_factory):
     """Starts an engine's probe when it is first asked for."""
     started = {}
 
-    def probe(engine, source=None):
-        if engine not in started:
-            started[engine] = Probe(engine, tmp_path_factory.mktemp("probe"), source)
-        return started[engine]
+    def probe(engine, source=None, calls=CALLS):
+        if (engine, source) not in started:
+            started[engine, source] = Probe(engine, tmp_path_factory.mktemp("probe"), source, calls)
+        return started[engine, source]
 
     yield probe
     for each in started.values():
@@ -28,3 +28,14 @@ def probes(tmp_path_factory):
 def stan(request, probes):
     """The library in pure Stan and with its C++ path, by two compilers."""
     return probes(request.param)
+
+
+@pytest.fixture(scope="session")
+def extras_source():
+    return source_of("extras.stan")
+
+
+@pytest.fixture(params=["cmdstan", "cmdstan+g++"])
+def extras(request, probes, extras_source):
+    """The functions of extras.stan, in pure Stan and on the C++ path."""
+    return probes(request.param, extras_source, EXTRA_CALLS)

@@ -6,6 +6,7 @@ import platform
 import shutil
 import subprocess
 import sys
+import tempfile
 import zipfile
 from pathlib import Path
 
@@ -17,7 +18,8 @@ import tmvn_stan as ts
 from tmvn_stan._stan.compiler import cache_folder
 from tmvn_stan._stan.fast import header_for, header_texts, with_declarations
 from tmvn_stan._stan.installation import find_cmdstan
-from tmvn_stan._stan.sources import inlined_source
+from tmvn_stan._stan.snapshot import Snapshot
+from tmvn_stan._stan.sources import rewrite_includes
 
 HERE = Path(__file__).parent
 CALLS = [
@@ -25,6 +27,18 @@ CALLS = [
     "tmvn_log_probability", "tmvn_lpdf", "tmvn_array_lpdf", "tmvn_prior_transform", "tmvn_censored_transform",
     "tmvn_censored_log_weight", "tmvn_censored_log_lik", "tmvn_latent_size", "tmvn_polytope_transform",
     "tmvt_log_probability", "tmvt_lpdf", "tmvn_order",
+]  # fmt: skip
+EXTRA_CALLS = [
+    "tmvn_poisson_bounds", "tmvn_neg_binomial_bounds", "tmvn_binomial_bounds",
+    "tmvn_bernoulli_logit_bounds", "tmvn_cdf_bounds", "tmvn_binomial_counts", "tmvn_probit_lpmf",
+    "tmvn_probit_log_weight", "tmvn_ordered_probit_lpmf", "tmvn_ordered_probit_log_weight",
+    "tmvn_bernoulli_probit_lpmf", "tmvn_log_Phi", "tmvn_sparse_transform", "tmvn_sparse_censored_transform",
+    "tmvn_sparse_censored_log_weight", "tmvn_ar1_weights", "tmvn_matern_weights", "tmvn_nearest_parents",
+    "tmvn_scaled_censored_transform", "tmvn_scaled_censored_log_weight", "tmvn_scaled_censored_log_lik",
+    "tmvt_censored_transform", "tmvt_censored_log_weight", "tmvt_censored_log_lik",
+    "tmvn_factor_log_weight", "tmvn_exchangeable_log_weight", "tmvn_latent_slice", "tmvn_lcdf",
+    "tmvn_lccdf", "tmvn_censored_log_weight", "tmvn_censored_log_lik", "default points",
+    "tmvn_interval_log_lik", "tmvn_probit_bounds", "tmvn_ordered_bounds", "tmvn_censored_bounds",
 ]  # fmt: skip
 ARGUMENTS = ["z", "mu", "L", "lb", "ub", "D", "nu"]
 
@@ -69,6 +83,13 @@ def stan_239():
     return cached("httpstan-4.17.0", fetch) / "httpstan"
 
 
+def source_of(name):
+    """One of the programs here, with as much of the library as it reaches."""
+    snapshot = Snapshot.of(HERE / name, [ts.include_path()])
+    with tempfile.TemporaryDirectory() as folder:
+        return rewrite_includes(snapshot.write(Path(folder)), [Path(folder)], lambda _, text: text)
+
+
 def build_probe(engine, source):
     """`engine` is "cmdstan" or "2.39", then "+" and a compiler with its flags for the C++ path."""
     version, _, compiler = engine.partition("+")
@@ -109,8 +130,9 @@ class Rejected(Exception):
 class Probe:
     """Calls library functions on an engine, with the arguments as parameters."""
 
-    def __init__(self, engine, folder, source=None):
-        executable = build_probe(engine, source or inlined_source(HERE / "probe.stan"))
+    def __init__(self, engine, folder, source=None, calls=CALLS):
+        self.calls = calls
+        executable = build_probe(engine, source or source_of("probe.stan"))
         self.file = folder / "data.R"
         self.process = subprocess.Popen(
             [executable],
@@ -141,7 +163,7 @@ class Probe:
         numbers = np.array(reply.split(), dtype=float)
         return numbers[0], numbers[1:]
 
-    def __call__(self, function, element=0, points=32, only=0, **given):
+    def __call__(self, function, element=0, points=32, only=0, y=((),), **given):
         """One element of the result, and its gradient in each argument."""
         blocks = [
             np.atleast_2d(np.array(given.get(name, 1 if name == "nu" else []), float)) for name in ARGUMENTS
@@ -152,8 +174,9 @@ class Probe:
         )
         heights, widths = np.transpose([block.shape for block in blocks])
         value, gradient = self.target(
-            call=CALLS.index(function) + 1, element=element + 1, M=points, T=len(at), at=at,
+            call=self.calls.index(function) + 1, element=element + 1, M=points, T=len(at), at=at,
             first=np.append(0, ends[:-1]) + 1, height=heights, width=widths, only=only,
+            shape=np.atleast_2d(y).shape, integers=np.append(y, 0).astype(int),
         )  # fmt: skip
         parts = dict(zip(ARGUMENTS, np.split(gradient, ends[:-1])))
         return value, {name: parts[name].reshape(np.shape(given[name])) for name in given}
@@ -163,7 +186,4 @@ class Probe:
 
 
 def jacobian_probe(folder):
-    program = (HERE / "jacobian.stan").read_text()
-    return Probe(
-        "2.39", folder, program.replace("#include tmvn_jacobian.stanfunctions", ts.stan_source(jacobian=True))
-    )
+    return Probe("2.39", folder, source_of("jacobian.stan"))

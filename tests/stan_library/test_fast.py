@@ -6,9 +6,8 @@ from numpy import inf, nan
 
 import tmvn_stan as ts
 from tests.stan_library import exact
-from tests.stan_library.engines import HERE, Rejected
+from tests.stan_library.engines import Rejected, source_of
 from tmvn_stan._stan.fast import with_declarations
-from tmvn_stan._stan.sources import inlined_source
 
 pytestmark = pytest.mark.cmdstan
 ROWWISE = ("tmvn_censored_log_weight", "tmvn_censored_transform", "tmvn_censored_log_lik")
@@ -113,7 +112,7 @@ def test_bad_input_gets_the_same_message(probes, function):
     ["tmvn_transform", "tmvn_log_probability", "tmvn_censored_log_weight", "tmvn_censored_log_lik"],
 )
 def test_each_argument_as_data_and_threads_and_narrow_vectors(probes, function):
-    mixed = probes("2.39+g++ -DSTAN_THREADS -DTMVN_NARROW", inlined_source(HERE / "mixed.stan"))
+    mixed = probes("2.39+g++ -DSTAN_THREADS -DTMVN_NARROW", source_of("mixed.stan"))
     given = with_base(function, random_rows(3, 5 if function in ROWWISE else 1, 4, (1,), (1, inf)))
     expected = probes("cmdstan")(function, **given)
     for only, names in enumerate([(), ("z",), ("mu",), ("L",), ("lb",), ("ub",), (), tuple(given)]):
