@@ -88,8 +88,8 @@ notebooks: cmdstan $(VENV)/.developing .venv-oldest/.installed
 	$(OLDEST_BIN)/jupyter execute --inplace examples/*pymc.ipynb
 
 docs: $(VENV)/.installed
+	$(BIN)/python -m scripts.stan_library
 	$(BIN)/python scripts/stan_reference.py
-	$(BIN)/python scripts/stan_library.py
 	$(BIN)/python scripts/readme_figure.py
 
 $(VENV)/.installed: pyproject.toml

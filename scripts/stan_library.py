@@ -1,4 +1,4 @@
-"""Write the Stan library as single files, for users who have no Python: `make docs`."""
+"""Write the Stan library's generated parts, and the whole as single files for users with no Python."""
 
 from __future__ import annotations
 
@@ -7,7 +7,19 @@ from pathlib import Path
 import tmvn_stan as ts
 from tmvn_stan._stan.fast import with_declarations
 
+from . import stan_checks, stan_overloads
+
 _NOTE = "// Made from the files of stan/tmvn/ by `make docs`. Edit those.\n"
+
+
+def render_parts() -> dict[Path, str]:
+    """The checks and the overloads."""
+    folder = ts.include_path()
+    return {
+        folder / "tmvn" / "rejections.stanfunctions": stan_checks.render(),
+        folder / "tmvn_overloads.stanfunctions": stan_overloads.render(),
+        folder / "tmvn" / "jacobian_overloads.stanfunctions": stan_overloads.render_jacobians(),
+    }
 
 
 def render() -> dict[Path, str]:
@@ -21,5 +33,6 @@ def render() -> dict[Path, str]:
 
 
 if __name__ == "__main__":
-    for path, text in render().items():
-        path.write_text(text, encoding="utf-8")
+    for files in (render_parts, render):
+        for path, text in files().items():
+            path.write_text(text, encoding="utf-8")
