@@ -36,9 +36,13 @@ def cache_folder() -> Path:
     return Path(os.environ.get("TMVN_STAN_CACHE") or user_cache_path("tmvn-stan")).absolute() / "models"
 
 
+def _suits_make(path: Path | str) -> bool:
+    return bool(re.fullmatch(r"[\w./\\:-]+" if os.name == "nt" else r"[\w./-]+", str(path)))
+
+
 def _scratch_parent() -> str | None:
     """A temporary folder that make can handle, where the default one has spaces or the like."""
-    return None if re.fullmatch(r"[\w./-]+", tempfile.gettempdir()) or os.name == "nt" else "/tmp"
+    return None if _suits_make(tempfile.gettempdir()) or os.name == "nt" else "/tmp"
 
 
 @dataclass(frozen=True)
@@ -99,7 +103,8 @@ def _stanc_warnings(recipe: _Recipe, program: Path) -> str:
     return message
 
 
-def _compile(recipe: _Recipe, folder: Path) -> None:
+def _compile(recipe: _Recipe, folder: Path, includes: Path) -> None:
+    """Builds in `folder`. The executable's messages will cite the included files in `includes`."""
     from cmdstanpy import compile_stan_file
 
     program, options, headers = recipe.snapshot.write(folder), recipe.options, ""
@@ -116,32 +121,41 @@ def _compile(recipe: _Recipe, folder: Path) -> None:
     if headers:  # by way of a file whose path make can handle
         options["user_header"] = str(folder / "tmvn_headers.hpp")
         Path(options["user_header"]).write_text(headers, encoding="utf-8")
-    options["stanc_options"]["include-paths"] = [str(folder)]
+    (recipe.snapshot.declared() if recipe.fast else recipe.snapshot).write(includes)
+    options["stanc_options"]["include-paths"] = [str(includes)]
     with quiet():
         compile_stan_file(program, **options)
 
 
 def _build(recipe: _Recipe, home: Path) -> None:
-    """Compile in a scratch folder and publish with one rename, so that `home` is whole or absent."""
-    staging, snapshot = home.with_name(home.name + "-partial"), recipe.snapshot
-    for leftover in (staging, home):
-        shutil.rmtree(leftover, ignore_errors=True)
+    """Compile in a scratch folder. The executable arrives last, by a rename, so it is whole or absent."""
+    snapshot = recipe.snapshot
+    shutil.rmtree(home, ignore_errors=True)
     with tempfile.TemporaryDirectory(prefix="tmvn_stan_", dir=_scratch_parent()) as name:
         folder = Path(name)
         notes = {_WARNINGS: _stanc_warnings(recipe, snapshot.write(folder))}
+        home.mkdir()
+        includes = home
+        if not _suits_make(home):  # then the files that messages cite stay behind in a folder that does
+            includes = Path(tempfile.mkdtemp(prefix="tmvn_stan_", dir=_scratch_parent()))
         try:
-            _compile(recipe, folder)
-        except ValueError as error:
-            if not recipe.fast:
-                raise
-            notes[_FALLBACK] = str(error)
-            _compile(replace(recipe, fast=False), folder)
-        staging.mkdir()
-        snapshot.write(staging)
+            try:
+                _compile(recipe, folder, includes)
+            except ValueError as error:
+                if not recipe.fast:
+                    raise
+                notes[_FALLBACK] = str(error)
+                _compile(replace(recipe, fast=False), folder, includes)
+        except BaseException:
+            shutil.rmtree(home, ignore_errors=True)
+            raise
+        snapshot.write(home)
         for file, text in notes.items():
-            (staging / file).write_text(text, encoding="utf-8")
-        shutil.copy(folder / (snapshot.stem + _EXTENSION), staging)  # the executable must be newest
-    staging.rename(home)
+            (home / file).write_text(text, encoding="utf-8")
+        partial = shutil.copy(
+            folder / (snapshot.stem + _EXTENSION), home / "partial.tmp"
+        )  # it must be newest
+    Path(partial).rename(home / (snapshot.stem + _EXTENSION))
 
 
 def _executable(recipe: _Recipe) -> Path:
@@ -191,8 +205,8 @@ def compile_model(
 ) -> CmdStanModel:
     """Compile a Stan program that may ``#include tmvn.stanfunctions``.
 
-    The executable is cached by all that shapes it. Nothing is written beside the program.
-    stanc's warnings are issued as a ``UserWarning``.
+    The executable is cached by all that shapes it, which its comments do not. Nothing is written beside the
+    program. stanc's warnings are issued as a ``UserWarning``.
 
     Parameters
     ----------

@@ -89,10 +89,11 @@ def inlined_source(path: Path) -> str:
     return rewrite_includes(path, [include_path()], lambda _, text: text)
 
 
-def stan_source(*, jacobian: bool = False) -> str:
+def stan_source(*, jacobian: bool = False, overloads: bool = False) -> str:
     """The Stan library as one string, to put in a ``functions`` block for RStan, brms or PyStan.
 
-    With ``jacobian=True`` it also holds the ``_jacobian`` form, and needs Stan 2.36 or later.
+    With ``overloads=True`` it also holds the short forms, such as scalar bounds, and needs Stan 2.29 or
+    later. With ``jacobian=True`` it holds those and the ``_jacobian`` form, and needs Stan 2.36 or later.
 
     Examples
     --------
@@ -100,4 +101,5 @@ def stan_source(*, jacobian: bool = False) -> str:
     >>> "vector tmvn_transform(" in functions_block
     True
     """
-    return inlined_source(include_path() / f"tmvn{'_jacobian' if jacobian else ''}.stanfunctions")
+    variant = "_jacobian" if jacobian else "_overloads" if overloads else ""
+    return inlined_source(include_path() / f"tmvn{variant}.stanfunctions")
