@@ -42,9 +42,10 @@ class ArrayReader(Reader):
 
     def skeleton(self) -> Skeleton:
         scales = Scales.alike(len(self.outcomes), binary=self.kind == "binary")
+        kinds = ("binary" if self.kind == "binary" else "censored",) * len(self.outcomes)
         if self.is_shared:
-            return Skeleton(self.outcomes, scales, self.covariates, None, self.outcomes[:1])
-        return Skeleton(self.outcomes, scales, self.covariates, "outcome", self.outcomes)
+            return Skeleton(self.outcomes, scales, self.covariates, None, self.outcomes[:1], kinds=kinds[:1])
+        return Skeleton(self.outcomes, scales, self.covariates, "outcome", self.outcomes, kinds=kinds)
 
     def _split_table(self, table: Any) -> tuple[Any, Any]:
         """A table's covariates and outcomes, by the names that the fit knows."""

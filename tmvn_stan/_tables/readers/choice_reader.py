@@ -12,12 +12,13 @@ import pandas as pd
 from ..._base.limits import check_design
 from ..._base.storable import stored_as
 from ..._base.types import Array
-from ..formulas.algebra import Layout, read_layout
 from ..formulas.covariates import Covariates
+from ..formulas.groupings import Grouping, GroupSide, GroupTerm
 from ..formulas.syntax import split_at, split_formula
 from ..frames.levels import level_codes
 from ..frames.long_table import Grid
 from ..frames.table import (
+    DROP_ADVICE,
     are_blank_at_the_end,
     are_complete,
     as_table,
@@ -31,6 +32,7 @@ from ..outcomes.cells import binary_cells
 from ..outcomes.outcome import Outcome
 from ..outcomes.recipe import Recipe
 from .data import Data, Reader
+from .equation import RightSide, fit_offset
 from .roles import Reading, Roles, say_what_is_dropped
 from .slips import warn_of_booleans
 from .wide_choices import ALTERNATIVE, SUBJECT, WideLayout
@@ -52,6 +54,8 @@ class ChoiceReader(Reader):
     alternatives: tuple[Hashable, ...]
     wide: WideLayout | None
     weights: Hashable = None
+    offset: Covariates | None = None
+    groupings: tuple[Grouping, ...] = ()  # each with an intercept for every alternative
 
     @property
     def attribute_names(self) -> tuple[str, ...]:
@@ -61,8 +65,8 @@ class ChoiceReader(Reader):
         return (*shared, *(f"{name}: {each}" for name in specific for each in self.alternatives))
 
     @property
-    def sides(self) -> tuple[Covariates, Covariates, Covariates]:
-        return self.attributes, self.traits, self.specifics
+    def sides(self) -> tuple[Covariates, ...]:
+        return self.attributes, self.traits, self.specifics, *filter(None, [self.offset])
 
     @property
     def variables(self) -> tuple[Hashable, ...]:
@@ -71,6 +75,7 @@ class ChoiceReader(Reader):
     @property
     def columns(self) -> list[Hashable]:
         optional = [self.column] if self.weights is None else [self.column, self.weights]
+        optional += [name for each in self.groupings for name in each.columns]
         return list(dict.fromkeys([*optional, *self.required_columns]))
 
     @property
@@ -102,9 +107,19 @@ class ChoiceReader(Reader):
         by_alternative = (specific[:, :, None] * is_own[:, None]).reshape(len(is_own), -1)
         return grid.spread(np.hstack([shared, by_alternative]), 0.0)
 
+    def level_codes(self, table: pd.DataFrame, grid: Grid) -> dict[str, Any]:
+        """Each subject's level of each group, by its name among the covariates."""
+        first_rows = np.unique(grid.row, return_index=True)[1]
+        codes = {}
+        for grouping in self.groupings:
+            own = grouping.codes(table)
+            grid.by_subject(f"The group {grouping.name!r}", own.clip(-1))
+            codes[f"level of {grouping.name}"] = own[first_rows]
+        return codes
+
     def data(self, table: pd.DataFrame, matrices: Sequence[Array], grid: Grid) -> Data:
         """From a long table and the matrix of each of `sides`. With weights of 1."""
-        attributes, traits, specifics = matrices
+        attributes, traits, specifics, *offsets = matrices
         picks = grid.spread(self._picks(table), np.nan)
         totals = np.nansum(picks, axis=1)
         is_known = ~np.isnan(picks).all(axis=1)
@@ -118,8 +133,17 @@ class ChoiceReader(Reader):
         by_subject = np.empty((len(picks), traits.shape[1]))
         for place, name in enumerate(self.traits.names):
             by_subject[:, place] = grid.by_subject(f"After the '|', {name!r}", traits[:, place])
+        covariates: dict[str, Any] = {
+            "attributes": self._varying(attributes, specifics, grid),
+            "traits": by_subject,
+        }
+        for offset in offsets:
+            utilities = grid.spread(offset[:, 0], 0.0)
+            covariates["offset"] = utilities[:, 1:] - utilities[:, :1]
+        for grouping in self.groupings:
+            covariates[f"terms of {grouping.name}"] = np.ones((len(picks), len(grouping.pairs)))
         return Data(
-            covariates={"attributes": self._varying(attributes, specifics, grid), "traits": by_subject},
+            covariates=covariates | self.level_codes(table, grid),
             cells=binary_cells(np.where(is_known[:, None], picks == 1, np.nan)),
             weights=np.ones(len(picks)),
             index=grid.subjects,
@@ -131,7 +155,9 @@ class ChoiceReader(Reader):
             raise ValueError(f"There is no argument {next(iter(given))!r}. Put the choices in the table.")
         table, grid = self.as_long(as_table("new", new))
         matrices = [each.matrix(table) for each in self.sides]
-        return self.data(table if with_outcomes else table[[]], matrices, grid)
+        return self.data(
+            table if with_outcomes else table.drop(columns=self.column, errors="ignore"), matrices, grid
+        )
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -152,23 +178,37 @@ def _names_an_alternative(picks: pd.Series, grid: Grid) -> bool:
     return bool((places >= 0).all() and (places.groupby(grid.row[is_known]).nunique() <= 1).all())
 
 
-def _layouts(right: str, table: pd.DataFrame, reserved: list[Hashable]) -> list[Layout]:
-    """Of the attributes, the traits and the specific attributes."""
+def _right_sides(right: str, table: pd.DataFrame, reserved: list[Hashable]) -> list[RightSide]:
+    """The attributes, the traits and the specific attributes. Any may hold an offset or groups."""
     parts = split_at(right, "|")
     if len(parts) > 3:
         raise ValueError(
             "The formula takes up to three parts between '|': terms that vary by alternative, the subject's "
             "own, and terms that vary by alternative and have a coefficient for each."
         )
-    layouts = [read_layout(part, table, reserved) for part in parts]
-    if len(layouts) == 1:
-        layouts.append(read_layout("1" if ("1",) in layouts[0].terms else "0", table, ()))
-    return layouts if len(layouts) == 3 else [*layouts, read_layout("0", table, ())]
+    sides = [RightSide.of(part, table, reserved) for part in parts]
+    if len(sides) == 1:
+        sides.append(RightSide.of("1" if ("1",) in sides[0].terms.terms else "0", table, ()))
+    if any(each.offset is not None for each in sides[1:]):
+        raise ValueError("An offset adds to each alternative's utility, so put it before the first '|'.")
+    for function in (name for each in sides for name in each.named):
+        raise ValueError(f"A choice's formula cannot take {function}().")
+    return sides if len(sides) == 3 else [*sides, RightSide.of("0", table, ())]
 
 
-def _rows_to_keep(long: pd.DataFrame, layouts: list[Layout], roles: Roles, subject: Hashable) -> np.ndarray:
+def _grouping(side: GroupSide, long: pd.DataFrame, alternatives: int) -> Grouping:
+    """An independent intercept for each alternative. Of two alternatives, only the gap has one."""
+    covariates, _ = Covariates.fit(side.layout, long)
+    if covariates.names != ("Intercept",):
+        raise ValueError("A choice takes random intercepts, as in (1 | household), but no random slopes.")
+    varying = range(1, 2) if alternatives == 2 else range(alternatives)
+    grouping = Grouping.of(side.columns, long, [[GroupTerm(side.columns, covariates, True)]], [varying])
+    return replace(grouping, blocks=np.arange(len(varying)))
+
+
+def _rows_to_keep(long: pd.DataFrame, columns: list[Hashable], roles: Roles, subject: Hashable) -> np.ndarray:
     """A subject goes whole, since dropping one alternative would change what was on offer."""
-    is_complete = are_complete(long, [name for each in layouts for name in each.columns])
+    is_complete = are_complete(long, columns)
     is_complete &= roles.are_complete(long)
     subjects = complete_column(long, subject)
     return ~subjects.isin(subjects[~is_complete]).to_numpy(bool)
@@ -193,15 +233,16 @@ def read_choices(formula: str, data: Any, roles: Roles) -> Reading[ChoiceReader]
             f"{picks!r} marks rows, so the table looks long. Pass subject= and alternative=; or, in a wide "
             "table, give the name of the alternative that was chosen."
         )
-    layouts = _layouts(right, table if wide is None else wide.header(table), [picks, *roles.columns])
+    sides = _right_sides(right, table if wide is None else wide.header(table), [picks, *roles.columns])
+    columns = [name for each in sides for name in each.columns]
     if wide is not None:
-        wide = wide.for_variables([name for each in layouts for name in each.columns])
+        wide = wide.for_variables(columns)
     subject, alternative = (roles.subject, roles.within) if wide is None else (SUBJECT, ALTERNATIVE)
 
     is_kept = np.ones(len(table), bool)
     if roles.missing == "drop":
         long = table if wide is None else wide.to_long(table, picks)
-        is_kept = _rows_to_keep(long, layouts, roles, subject)
+        is_kept = _rows_to_keep(long, columns, roles, subject)
         if wide is not None:
             is_kept = np.isin(np.arange(len(table)), long[SUBJECT][is_kept])
         say_what_is_dropped(table, is_kept)
@@ -213,7 +254,12 @@ def read_choices(formula: str, data: Any, roles: Roles) -> Reading[ChoiceReader]
     if len(grid.places) < 2:
         name = picks if wide else alternative
         raise ValueError(f"The column {name!r} has one level, so there is nothing to choose between.")
-    (attributes, traits, specifics), matrices = zip(*(Covariates.fit(each, long) for each in layouts))
+    (attributes, traits, specifics), matrices = zip(*(Covariates.fit(each.terms, long) for each in sides))
+    offset, shift = fit_offset(sides[0].offset, long)
+    matrices += () if shift is None else (shift,)
+    groups = {frozenset(each.columns): each for side in sides for each in side.groups}.values()
+    for name in (name for each in groups for name in each.columns):
+        complete_column(long, name, DROP_ADVICE)
     warn_of_booleans(traits, long)
     for side in (attributes, specifics):
         warn_of_booleans(side, long, has_intercept=True)  # only differences count, so a constant is implied
@@ -230,6 +276,8 @@ def read_choices(formula: str, data: Any, roles: Roles) -> Reading[ChoiceReader]
         alternatives=grid.places,
         wide=wide,
         weights=roles.weights_column,
+        offset=offset,
+        groupings=tuple(_grouping(each, long, len(grid.places)) for each in groups),
     )
     weights = roles.weights_of(table, grid if wide is None else None)
     grid = grid if wide is None else replace(grid, subjects=tuple(table.index))

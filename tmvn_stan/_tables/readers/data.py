@@ -29,6 +29,11 @@ class Data:
         return len(self.weights)
 
     @property
+    def occasions(self) -> int:
+        """How many sets of covariates a row has: 1 unless the table is long."""
+        return self.covariates["X"].shape[1] if "X" in self.covariates else 1
+
+    @property
     def is_present(self) -> np.ndarray:
         """For each cell, whether it exists, though its outcome may be missing."""
         return np.ones(self.cells.lower.shape, bool) if self.absent is None else ~self.absent
@@ -75,6 +80,7 @@ class Skeleton:
     # If the columns of beta have different terms: each coefficient's place in X, or -1 if there is none.
     sources: Indices | None = None
     times: Array | None = None  # of a long table's occasions
+    kinds: tuple[str, ...] = ()  # of the columns' outcomes
 
     def terms_of(self, column: int) -> Indices:
         if self.sources is None:

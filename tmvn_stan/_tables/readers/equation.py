@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,9 @@ from ..frames.table import DROP_ADVICE, are_complete, complete_column, rows_of
 from ..outcomes.outcome import Outcome
 from .slips import warn_of_booleans, warn_of_double_bars
 
+# The functions that stand in a formula for a term of their own. `_models/terms/named.py` adds to them.
+NAMED_TERMS: set[str] = set()
+
 
 class RightSide(NamedTuple):
     """As it is read, before it has learnt from the data."""
@@ -28,6 +31,7 @@ class RightSide(NamedTuple):
     terms: Layout
     offset: Layout | None
     groups: list[GroupSide]
+    named: dict[str, Layout]  # the arguments of each of `NAMED_TERMS` that it has
 
     @classmethod
     def of(cls, text: str, table: pd.DataFrame, reserved: Sequence[Hashable]) -> RightSide:
@@ -35,12 +39,19 @@ class RightSide(NamedTuple):
         terms = []
         offsets = []
         groups: list[GroupSide] = []
+        named: dict[str, Layout] = {}
         for part in split_at(text, "+"):
             first, *removed = split_at(part, "-")
             function, arguments = as_call(first)
             is_offset = function == "offset" and len(arguments) == 1 and first not in table
             own_groups = group_sides(first, table, reserved)
-            if not (is_offset or own_groups):
+            if function in named:
+                raise ValueError(f"The formula has {function}() twice.")
+            if function in NAMED_TERMS:
+                named[function] = read_layout(
+                    " + ".join(["0", *(f"I({each})" for each in arguments)]), table, ()
+                )
+            elif not (is_offset or own_groups):
                 terms.append(part)
                 continue
             offsets += [f"({arguments[0]})"] if is_offset else []
@@ -51,17 +62,16 @@ class RightSide(NamedTuple):
             *reserved,
             *(offset.columns if offset else ()),
             *(name for each in groups for name in each.columns),
+            *(name for each in named.values() for name in each.columns),
         ]
-        return cls(
-            read_layout((" + ".join(terms) or "1") if offsets or groups else text, table, taken),
-            offset,
-            groups,
-        )
+        plain = (" + ".join(terms) or "1") if offsets or groups or named else text
+        return cls(read_layout(plain, table, taken), offset, groups, named)
 
     @property
     def columns(self) -> tuple[Hashable, ...]:
         in_groups = (name for each in self.groups for name in (*each.layout.columns, *each.columns))
-        return (*self.terms.columns, *(self.offset.columns if self.offset else ()), *in_groups)
+        others = (name for each in (self.offset, *self.named.values()) if each for name in each.columns)
+        return (*self.terms.columns, *others, *in_groups)
 
 
 def _spread(present: Array, is_present: np.ndarray) -> Array:
@@ -79,16 +89,22 @@ class EquationRows(NamedTuple):
     offset: Array
     is_present: np.ndarray
     group_terms: list[Array]
+    arguments: dict[str, Array]  # of the named terms, by their names among `Data.covariates`
 
     @classmethod
     def placed(
-        cls, X: Array, offset: Array | None, group_terms: list[Array], is_present: np.ndarray
+        cls,
+        X: Array,
+        offset: Array | None,
+        group_terms: list[Array],
+        named: dict[str, Array],
+        is_present: np.ndarray,
     ) -> EquationRows:
         """From the rows that are present."""
         shift = np.zeros(len(is_present)) if offset is None else _spread(offset, is_present)[:, 0]
-        return cls(
-            _spread(X, is_present), shift, is_present, [_spread(each, is_present) for each in group_terms]
-        )
+        groups = [_spread(each, is_present) for each in group_terms]
+        arguments = {f"arguments of {name}": _spread(each, is_present) for name, each in named.items()}
+        return cls(_spread(X, is_present), shift, is_present, groups, arguments)
 
 
 def _rows_with(columns: Iterable[Hashable], table: pd.DataFrame, is_needed: np.ndarray) -> np.ndarray:
@@ -100,7 +116,7 @@ def _rows_with(columns: Iterable[Hashable], table: pd.DataFrame, is_needed: np.n
     return is_present
 
 
-def _fit_offset(layout: Layout | None, table: pd.DataFrame) -> tuple[Covariates | None, Array | None]:
+def fit_offset(layout: Layout | None, table: pd.DataFrame) -> tuple[Covariates | None, Array | None]:
     if layout is None:
         return None, None
     offset, values = Covariates.fit(layout, table)
@@ -117,6 +133,7 @@ class Equation:
     covariates: Covariates
     offset: Covariates | None
     groups: tuple[GroupTerm, ...] = ()
+    named: dict[str, Covariates] = field(default_factory=dict)
 
     @classmethod
     def fit(
@@ -133,7 +150,7 @@ class Equation:
         if not (covariates.names or right.groups):
             raise ValueError("The formula has no terms. Write '~ 1' for an intercept alone.")
         warn_of_booleans(covariates, present)
-        offset, shift = _fit_offset(right.offset, present)
+        offset, shift = fit_offset(right.offset, present)
         for outcome in outcomes:
             if outcome.recipe.is_read_by(right.columns):
                 shared = next(name for name in outcome.recipe.value_columns if name in right.columns)
@@ -148,8 +165,12 @@ class Equation:
             group_terms.append(values)
             warn_of_booleans(own, present)
             warn_of_double_bars(groups[-1], present)
-        equation = cls(formula, tuple(outcomes), covariates, offset, tuple(groups))
-        return equation, EquationRows.placed(X, shift, group_terms, is_present)
+        named = {}
+        arguments = {}
+        for function, layout in right.named.items():
+            named[function], arguments[function] = Covariates.fit(layout, present)
+        equation = cls(formula, tuple(outcomes), covariates, offset, tuple(groups), named)
+        return equation, EquationRows.placed(X, shift, group_terms, arguments, is_present)
 
     def with_needed_intercept(self, design: EquationRows, *, may_add: bool) -> tuple[Equation, EquationRows]:
         """It goes last, so that the other coefficients keep their places."""
@@ -170,7 +191,8 @@ class Equation:
 
     @property
     def right_sides(self) -> list[Covariates]:
-        return [self.covariates, *filter(None, [self.offset]), *(each.covariates for each in self.groups)]
+        in_groups = (each.covariates for each in self.groups)
+        return [self.covariates, *filter(None, [self.offset]), *in_groups, *self.named.values()]
 
     @property
     def variables(self) -> tuple[Hashable, ...]:
@@ -186,4 +208,5 @@ class Equation:
 
         shift = None if self.offset is None else matrix(self.offset)
         group_terms = [matrix(each.covariates) for each in self.groups]
-        return EquationRows.placed(matrix(self.covariates), shift, group_terms, is_present)
+        arguments = {function: matrix(each) for function, each in self.named.items()}
+        return EquationRows.placed(matrix(self.covariates), shift, group_terms, arguments, is_present)

@@ -14,7 +14,7 @@ import pandas as pd
 from ..._base.labels import axis_labels
 from ..._base.limits import MAX_MODEL_CELLS, check_design, check_limit
 from ..._base.storable import stored_as
-from ..._base.types import Indices
+from ..._base.types import Array, Indices
 from ..formulas.groupings import Grouping
 from ..frames.long_table import Grid
 from ..frames.occasions import Clock
@@ -140,6 +140,7 @@ class TableReader(Reader):
             columns=tuple(each.name for each in self.outcomes),
             cutpoints=tuple(f"{each.name}: {a}|{b}" for each in ordinal for a, b in pairwise(each.levels)),
             sources=sources,
+            kinds=tuple(each.kind for each in self.outcomes),
             times=self.clock.times(self.occasions) if self.occasions else None,
         )
 
@@ -166,6 +167,7 @@ class TableReader(Reader):
             ]
             covariates[f"level of {grouping.name}"] = grouping.codes(table)
             covariates[f"terms of {grouping.name}"] = np.column_stack(terms)
+        covariates |= {key: values for design in designs for key, values in design.arguments.items()}
         absent = ~np.column_stack([design.is_present for design in each_outcome])
         cells = Cells.missing(absent.shape)
         return Data(covariates, cells, np.ones(len(table)), absent=absent if absent.any() else None)
@@ -205,27 +207,33 @@ class TableReader(Reader):
             level=side_by_side([each.level for each in cells], -1) if has_levels else None,
         )
         flat = self._by_row(table, designs)
+        absent = ~flat.is_present
+        covariates = dict(flat.covariates)
+        if any(each.kind == "binomial" for each in self.outcomes):
+            trials, lacks_trials = self._trials(table, cells)
+            absent = absent | lacks_trials
+            covariates["trials"] = trials[:, 0] if count == 1 and grid is None else trials
         if grid is None:
-            covariates = flat.covariates | self._trials(table, joined)
-            absent = flat.absent
-            if "trials" in covariates:  # with no trials, a count is not defined
-                absent = np.isnan(self.outcomes[0].recipe.settings["trials"].numbers(table))[:, None]
-            return Data(covariates, joined, flat.weights, axis_labels(table, 0), absent=absent)
-        X = flat.covariates["X"][:, 0]
-        check_design(grid.absent.size, X.shape[1])
-        covariates = {"X": grid.spread(X, 0.0)}
-        if self.has_offset:
-            covariates["offset"] = side_by_side(flat.covariates["offset"].T, 0.0)
-        lacks_covariates = ~flat.cells.is_missing if flat.absent is None else flat.absent
-        return Data(
-            covariates, joined, np.ones(rows), grid.subjects, absent=side_by_side(lacks_covariates.T, True)
-        )
+            absent_or_none = absent if absent.any() or "trials" in covariates else None
+            return Data(covariates, joined, flat.weights, axis_labels(table, 0), absent=absent_or_none)
+        check_design(grid.absent.size, covariates["X"].shape[2])
+        covariates["X"] = covariates["X"][:, 0]
+        covariates = {
+            name: side_by_side(values.T, 0.0) if name in ("offset", "trials") else grid.spread(values, 0)
+            for name, values in covariates.items()
+        }
+        return Data(covariates, joined, np.ones(rows), grid.subjects, absent=side_by_side(absent.T, True))
 
-    def _trials(self, table: pd.DataFrame, cells: Cells) -> dict[str, Any]:
-        if self.outcomes[0].kind != "binomial":
-            return {}
-        cases = np.where(cells.is_missing, np.nan, cells.lower)[:, 0]
-        return {"trials": trials_of(cases, self.outcomes[0].recipe.settings, table)}
+    def _trials(self, table: pd.DataFrame, cells: list[Cells]) -> tuple[Array, np.ndarray]:
+        """Each row's trials for each outcome, 1 unless it is binomial; and where a binomial's are missing."""
+        trials = np.ones((len(table), len(cells)))
+        is_missing = np.zeros(trials.shape, bool)
+        for place, (outcome, own) in enumerate(zip(self.outcomes, cells)):
+            if outcome.kind == "binomial":
+                settings = outcome.recipe.settings
+                trials[:, place] = trials_of(np.where(own.is_missing, np.nan, own.lower), settings, table)
+                is_missing[:, place] = np.isnan(settings["trials"].numbers(table))
+        return trials, is_missing
 
     def read(self, new: Any, given: dict[str, Any], *, with_outcomes: bool) -> Data:
         if given:

@@ -98,11 +98,6 @@ def _sides(
 ) -> list[tuple[list[Outcome], RightSide]]:
     terms, rights = _parsed_sides(formulas, table, roles)
     outcomes = read_outcomes(terms, table, kinds)
-    every = [each for own in outcomes for each in own]
-    if any(each.kind == "binomial" for each in every) and (len(every) > 1 or roles.subject is not None):
-        raise ValueError(
-            "A binomial outcome stands alone in its model, with no other outcome and no occasions."
-        )
     return list(zip(outcomes, rights))
 
 
@@ -164,11 +159,6 @@ def read_table(
         cells += own
     check_causes(equations)
     groupings = _groupings(equations, table)
-    if groupings and grid is not None:
-        raise ValueError(
-            "Grouping terms do not go with subject= and occasion=. Drop those, and give the subjects a term "
-            "of their own, such as (1 | subject) or (occasion | subject)."
-        )
     occasions = () if grid is None else grid.places
     reader = TableReader(
         tuple(equations), roles.subject, roles.within, occasions, groupings, clock, roles.weights_column
