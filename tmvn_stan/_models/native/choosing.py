@@ -1,73 +1,85 @@
-"""Which native chain takes a latent-normal model. That hangs on its correlations and weights."""
+"""Which native sampler takes a model. Each lists the parts that it allows, and takes no others."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
-import numpy as np
-
-from ..._base.limits import MAX_REPEATED_CELLS, check_design
-from ..._samplers import costs
-from ..correlations.structured import Structured
-from ..correlations.unstructured import NEAR_ONE
-from ..model import Task
+from ..correlations.autoregressive import Autoregressive
+from ..correlations.exchangeable import Exchangeable
+from ..correlations.factors import Factors
+from ..correlations.independent import Independent
+from ..correlations.unstructured import Unstructured
+from ..correlations.wishart import ScaledWishart
+from ..model import Model, Task
+from ..outcomes.alternatives import Alternatives
+from ..outcomes.binomial import Binomial
+from ..outcomes.cutpoints import Cutpoints
+from ..outcomes.measured import Measured
+from ..parts import Part
 from ..running.drawn import Drawn
-from ..running.integration_error import Integrals, with_enough_points
 from ..running.settings import Settings
-from ..terms.coefficients import check_native_size
+from ..terms.coefficients import Coefficients
+from ..terms.equations import Equations
+from ..terms.groups import GroupEffects
+from ..terms.offset import Offset
+from ..terms.utilities import Utilities
+from .factor_chain import FactorGibbs
+from .joining import informative_rows
+from .series_chain import SeriesGibbs
 from .structured import by_structured_sweeps
-from .sweeping import added_cells, by_sweeps, repeated
-from .weighted_chain import CHAIN_POINTS, first_points, sample_weighted, step_cost
-
-_STEPS = 5200  # of a run at the defaults
-_MOST_COST = 120 * costs.SECOND
-_MOST_PARAMETERS = 200
-_CELL_COST = 100  # of a latent cell in a sweep, with the thinning that it usually needs
+from .weighting import by_latent_sweep
 
 
-def _by_sweeps(task: Task, settings: Settings) -> Drawn:
-    if "X" in task.data.covariates:
-        check_native_size(task.data)
-    return by_sweeps(task, settings.plan)
+class NativeSampler(NamedTuple):
+    """A fast path. A subclass of an allowed part is not allowed."""
+
+    parts: set[type[Part]]
+    takes_occasions: bool  # a long table, or coefficients that outcomes share
+    run: Callable[[Task, Settings], Drawn]
+
+
+_REGRESSION: set[type[Part]] = {Measured, Cutpoints, Coefficients, Equations, Offset}
+_SAMPLERS = (
+    NativeSampler({*_REGRESSION, Unstructured}, True, by_latent_sweep),
+    NativeSampler({*_REGRESSION, Unstructured, Binomial, GroupEffects}, False, by_latent_sweep),
+    NativeSampler({Alternatives, Utilities, ScaledWishart}, False, by_latent_sweep),
+    NativeSampler({*_REGRESSION, Factors, Independent}, False, partial(by_structured_sweeps, FactorGibbs)),
+    NativeSampler(
+        {*_REGRESSION, Autoregressive, Exchangeable, Independent},
+        True,
+        partial(by_structured_sweeps, SeriesGibbs),
+    ),
+)
+
+
+def takes_dynamics(model: Model) -> bool:
+    """Whether `weighted_chain.py` has a regression's posterior."""
+    return all(type(part) in _SAMPLERS[0].parts for part in model.parts)
+
+
+def _obstacles(sampler: NativeSampler, task: Task) -> list[str]:
+    found = [part.label for part in task.model.parts if type(part) not in sampler.parts]
+    if task.data.occasions > 1 and not sampler.takes_occasions:
+        found.append("a long table")
+    return list(dict.fromkeys(found))
+
+
+def _refused(task: Task) -> str:
+    """The parts that keep the nearest native sampler from the model, with what they stand beside."""
+    own = [each for each in _SAMPLERS if type(task.model.correlation) in each.parts] or _SAMPLERS
+    fewest = min((_obstacles(each, task) for each in reversed(own)), key=len)
+    obstacles = " and ".join(fewest)
+    if isinstance(task.model.correlation, Unstructured):
+        is_beside_groups = obstacles == "a long table"
+        return f"{obstacles} with grouping terms" if is_beside_groups else obstacles
+    return f"{obstacles} with {task.model.correlation.label}"
 
 
 def by_native_chain(task: Task, settings: Settings) -> Drawn:
-    """With one outcome, the sweep's likelihood has no latent values, and weights multiply it.
-
-    With more, rows are repeated, or the latent values are integrated out, whichever is cheaper.
-    """
-    model = task.model
-    if task.guess.Omega is not None and np.abs(np.tril(task.guess.Omega, -1)).max() > NEAR_ONE:
-        settings = replace(settings, plan=replace(settings.plan, thin=settings.plan.thin or 1))
-    data = model.outcomes.rows_for_sweep(task.data)
-    if isinstance(model.correlation, Structured):
-        return by_structured_sweeps(task._replace(data=data), settings)
-    if len(model.outcomes.names) == 1 or (data.weights == 1).all():
-        return _by_sweeps(task._replace(data=data), settings)
-
-    integrals = Integrals(model, data.distinct()[0])
-    points = first_points(integrals)
-    integrated_cost = _STEPS * step_cost(integrals, CHAIN_POINTS)
-    is_cheap = (
-        integrated_cost <= _MOST_COST and model.packing().width <= _MOST_PARAMETERS and not model.has_groups
-    )
-    is_whole = not (data.weights % 1).any()
-    can_repeat = is_whole and added_cells(data) <= MAX_REPEATED_CELLS
-    repeated_cost = _STEPS * _CELL_COST * data.weights.sum() * model.outcomes.latent_size
-    if is_cheap and not (can_repeat and repeated_cost <= integrated_cost):
-        attempt = partial(sample_weighted, task._replace(data=integrals.data), settings.plan)
-        return with_enough_points(attempt, integrals, None, points, settings.plan)
-    if not can_repeat:
-        what = (
-            f"weights that sum to {data.weights.sum():,.0f}"
-            if is_whole
-            else "weights that are not whole numbers"
-        )
-        raise settings.needs_nuts(
-            f"{what} on {len(integrals.data):,} distinct rows of {len(model.outcomes.names)} outcomes",
-            "Or fit fewer outcomes at a time: one alone takes any weights.",
-        )
-    for values in (each for each in data.covariates.values() if each.ndim > 1):
-        check_design(int(data.weights.sum()) * (values[0].size // max(values.shape[-1], 1)), values.shape[-1])
-    return _by_sweeps(task._replace(data=repeated(data, "Use method='nuts'.")), settings)
+    """Raises `NeedsNuts` if no native sampler takes the model."""
+    for sampler in _SAMPLERS:
+        if not _obstacles(sampler, task):
+            return sampler.run(task._replace(data=informative_rows(task.model.outcomes, task.data)), settings)
+    raise settings.needs_nuts(_refused(task))

@@ -18,6 +18,7 @@ from ..outcomes.measured import Measured
 from ..parameters import Draws
 from ..terms.coefficients import Coefficients
 from ..terms.equations import Equations
+from ..terms.offset import Offset
 
 _RELATIVE_KEYS = ("beta_scale", "sigma_scale", "cutpoint_scale")
 
@@ -28,7 +29,8 @@ class ColumnArrays:
 
     @cached_property
     def _linear(self) -> Coefficients | Equations:
-        linear = self.task.model.terms[0]
+        """The model's coefficients. Beside them there may be an offset, which is read from the data."""
+        (linear,) = (each for each in self.task.model.terms if not isinstance(each, Offset))
         assert isinstance(linear, Coefficients | Equations)
         return linear
 

@@ -79,7 +79,7 @@ class LatentGibbs(Sampler):
         self.step_cost = plan.cost
 
     def unpacked(self, steps: Array) -> Draws:
-        """As one chain. `Part.reported` takes them on from here."""
+        """As one chain. `reporting.py` takes them on from here."""
         return self.packing.unpacked(steps[None])
 
     def _size(self, k: int) -> int:

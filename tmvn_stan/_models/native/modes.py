@@ -15,9 +15,11 @@ from ..._base.types import Array
 from ..._samplers.gradient_chain import find_mode
 from ..._tables.readers.table_reader import TableReader
 from ..correlations.unstructured import NEAR_ONE, Unstructured
+from ..guess import widening
 from ..model import Model, Task
 from ..parameters import Draw, Draws
-from ..terms.coefficients import widening
+from .choosing import takes_dynamics
+from .joining import informative_rows
 from .weighted_chain import CHAIN_POINTS, WeightedPosterior
 
 _STARTS = (-0.95, 0.95)  # of the correlation between a cause and its effect
@@ -61,9 +63,10 @@ def find_modes(task: Task) -> list[Mode]:
     model = task.model
     count = model.outcomes.latent_size
     pairs = _pairs(model)
-    if not pairs or model.has_groups or count > _MOST_OUTCOMES or model.packing().width > _MOST_PARAMETERS:
+    is_small = count <= _MOST_OUTCOMES and model.packing().width <= _MOST_PARAMETERS
+    if not (pairs and is_small and takes_dynamics(model)):
         return []
-    task = task._replace(data=model.outcomes.rows_for_sweep(task.data).distinct()[0])
+    task = task._replace(data=informative_rows(model.outcomes, task.data).distinct()[0])
     starts = [np.eye(count)]
     for cause, effect in pairs:
         for rho in _STARTS:

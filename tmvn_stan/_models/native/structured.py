@@ -7,21 +7,14 @@ from functools import partial
 from ..._base.limits import MAX_REPEATED_CELLS, check_output
 from ..._base.types import Array
 from ..._samplers.extending import run_until_mixed
-from ..correlations.one_number import OneNumber
 from ..model import Model, Task
 from ..parameters import Packing
 from ..running.drawn import Drawn
+from ..running.repeating import added_cells, repeated
 from ..running.settings import Settings
 from .factor_chain import FactorGibbs
 from .series_chain import SeriesGibbs
-from .sweeping import POOL, added_cells, repeated
-
-
-def structured_sampler(task: Task) -> FactorGibbs | SeriesGibbs:
-    is_long = task.data.covariates["X"].shape[1] > 1
-    return (
-        SeriesGibbs(task) if is_long or isinstance(task.model.correlation, OneNumber) else FactorGibbs(task)
-    )
+from .sweeping import POOL
 
 
 def _packed(sampler: FactorGibbs | SeriesGibbs, packing: Packing, steps: Array) -> Array:
@@ -32,14 +25,14 @@ def _judged(model: Model, packing: Packing, free: Array) -> Array:
     return model.judged(packing.unpacked(free))
 
 
-def by_structured_sweeps(task: Task, settings: Settings) -> Drawn:
+def by_structured_sweeps(kind: type[FactorGibbs | SeriesGibbs], task: Task, settings: Settings) -> Drawn:
     model, data, _ = task
     plan = settings.plan
     if (data.weights % 1).any() or added_cells(data) > MAX_REPEATED_CELLS:
         raise settings.needs_nuts("a correlation structure with weights that are large or not whole numbers")
     packing = model.packing()
     check_output(plan.chains * plan.draws * POOL * packing.width)
-    sampler = structured_sampler(task._replace(data=repeated(data, "Use fewer rows.")))
+    sampler = kind(task._replace(data=repeated(data, "Use fewer rows.")))
     restore = partial(_packed, sampler, packing)
     free, chains, thin = run_until_mixed(
         sampler, plan, restore, packing.width, partial(_judged, model, packing)

@@ -1,4 +1,4 @@
-"""The native sweep as it is put together. Each part of a model fills in its own share."""
+"""The native sweep as it is put together. `joining.py` fills in each part's share."""
 
 from __future__ import annotations
 
@@ -9,19 +9,6 @@ import numpy as np
 
 from ..._base.types import Array, Indices
 from ..._tables.outcomes.cells import Cells
-
-
-class Guess(NamedTuple):
-    """At the posterior. It sets where chains start and how fast they settle, and never what they sample."""
-
-    beta: Array  # (covariate, column)
-    roots: Array  # for each column, a root of its covariance
-    sigma: Array
-    cutpoints: Array
-    Omega: Array | None = None  # if given, chains start apart about it
-
-
-NO_GUESS = Guess(np.empty(0), np.empty(0), np.empty(0), np.empty(0))  # for a model whose parts make their own
 
 
 class Block(NamedTuple):

@@ -5,43 +5,27 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from ..._base.errors import inform
-from ..._base.limits import MAX_LEVEL_DRAWS, MAX_MODEL_CELLS, check_limit, check_output
+from ..._base.limits import MAX_LEVEL_DRAWS, check_output
 from ..._base.types import Array
 from ..._running.ahead import compiling_ahead
 from ..._running.plan import Plan
 from ..._samplers.extending import run_until_mixed
-from ..._tables.readers.data import Data
 from ..model import Model, Task
 from ..parameters import Packing
 from ..running.drawn import Drawn
 from ..terms.groups import GroupEffects
 from .grouped_chain import GroupedGibbs
+from .joining import plan_sweep
 from .latent_chain import LatentGibbs
+from .reporting import reported, with_summary
 
 POOL = 5  # times the draws kept that a run holds while it thins
 
 
-def added_cells(data: Data) -> int:
-    """By `repeated`."""
-    return int(data.weights.sum() - np.count_nonzero(data.weights)) * data.cells.lower.shape[1]
-
-
-def repeated(data: Data, mend: str) -> Data:
-    """Each row as many times as its whole weight says."""
-    cells = int(data.weights.sum()) * data.cells.lower.shape[1]
-    check_limit("The number of latent cells", cells, MAX_MODEL_CELLS, mend)
-    rows = np.repeat(np.arange(len(data)), data.weights.astype(np.intp))
-    return replace(data.take(rows), weights=np.ones(len(rows)))
-
-
 def make_sampler(task: Task) -> LatentGibbs:
     """With several latent normals, every weight must be 1."""
-    plan = task.model.outcomes.start_sweep(task.data, task.guess)
-    for part in task.model.parts:
-        part.join(plan, task.data, task.guess)
+    plan = plan_sweep(task)
     return GroupedGibbs(plan) if plan.groups else LatentGibbs(plan)
 
 
@@ -49,7 +33,7 @@ def _reported(sampler: LatentGibbs, model: Model, packing: Packing, steps: Array
     """Mixing is judged on what users see."""
     draws = sampler.unpacked(steps)
     for part in model.parts:
-        draws = part.reported(draws)
+        draws = reported(part, draws)
     return packing.packed(draws)[0]
 
 
@@ -85,7 +69,7 @@ def by_sweeps(task: Task, plan: Plan) -> Drawn:
     if isinstance(sampler, GroupedGibbs) and not sampler.keeps_levels:
         summaries = sampler.summaries(chains)
         terms = [
-            each.with_summary(summaries) if isinstance(each, GroupEffects) else each for each in model.terms
+            with_summary(each, summaries) if isinstance(each, GroupEffects) else each for each in model.terms
         ]
         model = replace(model, terms=tuple(terms))
         for each in terms:

@@ -13,12 +13,12 @@ from ..._running.plan import Plan
 from ..._samplers import costs
 from ..._samplers.extending import run_until_mixed
 from ..._samplers.gradient_chain import GradientChain, find_mode
+from ..guess import widening
 from ..model import Task
 from ..parameters import Draw
-from ..parts import Latent
+from ..results.integration_error import Integrals
 from ..running.drawn import Drawn
-from ..running.integration_error import Integrals
-from ..terms.coefficients import widening
+from .coordinates import coordinates_of, latent_slopes, term_slopes
 
 CHAIN_POINTS, _MOST_POINTS = 32, 32768
 _DIFFERENCE = 1e-5
@@ -47,7 +47,7 @@ class WeightedPosterior:
     def __init__(self, task: Task, points: int) -> None:
         self.model, self.data, guess = task
         self.points = points
-        self.maps = [part.coordinates(self.data, guess) for part in self.model.parts]
+        self.maps = [coordinates_of(part, self.data, guess) for part in self.model.parts]
         self.ends = np.cumsum([each.size for each in self.maps])
         self.size = int(self.ends[-1])
         self.anchor = np.zeros(self.size)
@@ -74,7 +74,7 @@ class WeightedPosterior:
         weights = self.data.weights
         for part in in_boxes:
             part *= weights.reshape(-1, *[1] * (part.ndim - 1))
-        slopes: Latent = self.model.outcomes.latent_slopes(self.data, latent, in_boxes)
+        slopes = latent_slopes(self.model.outcomes, self.data, latent, in_boxes)
         sigma = draw.get("sigma", np.ones(len(latent.covariance)))
         found = {
             "sigma": ((slopes.covariance + slopes.covariance.T) * draw["Omega"]) @ sigma,
@@ -82,7 +82,7 @@ class WeightedPosterior:
             "cutpoints": slopes.cutpoints,
         }
         for term in self.model.terms:
-            found |= term.slopes(self.data, slopes.means)
+            found |= term_slopes(term, self.data, slopes.means)
         return float(weights @ values), found
 
     def __call__(self, point: Array) -> tuple[float, Array, Array]:
