@@ -4,8 +4,8 @@ import numpy as np
 
 from tmvn_stan._models.correlations.unstructured import Unstructured
 from tmvn_stan._models.correlations.wishart import ScaledWishart
+from tmvn_stan._models.guess import NO_GUESS, Guess
 from tmvn_stan._models.model import Model, Task
-from tmvn_stan._models.native.sweep_plan import NO_GUESS, Guess
 from tmvn_stan._models.outcomes.alternatives import Alternatives
 from tmvn_stan._models.outcomes.cutpoints import Cutpoints
 from tmvn_stan._models.outcomes.measured import Measured

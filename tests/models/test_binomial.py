@@ -44,7 +44,6 @@ def test_nuts_agrees(fit):
         ("binomial(n, dead) ~ dose", "trials are missing, but not the cases, in row 4"),
         ("binomial(dead, 10) ~ dose", "more cases than trials in row 3"),
         ("binomial(dead / 20, n) ~ dose", "cases are not a count"),
-        ("binomial(dead, n) + dose ~ 1", "stands alone"),
         ("log(binomial(dead, n)) ~ 1", "no logarithm"),
     ],
 )

@@ -9,9 +9,9 @@ from benchmarks.calibration import lkj
 from tests.models.sweeps import ETA, MODELS, ROWS, choice_task_of, regression_task_of
 from tests.reference import assert_mean
 from tmvn_stan._models.calls.defaults import regression_task
+from tmvn_stan._models.guess import Guess
 from tmvn_stan._models.native.conjugate import Conjugate
 from tmvn_stan._models.native.constrained_chain import ConstrainedGibbs
-from tmvn_stan._models.native.sweep_plan import Guess
 from tmvn_stan._models.native.sweeping import make_sampler
 from tmvn_stan._models.native.truncated_chain import TruncatedPosterior
 from tmvn_stan._tables.outcomes.cells import Cells
@@ -98,10 +98,6 @@ def test_the_choice_sweep():
         point = step_from(choice_task_of(attributes, chosen, offered), rng, point, latent)
         chain.append(flat(*point))
     assert_has_prior(np.array(chain), np.array([flat(*prior()) for _ in range(30_000)]))
-    reported = (
-        choice_task_of(attributes, chosen, offered).model.terms[0].reported({"beta": np.ones((1, 1, 5))})
-    )
-    assert reported["beta"].shape == (1, 1, 4)
 
 
 def test_the_constrained_sweep():

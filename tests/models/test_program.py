@@ -10,6 +10,7 @@ import pytest
 from packaging.version import Version
 
 import tmvn_stan as ts
+from tests.models.pairs import PAIRS
 from tests.models.tables import clinic, shopping, six_cities
 from tests.reference import assert_mean, assert_same_posterior
 from tests.stan_library.engines import run
@@ -57,7 +58,12 @@ MODELS = {
     "choice": ("bought ~ price | income", TRIPS, CHOICE),
     "choice by attributes": ("bought ~ price | 0", TRIPS, CHOICE),
     "choice by traits": ("bought ~ 0 | income", TRIPS, CHOICE),
+    "one normal": ("age ~ share", TABLE, {}),
+    "two binary": ("wheeze + I(share > 1) ~ age", TABLE, {}),
+    "normal ar1": ("`body mass` ~ age", UNEVEN, LONG | {"correlation": "ar1"}),
+    "wide ar1": (MIXED, TABLE, {"correlation": "ar1"}),
 }
+MODELS |= PAIRS
 EVERYTHING = {"log_lik": True, "predictive": True}
 
 
@@ -78,7 +84,7 @@ def test_stanc_has_no_warning_and_nothing_to_reformat(model, tmp_path):
         path.write_text(code)
         done = run(*stanc)
         assert done.stdout + done.stderr == ""
-        if Version(version) >= Version("2.36"):  # the format has changed over the versions
+        if Version(version) >= Version("2.39"):  # the format has changed over the versions
             assert run(*stanc, "--auto-format").stdout.rstrip() == code.rstrip()
 
 

@@ -16,8 +16,9 @@ from tmvn_stan._models.correlations.autoregressive import Autoregressive
 from tmvn_stan._models.correlations.exchangeable import Exchangeable
 from tmvn_stan._models.correlations.factors import Factors
 from tmvn_stan._models.correlations.independent import Independent
+from tmvn_stan._models.native.factor_chain import FactorGibbs
+from tmvn_stan._models.native.series_chain import SeriesGibbs
 from tmvn_stan._models.native.series_layout import series_model
-from tmvn_stan._models.native.structured import structured_sampler
 from tmvn_stan._tables.outcomes.cells import Scales
 
 pytestmark = pytest.mark.long  # their kernels take minutes to compile
@@ -61,7 +62,7 @@ def series_state(name, rng, X, beta, sigma, rho, gaps):
     errors = errors @ np.linalg.cholesky(correlation.matrix({"rho": rho, "rho_at_gap": rho})).T
     latent = np.hstack([X @ each for each in beta]) + errors * np.repeat(sigma, occasions)
     cutpoints = np.append(0, gaps.cumsum()) if scales.sets else np.empty(0)
-    sampler = structured_sampler(task_of(scales, X, latent, cutpoints, correlation, rng))
+    sampler = SeriesGibbs(task_of(scales, X, latent, cutpoints, correlation, rng))
     chain = sampler.start(rng)
     own = sampler.plan.scales
     points = [
@@ -148,7 +149,7 @@ def factor_state(correlation, rng, X, point, scores, precision, collapsed):
     beta, sigma, loadings, gaps = point
     sds = sigma * np.sqrt(1 - np.square(loadings).sum(axis=1))
     latent = X[:, 0] @ beta.T + scores.T @ loadings.T * sigma + rng.normal(size=(ROWS, 4)) * sds
-    sampler = structured_sampler(task_of(MIXED, X, latent, np.append(0, gaps.cumsum()), correlation, rng))
+    sampler = FactorGibbs(task_of(MIXED, X, latent, np.append(0, gaps.cumsum()), correlation, rng))
     chain = sampler.start(rng)
     state = chain.state.state
     for k in range(4):

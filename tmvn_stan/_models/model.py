@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,10 @@ import numpy as np
 from .._base.storable import stored_as
 from .._base.types import Array
 from .._running.plan import generator
+from .._tables.readers.array_reader import ArrayReader
 from .._tables.readers.data import Data, Reader
-from .native.sweep_plan import Guess
+from .._tables.readers.table_reader import TableReader
+from .guess import Guess
 from .parameters import Draw, Draws, Packing
 from .parts import Correlation, Latent, Outcomes, Part, Term
 
@@ -30,21 +33,37 @@ class Model:
 
     @property
     def parts(self) -> list[Part]:
-        """In the order of their parameters."""
+        """All the parts, in the order of their parameters."""
         fixed = [term for term in self.terms if not term.has_levels]
         groups = [term for term in self.terms if term.has_levels]
-        return [*fixed, self.outcomes, self.correlation, *filter(None, [self.cutpoints]), *groups]
+        return [
+            *fixed,
+            self.outcomes,
+            *self.outcomes.margins,
+            self.correlation,
+            *filter(None, [self.cutpoints]),
+            *groups,
+        ]
 
     def packing(self) -> Packing:
-        """Of the parameters that summaries list."""
+        """The parameters that summaries list."""
         return Packing(
             {name: each for name, each in self.full_packing().parameters.items() if each.is_listed}
         )
 
     def full_packing(self) -> Packing:
-        """The others follow those."""
+        """All parameters: those that summaries list, then the groups' effects."""
         found = [pair for part in self.parts for pair in part.parameters().items()]
         return Packing(dict(sorted(found, key=lambda pair: not pair[1].is_listed)))
+
+    @property
+    def variables(self) -> Sequence[Hashable]:
+        """What has a predictor: the outcomes, or a choice's alternatives after the first."""
+        if isinstance(self.reader, TableReader):
+            return [each.name for each in self.reader.outcomes]
+        if isinstance(self.reader, ArrayReader):
+            return self.reader.skeleton().columns
+        return self.outcomes.names[1:]
 
     @property
     def has_groups(self) -> bool:
@@ -69,27 +88,31 @@ class Model:
             means = means + term.means(data, draw)
         return means
 
-    def latent(self, data: Data, draw: Draw) -> Latent:
-        means = self.means(data, draw)
-        sigma = self.outcomes.sds(draw)
-        covariance = self.correlation.matrix(draw) * np.outer(sigma, sigma)
-        cutpoints = draw.get("cutpoints", np.empty(0))
-        return Latent(np.ascontiguousarray(means), covariance, cutpoints, self.spread(data, draw))
+    @property
+    def is_linear(self) -> bool:
+        """Whether the means are linear in the covariates' arrays, with nothing left unknown."""
+        return all(term.is_linear for term in self.terms)
 
-    def spread(self, data: Data, draw: Draw) -> Array | None:
-        parts = [each for term in self.terms if (each := term.spread(data, draw)) is not None]
-        return np.sum(parts, axis=0) if parts else None
+    def unknown_loadings(self, data: Data, draw: Draw) -> Array | None:
+        """Those of all the terms, side by side; see `Term.unknown_loadings`."""
+        found = [each for term in self.terms if (each := term.unknown_loadings(data, draw)) is not None]
+        return np.concatenate(found, axis=2) if found else None
+
+    def latent(self, data: Data, draw: Draw) -> Latent:
+        means = np.ascontiguousarray(self.means(data, draw))
+        sds = self.outcomes.sds(draw)[None]
+        return Latent(means, sds, self.correlation, draw, self.unknown_loadings(data, draw))
 
     def realised(self, data: Data, draw: Draw, seed: np.random.SeedSequence) -> Latent:
-        """With unknown effects drawn for the rows that hold no outcome, so that a level's rows share one."""
+        """`latent`, with unknown effects drawn for the rows that hold no outcome, once for each level."""
         latent = self.latent(data, draw)
-        if latent.spread is None:
+        if latent.loadings is None:
             return latent
         rng = generator(np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 0)))
         is_blank = np.asarray(data.cells.is_missing.all(axis=1, keepdims=True))
-        surprise = sum(term.surprise(data, draw, rng) for term in self.terms if term.has_levels)
-        spread = None if is_blank.all() else latent.spread * ~is_blank[..., None]
-        return latent._replace(means=latent.means + is_blank * surprise, spread=spread)
+        drawn = sum(term.draw_unknown_effects(data, draw, rng) for term in self.terms)
+        loadings = None if is_blank.all() else latent.loadings * ~is_blank[..., None]
+        return replace(latent, means=latent.means + is_blank * drawn, loadings=loadings)
 
 
 class Task(NamedTuple):

@@ -1,40 +1,37 @@
-"""What a model is made of. Each part owns its parameters, their prior, and its share of each sampler."""
+"""The kinds of part. Each owes its parameters, its prior, its lines of Stan and its share of a prediction."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from .._base.types import Array, Indices, Rng
 from .._integrate.boxes import Boxes
-from .._kernels.boxes.row_gradients import Gradients
 from .._tables.readers.data import Data
-from .native.sweep_plan import Guess, SweepPlan
+from .guess import Guess
 from .parameters import Draw, Draws, Parameter
-from .stan_draft import Draft, Wishes
+from .stan_draft import Draft
 
 
-class Coordinates(NamedTuple):
-    """A part's parameters as free numbers. At 0 they are the guess, and one row would fix each to about 2."""
+class Part(ABC):
+    label: ClassVar[str]  # what messages call it
 
-    size: int
-    # From (point, coordinate) to the parameters, and the log prior with the map's Jacobian.
-    at: Callable[[Array], tuple[Draw, Array | float]]
-
-
-def _no_parameters(points: Array) -> tuple[Draw, float]:
-    return {}, 0.0
-
-
-class Part:
+    @abstractmethod
     def parameters(self) -> dict[str, Parameter]:
-        return {}
+        """Its parameters' names and axes, from which summaries, ArviZ's groups and saved files follow."""
 
+    @abstractmethod
     def priors(self) -> dict[str, Any]:
-        """By the keys that set them, for `fit.info`."""
-        return {}
+        """Its priors' settings, by the keys that set them, for `fit.info`."""
+
+    @abstractmethod
+    def write(self, draft: Draft, data: Data, guess: Guess) -> None:
+        """Add its lines of Stan, and their data."""
 
     def describe(self) -> dict[str, Any]:
         """Its lines in a printed fit."""
@@ -48,139 +45,166 @@ class Part:
         return {}
 
     def warn_of_flat_priors(self, draws: Draws, data: Data) -> None:
-        """For harm that no power of a prior's density would show."""
-
-    def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:
-        """Add its arrays, its updates and their cost."""
-
-    def reported(self, native: Draws) -> Draws:
-        """The sweep's draws, with those of its own parameters as users see them."""
-        return native
-
-    def write(self, draft: Draft, data: Data, guess: Guess) -> None:
-        """Add its lines of Stan, and their data."""
-
-    def coordinates(self, data: Data, guess: Guess) -> Coordinates:
-        return Coordinates(0, _no_parameters)
+        """Warn of harm by a default prior that scaling its density by a power would not show."""
+        return
 
 
 class Term(Part):
-    has_levels = False
+    """A part that adds to the predictors."""
 
+    has_levels: ClassVar[bool] = False  # as a group has, some of which a fit may not have seen
+    is_linear: ClassVar[bool] = False  # whether `means` is linear in the arrays of `Data.covariates`
+
+    @abstractmethod
     def means(self, data: Data, draw: Draw) -> Array:
-        """Its share of the latent means, as (row, outcome)."""
-        raise NotImplementedError
+        """Its share of the predictors at one draw, as (row, latent normal)."""
 
-    def spread(self, data: Data, draw: Draw) -> Array | None:
-        """The covariance of what it adds that the draw does not fix, as (row, outcome, outcome)."""
+    def unknown_loadings(self, data: Data, draw: Draw) -> Array | None:
+        """What it adds that the draw does not fix, as (row, latent normal, independent standard normal)."""
         return None
 
-    def surprise(self, data: Data, draw: Draw, rng: Rng) -> Array:
-        """A draw of that."""
-        raise NotImplementedError
-
-    def slopes(self, data: Data, in_means: Array) -> Draw:
-        """The chain rule, from slopes in the means to those in its parameters."""
-        return {}
+    def draw_unknown_effects(self, data: Data, draw: Draw, rng: Rng) -> Array | float:
+        """Draw what `unknown_loadings` describes, as (row, latent normal). Rows of one level share a draw."""
+        return 0.0
 
 
 class Correlation(Part):
+    """A part that says how a row's errors are joined."""
+
+    is_dense: ClassVar[bool] = True  # whether Stan takes it, on a wide table, as a Cholesky factor
+
+    @abstractmethod
     def matrix(self, draw: Draw) -> Array:
-        raise NotImplementedError
+        """The correlations of all of a row's latent normals, at one draw."""
+
+    @abstractmethod
+    def write_likelihood(self, draft: Draft, data: Data) -> None:
+        """Add the likelihood of `draft.cells`, and the lines that draw a row's errors."""
+
+    def needs_bounds(self, draft: Draft) -> bool:
+        """Whether `write_likelihood` reads the cells' bounds, and not just the outcomes."""
+        return True
 
     def check_new_rows(self, draws: Draws, data: Data) -> None:
         """Refuse, or warn of, rows to predict for which the fitted correlation is not defined."""
+        return
 
     def prepare(self, draft: Draft) -> None:
-        """Its lines of Stan that the other parts' priors need."""
+        """Add the lines of Stan that the other parts' priors need."""
+        return
 
     def prior_units(self, draws: Draws) -> dict[str, Array]:
         """What multiplies the scales of other parts' priors, by their keys, as (chain, draw, outcome)."""
         return {}
 
     def settled(self, draws: Draws) -> Draws:
-        """With a choice made for whatever the model does not identify."""
+        """The draws, with a choice made for whatever the model does not identify."""
         return draws
 
     def identified(self, draws: Draws) -> list[Array]:
-        """What mixing is judged on, in place of parameters that are not identified."""
+        """The series that mixing is judged on, in place of parameters that are not identified."""
         return []
 
     def info(self, draws: Draws) -> dict[str, Any]:
-        """For `fit.info`."""
+        """Its entries in `fit.info`."""
         return {}
 
 
-class Latent(NamedTuple):
-    """The law of the rows' latent normals at one draw."""
+@dataclass(frozen=True)
+class Latent:
+    """The distribution of the rows' latent normals at one draw."""
+
+    means: Array  # the predictors
+    sds: Array  # with a leading axis of 1 if all rows share them
+    correlation: Correlation
+    draw: Draw
+    loadings: Array | None = None  # of unknown effects; see `Term.unknown_loadings`
+
+    @property
+    def cutpoints(self) -> Array:
+        return self.draw.get("cutpoints", np.empty(0))
+
+    @cached_property
+    def covariances(self) -> Array:
+        """For each row, or with a leading axis of 1. They count the unknown effects."""
+        own = self.correlation.matrix(self.draw) * self.sds[:, :, None] * self.sds[:, None, :]
+        return own if self.loadings is None else own + self.loadings @ self.loadings.swapaxes(1, 2)
+
+    @property
+    def covariance(self) -> Array:
+        """The one that all rows share."""
+        (shared,) = self.covariances
+        return shared
+
+    @property
+    def has_unknown_effects(self) -> np.ndarray:
+        """For each row."""
+        if self.loadings is None:
+            return np.zeros(len(self.means), bool)
+        return np.asarray(self.loadings.any(axis=(1, 2)))
+
+    def take(self, rows: Indices) -> Latent:
+        loadings = self.loadings[rows] if self.loadings is not None and self.loadings[rows].any() else None
+        sds = self.sds if len(self.sds) == 1 else self.sds[rows]
+        return replace(self, means=self.means[rows], sds=sds, loadings=loadings)
+
+
+class LatentSlopes(NamedTuple):
+    """The slopes of a log-likelihood in the latent means, their covariance and the cutpoints."""
 
     means: Array
     covariance: Array
     cutpoints: Array
-    spread: Array | None = None  # what unknown effects add to each row's covariance
-
-    @property
-    def covariances(self) -> Array:
-        """For each row, or with a leading axis of 1."""
-        return self.covariance[None] if self.spread is None else self.covariance + self.spread
 
 
 class Outcomes(Part):
-    """How the latent normals are recorded."""
+    """The part that says how the latent normals are recorded."""
 
     names: Sequence[Hashable]
-    has_latent_form = True  # in Stan
-
-    def rows_for_sweep(self, data: Data) -> Data:
-        """The rows that say anything of the parameters, as the sweep knows them."""
-        return data.take(np.flatnonzero(data.weights * self.is_telling(data)))
-
-    def start_sweep(self, data: Data, guess: Guess) -> SweepPlan:
-        raise NotImplementedError
-
-    def start_draft(self, data: Data, wishes: Wishes) -> Draft:
-        raise NotImplementedError
-
-    def write_likelihood(self, draft: Draft, data: Data) -> None:
-        """After every part has written its own lines."""
-        raise NotImplementedError
+    margins: tuple[Part, ...] = ()  # of the outcomes whose predictors are not their latent normals' means
 
     @property
     def latent_size(self) -> int:
         """How many latent normals a row has."""
         return len(self.names)
 
+    @property
+    def has_latent_form(self) -> bool:
+        """Whether its Stan program can take the unseen values as parameters."""
+        return True
+
+    @abstractmethod
+    def write_likelihood(self, draft: Draft, data: Data, correlation: Correlation) -> None:
+        """Add the outcomes as data, their likelihood and their prediction, after every part's own lines."""
+
     def sds(self, draw: Draw) -> Array:
-        """Of the latent normals."""
+        """The latent normals' standard deviations."""
         return draw["sigma"]
 
+    @abstractmethod
     def bounded_counts(self, data: Data) -> Indices:
         """The dimension of each row's integral."""
-        raise NotImplementedError
 
-    def is_telling(self, data: Data) -> np.ndarray:
+    def informative_rows(self, data: Data) -> Data:
         """The rows that say anything of the parameters."""
-        return np.asarray(~data.cells.is_missing.all(axis=1))
+        return data.take(np.flatnonzero(data.weights * ~data.cells.is_missing.all(axis=1)))
 
+    @abstractmethod
     def recorded(self, data: Data) -> Array:
         """The cells as `simulate` gives them; NaN where they are censored or missing."""
-        raise NotImplementedError
 
+    @abstractmethod
     def boxes(self, data: Data, latent: Latent) -> Boxes:
-        """Their probabilities are the rows' likelihoods."""
+        """The boxes whose probabilities are the rows' likelihoods."""
+
+    def has_direct_likelihood(self, data: Data, latent: Latent) -> np.ndarray:
+        """For each row, whether `direct_log_likelihoods` takes it. The others' boxes are integrated."""
+        return np.zeros(len(data), bool)
+
+    def direct_log_likelihoods(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
+        """The rows' log-likelihoods, in closed form or along the correlation's structure."""
         raise NotImplementedError
 
-    def latent_slopes(self, data: Data, latent: Latent, in_boxes: Gradients) -> Latent:
-        """The chain rule, back through `boxes`."""
-        raise NotImplementedError
-
-    def has_closed_form(self, data: Data) -> bool:
-        """Whether the rows' likelihoods need no integral."""
-        return False
-
-    def closed_log_likelihood(self, data: Data, latent: Latent) -> Array:
-        raise NotImplementedError
-
+    @abstractmethod
     def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
-        """The outcomes, given the cells."""
-        raise NotImplementedError
+        """Draw the outcomes, given the cells."""

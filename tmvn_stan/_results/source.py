@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_NO_ROWS = "These are draws of a distribution. Only the fit of a model has rows to predict."
-
 
 class Asked(NamedTuple):
     """The options of `Fit.effects` that say which expected values are meant."""
@@ -57,20 +55,24 @@ class Source:
         """As one draw, where the fit holds no Omega."""
         return None
 
+    def refusal(self) -> ValueError:
+        """The error of every call that needs a model's rows."""
+        return ValueError("These are draws of a distribution. Only the fit of a model has rows to predict.")
+
     def predict(self, new: Any, seed: Seed, given: dict[str, Any], *, conditional: bool) -> Array:
-        raise ValueError(_NO_ROWS)
+        raise self.refusal()
 
     def log_likelihood(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array:
-        raise ValueError(_NO_ROWS)
+        raise self.refusal()
 
     def expected(self, new: Any, mean: str) -> xr.DataArray:
-        raise ValueError(_NO_ROWS)
+        raise self.refusal()
 
     def effects(self, variables: Any, new: Any, asked: Asked) -> pd.DataFrame:
-        raise ValueError(_NO_ROWS)
+        raise self.refusal()
 
     def curves(self, variable: Hashable, new: Any, asked: Asked) -> Curves:
-        raise ValueError(_NO_ROWS)
+        raise self.refusal()
 
     def reported_effects(self) -> tuple[pd.DataFrame, str] | None:
         """Those that take little time, with a note on any others."""
@@ -78,10 +80,10 @@ class Source:
 
     def level_effects(self, group: Hashable) -> tuple[str, Sequence[Hashable], dict[str, Array]]:
         """The group's name, its levels, and for each term their effects' 2.5%, 50% and 97.5% quantiles."""
-        raise ValueError(_NO_ROWS)
+        raise self.refusal()
 
     def impute(self, count: int, seed: Seed) -> list[Any]:
-        raise ValueError(_NO_ROWS)
+        raise self.refusal()
 
     def for_storage(self) -> Source:
         """One that answers as this does, and holds only what a file can."""

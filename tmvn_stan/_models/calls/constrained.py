@@ -24,12 +24,13 @@ from ..native.constrained_chain import ConstrainedGibbs
 from ..outcomes.measured import Measured
 from ..priors.given import GivenPriors
 from ..running.drawn import Drawn
+from ..running.notes import Notes
 from ..running.settings import Settings, read_settings
 from ..stan.constrained import constrained_by_nuts
 from ..terms.coefficients import Coefficients
 from ..terms.constrained import ConstrainedCoefficients
 from .defaults import regression_task
-from .fitting import Notes, fit_model
+from .fitting import fit_model
 
 
 def _constrained(free: Task, lower: Any, upper: Any, D: Any) -> tuple[Task, Reduction]:

@@ -14,10 +14,11 @@ from ..._tables.readers.array_reader import ArrayReader
 from ..._tables.readers.data import Data, Skeleton
 from ..._tables.readers.table_reader import TableReader
 from ..correlations.options import UNSTRUCTURED, Structure
+from ..guess import Guess
 from ..model import Model, Task
-from ..native.sweep_plan import Guess
 from ..outcomes.binomial import Binomial, as_binary_rows
 from ..outcomes.cutpoints import Cutpoints
+from ..outcomes.margins import BinomialMargin
 from ..outcomes.measured import Measured
 from ..parts import Term
 from ..priors.given import WIDTH, GivenPriors, Normal
@@ -31,6 +32,7 @@ from ..priors.rough_fit import (
 from ..terms.coefficients import Coefficients
 from ..terms.equations import Equations
 from ..terms.groups import GroupEffects
+from ..terms.named import BY_FUNCTION
 from ..terms.offset import Offset
 
 _ROUGH_LATENT = 1.4  # regressing +-1.4 on the covariates comes close to a probit's coefficients
@@ -58,7 +60,10 @@ def _columns(skeleton: Skeleton, data: Data) -> Iterator[_Column]:
         if skeleton.sources is not None:
             covariates = covariates[:, skeleton.sources[terms, place]]
         has_sigma = skeleton.scales.has_sigma[first]
-        yield _Column((rows, first + places), covariates, data.weights[rows], has_sigma, terms)
+        weights = data.weights[rows]
+        if "trials" in data.covariates:
+            weights = weights * data.covariates["trials"][rows, first + places]
+        yield _Column((rows, first + places), covariates, weights, has_sigma, terms)
 
 
 def _check_for_data(skeleton: Skeleton, data: Data, structure: Structure) -> None:
@@ -74,6 +79,10 @@ def _by_shares(scales: Scales, data: Data) -> tuple[Array, Array]:
     recorded = data.cells.recorded(scales)
     values = _ROUGH_LATENT * (2 * recorded - 1)
     cutpoints = [np.empty(0)]
+    if "trials" in data.covariates:
+        is_counted = (scales.levels == 2) & (data.cells.lower == data.cells.upper)
+        shares = (data.cells.lower + 0.5) / (data.covariates["trials"] + 1)
+        values[is_counted] = special.ndtri(shares[is_counted])
     is_ordinal = data.cells.is_ordinal
     for first, size in scales.sets.items():
         users = np.flatnonzero(scales.first_cutpoint == first)
@@ -178,6 +187,7 @@ def _group_keys(names: Iterable[str]) -> list[str]:
 def check_prior_keys(priors: Mapping[str, Any] | None, structure: Structure, groups: list[str]) -> None:
     """Refuse a key of `priors` that no outcome would make valid, before the outcomes are read."""
     keys = ["beta_loc", "beta_scale", "sigma_scale", *structure.prior_keys, "cutpoint_scale"]
+    keys += [key for kind in BY_FUNCTION.values() for key in kind.prior_keys]
     GivenPriors(priors, [*keys, *_group_keys(groups)])
 
 
@@ -202,10 +212,12 @@ def regression_task(
     skeleton = reader.skeleton()
     scales = skeleton.scales
     groupings = reader.groupings if isinstance(reader, TableReader) else ()
-    given = GivenPriors(
-        priors, [*prior_keys(scales, structure), *_group_keys(each.name for each in groupings)]
-    )
-    is_binomial = "trials" in data.covariates
+    named = [kind for function, kind in BY_FUNCTION.items() if f"arguments of {function}" in data.covariates]
+    keys = [*prior_keys(scales, structure), *_group_keys(each.name for each in groupings)]
+    given = GivenPriors(priors, [*keys, *(key for kind in named for key in kind.prior_keys)])
+    if named and skeleton.sources is not None:
+        raise ValueError(f"{named[0].label} adds to every outcome, so it needs one formula and not a list.")
+    is_binomial = "trials" in data.covariates and data.covariates["trials"].ndim == 1
     rows = as_binary_rows(data) if is_binomial else data
     _check_for_data(skeleton, rows, structure)
     by_shares, cutpoint_guess = _by_shares(scales, rows)
@@ -240,9 +252,19 @@ def regression_task(
     model = Model(
         name=name,
         outcomes=kind(
-            skeleton.outcomes, scales, sigma_prior, sigma_axes, skeleton.columns if shares_sds else ()
+            names=skeleton.outcomes,
+            scales=scales,
+            sigma_prior=sigma_prior,
+            sigma_axes=sigma_axes,
+            variables=skeleton.columns if shares_sds else (),
+            kinds=skeleton.kinds,
+            margins=(BinomialMargin(),) if "trials" in rows.covariates else (),
         ),
-        terms=(*_terms(skeleton, beta_prior, data), *groups),
+        terms=(
+            *_terms(skeleton, beta_prior, data),
+            *(each.scaled_to(rows, spreads, given) for each in named),
+            *groups,
+        ),
         correlation=structure.correlation(skeleton, data, given),
         cutpoints=Cutpoints(skeleton.cutpoints, scales, gap_prior) if scales.sets else None,
         reader=reader,

@@ -4,85 +4,44 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
-from ..._base.errors import recording_warnings, warn
-from ..._base.types import Array
-from ..._results.fit import Fit, Record
-from ..._results.mixing import assess, varying
-from ..._tables.readers.data import Data
-from ..._tables.readers.fitted import FittedTable
-from ..._tables.readers.roles import Reading
+from ..._base.errors import recording_warnings
+from ..._results.fit import Fit
 from ..each_draw import Pace
-from ..model import Model, Task
+from ..model import Task
 from ..native.choosing import by_native_chain
 from ..native.modes import find_modes, starting_at, warn_of_modes
-from ..priors.checks import warn_of_moves
-from ..results.model_source import ModelSource
+from ..results.assembly import posterior_of, record_of, source_of, warn_of_mixing, warn_of_priors
 from ..running.drawn import Drawn
-from ..running.settings import Settings
+from ..running.notes import Notes
+from ..running.settings import NeedsNuts, Settings
 from ..stan.forms import check_form
 from ..stan.nuts import by_nuts
 
 Sample = Callable[[Task], Drawn]
 
 
-@dataclass(frozen=True)
-class Notes:
-    """What a `fit_*` function adds to its fit."""
-
-    facts: dict[str, Any] = field(default_factory=dict)  # for the report
-    info: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)  # those given before sampling
-    table: FittedTable | None = None
-
-    @classmethod
-    def of(cls, reading: Reading[Any], given: Any, info: dict[str, Any], warnings: list[str]) -> Notes:
-        """For a fit to a table, which was `given` so."""
-        table = FittedTable.of(reading, given)
-        return cls(info=info | {"dropped": table.dropped}, warnings=warnings, table=table)
+def _by_either_engine(task: Task, settings: Settings, form: str) -> Drawn:
+    try:
+        return by_native_chain(task, settings)
+    except NeedsNuts:
+        if not settings.can_run_nuts:
+            raise
+    return by_nuts(task, settings.for_nuts(), form, None)
 
 
 def latent_sampler(settings: Settings, form: str, points: int | None) -> Sample:
-    """Checks that the method can take these options."""
+    """The way to sample a model under these settings. It refuses options that the method cannot take."""
     check_form(form, points)
-    if settings.method == "nuts":
-        return partial(by_nuts, settings=settings, form=form, points=points)
-    if not settings.is_default and (form == "integrated" or points is not None):
+    asks_for_nuts = form == "integrated" or points is not None
+    if settings.method == "nuts" or (settings.method == "auto" and asks_for_nuts and settings.can_run_nuts):
+        return partial(by_nuts, settings=settings.for_nuts(), form=form, points=points)
+    if asks_for_nuts and not settings.is_default:
         raise settings.needs_nuts("points" if points is not None else "form='integrated'")
+    if settings.method == "auto":
+        return partial(_by_either_engine, settings=settings, form=form)
     return partial(by_native_chain, settings=settings)
-
-
-def _warn_of_mixing(fit: Fit, judged: Array) -> None:
-    faults = assess(judged, varying(judged)).faults
-    if faults:
-        mend = (
-            "Raise draws and warmup."
-            if fit.method == "nuts"
-            else "Raise draws or thin, or tighten the priors."
-        )
-        warn(f"The chains have not mixed: {' and '.join(faults)}. {mend}")
-
-
-def _warn_of_priors(fit: Fit, model: Model, data: Data, drawn: Drawn) -> None:
-    units = model.correlation.prior_units(drawn.draws)
-    log_priors = {
-        key: value
-        for part in model.parts
-        for key, value in part.log_default_priors(drawn.draws, units).items()
-    }
-    warn_of_moves(fit.draws, fit.names, log_priors, model.packing().default_sds())
-    for part in model.parts:
-        part.warn_of_flat_priors(drawn.draws, data)
-
-
-def _facts(model: Model, data: Data, drawn: Drawn) -> dict[str, Any]:
-    facts: dict[str, Any] = {"model": model.name}
-    if "form" in drawn.info:
-        facts["form"] = drawn.info["form"]
-    return facts | {"outcomes": len(model.outcomes.names), "rows": len(data)} | drawn.facts
 
 
 def fit_model(task: Task, sample: Sample, settings: Settings, notes: Notes) -> Fit:
@@ -92,25 +51,10 @@ def fit_model(task: Task, sample: Sample, settings: Settings, notes: Notes) -> F
         modes = find_modes(task)
         drawn = sample(starting_at(task, modes))
         warn_of_modes(model, modes, drawn.draws)
-        model = drawn.model or model
-        drawn = replace(drawn, draws=model.correlation.settled(drawn.draws))
-        source = ModelSource(
-            model=model,
-            data=data,
-            draws=drawn.draws,
-            statistics=drawn.statistics,
-            subject=_facts(model, data, drawn) | notes.facts,
-            entropy=settings.entropy,
-            table=notes.table,
-            pace=Pace(settings.plan.cores, settings.plan.progress),
-        )
-        info = {"method": drawn.method, "priors": model.priors(), "seconds": time.perf_counter() - start}
-        info |= model.correlation.info(drawn.draws)
-        posterior = {
-            name: each.variable(drawn.draws[name]) for name, each in model.full_packing().parameters.items()
-        }
-        fit = Fit(posterior, Record(drawn.method, drawn.engine, info | drawn.info | notes.info, []), source)
-        _warn_of_mixing(fit, model.judged(drawn.draws))
-        _warn_of_priors(fit, model, data, drawn)
+        pace = Pace(settings.plan.cores, settings.plan.progress)
+        source = source_of(drawn.model or model, data, drawn, notes, settings.entropy, pace)
+        fit = Fit(posterior_of(source), record_of(source, drawn, notes, time.perf_counter() - start), source)
+        warn_of_mixing(fit, source.model.judged(source.draws))
+        warn_of_priors(fit, source)
         fit.warnings += notes.warnings + messages
     return fit

@@ -11,7 +11,7 @@ from ..correlations.structured import Structured
 from ..parameters import draws_shape, one_draw
 from ..results.model_source import ModelSource
 
-_MODELS = ("regression", "choice", "constrained")  # between them they import every kind that a file may name
+_MODELS = ("regression", "choice", "constrained", "program")  # they import every kind that a file may name
 
 
 def _check_structured(source: ModelSource, correlation: Structured) -> None:

@@ -16,9 +16,11 @@ from ..._tables.readers.roles import Reading, Roles
 from ..._tables.readers.table_reader import TableReader
 from ..._tables.readers.table_reading import read_table
 from ..correlations.options import Structure
+from ..model import Task
+from ..running.notes import Notes
 from ..running.settings import read_settings
 from .defaults import check_prior_keys, regression_task
-from .fitting import Notes, fit_model, latent_sampler
+from .fitting import fit_model, latent_sampler
 
 
 def read_regression(
@@ -34,8 +36,23 @@ def read_regression(
         may_add_intercept=not by_term,
         check_groups=partial(check_prior_keys, priors, structure),
     )
-    structure.check(reading.reader)
+    structure.check(reading.reader, reading.data)
     return reading
+
+
+def regression_of(
+    formula: Any, data: Any, roles: Roles, kinds: Any, priors: Mapping[str, Any] | None, structure: Structure
+) -> tuple[Task, Notes]:
+    """The model and rows that a formula and a table give, for either engine."""
+    with recording_warnings() as messages:
+        reading = read_regression(formula, data, roles, kinds, priors, structure)
+        reader = reading.reader
+        task = regression_task("regression", reader, reading.data, priors, structure=structure)
+    info = {
+        "kinds": {each.name: each.kind for each in reader.outcomes},
+        "levels": {each.name: list(each.levels) for each in reader.outcomes if each.levels},
+    }
+    return task, Notes.of(reading, data, info, messages)
 
 
 def fit_regression(
@@ -53,7 +70,7 @@ def fit_regression(
     priors: Mapping[str, Any] | None = None,
     form: str = "auto",
     points: int | None = None,
-    method: str = "gibbs",
+    method: str = "auto",
     seed: Seed = None,
     **sampling: Any,
 ) -> Fit:
@@ -87,7 +104,9 @@ def fit_regression(
     priors
         Any of ``beta_loc``, ``beta_scale``, ``sigma_scale``, ``cutpoint_scale``, and for the
         correlations ``lkj_eta``, ``rho_eta`` or ``loading_scale``.
-    form, points, method, **sampling
+    method
+        ``gibbs``, ``nuts``, or ``auto`` for a native sampler where one takes the model and NUTS otherwise.
+    form, points, **sampling
         As for `fit_censored`.
 
     Returns
@@ -105,16 +124,9 @@ def fit_regression(
     >>> round(fit.summary().loc["beta[wage, hours]", "mean"])
     3
     """
-    settings = read_settings(method, seed, sampling)
+    settings = read_settings(method, seed, sampling, auto="auto")
     sample = latent_sampler(settings, form, points)
     structure = Structure.of(correlation, factors)
-    with recording_warnings() as messages:
-        roles = Roles(subject, occasion, weights, missing, outcomes)
-        reading = read_regression(formula, data, roles, kinds, priors, structure)
-        reader = reading.reader
-        task = regression_task("regression", reader, reading.data, priors, structure=structure)
-    info = {
-        "kinds": {each.name: each.kind for each in reader.outcomes},
-        "levels": {each.name: list(each.levels) for each in reader.outcomes if each.levels},
-    }
-    return fit_model(task, sample, settings, Notes.of(reading, data, info, messages))
+    roles = Roles(subject, occasion, weights, missing, outcomes)
+    task, notes = regression_of(formula, data, roles, kinds, priors, structure)
+    return fit_model(task, sample, settings, notes)

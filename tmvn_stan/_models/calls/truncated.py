@@ -20,12 +20,13 @@ from ..model import Task
 from ..native.truncated_chain import TruncatedPosterior, sample_truncated
 from ..parameters import one_draw
 from ..priors.rough_fit import Imputed
+from ..results.integration_error import Attempt, Integrals, check_points, with_enough_points
 from ..running.drawn import Drawn
-from ..running.integration_error import Attempt, Integrals, check_points, with_enough_points
+from ..running.notes import Notes
 from ..running.settings import Settings, read_settings
 from ..stan.truncated import truncated_by_nuts, truncated_data
 from .defaults import regression_task
-from .fitting import Notes, fit_model
+from .fitting import fit_model
 
 _WIDER, _ROUGH_POINTS = 4, 32
 _FEW_GROUPS = 8  # so few normalisers can afford more points

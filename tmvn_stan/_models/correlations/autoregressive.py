@@ -14,10 +14,12 @@ from ..._base.types import Array, Indices
 from ..._kernels.structures.series_rows import autoregressive_rows
 from ..._running.plan import generator
 from ..._tables.readers.data import Data
-from ..native.sweep_plan import Guess
+from ..guess import Guess
 from ..parameters import Draw, Draws, Parameter
 from ..stan_draft import Draft
+from .dense_stan import write_from_matrix
 from .one_number import OneNumber
+from .series_stan import write_series
 from .structured import Stream
 
 _NEARLY_WHOLE = 0.02  # of a step, as times in rounded decimals are
@@ -43,6 +45,8 @@ class Autoregressive(OneNumber):
     gap: float  # the median between a row's known cells
     can_alternate: bool  # whether rho may be negative, for which it needs whole powers
     eta: float
+
+    label = "correlation='ar1'"
 
     @classmethod
     def fitted_to(cls, times: Array, data: Data, eta: float) -> Autoregressive:
@@ -118,7 +122,7 @@ class Autoregressive(OneNumber):
         return sizes if rho >= 0 else sizes * self._signs[one] * self._signs[other]
 
     def block(self, draw: Draw, chosen: Indices) -> Array:
-        return self._between(draw, chosen[:, None], chosen)
+        return self._between(draw, chosen[..., :, None], chosen[..., None, :])
 
     def _rows(self, draw: Draw, lower: Array, upper: Array, seed: Stream, errors: Array) -> Array:
         later = np.arange(1, self.size)
@@ -140,27 +144,28 @@ class Autoregressive(OneNumber):
         return errors
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
+        draft.summary.append(
+            "The errors are AR(1): their correlation is rho to the power of the time between."
+        )
         self.write_prior(draft)
-        kept = f"{self.name} ^ (time[j] - time[j - 1])"
-        if self.can_alternate and not (self.steps % 1).any():
-            draft.data.add("array[K] int", "time", self.steps.astype(int))
-        else:
-            draft.data.add("vector[K]", "time", self.steps, "in usual gaps")
-        if self.can_alternate and (self.steps % 1).any():
-            draft.data.add("vector[K]", "parity", self._signs, "1 or -1, by the whole steps so far")
-            kept = f"""square({self.name}) ^ ((time[j] - time[j - 1]) / 2);
-              kept *= {self.name} < 0 ? parity[j] * parity[j - 1] : 1"""
         if self.gap != 1:
-            draft.data.add("real<lower=0>", "gap", self.gap, "the usual one, in the table's units")
+            draft.prior_data.add("real<lower=0>", "gap", self.gap, "the usual one, in the table's units")
             draft.generated.add("real rho = square(rho_at_gap) ^ (0.5 / gap);")
             if self.can_alternate and self._keeps_its_sign:
                 draft.generated.add("rho *= rho_at_gap < 0 ? -1 : 1;")
-        lines = f"""
-            matrix[K, K] Omega = identity_matrix(K);
-            for (j in 2 : K) {{
-              real kept = {kept};
-              Omega[ : j - 1, j] = Omega[ : j - 1, j - 1] * kept;
-              Omega[j,  : j - 1] = Omega[ : j - 1, j]';
-            }}
+
+    def needs_bounds(self, draft: Draft) -> bool:
+        return not (draft.layout.is_long and draft.cells.are_continuous)
+
+    def write_likelihood(self, draft: Draft, data: Data) -> None:
+        if draft.layout.is_long:
+            write_series(draft, data, self.name, self.steps)
+            return
+        lines = """
+            matrix[K, K] R = identity_matrix(K);
+            for (k in 2 : K) {
+              R[ : k - 1, k] = R[ : k - 1, k - 1] * rho;
+              R[k,  : k - 1] = R[ : k - 1, k]';
+            }
         """
-        self.write_factor(draft, lines)
+        write_from_matrix(draft, data, lines)

@@ -17,9 +17,10 @@ from ..._kernels.scalar.normal import LOG_SQRT_2PI
 from ..._running.plan import generator
 from ..._running.progress import Monitor
 from ..._tables.readers.data import Data
-from ..native.sweep_plan import Guess
+from ..guess import Guess
 from ..parameters import Draw, Draws
 from ..stan_draft import Draft
+from .dense_stan import check_dense_size, rows_of, write_factor, write_from_matrix, write_integrals
 from .factors import errors_with_factors, logs_with_factors
 from .one_number import OneNumber
 from .structured import Stream
@@ -86,6 +87,8 @@ class Exchangeable(OneNumber):
     eta: float
     most_visits: int | None = None  # that one subject has, if there are more occasions
 
+    label = "correlation='exchangeable'"
+
     @classmethod
     def fitted_to(cls, data: Data, eta: float) -> Exchangeable:
         count = data.cells.lower.shape[1]
@@ -104,7 +107,7 @@ class Exchangeable(OneNumber):
         return {"correlation": "exchangeable"} | super().describe()
 
     def block(self, draw: Draw, chosen: Indices) -> Array:
-        return np.where(np.eye(len(chosen)), 1.0, draw["rho"])
+        return np.where(np.eye(chosen.shape[-1]), 1.0, draw["rho"])
 
     def check_new_rows(self, draws: Draws, data: Data) -> None:
         visits = int(data.is_present.sum(axis=1).max())
@@ -131,14 +134,41 @@ class Exchangeable(OneNumber):
         return _repelling_errors(rho, lower, upper, is_present, seed)
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
+        draft.summary.append("The errors are exchangeable: every pair in a row has the correlation rho.")
         self.write_prior(draft)
-        if self.most_visits is None:
-            self.write_factor(draft, "matrix[K, K] Omega = add_diag(rep_matrix(rho, K, K), 1 - rho);")
+
+    def write_likelihood(self, draft: Draft, data: Data) -> None:
+        if not draft.layout.is_long:
+            write_from_matrix(draft, data, "matrix[K, K] R = add_diag(rep_matrix(rho, K, K), 1 - rho);")
             return
-        # A negative rho may hold for each subject's visits, and not for all the occasions together.
-        draft.visits = np.argsort(~data.is_present, axis=1, kind="stable")[:, : self.most_visits]
-        draft.data.add("int<lower=1>", "W", self.most_visits, "the most visits that one subject has")
-        draft.locals.add("""
-            matrix[W, W] Omega = add_diag(rep_matrix(rho, W, W), 1 - rho);
-            matrix[W, W] L = sigma[1] * cholesky_decompose(Omega);
+        likelihood = draft.likelihood
+        sd = "sigma[1]" if draft.sds else "1"
+        rows = rows_of(draft, data, only_known=True)
+        arguments = f"{rows.means}, sds, rho, {rows.lower}, {rows.upper}"
+        likelihood.setup.add(f"vector[W] sds = rep_vector({sd}, W);")
+        if draft.cells.are_continuous:
+            draft.transformed_data.add("int N_gaps = tmvn_latent_size(lb_rows, ub_rows, W - 1);")
+            draft.transformed_data.add(
+                "vector[N_gaps] spare = zeros_vector(N_gaps); // gaps come last, and change nothing"
+            )
+            likelihood.by_row.add("vector[N] by_row;")
+            likelihood.by_row.add(f"by_row = tmvn_exchangeable_log_weight(spare, {arguments});")
+        else:
+            if draft.options.is_latent:
+                draft.add_latent_vector(rows.unseen)
+                likelihood.latent.add(f"target += tmvn_exchangeable_log_weight(z, {arguments});")
+            if draft.options.needs_integrals:
+                check_dense_size(draft.data.values["most_visits"])
+                likelihood.by_row.add("matrix[W, W] R = add_diag(rep_matrix(rho, W, W), 1 - rho);")
+                write_factor(likelihood.by_row, "sds", "cholesky_decompose(R)", "W")
+                write_integrals(draft, rows)
+        draft.prediction.add(f"""
+            int visits = last_visit[n] - first_visit[n] + 1;
+            vector[visits] noise = zeros_vector(visits);
+            noise = to_vector(normal_rng(noise, {sd}));
+            real shared = visits > 0 ? mean(noise) : 0;
+            vector[K] errors;
+            noise = sqrt(1 - rho) * (noise - shared);
+            noise += sqrt(1 + (visits - 1) * rho) * shared;
+            errors[occasion[first_visit[n] : last_visit[n]]] = noise;
         """)

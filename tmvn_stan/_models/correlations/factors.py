@@ -17,9 +17,11 @@ from ..._kernels.structures.factor_arrays import LOADING_DF, SPARE_DF
 from ..._kernels.structures.factor_rows import factor_rows
 from ..._running.plan import generator
 from ..._tables.readers.data import Data
-from ..native.sweep_plan import Guess
+from ..guess import Guess
 from ..parameters import Draw, Draws, Parameter
 from ..stan_draft import Draft
+from ..stan_text import Lines
+from .dense_stan import check_dense_size, latent_sds, rows_of, write_integrals
 from .structured import Stream, Structured, independent_draws
 
 _NODE_DF, _SCRAMBLES, _NODE_PAIRS = 7, 32, 2048
@@ -92,13 +94,16 @@ class Factors(Structured):
     has_sigma: np.ndarray
     relative: tuple[str, ...]  # the keys of the priors whose scales are in units of the unique sds
 
+    label = "factors="
+    is_dense = False
+
     @property
     def size(self) -> int:
         return len(self.outcomes)
 
     @property
     def spread(self) -> float:
-        """Of the inverse Wishart, whose mean is then scale^2 times the identity."""
+        """The scale of the inverse Wishart, whose mean is then scale^2 times the identity."""
         return (SPARE_DF - 1) * self.scale**2
 
     def parameters(self) -> dict[str, Parameter]:
@@ -129,7 +134,7 @@ class Factors(Structured):
 
     def block(self, draw: Draw, chosen: Indices) -> Array:
         loadings = draw["loadings"][chosen]
-        return np.where(np.eye(len(chosen)), 1.0, loadings @ loadings.T)
+        return np.where(np.eye(chosen.shape[-1]), 1.0, loadings @ loadings.swapaxes(-1, -2))
 
     def mean_block(self, draws: Draws, chosen: Indices) -> Array:
         mean = np.zeros((len(chosen), len(chosen)))
@@ -173,4 +178,28 @@ class Factors(Structured):
             draft.prior_units |= dict.fromkeys(scaled, "unit")
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
-        self.write_factor(draft, "matrix[K, K] Omega = add_diag(tcrossprod(loadings), square(unique_sd));")
+        draft.summary.append("A few latent factors make the errors' correlations.")
+
+    def write_likelihood(self, draft: Draft, data: Data) -> None:
+        likelihood = draft.likelihood
+        sds = latent_sds(draft)
+        scaled = Lines()
+        scaled.add(f"vector[K] sds = {sds or 'ones_vector(K)'};")
+        scaled.add("matrix[K, J] common = diag_pre_multiply(sds, loadings);")
+        scaled.add("vector[K] own = sds .* unique_sd;")
+        likelihood.setup += scaled
+        rows = rows_of(draft, data)
+        if draft.options.is_latent:
+            draft.add_latent_vector(rows.unseen)
+            arguments = f"{rows.means}, common, own, {rows.lower}, {rows.upper}"
+            likelihood.latent.add(f"target += tmvn_factor_log_weight(z, {arguments});")
+        if draft.options.needs_integrals:
+            check_dense_size(self.size)
+            likelihood.by_row.add("matrix[K, K] L = add_diag(tcrossprod(common), square(own));")
+            likelihood.by_row.add("L = cholesky_decompose(L);")
+            write_integrals(draft, rows)
+        draft.prediction_setup += scaled
+        draft.prediction.add("""
+            vector[J] scores = to_vector(normal_rng(zeros_vector(J), 1));
+            array[K] real errors = normal_rng(common * scores, own);
+        """)

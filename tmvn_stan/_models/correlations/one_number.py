@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,9 @@ class OneNumber(Structured):
     name = "rho"  # of the parameter that has the prior
 
     @property
+    @abstractmethod
     def least(self) -> float:
-        raise NotImplementedError
+        """The lower bound of the parameter that has the prior."""
 
     def parameters(self) -> dict[str, Parameter]:
         return {"rho": Parameter({})}
@@ -33,12 +35,12 @@ class OneNumber(Structured):
         return {f"prior on {self.name}": f"{shape} from {self.least:.3g} to 1"}
 
     def named(self, drawn: Array) -> Draws:
-        """From the draws of the parameter that has the prior."""
+        """Its reported draws, from those of the parameter that has the prior."""
         return {"rho": drawn}
 
     def write_prior(self, draft: Draft) -> None:
         draft.prior_data.add("real<lower=0>", "rho_eta", self.eta)
-        draft.prior_data.add("real<lower=-1, upper=0>", "least_rho", self.least)
-        draft.parameters.add("real<lower=0, upper=1> rho_share; // of the way from least_rho to 1")
-        draft.transformed.add(f"real {self.name} = least_rho + (1 - least_rho) * rho_share;")
-        draft.priors.add("rho_share ~ beta(rho_eta, rho_eta);")
+        draft.prior_data.add("real<lower=-1, upper=0>", "rho_min", self.least)
+        draft.parameters.add(f"real<lower=rho_min, upper=1> {self.name};")
+        draft.priors.add(f"({self.name} - rho_min) / (1 - rho_min) ~ beta(rho_eta, rho_eta);")
+        draft.starts[self.name] = lambda rho: {self.name: rho}

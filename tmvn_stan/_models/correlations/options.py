@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base.inputs import as_choice, as_count
-from ..._base.limits import MAX_FACTORS, check_limit
+from ..._base.limits import MAX_FACTORED_OUTCOMES, MAX_FACTORS, check_limit
 from ..._tables.readers.data import Data, Skeleton
 from ..._tables.readers.roles import Room
 from ..._tables.readers.table_reader import TableReader
@@ -66,32 +66,46 @@ class Structure:
     def prior_keys(self) -> list[str]:
         return _PRIOR_KEYS.get(self.kind, ["loading_scale"])
 
-    def check(self, reader: TableReader) -> None:
-        """Refuses what does not go with it."""
-        if self.is_free:
+    def _check_groups(self, reader: TableReader, data: Data) -> None:
+        """Refuse a subject's own effect where the correlation among its visits could stand in for it."""
+        if len(reader.occasions) < 2 or self.kind in ("ar1", "independent"):
             return
-        if reader.groupings:
-            raise ValueError(
-                f"{self.argument} does not go with grouping terms, such as that of "
-                f"{reader.groupings[0].name!r}. Drop one of them."
+        for grouping in reader.groupings:
+            terms = data.covariates[f"terms of {grouping.name}"]
+            is_visit = np.asarray(terms.any(axis=2))
+            rows = np.nonzero(is_visit)[0]
+            pairs = np.unique(
+                np.column_stack([rows, data.covariates[f"level of {grouping.name}"][is_visit]]), axis=0
             )
-        if reader.outcomes[0].kind == "binomial":
-            raise ValueError(
-                f"{self.argument} does not go with a binomial outcome, which has no correlation."
-            )
-        if reader.occasions and self.factors:
-            raise ValueError(
-                "factors= does not go with subject= and occasion=. Give each occasion a column, or use "
-                "correlation='ar1' or 'exchangeable'."
-            )
-        if self.kind == "independent":
+            if not len(pairs) == len(np.unique(pairs[:, 0])) == len(np.unique(pairs[:, 1])):
+                continue
+            axis = (
+                0 if self.is_free else (0, 1)
+            )  # any covariance of the occasions, or else only a constant one
+            highest = np.where(is_visit[..., None], terms, -np.inf).max(axis=axis)
+            lowest = np.where(is_visit[..., None], terms, np.inf).min(axis=axis)
+            is_absorbed = (highest <= lowest).reshape(-1, terms.shape[2]).all(axis=0)
+            if is_absorbed.any():
+                term = grouping.terms[grouping.pairs[is_absorbed.argmax(), 0]]
+                raise ValueError(
+                    f"The term {term!r} of the group {grouping.name!r} is not identified: its levels are the "
+                    f"subjects, and {self.argument} already gives their visits the covariance that it would "
+                    "add. Drop the term, or use correlation='ar1' or 'independent'."
+                )
+
+    def check(self, reader: TableReader, data: Data) -> None:
+        """Refuse a model that is not defined or not identified under this structure."""
+        self._check_groups(reader, data)
+        if self.is_free or self.kind == "independent":
             return
-        if reader.occasions and len(reader.outcomes) > 1:
+        if reader.occasions and len(reader.outcomes) > 1 and not self.factors:
             raise ValueError(
-                f"{self.argument} on a long table does not go with several outcomes or equations. "
-                "Fit them one at a time."
+                f"{self.argument} is not defined for several outcomes or equations on a long table: it says "
+                "how occasions are correlated, but not outcomes. Fit them one at a time, or use factors=."
             )
-        count = len(reader.occasions or reader.outcomes)
+        if self.factors:
+            check_limit("The number of outcomes", data.cells.lower.shape[1], MAX_FACTORED_OUTCOMES)
+        count = data.cells.lower.shape[1]
         if count <= max(self.factors, 1):
             what = "occasions" if reader.occasions else "outcomes"
             hint = (
@@ -112,9 +126,8 @@ class Structure:
             times = np.arange(float(count)) if skeleton.times is None else skeleton.times
             return Autoregressive.fitted_to(times, data, given.number("rho_eta", 1.0))
         if self.kind == "factors":
-            relative = tuple(
-                key for key in ("beta_scale", "sigma_scale", "cutpoint_scale") if key not in given
-            )
+            keys = ("beta_scale", "sigma_scale", "cutpoint_scale") if data.occasions == 1 else ()
+            relative = tuple(key for key in keys if key not in given)  # occasions share those parameters
             scale = given.number("loading_scale", _LOADING_SCALE)
             return Factors(skeleton.outcomes, self.factors, scale, skeleton.scales.has_sigma, relative)
         return Unstructured(skeleton.outcomes, given.number("lkj_eta", 1.0), "lkj_eta" not in given)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
+
 import numpy as np
 
-from ..._base.limits import MAX_ROW_DIMENSION, check_limit
 from ..._base.types import Array, Indices
 from ..._integrate.intervals import log_masses
 from ..._kernels.scalar.normal import LOG_SQRT_2PI
@@ -12,7 +13,6 @@ from ..._kernels.scalar.univariate import draw_each
 from ..._running.plan import generator
 from ..parameters import Draw, Draws, one_draw
 from ..parts import Correlation
-from ..stan_draft import Draft
 
 Stream = np.random.SeedSequence
 
@@ -35,13 +35,14 @@ def independent_draws(lower: Array, upper: Array, seed: Stream) -> Array:
 class Structured(Correlation):
     """Bounds and errors are (row, outcome), in units of the outcomes' sds. Equal bounds are observed."""
 
+    @abstractmethod
     def block(self, draw: Draw, chosen: Indices) -> Array:
-        """The correlations among some outcomes."""
-        raise NotImplementedError
+        """The correlations among some latent normals. `chosen` may have a set for each row."""
 
     @property
+    @abstractmethod
     def size(self) -> int:
-        raise NotImplementedError
+        """How many latent normals a row has."""
 
     def matrix(self, draw: Draw) -> Array:
         return self.block(draw, np.arange(self.size))
@@ -51,16 +52,10 @@ class Structured(Correlation):
         some = np.unique(np.linspace(0, count - 1, 200).astype(int))
         return sum((self.block(one_draw(draws, index), chosen) for index in some), np.zeros(1)) / len(some)
 
+    @abstractmethod
     def log_likelihoods(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
-        raise NotImplementedError
+        """Each row's log-probability of its bounds, with the density of its observed cells."""
 
+    @abstractmethod
     def errors(self, draw: Draw, lower: Array, upper: Array, is_present: np.ndarray, seed: Stream) -> Array:
-        """A draw between the bounds. Cells that are not present may get any value."""
-        raise NotImplementedError
-
-    def write_factor(self, draft: Draft, lines: str) -> None:
-        """`lines` declare the matrix Omega. It stays local, since it can be large."""
-        check_limit("The number of latent normals in a Stan program's row", self.size, MAX_ROW_DIMENSION)
-        draft.locals.add(lines)
-        draft.locals.add("matrix[K, K] L_Omega = cholesky_decompose(Omega);")
-        draft.locals.add(f"matrix[K, K] L = diag_pre_multiply({draft.sds}, L_Omega);")
+        """Draw errors between the bounds. Cells that are not present may get any value."""

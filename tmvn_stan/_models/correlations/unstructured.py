@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +11,13 @@ import numpy as np
 from ..._base.errors import warn
 from ..._base.storable import stored_as
 from ..._base.types import Array
-from ..._samplers import costs
 from ..._tables.readers.data import Data
-from ..native.sweep_plan import Guess, SweepPlan
+from ..guess import Guess
 from ..parameters import Draw, Draws, Parameter
-from ..parts import Coordinates, Correlation
+from ..parts import Correlation
 from ..stan_draft import Draft
+from ..stan_text import Lines
+from .dense_stan import write_dense, write_factor
 
 # Past these, 95% intervals cover under about 90%; see docs/findings.md.
 _MOST_SHRINKING = 0.2  # of the log variance in the outcomes' main direction
@@ -49,34 +48,12 @@ def _lkj_effects(sigma: Array, Omega: Array) -> tuple[float, float]:
     return shrinking, pull
 
 
-def lkj_at(count: int, eta: float, points: Array) -> tuple[Array, Array]:
-    """Correlation matrices whose partial correlations are tanh(points), and the log prior of the points.
-
-    Under LKJ those are independent betas (Lewandowski, Kurowicka and Joe 2009).
-    """
-    rows, columns = np.tril_indices(count, -1)
-    partial_correlations = np.tile(np.eye(count), (len(points), 1, 1))
-    partial_correlations[:, rows, columns] = np.tanh(points)
-    log_left = np.zeros(partial_correlations.shape)  # the log of the share of a row's sd that a column leaves
-    log_left[:, rows, columns] = -np.log(np.cosh(points))
-    factor = partial_correlations * np.exp(log_left.cumsum(axis=2) - log_left)
-    return factor @ factor.swapaxes(1, 2), log_left[:, rows, columns] @ (2 * eta + count - 2 - columns)
-
-
-def _lkj_point(Omega: Array) -> Array:
-    """The point at which `lkj_at` gives that matrix."""
-    factor = np.linalg.cholesky(Omega)
-    left = np.sqrt(np.square(factor)[:, ::-1].cumsum(axis=1)[:, ::-1])
-    below = np.tril_indices(len(Omega), -1)
-    return np.arctanh(factor[below] / left[below])
-
-
 def write_lkj(draft: Draft, eta: float) -> None:
     draft.prior_data.add("real<lower=0>", "lkj_eta", eta)
     draft.parameters.add("cholesky_factor_corr[K] L_Omega;")
     draft.priors.add("L_Omega ~ lkj_corr_cholesky(lkj_eta);")
-    draft.locals.add("matrix[K, K] L = diag_pre_multiply(sigma, L_Omega);")
     draft.generated.add("matrix[K, K] Omega = multiply_lower_tri_self_transpose(L_Omega);")
+    draft.starts["Omega"] = lambda Omega: {"L_Omega": np.linalg.cholesky(Omega)}
 
 
 @stored_as("unstructured")
@@ -85,6 +62,8 @@ class Unstructured(Correlation):
     outcomes: Sequence[Hashable]
     eta: float
     is_default: bool
+
+    label = "an unstructured correlation"
 
     def parameters(self) -> dict[str, Parameter]:
         return {
@@ -117,27 +96,15 @@ class Unstructured(Correlation):
             f"{parts}. No lkj_eta mends it, but setting one in priors accepts it."
         )
 
-    def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:
-        """Each outcome's correlations move with its other parameters."""
-        sweep.eta = self.eta
-        sweep.Omega = np.eye(sweep.outcomes) if guess.Omega is None else guess.Omega
-        sweep.spreads_starts = guess.Omega is not None
-        sweep.cost += costs.correlations(sweep.rows, sweep.outcomes)
-
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
         if len(self.outcomes) > 1:
+            draft.summary.append("The errors of a row may have any correlations, Omega.")
             write_lkj(draft, self.eta)
-            return
-        draft.locals.add("matrix[K, K] L = diag_matrix(sigma);")
-        draft.generated.add("matrix[K, K] Omega = identity_matrix(K);")
 
-    def _at(self, start: Array | float, points: Array) -> tuple[Draw, Array]:
-        Omega, log_prior = lkj_at(len(self.outcomes), self.eta, start + points)
-        return {"Omega": Omega}, log_prior
-
-    def coordinates(self, data: Data, guess: Guess) -> Coordinates:
-        start = 0.0 if guess.Omega is None else _lkj_point(guess.Omega)
-        return Coordinates(math.comb(len(self.outcomes), 2), partial(self._at, start))
+    def write_likelihood(self, draft: Draft, data: Data) -> None:
+        lines = Lines()
+        write_factor(lines, draft.sds, "L_Omega")
+        write_dense(draft, data, lines)
 
     def matrix(self, draw: Draw) -> Array:
         return draw["Omega"]

@@ -106,7 +106,8 @@ class Averages:
         with collecting_warnings():  # their scale does not matter in an average
             weights = read_weights(reader.weights if has_weights else None, self.table)
         trials = reader.outcomes[0].recipe.settings.get("trials") if isinstance(reader, TableReader) else None
-        if trials is None or not all(name in self.table for name in trials.columns):
+        is_lone = not self.answers.model.outcomes.margins
+        if trials is None or not is_lone or not all(name in self.table for name in trials.columns):
             return weights
         weights = weights * trials_of(np.full(len(weights), np.nan), {"trials": trials}, self.table)
         if not weights.any():
@@ -123,7 +124,8 @@ class Averages:
             if isinstance(scene, ChoiceScene) and scene.reader.wide is None:
                 return scene.grid.by_subject("weights", weights)
             return weights
-        weights = self.data.weights * self.data.covariates.get("trials", 1)
+        is_lone = not self.answers.model.outcomes.margins
+        weights = self.data.weights * (self.data.covariates.get("trials", 1) if is_lone else 1)
         grid = reader.grid(self.table) if isinstance(reader, TableReader) else None
         return weights if grid is None else weights[grid.row]
 

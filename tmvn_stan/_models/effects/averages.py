@@ -42,7 +42,7 @@ class Averager:
         self.units = np.flatnonzero(weights)
         self.chunks = np.array_split(self.units, -(-len(self.units) // _CHUNK))
         self.weights = weights / weights.sum()
-        self.is_defined = scene.quantities.are_defined(self.rows)
+        self.emphases = scene.quantities.are_defined(self.rows) * scene.emphases()
         self.samples = None
         if len(self.units) > scene.most_units and not has_groups:
             shape = -(-len(self.draws) // _BLOCK), scene.most_units
@@ -50,7 +50,7 @@ class Averager:
 
     def _sum(self, measure: Measure, units: Indices, weights: Array, draws: Sequence[Draw]) -> Array:
         values = measure(units, draws)
-        masks = np.tile(self.is_defined[units], values.shape[-1] // self.is_defined.shape[1])
+        masks = np.tile(self.emphases[units], values.shape[-1] // self.emphases.shape[1])
         return np.einsum("dnq,nq->dq", values, masks * weights[:, None])
 
     def _block(self, measure: Measure, start: int) -> Array:
@@ -72,6 +72,6 @@ class Averager:
                 partial(self._sum, measure, each, self.weights[each], [self.centre]) for each in self.chunks
             ]
             sums += np.sum(on_threads(tasks, self.cores), axis=0)
-        shares = self.weights @ self.is_defined
+        shares = self.weights @ self.emphases
         with np.errstate(invalid="ignore"):
             return sums / np.tile(shares, sums.shape[1] // len(shares))

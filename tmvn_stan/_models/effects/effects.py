@@ -105,9 +105,10 @@ class Effects:
 
     def _slopes(self, variable: Hashable, changes: Changes) -> Array:
         quantities = self.scene.quantities
-        if quantities.model.has_groups:  # a new level's variance may change too
-            return self.average(partial(_differences, quantities, self._ends(variable, changes, None)))
         targets = self.scene.targets(variable).values()
+        if not quantities.model.is_linear:  # as when a new level's variance changes too
+            ends = (self._ends(variable, changes, rows) for rows in targets)
+            return np.hstack([self.average(partial(_differences, quantities, each)) for each in ends])
         directions = [_direction(*self._ends(variable, changes, rows)) for rows in targets]
         return self.average(partial(_slopes, quantities, self.average.rows, directions))
 

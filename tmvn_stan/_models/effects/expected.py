@@ -113,6 +113,8 @@ def _linear_settings(scene: RegressionScene, fitted: pd.DataFrame, causes: list[
         found = [_with_causes(scene, causes, each) for each in trials]
     except ValueError:  # as from a logarithm or a spline
         raise _no_closed_form(causes) from None
+    if not all(term.is_linear or term.has_levels for term in scene.quantities.model.terms):
+        raise _no_closed_form(causes)
     for name in {"X", "offset"} & settings[0].covariates.keys():
         origin, *units = (each.covariates[name] for each in settings)
         for values, rows in zip(trials, found):
@@ -136,10 +138,9 @@ def expectation(scene: Scene, fitted: pd.DataFrame, draw: Draw) -> AtDraw:
     for cause in causes:
         is_moved[quantities.scale_of[scene.are_moved(cause.recipe.column)]] = True
     is_censored = np.array([each.kind == "censored" for each in quantities.scales])
-    if (
-        scene.reader.occasions
-        or quantities.model.spread(_with_causes(scene, causes, np.ones(len(causes))), draw) is not None
-    ):
+    model = quantities.model
+    loadings = model.unknown_loadings(_with_causes(scene, causes, np.ones(len(causes))), draw)
+    if scene.reader.occasions or model.outcomes.margins or loadings is not None:
         raise _no_closed_form(causes)
     if all(each.kind == "continuous" for each in causes):
         return partial(_reduced_form, quantities, places, _linear_settings(scene, fitted, causes), is_moved)

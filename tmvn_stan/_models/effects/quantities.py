@@ -15,6 +15,7 @@ from ..._kernels.scalar.normal import LOG_SQRT_2PI
 from ..._tables.outcomes.cells import binary_cells
 from ..._tables.readers.data import Data
 from ..model import Model
+from ..outcomes.alternatives import Alternatives
 from ..parameters import Draw
 
 
@@ -111,10 +112,10 @@ class MeasuredQuantities(Quantities):
         if self.as_recorded:
             places = rows.covariates["place"].astype(np.intp)
             sds = np.array([self.model.outcomes.sds(draw) for draw in draws])[:, places]
-        if self.model.spread(rows, draws[0]) is None:
+        if self.model.unknown_loadings(rows, draws[0]) is None:
             return sds
-        spreads = np.array([self.model.spread(rows, draw) for draw in draws])
-        return np.sqrt(sds**2 + np.diagonal(spreads, axis1=2, axis2=3))
+        loadings = np.array([self.model.unknown_loadings(rows, draw) for draw in draws])
+        return np.sqrt(sds**2 + np.square(loadings).sum(axis=-1))
 
     def _scores(self, scale: Scale, means: Array, sds: Array, draws: Sequence[Draw]) -> Array:
         cutpoints = np.array([scale.cutpoints(draw) for draw in draws])
@@ -186,7 +187,8 @@ class ChoiceQuantities(Quantities):
         chances /= chances.sum(axis=1, keepdims=True)
         if not gradients:
             return chances, None
-        in_means = self.model.outcomes.latent_slopes(chosen, latent, in_boxes).means
+        assert isinstance(self.model.outcomes, Alternatives)
+        in_means = self.model.outcomes.latent_slopes(chosen, in_boxes).means
         slopes = chances[..., None] * in_means.reshape(*chances.shape, -1)
         return chances, slopes - chances[..., None] * slopes.sum(axis=1, keepdims=True)
 

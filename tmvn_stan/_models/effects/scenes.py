@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._base.inputs import as_choice
-from ..._base.types import Indices
+from ..._base.types import Array, Indices
 from ..._results.source import Asked
 from ..._tables.formulas.covariates import Covariates
 from ..._tables.frames.levels import level_codes
@@ -33,6 +33,7 @@ class Scene:
     labels: Sequence[Hashable]  # of the units
     sides: Sequence[Covariates]
     most_units: int  # in an average at one draw
+    _codes: dict[str, Any]  # the units' levels, by their names among the covariates
 
     def rows(self, table: pd.DataFrame) -> Data:
         """Of `self.table`, with some covariates changed."""
@@ -57,7 +58,12 @@ class Scene:
     @property
     def levels(self) -> str:
         """The groups' levels in its rows: "fitted", "new" or "fitted and new". Empty with no groups."""
-        return ""
+        is_new = np.less(list(self._codes.values()), 0)
+        return " and ".join(["fitted"] * bool((~is_new).any()) + ["new"] * bool(is_new.any()))
+
+    def emphases(self) -> Array | float:
+        """What multiplies each unit's weight in each quantity's average."""
+        return 1.0
 
     def are_moved(self, variable: Hashable) -> np.ndarray:
         """The quantities whose equations have it."""
@@ -91,10 +97,16 @@ class RegressionScene(Scene):
         self._held: dict[str, Any] = dict(self._codes)
         self._held |= self._how_recorded(repeats) if as_recorded else {}
 
-    @property
-    def levels(self) -> str:
-        is_new = np.less(list(self._codes.values()), 0)
-        return " and ".join(["fitted"] * bool((~is_new).any()) + ["new"] * bool(is_new.any()))
+    def emphases(self) -> Array | float:
+        """Beside other outcomes, a binomial's rows count by their trials, where the table has those."""
+        if not self.quantities.model.outcomes.margins:
+            return 1.0
+        emphases = np.ones((len(self.table), len(self.reader.outcomes)))
+        for place, outcome in enumerate(self.reader.outcomes):
+            trials = outcome.recipe.settings.get("trials")
+            if trials is not None and all(name in self.table for name in trials.columns):
+                emphases[:, place] = np.nan_to_num(trials.numbers(self.table))
+        return emphases[:, self.quantities.scale_of]
 
     def _how_recorded(self, repeats: int) -> dict[str, Any]:
         occasion = np.zeros(len(self.table), np.intp)
@@ -124,7 +136,9 @@ class RegressionScene(Scene):
 
 
 class ChoiceScene(Scene):
-    def __init__(self, model: Model, reader: ChoiceReader, table: pd.DataFrame, points: int) -> None:
+    def __init__(
+        self, model: Model, reader: ChoiceReader, table: pd.DataFrame, asked: Asked, points: int
+    ) -> None:
         self.reader = reader
         self.table, self.grid = reader.as_long(table)
         self.unit_of_row = self.grid.row
@@ -132,9 +146,13 @@ class ChoiceScene(Scene):
         self.sides = reader.sides
         self.most_units = max(100, 10 * model.packing().width)
         self.quantities = ChoiceQuantities(model, reader.column, points)
+        self._codes = reader.level_codes(
+            self.table if asked.levels == "fitted" else self.table[[]], self.grid
+        )
 
     def rows(self, table: pd.DataFrame) -> Data:
-        return self.reader.data(table[[]], [side.matrix(table) for side in self.sides], self.grid)
+        rows = self.reader.data(table[[]], [side.matrix(table) for side in self.sides], self.grid)
+        return replace(rows, covariates=rows.covariates | self._codes)
 
     @property
     def variables(self) -> list[Hashable]:
@@ -153,6 +171,6 @@ def make_scene(model: Model, table: pd.DataFrame, asked: Asked, points: int) -> 
     as_choice("mean", asked.mean, ("uncensored", "recorded"))
     as_choice("levels", asked.levels, ("fitted", "new"))
     if isinstance(model.reader, ChoiceReader):
-        return ChoiceScene(model, model.reader, table, points)
+        return ChoiceScene(model, model.reader, table, asked, points)
     assert isinstance(model.reader, TableReader)
     return RegressionScene(model, model.reader, table, asked)

@@ -13,13 +13,12 @@ from ..._running.plan import generator
 from ..._tables.outcomes.cells import binary_cells
 from ..._tables.readers.data import Data
 from ..parts import Latent
-from ..stan_draft import Draft, Wishes
 from .measured import Measured
 
 _NEWTON_STEPS, _NODES = 50, 31
 
 
-def _counts(data: Data) -> tuple[Array, Array]:
+def counts_of(data: Data) -> tuple[Array, Array]:
     """The cases and the other trials; 0 where the cases are not known."""
     is_known = ~data.cells.is_missing[:, 0]
     cases = np.where(is_known, data.cells.lower[:, 0], 0)
@@ -54,7 +53,7 @@ def _log_average(cases: Array, others: Array, means: Array, sds: Array) -> Array
 def as_binary_rows(data: Data) -> Data:
     """A row for the cases and one for the other trials, weighted by their numbers."""
     rows = np.tile(np.arange(len(data)), 2)
-    weights = np.concatenate(_counts(data)) * data.weights[rows]
+    weights = np.concatenate(counts_of(data)) * data.weights[rows]
     is_case = np.arange(len(rows)) < len(data)
     kept = weights > 0
     covariates = {name: values[rows[kept]] for name, values in data.covariates.items() if name != "trials"}
@@ -64,12 +63,13 @@ def as_binary_rows(data: Data) -> Data:
 @stored_as("binomial")
 @dataclass(frozen=True)
 class Binomial(Measured):
-    """A cell holds the cases, as an observed value."""
+    """A lone binomial outcome, which needs no latent normal. A cell holds the cases, as an observed value."""
 
-    has_latent_form = False
+    label = "a binomial outcome"
 
-    def rows_for_sweep(self, data: Data) -> Data:
-        return as_binary_rows(data)
+    @property
+    def has_latent_form(self) -> bool:
+        return False
 
     def recorded(self, data: Data) -> Array:
         return np.where(data.cells.is_missing, np.nan, data.cells.lower)
@@ -77,45 +77,18 @@ class Binomial(Measured):
     def bounded_counts(self, data: Data) -> Indices:
         return np.ones(len(data), np.intp)
 
-    def has_closed_form(self, data: Data) -> bool:
-        return True
+    def has_direct_likelihood(self, data: Data, latent: Latent) -> np.ndarray:
+        return np.ones(len(data), bool)
 
-    def closed_log_likelihood(self, data: Data, latent: Latent) -> Array:
-        cases, others = _counts(data)
+    def direct_log_likelihoods(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
+        cases, others = counts_of(data)
         means = latent.means[:, 0]
         log_ways = -np.log1p(cases + others) - special.betaln(cases + 1, others + 1)
-        if latent.spread is None:
+        if latent.loadings is None:
             return log_ways + _log_kernel(cases, others, means)
-        return log_ways + _log_average(cases, others, means, np.sqrt(latent.spread[:, 0, 0]))
+        return log_ways + _log_average(cases, others, means, np.linalg.norm(latent.loadings[:, 0], axis=1))
 
     def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
         trials = data.covariates["trials"].astype(np.int64)[:, None]
         drawn = generator(seed).binomial(trials, special.ndtr(latent.means))
         return np.where(data.cells.is_missing, np.where(data.is_present, drawn, np.nan), data.cells.lower)
-
-    def start_draft(self, data: Data, wishes: Wishes) -> Draft:
-        draft = Draft(wishes, "A binomial regression, in which each trial is a probit.")
-        cases, others = _counts(data)
-        draft.data.add("int<lower=1>", "N", len(data), "rows")
-        draft.data.add("int<lower=1, upper=1>", "K", 1)
-        draft.data.add("vector<lower=0>[N]", "cases", cases)
-        draft.data.add("vector<lower=0>[N]", "others", others, "both are 0 if the cases are missing")
-        return draft
-
-    def write_likelihood(self, draft: Draft, data: Data) -> None:
-        draft.transformed_data.add("""
-            matrix[N, K] lb = rep_matrix(0, N, K);
-            matrix[N, K] ub = rep_matrix(positive_infinity(), N, K);
-            vector[N] ways = lgamma(cases + others + 1) - lgamma(cases + 1);
-            ways -= lgamma(others + 1);
-        """)
-        draft.row_log_lik.add("""
-            matrix[N, K] minus_mu = -mu;
-            vector[N] by_row = ways;
-            by_row += cases .* tmvn_censored_log_lik(mu, L, lb, ub, points);
-            by_row += others .* tmvn_censored_log_lik(minus_mu, L, lb, ub, points);
-        """)
-        if draft.wishes.predictive:
-            draft.data.add("array[N] int<lower=0>", "trials", data.covariates["trials"].astype(np.int64))
-            draft.prediction.add("row_vector[K] y = [binomial_rng(trials[n], Phi(mu[n, 1]))];")
-            self._write_absences(draft, data)

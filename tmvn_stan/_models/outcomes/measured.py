@@ -4,33 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._base.errors import warn
+from ..._base.limits import MAX_ROW_DIMENSION, check_limit
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
 from ..._distributions.row_batches import draw_boxes
 from ..._integrate.boxes import Boxes
-from ..._kernels.boxes.row_gradients import Gradients
 from ..._kernels.scalar.normal import LOG_SQRT_2PI
 from ..._running.plan import generator
 from ..._running.progress import Monitor
-from ..._samplers import costs
 from ..._tables.outcomes.cells import Scales
 from ..._tables.readers.data import Data
-from ..native.sweep_plan import Guess, SweepPlan
+from ..correlations.structured import Structured
+from ..guess import Guess
 from ..parameters import Draw, Draws, Parameter
-from ..parts import Coordinates, Latent, Outcomes
+from ..parts import Correlation, Latent, Outcomes
 from ..priors.given import Normal, span
-from ..stan_draft import Draft, Wishes
+from ..stan_draft import Draft
+from .margins import Margin
+from .outcomes_stan import write_outcomes
+from .sds_stan import write_sds
 
 # Past these, 95% intervals cover under about 90%; see docs/findings.md.
 _MOST_CENSORED_DOUBT = 0.25  # the posterior sd of log sigma
 _MOST_TRUNCATED_PULL = 0.7  # in such sds
-_HEADING = "A regression of latent normals. Each cell says which interval one fell in."
 
 
 def _pull_under_truncation(doubts: Array, data: Data) -> Array:
@@ -50,6 +51,10 @@ class Measured(Outcomes):
     sigma_prior: Normal  # for every outcome, though only those with a free sd use it
     sigma_axes: int | None = 1  # 0 if a fit shows sigma as a number, and None if not at all
     variables: Sequence[Hashable] = ()  # if each has one sd for all its occasions
+    kinds: tuple[str, ...] = ()  # of the variables. Files of format 1 lack them, and have no margins
+    margins: tuple[Margin, ...] = ()
+
+    label = "measured outcomes"
 
     @property
     def _sharing(self) -> int:
@@ -58,7 +63,7 @@ class Measured(Outcomes):
 
     @property
     def _has_sigma(self) -> np.ndarray:
-        """For each of `sigma`'s elements, as is the next."""
+        """For each of `sigma`'s elements, whether it is free."""
         return self.scales.has_sigma[:: self._sharing]
 
     @property
@@ -115,155 +120,125 @@ class Measured(Outcomes):
                 "Set priors={'sigma_scale': ...} to what you know."
             )
 
-    def start_sweep(self, data: Data, guess: Guess) -> SweepPlan:
-        cells = data.cells
-        two_sided = (np.isfinite(cells.upper - cells.lower) & (cells.lower < cells.upper)) | cells.is_ordinal
-        return SweepPlan(
-            cells,
-            sigma_scale=np.where(self.scales.has_sigma, self.sigma_prior.scale, 0.0),
-            sigma=np.where(self.scales.has_sigma, guess.sigma, 1.0),
-            cost=costs.latent_cells(cells.lower.size, int(two_sided.sum()), len(self.names)),
-            weights=None if (data.weights == 1).all() else data.weights,
-        )
+    def _margin_columns(self) -> list[tuple[Margin, Indices]]:
+        if not self.margins:
+            return []
+        kinds = np.repeat(self.kinds, len(self.names) // len(self.kinds))
+        return [(margin, margin.columns(kinds)) for margin in self.margins]
 
     def bounded_counts(self, data: Data) -> Indices:
-        return ((data.cells.lower < data.cells.upper) & ~data.cells.is_missing).sum(axis=1)
-
-    def start_draft(self, data: Data, wishes: Wishes) -> Draft:
-        draft = Draft(wishes, _HEADING)
-        lower, upper = data.cells.bounds(self.scales, np.zeros(len(self.scales.is_free_cutpoint)))
-        draft.data.add("int<lower=1>", "N", len(data), "rows")
-        draft.data.add("int<lower=1>", "K", len(self.names), "latent normals in a row")
-        draft.data.add("matrix[N, K]", "lb", lower, "equal to ub for an observed cell")
-        draft.data.add("matrix[N, K]", "ub", upper, "both are infinite for a missing one")
-        return draft
+        is_bounded = (data.cells.lower < data.cells.upper) | ~self.scales.has_sigma
+        return (is_bounded & ~data.cells.is_missing).sum(axis=1)
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
-        has_sigma = self._has_sigma
-        count = "K"
-        if self.variables:
-            count = "D"
-            draft.data.add("int<lower=1>", "D", len(has_sigma), "sds, which the occasions share")
-            draft.data.add(
-                "array[K] int<lower=1, upper=D>", "sd_of", np.arange(len(self.names)) // self._sharing + 1
-            )
-            draft.sds = "sigma[sd_of]"
-        if not has_sigma.all():
-            draft.transformed.add(f"vector[{count}] sigma = rep_vector(1, {count}); // if binary or ordinal")
-        if not has_sigma.any():
-            return
-        size = count if has_sigma.all() else "S"
-        scale = draft.in_units("sigma_scale", "sigma_scale", np.flatnonzero(has_sigma))
-        if has_sigma.all():
-            draft.transformed.add(f"vector[{count}] sigma = sigma_guess .* sigma_ratio;")
-            draft.add_normal_prior("sigma", "0", scale)
-        else:
-            draft.data.add("int<lower=1>", "S", has_sigma.sum(), "latent normals with a free sd")
-            draft.data.add(f"array[S] int<lower=1, upper={count}>", "with_sd", np.flatnonzero(has_sigma) + 1)
-            draft.transformed.add("sigma[with_sd] = sigma_guess .* sigma_ratio;")
-            draft.add_normal_prior("sigma[with_sd]", "0", scale)
-        guessed = guess.sigma.reshape(len(has_sigma), -1).mean(axis=1)
-        draft.prior_data.add(f"vector<lower=0>[{size}]", "sigma_scale", self._sigma_prior.scale[has_sigma])
-        draft.guesses.add(f"vector<lower=0>[{size}]", "sigma_guess", guessed[has_sigma])
-        draft.parameters.add(f"vector<lower=0>[{size}] sigma_ratio;")
+        guessed = guess.sigma.reshape(len(self._has_sigma), -1).mean(axis=1)
+        write_sds(draft, self._has_sigma, self._sharing, self._sigma_prior.scale, guessed)
 
-    def _write_visits(self, draft: Draft, visits: Indices) -> str:
-        """Gather each subject's own cells. Returns the arguments that the library's functions take."""
-        rows = np.arange(len(visits))[:, None]
-        cells = (visits * len(visits) + rows).ravel("F") + 1
-        draft.data.add("array[N * W] int", "visit", cells, "each visit's cell, column after column")
-        for name, source in zip(("mu_w", "lb_w", "ub_w"), ("mu", *draft.bounds.split(", "))):
-            draft.locals.add(f"matrix[N, W] {name} = to_matrix(to_vector({source})[visit], N, W);")
-        return "mu_w, L, lb_w, ub_w"
-
-    def write_likelihood(self, draft: Draft, data: Data) -> None:
-        is_unseen = data.cells.lower < data.cells.upper
-        arguments = f"mu, L, {draft.bounds}"
-        count = "Z"
-        if draft.visits is not None:
-            arguments = self._write_visits(draft, draft.visits)
-            draft.data.keep("Z", is_unseen[:, :-1].sum())
-            is_unseen = np.take_along_axis(is_unseen, draft.visits, 1)
-            count = "Z_w"
-        draft.row_log_lik.add(f"vector[N] by_row = tmvn_censored_log_lik({arguments}, points);")
-        if draft.wishes.is_latent:
-            draft.data.add(
-                "int<lower=0>", count, is_unseen[:, :-1].sum(), "unseen cells outside the last column"
-            )
-            draft.parameters.add(f"vector[{count}] z;")
-            draft.latent_weights.add("z ~ std_normal();")
-            draft.latent_weights.add(f"target += tmvn_censored_log_weight(z, {arguments});")
-        if draft.wishes.predictive:
-            self._write_prediction(draft, data)
-
-    def _write_prediction(self, draft: Draft, data: Data) -> None:
-        start = ["row_vector[K] y = multi_normal_cholesky_rng(mu[n], L)';"]
-        if draft.visits is not None:
-            draft.data.add("array[N, W] int", "occasion", draft.visits + 1, "of each visit")
-            start = ["row_vector[K] y = mu[n];", "y[occasion[n]] = multi_normal_cholesky_rng(mu_w[n], L)';"]
-        draft.prediction[:0] = start
-        binary = np.flatnonzero(self.scales.levels == 2)
-        if len(binary):
-            draft.data.add("int<lower=1>", "B", len(binary), "binary latent normals")
-            draft.data.add("array[B] int<lower=1, upper=K>", "binary", binary + 1)
-            draft.prediction.add("""
-                for (k in binary) {
-                  y[k] = y[k] > 0;
-                }
-            """)
-        self._write_absences(draft, data)
-
-    def _write_absences(self, draft: Draft, data: Data) -> None:
-        if data.absent is not None and data.absent.any():
-            draft.data.add("array[N, K] int<lower=0, upper=1>", "is_absent", data.absent.astype(int))
-            draft.prediction.add("""
-                for (k in 1 : K) {
-                  y[k] = is_absent[n, k] ? not_a_number() : y[k];
-                }
-            """)
+    def write_likelihood(self, draft: Draft, data: Data, correlation: Correlation) -> None:
+        draft.can_be_observed = self.scales.has_sigma
+        write_outcomes(draft, data, self.kinds, correlation)
 
     def recorded(self, data: Data) -> Array:
-        return data.cells.recorded(self.scales)
+        values = data.cells.recorded(self.scales)
+        for _, columns in self._margin_columns():
+            values[:, columns] = np.where(data.cells.is_missing, np.nan, data.cells.lower)[:, columns]
+        return values
+
+    def _intervals(self, data: Data, latent: Latent) -> tuple[Array, Array, Array]:
+        """The latent normals' means and bounds. Those of a margin's outcomes have a mean of 0."""
+        lower, upper = data.cells.bounds(self.scales, latent.cutpoints)
+        means = latent.means
+        for margin, columns in self._margin_columns():
+            means, lower, upper = means.copy(), lower.copy(), upper.copy()
+            lower[:, columns], upper[:, columns] = margin.bounds(
+                data, columns, means[:, columns], latent.draw
+            )
+            means[:, columns] = 0
+        return means, np.ascontiguousarray(lower), np.ascontiguousarray(upper)
+
+    def _present_boxes(self, data: Data, latent: Latent) -> tuple[Boxes, Indices]:
+        """The boxes, and their cells' places. A series has its own visits, and then unbounded padding."""
+        means, lower, upper = self._intervals(data, latent)
+        if not isinstance(latent.correlation, Structured) or data.occasions == 1:
+            return Boxes(latent.covariances, means, lower, upper), np.arange(means.shape[1])[None]
+        width = max(int(data.is_present.sum(axis=1).max()), 1)
+        check_limit("The number of visits of a subject with a new level", width, MAX_ROW_DIMENSION)
+        places = np.argsort(~data.is_present, axis=1, kind="stable")[:, :width]
+        own = np.arange(len(data))[:, None], places
+        is_present = data.is_present[own]
+        correlations = latent.correlation.block(latent.draw, places)
+        correlations = np.where(is_present[:, :, None] & is_present[:, None], correlations, np.eye(width))
+        sds = np.broadcast_to(latent.sds, means.shape)[own]
+        covariances = correlations * sds[:, :, None] * sds[:, None]
+        if latent.loadings is not None:
+            covariances += latent.loadings[own] @ latent.loadings[own].swapaxes(1, 2)
+        return Boxes(covariances, means[own], lower[own], upper[own]), places
 
     def boxes(self, data: Data, latent: Latent) -> Boxes:
-        lower, upper = data.cells.bounds(self.scales, latent.cutpoints)
-        return Boxes(
-            latent.covariances, latent.means, np.ascontiguousarray(lower), np.ascontiguousarray(upper)
-        )
+        return self._present_boxes(data, latent)[0]
 
-    def latent_slopes(self, data: Data, latent: Latent, in_boxes: Gradients) -> Latent:
-        in_cutpoints = np.zeros(len(latent.cutpoints))
-        if data.cells.level is not None:
-            for places, slopes in zip(
-                self.scales.neighbours(data.cells.level), (in_boxes.lower, in_boxes.upper)
-            ):
-                np.add.at(in_cutpoints, places[places >= 0], slopes[places >= 0])
-        return Latent(in_boxes.mean, in_boxes.cov.sum(axis=0), in_cutpoints)
+    def _standardised(self, data: Data, latent: Latent) -> tuple[Array, Array]:
+        means, lower, upper = self._intervals(data, latent)
+        return (lower - means) / latent.sds, (upper - means) / latent.sds
 
-    def _at(self, start: Array, points: Array) -> tuple[Draw, Array]:
-        is_free = self.scales.has_sigma
-        sigma = np.ones((len(points), len(is_free)))
-        sigma[:, is_free] = start[is_free] * np.exp(points)
-        squares = np.square(sigma / self.sigma_prior.scale)[:, is_free]
-        return {"sigma": sigma}, (points - 0.5 * squares).sum(axis=1)
+    def has_direct_likelihood(self, data: Data, latent: Latent) -> np.ndarray:
+        if len(self.names) == 1 and (data.cells.lower == data.cells.upper).all():
+            return np.ones(len(data), bool)
+        return isinstance(latent.correlation, Structured) & ~latent.has_unknown_effects
 
-    def coordinates(self, data: Data, guess: Guess) -> Coordinates:
-        return Coordinates(int(self.scales.has_sigma.sum()), partial(self._at, guess.sigma))
+    def direct_log_likelihoods(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
+        if len(self.names) == 1 and (data.cells.lower == data.cells.upper).all():
+            sd = np.sqrt(latent.covariances[:, 0, 0])
+            return -0.5 * np.square((data.cells.lower - latent.means)[:, 0] / sd) - np.log(sd) - LOG_SQRT_2PI
+        assert isinstance(latent.correlation, Structured)
+        lower, upper = self._standardised(data, latent)
+        logs = latent.correlation.log_likelihoods(latent.draw, lower, upper, seed)
+        return logs - ((lower == upper) * np.log(latent.sds)).sum(axis=1)
 
-    def has_closed_form(self, data: Data) -> bool:
-        return len(self.names) == 1 and bool((data.cells.lower == data.cells.upper).all())
+    def _errors_by_boxes(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
+        if len(latent.sds) == 1 and latent.loadings is None and data.cells.are_all_missing:
+            return (
+                generator(seed).standard_normal(latent.means.shape) @ np.linalg.cholesky(latent.covariance).T
+            )
+        boxes, places = self._present_boxes(data, latent)
+        errors = np.zeros(latent.means.shape)
+        drawn = draw_boxes(1, boxes.rows(slice(None)), seed, Monitor())[:, 0]
+        errors[np.arange(len(data))[:, None], places] = drawn - boxes.mean
+        return errors
 
-    def closed_log_likelihood(self, data: Data, latent: Latent) -> Array:
-        sd = np.sqrt(latent.covariances[:, 0, 0])
-        return -0.5 * np.square((data.cells.lower - latent.means)[:, 0] / sd) - np.log(sd) - LOG_SQRT_2PI
+    def errors(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
+        """Draw the latent normals less their means, given the cells. They include any unknown effects."""
+        if not isinstance(latent.correlation, Structured):
+            return self._errors_by_boxes(data, latent, seed)
+        errors = np.empty(latent.means.shape)
+        for_structure, for_boxes = seed.spawn(2)
+        rows = np.flatnonzero(~latent.has_unknown_effects)
+        if len(rows):
+            some, own = data.take(rows), latent.take(rows)
+            bounds = self._standardised(some, own)
+            errors[rows] = own.sds * latent.correlation.errors(
+                own.draw, *bounds, some.is_present, for_structure
+            )
+        rows = np.flatnonzero(latent.has_unknown_effects)
+        if len(rows):
+            errors[rows] = self._errors_by_boxes(data.take(rows), latent.take(rows), for_boxes)
+        return errors
 
-    def latent_values(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
-        """Given the cells."""
-        if latent.spread is not None or not data.cells.are_all_missing:
-            return draw_boxes(1, self.boxes(data, latent), seed, Monitor())[:, 0]
-        noise = generator(seed).standard_normal(latent.means.shape)
-        return latent.means + noise @ np.linalg.cholesky(latent.covariance).T
+    def as_outcomes(self, data: Data, means: Array, errors: Array, draw: Draw) -> Array:
+        """The values that those predictors and errors would be recorded as. Known cells keep theirs."""
+        values = (means + errors).clip(data.cells.lower, data.cells.upper)
+        values = self.scales.outcomes(values, draw.get("cutpoints", np.empty(0)))
+        for margin, columns in self._margin_columns():
+            values[:, columns] = margin.values(
+                data, columns, np.nan_to_num(means[:, columns]), errors[:, columns], draw
+            )
+        recorded = self.recorded(data)
+        return np.where(np.isnan(recorded), values, recorded)
 
     def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
-        outcomes = self.scales.outcomes(self.latent_values(data, latent, seed), latent.cutpoints)
-        return outcomes if data.absent is None else np.where(data.absent, np.nan, outcomes)
+        values = self.recorded(data)
+        rows = np.flatnonzero((np.isnan(values) & data.is_present).any(axis=1))
+        if len(rows):
+            some, own = data.take(rows), latent.take(rows)
+            values[rows] = self.as_outcomes(some, own.means, self.errors(some, own, seed), own.draw)
+        return values if data.absent is None else np.where(data.absent, np.nan, values)

@@ -60,12 +60,15 @@ class CausalOrder:
         )
         return means if rows.absent is None else np.where(rows.absent.reshape(means.shape), np.nan, means)
 
-    def _recorded(self, latent: Array, draws: range) -> Array:
-        none = np.empty(0)
-        cutpoints = [one_draw(self.pointwise.draws, draw).get("cutpoints", none) for draw in draws]
-        recorded = np.array([self._outcomes.scales.outcomes(*pair) for pair in zip(latent, cutpoints)])
-        known = self._outcomes.recorded(self.data)
-        return np.where(np.isnan(known), np.where(np.isnan(latent), np.nan, recorded), known)
+    def _recorded(self, means: Array, errors: Array, draws: range) -> Array:
+        """The outcomes at each draw; NaN where a mean is."""
+        drawn = [
+            self._outcomes.as_outcomes(
+                self.data, means[place], errors[place], one_draw(self.pointwise.draws, draw)
+            )
+            for place, draw in enumerate(draws)
+        ]
+        return np.where(np.isnan(means), self._outcomes.recorded(self.data), drawn)
 
     def _resolved(self, errors: Array, draws: range) -> Array:
         reader = self._reader
@@ -86,12 +89,10 @@ class CausalOrder:
 
         for place in causes:
             record(place, np.nan)
-        latent = np.full(errors.shape, np.nan)
+        means = np.full(errors.shape, np.nan)
         for _ in range(reader.causal_depth):
-            latent[:, units[:, None], places] = errors[:, units[:, None], places] + self._means(
-                stacked, draws
-            )
-            recorded = self._recorded(latent, draws)
+            means[:, units[:, None], places] = self._means(stacked, draws)
+            recorded = self._recorded(means, errors, draws)
             for place, cause in causes.items():
                 record(place, as_covariate(cause, recorded[:, units, places[:, place]].ravel(), stacked))
         return recorded
@@ -103,8 +104,14 @@ class CausalOrder:
             for term in each.groups
             for name in term.covariates.variables
         }
+        has_new_levels = self.pointwise.latent(self.data, 0).loadings is not None
+        if has_new_levels and self._outcomes.margins:
+            raise ValueError(
+                "With a binomial outcome and an outcome that is a covariate, predictions need levels that "
+                "the fit has seen. Use expected, with that column set."
+            )
         for cause in self._reader.causes:
-            if cause.recipe.column in varying and self.pointwise.latent(self.data, 0).spread is not None:
+            if cause.recipe.column in varying and has_new_levels:
                 raise ValueError(
                     f"The slope of {cause.name!r} varies by group, so predictions need levels whose draws "
                     "the fit holds. Use expected, with that column set."

@@ -40,7 +40,7 @@ def with_history(
     history = history.take(place.clip(0))
     is_fitted = (reader.table_rows(fitted)[place] >= 0) & (place >= 0)[:, None]
     is_new = reader.table_rows(new) >= 0
-    repeats = (is_fitted & is_new).any(axis=1)
+    repeats = np.asarray((is_fitted & is_new).any(axis=1))
     is_blind = repeats & (is_new & ~is_fitted).any(axis=1) & data.cells.is_missing.all(axis=1)
     if is_blind.any():
         warn(

@@ -39,7 +39,6 @@ from .new_occasions import with_occasions
 from .people import merge_rows, split_rows
 from .pointwise import Pointwise
 from .recording import as_recorded, estimated_limits, record_alike
-from .structured import StructuredRows
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -66,6 +65,7 @@ class ModelSource(Source):
     subject: dict[str, Any]
     entropy: list[int]  # of the fit's seed, from which ArviZ's pointwise groups take theirs
     table: FittedTable | None = None
+    has_own_priors: bool = True  # else an edited program may have had others
     pace: Pace = field(default_factory=Pace, metadata=NOT_STORED)
 
     def facts(self) -> dict[str, Any]:
@@ -75,7 +75,11 @@ class ModelSource(Source):
         """A model on arrays has no formula, and prints one line."""
         if self.table is None:
             return {}
-        return self.model.describe() | ({"rows dropped": self.table.dropped} if self.table.dropped else {})
+        lines = self.model.describe()
+        if not self.has_own_priors:
+            lines = {key: text for key, text in lines.items() if not key.startswith(("prior", "lkj_eta"))}
+            lines["priors"] = "those of the Stan run"
+        return lines | ({"rows dropped": self.table.dropped} if self.table.dropped else {})
 
     def for_storage(self) -> Source:
         for label in self.model.reader.unsafe_terms():
@@ -158,7 +162,8 @@ class ModelSource(Source):
         values = chains * length * len(rows)
         wants_predictions = values * len(self.model.outcomes.names) <= MAX_POINTWISE_VALUES
         # A structure's integrals are cheap enough to give where its predictions are too many.
-        if not (wants_predictions or (StructuredRows.of(self.model) and values <= MAX_POINTWISE_VALUES)):
+        is_structured = isinstance(self.model.correlation, Structured)
+        if not (wants_predictions or (is_structured and values <= MAX_POINTWISE_VALUES)):
             warn(
                 f"Log-likelihoods and predictions would pass {MAX_POINTWISE_VALUES:,} values and are left "
                 "out. Keep fewer draws."

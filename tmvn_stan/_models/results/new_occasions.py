@@ -12,6 +12,7 @@ from ..._tables.frames.table import as_table
 from ..._tables.readers.table_reader import TableReader
 from ..correlations.autoregressive import Autoregressive
 from ..correlations.exchangeable import Exchangeable
+from ..correlations.factors import Factors
 from ..correlations.independent import Independent
 from ..model import Model
 from ..outcomes.measured import Measured
@@ -22,6 +23,8 @@ def with_occasions(model: Model, new: Any) -> Model:
     reader = model.reader
     outcomes = model.outcomes
     if not (isinstance(reader, TableReader) and isinstance(outcomes, Measured) and outcomes.variables):
+        return model
+    if isinstance(model.correlation, Factors):  # each occasion has loadings of its own
         return model
     table = as_table("new", new)
     if reader.occasion not in table:

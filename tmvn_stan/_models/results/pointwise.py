@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,10 +19,12 @@ from ..model import Model
 from ..outcomes.measured import Measured
 from ..parameters import Draws, draws_shape, one_draw
 from ..parts import Latent
-from .structured import StructuredRows
+from .unknown_effects import averaged_log_likelihoods, warn_of_sampled_effects, with_effects_drawn
 
 _RTOL = 0.01
 _TRIAL_DRAWS = 8
+
+RowLikelihoods = Callable[[Data, Latent, np.random.SeedSequence], Array]
 
 
 @dataclass(frozen=True)
@@ -33,34 +37,25 @@ class Pointwise:
         return self.model.latent(data, one_draw(self.draws, draw))
 
     def realised(self, data: Data, draw: int, seed: np.random.SeedSequence) -> Latent:
-        return self.model.realised(data, one_draw(self.draws, draw), seed)
+        """`latent`, with as many of the unknown effects drawn as a draw of the errors needs."""
+        latent = self.model.realised(data, one_draw(self.draws, draw), seed)
+        if latent.loadings is None or not self.model.outcomes.margins:
+            return latent
+        return with_effects_drawn(self.model.outcomes, data, latent, seed.spawn(1)[0])
 
     def boxes(self, data: Data, draw: int) -> Boxes:
-        return self.model.outcomes.boxes(data, self.latent(data, draw))
+        return self.model.outcomes.boxes(data, self.latent(data, draw)).rows(slice(None))
 
-    def _integrals(self, data: Data, seed: np.random.SeedSequence) -> Array:
-        """Rows that repeat share an integral, whose error then counts as many times."""
-        distinct, kinds = replace(data, weights=np.ones(len(data))).distinct()
-        rtol = min(_RTOL, 1 / float(np.linalg.norm(distinct.weights)))
+    def _by_draw(self, rows: Data, likelihoods: RowLikelihoods, seed: np.random.SeedSequence) -> Array:
+        def one(draw: int, stream: np.random.SeedSequence) -> Array:
+            return likelihoods(rows, self.latent(rows, draw), stream)
+
+        return each_draw(one, (*draws_shape(self.draws), len(rows)), self.pace, seed)
+
+    def _by_boxes(self, rows: Data, rtol: float, seed: np.random.SeedSequence) -> Array:
         chains, length = draws_shape(self.draws)
-        outcomes = self.model.outcomes
-        shape = chains, length, len(distinct)
-        if (structured := StructuredRows.of(self.model)) is not None:
-
-            def by_structure(draw: int, stream: np.random.SeedSequence) -> Array:
-                return structured.log_likelihoods(distinct, one_draw(self.draws, draw), stream)
-
-            return each_draw(by_structure, shape, self.pace, seed)[..., kinds]
-
-        if outcomes.has_closed_form(data):
-
-            def closed(draw: int, stream: np.random.SeedSequence) -> Array:
-                return outcomes.closed_log_likelihood(distinct, self.latent(distinct, draw))
-
-            return each_draw(closed, shape, self.pace, seed)[..., kinds]
-
         trials = np.linspace(0, chains * length - 1, _TRIAL_DRAWS).astype(int)
-        samples = [self.boxes(distinct, draw) for draw in trials]
+        samples = [self.boxes(rows, draw) for draw in trials]
         (integrate,) = on_threads([lambda: SimilarBoxes(samples, rtol, seed)])
         if integrate.errors.max() > _RTOL:
             warn(
@@ -68,10 +63,35 @@ class Pointwise:
                 f"{_RTOL:g}, since they hold many bounded cells. A correlation structure integrates better."
             )
 
-        def one(draw: int, stream: np.random.SeedSequence) -> Array:
-            return integrate(self.boxes(distinct, draw), stream)
+        def likelihoods(data: Data, latent: Latent, stream: np.random.SeedSequence) -> Array:
+            return integrate(self.model.outcomes.boxes(data, latent).rows(slice(None)), stream)
 
-        return each_draw(one, shape, self.pace, seed)[..., kinds]
+        return self._by_draw(rows, likelihoods, seed)
+
+    def _integrals(self, data: Data, seed: np.random.SeedSequence) -> Array:
+        """Each row's log-likelihood. Rows that repeat share an integral, whose error counts as many times."""
+        distinct, kinds = replace(data, weights=np.ones(len(data))).distinct()
+        rtol = min(_RTOL, 1 / float(np.linalg.norm(distinct.weights)))
+        outcomes = self.model.outcomes
+        first = self.latent(distinct, 0)
+        is_averaged = first.has_unknown_effects & bool(outcomes.margins)
+        is_direct = outcomes.has_direct_likelihood(distinct, first)
+        if is_averaged.any():
+            warn_of_sampled_effects()
+        ways: list[tuple[np.ndarray, Callable[[Data], Array]]] = [
+            (is_direct, partial(self._by_draw, likelihoods=outcomes.direct_log_likelihoods, seed=seed)),
+            (
+                is_averaged,
+                partial(self._by_draw, likelihoods=partial(averaged_log_likelihoods, outcomes), seed=seed),
+            ),
+            (~is_direct & ~is_averaged, partial(self._by_boxes, rtol=rtol, seed=seed)),
+        ]
+        out = np.empty((*draws_shape(self.draws), len(data)))
+        for is_own, way in ways:
+            if is_own.any():
+                logs = way(distinct.take(np.flatnonzero(is_own)))
+                out[..., is_own[kinds]] = logs[..., (is_own.cumsum() - 1)[kinds[is_own[kinds]]]]
+        return out
 
     def log_likelihoods(self, data: Data, seed: np.random.SeedSequence) -> Array:
         check_pointwise((*draws_shape(self.draws), len(data)))
@@ -83,21 +103,18 @@ class Pointwise:
         return out
 
     def errors(self, data: Data, draw: int, seed: np.random.SeedSequence) -> Array:
-        """Latent values given the cells, less their means."""
+        """Draw the latent normals given the cells, less the means that the posterior draw fixes."""
         assert isinstance(self.model.outcomes, Measured)
-        if (structured := StructuredRows.of(self.model)) is not None:
-            values = structured.latent_values(data, one_draw(self.draws, draw), seed)
-        else:
-            values = self.model.outcomes.latent_values(data, self.realised(data, draw, seed), seed)
-        return values - self.model.means(data, one_draw(self.draws, draw))
+        latent = self.realised(data, draw, seed)
+        drawn_effects = latent.means - self.model.means(data, latent.draw)
+        return self.model.outcomes.errors(data, latent, seed) + drawn_effects
 
     def predictions(self, data: Data, seed: np.random.SeedSequence) -> Array:
-        structured = StructuredRows.of(self.model)
-        recorded = self.model.outcomes.recorded(data)
+        has_outcomes = ~data.cells.is_missing.all(axis=1)
+        if self.model.outcomes.margins and (self.latent(data, 0).has_unknown_effects & has_outcomes).any():
+            warn_of_sampled_effects()
 
         def one(draw: int, stream: np.random.SeedSequence) -> Array:
-            if structured is not None:
-                return structured.simulate(data, recorded, one_draw(self.draws, draw), stream)
             return self.model.outcomes.simulate(data, self.realised(data, draw, stream), stream)
 
         return each_draw(one, (*draws_shape(self.draws), *data.cells.lower.shape), self.pace, seed)

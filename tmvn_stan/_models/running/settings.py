@@ -24,9 +24,13 @@ _NUTS_WARMUP = 500
 HINT_SECONDS = 15.0
 
 
+class NeedsNuts(ValueError):
+    """No native sampler takes a model. Under ``method="auto"``, NUTS then does."""
+
+
 @dataclass(frozen=True)
 class Settings:
-    method: str
+    method: str  # "auto" leaves the choice until the model is known
     plan: Plan
     nuts: dict[str, Any]
     is_default: bool  # whether the user left the method out
@@ -36,11 +40,25 @@ class Settings:
     def entropy(self) -> list[int]:
         return np.atleast_1d(np.asarray(self.plan.seeds[0].entropy)).tolist()
 
-    def needs_nuts(self, what: str, other_mend: str = "") -> ValueError:
+    def needs_nuts(self, what: str, other_mend: str = "") -> NeedsNuts:
+        """The error for a model or an option that only NUTS takes. `what` names it."""
         missing = "" if has_cmdstan() else f", which needs CmdStan. {INSTALL_ADVICE[:-1]}"
-        return ValueError(
+        if self.method == "auto":
+            return NeedsNuts(
+                f"No native sampler takes {what}, so this needs NUTS{missing}. {other_mend}".rstrip()
+            )
+        return NeedsNuts(
             f"method='gibbs' cannot take {what}. Use method='nuts'{missing}. {other_mend}".rstrip()
         )
+
+    @property
+    def can_run_nuts(self) -> bool:
+        """An executor's workers may have a CmdStan that this process lacks."""
+        return self.plan.executor is not None or has_cmdstan()
+
+    def for_nuts(self) -> Settings:
+        warmup = _NUTS_WARMUP if self.plan.warmup is None else self.plan.warmup
+        return replace(self, method="nuts", plan=replace(self.plan, warmup=warmup))
 
     def _hint(self) -> None:
         from tqdm import tqdm
@@ -80,8 +98,9 @@ class Settings:
 
 
 def read_settings(
-    method: str | None, seed: Seed, options: dict[str, Any], *, nuts_can: bool = True
+    method: str | None, seed: Seed, options: dict[str, Any], *, nuts_can: bool = True, auto: str = "gibbs"
 ) -> Settings:
+    """`auto` is the method that "auto" stands for; "auto" itself for a model that either engine may take."""
     known = (*_PLAN_OPTIONS, *_NUTS_OPTIONS)
     for key in options:
         if key not in known:
@@ -90,13 +109,12 @@ def read_settings(
     given |= {key: options[key] for key in _PLAN_OPTIONS if key in options}
     plan = make_plan(100, seed=seed, **given)
     default = "nuts" if method is None and nuts_can and has_cmdstan() else "gibbs"
-    chosen = default if method is None else as_choice("method", method, ("nuts", "gibbs"))
-    if chosen == "nuts" and plan.warmup is None:
-        plan = replace(plan, warmup=_NUTS_WARMUP)
-    settings = Settings(
-        chosen, plan, {key: options.get(key, usual) for key, usual in _NUTS_OPTIONS.items()}, method is None
-    )
-    for key in _NUTS_OPTIONS:
-        if method == "gibbs" and key in options:
+    chosen = default if method is None else as_choice("method", method, ("auto", "nuts", "gibbs"))
+    nuts = {key: options.get(key, usual) for key, usual in _NUTS_OPTIONS.items()}
+    settings = Settings(auto if chosen == "auto" else chosen, plan, nuts, is_default=method is None)
+    for key in _NUTS_OPTIONS.keys() & options.keys():
+        if method == "gibbs" or (method == "auto" and not settings.can_run_nuts):
             raise settings.needs_nuts(key)
-    return settings
+        if method == "auto":
+            return settings.for_nuts()
+    return settings.for_nuts() if chosen == "nuts" else settings

@@ -7,15 +7,17 @@ import numpy as np
 from ..._base.inputs import as_choice
 from ..._base.limits import MAX_REPEATED_CELLS, check_limit
 from ..._tables.readers.data import Data
+from ..correlations.factors import Factors
 from ..model import Model
-from ..native.sweeping import added_cells, repeated
-from ..running.integration_error import check_points
+from ..results.integration_error import check_points
+from ..running.repeating import added_cells, repeated
 
 FIRST_POINTS = 32
 # The time for an effective draw on the C++ path, in units of one cell at one point of the integrated form.
 _LATENT_CELL, _EXACT_CELL, _BIVARIATE_ROW = 16, 6, 27
 _REFIT_ALLOWANCE = 2  # for the check of the points, and the refit that may follow
 _MOST_INTEGRATED = 6
+_MOST_DENSE_FACTORS = 30  # outcomes, past which the latent form's linear time wins
 
 
 def check_form(form: str, points: int | None) -> None:
@@ -30,7 +32,7 @@ def collapsed(data: Data) -> Data:
 
 
 def is_latent_form(model: Model, distinct: Data, form: str, points: int | None) -> bool:
-    """`auto` takes the cheaper."""
+    """Whether the program takes the latent form. `auto` takes the cheaper."""
     if not model.outcomes.has_latent_form:
         return False
     is_whole = bool((distinct.weights % 1 == 0).all())
@@ -40,6 +42,9 @@ def is_latent_form(model: Model, distinct: Data, form: str, points: int | None) 
         return form == "latent"
     bounded = model.outcomes.bounded_counts(distinct)
     size = model.outcomes.latent_size
+    is_unweighted = bool((distinct.weights == 1).all())
+    if isinstance(model.correlation, Factors) and size > _MOST_DENSE_FACTORS and is_unweighted:
+        return True
     on_points = _REFIT_ALLOWANCE * (points or FIRST_POINTS) * bounded
     integrated = np.select([bounded <= 1, bounded == 2], [_EXACT_CELL * size, _BIVARIATE_ROW], on_points)
     latent = _LATENT_CELL * distinct.weights.sum() * size

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._base.types import Indices
 from ..._tables.readers.data import Data
+from ..guess import widening
 from ..model import Task
 from ..running.drawn import Drawn
 from ..running.settings import Settings
-from ..terms.coefficients import widening
 from .nuts import MOST_DENSE, read_draws
 
 
@@ -41,7 +41,9 @@ def truncated_by_nuts(task: Task, data: dict[str, Any], settings: Settings, poin
     table = settings.run_nuts("truncated", data | {"M": points}, variables, dense=packing.width <= MOST_DENSE)
     info = {"form": "integrated"}
     return Drawn(
-        read_draws(table, task.model, packing.parameters),
+        read_draws(
+            table.variable, table.values.shape[:2], task.model, {name: name for name in packing.parameters}
+        ),
         "nuts",
         table.statistics(),
         info,

@@ -2,90 +2,133 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+import textwrap
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.types import Indices
-from ..model import Task
-from ..stan_draft import Draft, Lines, Wishes, block
-
-
-@dataclass(frozen=True, repr=False)
-class StanProgram:
-    """A program and its data, from `stan_program`.
-
-    Attributes
-    ----------
-    code : str
-        It includes ``tmvn.stanfunctions``.
-    data : dict
-        For CmdStanPy.
-    labels : dict
-        The axes of each of a `Fit`'s variables, with their labels, by the variable's name in the code.
-    """
-
-    code: str
-    data: dict[str, Any]
-    labels: dict[str, dict[str, list[Any]]]
-
-    def __repr__(self) -> str:
-        return self.code
+from ..._base.types import Array, Indices
+from ..._tables.readers.data import Data
+from ..model import Model, Task
+from ..outcomes.kinds_stan import HELPERS
+from ..stan_draft import Draft, Layout, ProgramOptions
+from ..stan_text import Lines, block, inert, listed, wrapped
+from .declarations import declared_types, names_in
 
 
 class Observations(NamedTuple):
-    """What `log_lik` and `y_rep` run over, in the integrated form."""
+    """What `log_lik` and `y_rep` run over."""
 
     rows: Indices  # of the program's data
     are_weighted: bool  # else each counts once
 
 
-def _add_points(draft: Draft) -> None:
-    if draft.data.values["K"] == 1:
-        draft.transformed_data.add("matrix[0, 0] points; // one dimension needs none")
-        return
-    draft.data.add("int<lower=1>", "M", draft.wishes.points, "points for an integral of three or more cells")
-    draft.transformed_data.add("matrix[M, K - 1] points = tmvn_qmc_points(M, K);")
+class Written(NamedTuple):
+    code: str
+    data: dict[str, Any]
+    fixed: dict[str, Any]  # the part of `data` that new rows leave as it is
+    identifiers: dict[str, str]  # in the code, of the fit's variables that it has
+    outputs: list[str]  # all the variables that a run writes
+    starts: dict[str, Callable[[Array], dict[str, Any]]]
 
 
-def _likelihood(draft: Draft, task: Task) -> list[str]:
-    """The end of the model block."""
-    if draft.wishes.is_latent:
-        comment = "// The likelihood, with z standing for the unseen cells."
-        return [comment, *draft.locals, *draft.latent_weights]
-    draft.data.add("vector<lower=0>[N]", "weight", task.data.weights, "how many times each row counts")
-    total = "total_log_lik = dot_product(weight, by_row);"
-    draft.transformed.add("real total_log_lik; // with the unseen cells integrated out")
-    draft.transformed += block("", [*draft.locals, *draft.row_log_lik, total])
-    return ["target += total_log_lik;"]
+def _start(model: Model, data: Data, options: ProgramOptions, fitted: Data) -> Draft:
+    variables = model.variables
+    draft = Draft(options, Layout(data, variables, len(variables) == 1 and "X" in data.covariates), fitted)
+    count = model.outcomes.latent_size
+    if not draft.layout.is_long:
+        draft.data.add("int<lower=1>", "N", len(data), "rows")
+        draft.data.add("int<lower=1>", "K", count, listed(variables))
+        return draft
+    draft.data.add("int<lower=1>", "N", len(data), "subjects")
+    draft.data.add("int<lower=1>", "N_visits", draft.layout.is_visit.sum(), "subject after subject")
+    draft.data.add("int<lower=1>", "T", data.occasions, "occasions")
+    draft.data.add("int<lower=1>", "V", len(variables), listed(variables))
+    draft.data.add("int<lower=1>", "K", count, "latent normals of a subject: V times T")
+    return draft
 
 
-def _add_pointwise(draft: Draft, observations: Observations | None) -> None:
-    count = "N"
-    loop = "for (n in 1 : N)"
-    start = []
-    store = "y_rep[n] = y;"
-    log_lik = "log_lik = by_row;"
-    if observations is not None:
-        draft.data.add("int<lower=0>", "O", len(observations.rows), "observations")
-        draft.data.add("array[O] int<lower=1, upper=N>", "row_of", observations.rows + 1)
-        count = "O"
-        loop = "for (i in 1 : O)"
-        start = ["int n = row_of[i];"]
-        store = "y_rep[i] = y;"
-        log_lik = f"log_lik = {'weight[row_of] .* ' * observations.are_weighted}by_row[row_of];"
-    steps = Lines(draft.locals)
-    if draft.wishes.log_lik:
-        draft.generated.add(f"vector[{count}] log_lik;")
-        steps += [*draft.row_log_lik, log_lik]
-    if draft.wishes.predictive:
-        draft.generated.add(f"matrix[{count}, {draft.prediction_size}] y_rep;")
-        steps += block(loop, [*start, *draft.prediction, store])
+def _row_function(draft: Draft) -> tuple[list[str], list[str]]:
+    """The definition of `row_log_lik`, and the arguments of a call to it."""
+    body = [*draft.likelihood.setup, *draft.likelihood.by_row, "return by_row;"]
+    of_data = declared_types(
+        [*draft.data.lines, *draft.prior_data.lines, *draft.guesses.lines, *draft.transformed_data]
+    )
+    types = of_data | declared_types([*draft.parameters, *draft.transformed, *draft.predictor])
+    names = [name for name in names_in(body) if name in types]
+    typed = [f"{'data ' * (name == 'time_gap')}{types[name]} {name}" for name in names]
+    comment = "// The likelihood of each row, for the model block and for generated quantities."
+    return [comment, *block(f"vector row_log_lik({', '.join(typed)})", body)], names
+
+
+def _likelihood(draft: Draft, call: str) -> list[str]:
+    """The end of the model block. `call` is that of `row_log_lik`, if the program has it."""
+    options = draft.options
+    likelihood = draft.likelihood
+    predictor = [] if options.is_pointwise else draft.predictor
+    total = "target += dot_product(weight, by_row);" if options.is_weighted else "target += by_row;"
+    if likelihood.latent:
+        return [*predictor, *likelihood.setup, *likelihood.latent]
+    if call:
+        return [*predictor, "vector[N] by_row;", f"by_row = {call};", total]
+    if options.is_weighted or not likelihood.plain:
+        return [*predictor, *likelihood.setup, *likelihood.by_row, total]
+    if likelihood.glm and draft.coefficients and len(predictor) == 1:
+        return [likelihood.glm]
+    return [*predictor, *likelihood.setup, *likelihood.plain]
+
+
+def _pointwise(draft: Draft, observations: Observations, call: str) -> None:
+    """Add `log_lik` and `y_rep`."""
+    options = draft.options
+    draft.data.add("int<lower=0>", "O", len(observations.rows), "observations")
+    draft.data.add("array[O] int<lower=1, upper=N>", "row_of", observations.rows + 1)
+    steps = Lines(draft.new_levels)
+    if options.log_lik:
+        draft.generated.add("vector[O] log_lik;")
+        steps.add("vector[N] by_row;")
+        steps.add(f"by_row = {call};")
+        steps.add(f"log_lik = {'weight[row_of] .* ' * observations.are_weighted}by_row[row_of];")
+    if options.predictive:
+        draft.generated.add(f"matrix[O, {draft.prediction_size}] y_rep;")
+        steps += draft.prediction_setup
+        steps += block("for (i in 1 : O)", ["int n = row_of[i];", *draft.prediction])
+    if draft.new_levels:
+        copy = f"{draft.layout.kind} mu_new = mu; // with the effects of any new levels drawn"
+        steps = Lines([copy, *(re.sub(r"\bmu\b", "mu_new", line) for line in steps)])
     draft.generated += block("", steps)
 
 
-def _code(draft: Draft, likelihood: list[str]) -> str:
+def _total(draft: Draft, call: str) -> None:
+    """Add `total_log_lik`, by which the error of the points is checked."""
+    predictor = [] if draft.options.is_pointwise else draft.predictor
+    total = "dot_product(weight, by_row)" if draft.options.is_weighted else "sum(by_row)"
+    draft.generated.add("real total_log_lik;")
+    draft.generated += block(
+        "", [*predictor, "vector[N] by_row;", f"by_row = {call};", f"total_log_lik = {total};"]
+    )
+
+
+def _helpers(lines: list[str]) -> list[str]:
+    """The definitions of those that the lines call, directly or not."""
+    definitions: list[str] = []
+    for name, text in reversed(HELPERS.items()):
+        if name in names_in([*lines, *definitions]):
+            definitions[:0] = textwrap.dedent(text).strip().split("\n")
+    return definitions
+
+
+def _code(draft: Draft, heading: list[str], function: list[str], likelihood: list[str]) -> str:
+    transformed = [*draft.transformed, *(draft.predictor if draft.options.is_pointwise else [])]
+    later = [
+        *block("transformed data", draft.transformed_data),
+        *block("parameters", draft.parameters),
+        *block("transformed parameters", transformed),
+        *block("model", [*draft.priors, *block("if (!prior_only)", likelihood)]),
+        *block("generated quantities", draft.generated),
+    ]
     data = [
         *draft.data.lines,
         "// The priors' settings.",
@@ -93,41 +136,58 @@ def _code(draft: Draft, likelihood: list[str]) -> str:
         "// Guesses at the posterior. They set the speed, not the answer.",
         *draft.guesses.lines,
     ]
+    functions = ["#include tmvn.stanfunctions", *_helpers([*function, *later]), *function]
     lines = [
-        *(f"// {line}" for line in draft.heading.split("\n")),
-        *block("functions", ["#include tmvn.stanfunctions"]),
+        *(f"// {line}" for line in heading),
+        *block("functions", functions),
         *block("data", data),
-        *block("transformed data", draft.transformed_data),
-        *block("parameters", draft.parameters),
-        *block("transformed parameters", draft.transformed),
-        *block("model", ["// The priors.", *draft.priors, *likelihood]),
-        *block("generated quantities", draft.generated),
+        *later,
     ]
-    return "\n".join(lines) + "\n"
+    return "\n".join(part for line in lines for part in wrapped(line)) + "\n"
 
 
-def write_program(task: Task, wishes: Wishes, observations: Observations | None = None) -> StanProgram:
-    """For the task's rows as they stand. In the latent form each must have a weight of 1."""
+def plain_values(values: dict[str, Any]) -> dict[str, Any]:
+    """As arrays and Python's own numbers, which CmdStanPy takes."""
+    return {
+        name: np.array(each) if np.ndim(each) else np.asarray(each).item() for name, each in values.items()
+    }
+
+
+def write_program(
+    task: Task, options: ProgramOptions, observations: Observations | None = None, fitted: Data | None = None
+) -> Written:
+    """The program for the task's rows as they stand. In the latent form each must have a weight of 1.
+
+    If they are new rows, `fitted` has those that the model was made for.
+    """
     model, data, guess = task
-    draft = model.outcomes.start_draft(data, wishes)
+    draft = _start(model, data, options, data if fitted is None else fitted)
     model.correlation.prepare(draft)
     for part in model.parts:
         part.write(draft, data, guess)
-    model.outcomes.write_likelihood(draft, data)
-    if wishes.integrates:
-        _add_points(draft)
-    likelihood = _likelihood(draft, task)
-    if wishes.log_lik or wishes.predictive:
-        _add_pointwise(draft, observations)
-    values = draft.data.values | draft.prior_data.values | draft.guesses.values
-    return StanProgram(
-        code=_code(draft, likelihood),
-        data={
-            name: np.array(value) if np.ndim(value) else np.asarray(value).item()
-            for name, value in values.items()
-        },
-        labels={
-            draft.identifiers.get(name, name): {axis: list(labels) for axis, labels in each.axes.items()}
-            for name, each in model.full_packing().parameters.items()
-        },
+    model.outcomes.write_likelihood(draft, data, model.correlation)
+    if options.is_weighted:
+        draft.data.add("vector<lower=0>[N]", "weight", data.weights, "how many times each row counts")
+    draft.data.add("int<lower=0, upper=1>", "prior_only", int(options.prior_only), "1 to sample the prior")
+    function: list[str] = []
+    call = ""
+    if options.log_lik or options.has_total:
+        function, arguments = _row_function(draft)
+        call = f"row_log_lik({', '.join(arguments)})"
+    if options.is_pointwise:
+        _pointwise(draft, observations or Observations(np.arange(len(data)), False), call)
+    if options.has_total:
+        _total(draft, call)
+    formula = model.reader.describe().get("formula", f"A {model.name} model on arrays.")
+    code = _code(draft, [inert(formula, 300), *draft.summary], function, _likelihood(draft, call))
+    outputs = declared_types([*draft.parameters, *draft.transformed, *draft.generated])
+    identifiers = {name: draft.identifiers.get(name, name) for name in model.full_packing().parameters}
+    fixed = plain_values(draft.prior_data.values | draft.guesses.values)
+    return Written(
+        code=code,
+        data=plain_values(draft.data.values) | fixed,
+        fixed=fixed,
+        identifiers={name: each for name, each in identifiers.items() if each in outputs},
+        outputs=list(outputs),
+        starts=draft.starts,
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,17 +13,17 @@ from ..._base.errors import warn
 from ..._base.limits import MAX_CORRELATED_EFFECTS, check_limit
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices, Rng
-from ..._samplers import costs
 from ..._tables.formulas.groupings import Grouping
 from ..._tables.readers.data import Data
-from ..native.sweep_plan import GroupBlock, Guess, SweepPlan
+from ..guess import Guess
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Term
 from ..priors.given import WIDTH, GivenPriors, Normal, span
 from ..priors.rough_fit import inverse_variances
 from ..stan_draft import Draft
 from .centring import find_centring, transformed_covariance, warn_of_far_origins
-from .groups_stan import StanBlock, write_groups
+from .coefficients import stacked_rows
+from .groups_stan import StanBlock, StanPair, write_groups
 
 _GUESSED_SHARE = 0.2  # of the default prior's scale
 
@@ -48,6 +48,15 @@ def _root(correlations: Array) -> Array:
     return vectors * np.sqrt(values.clip(0))
 
 
+def _ranks_within_rows(level: Indices) -> Indices:
+    """Each row's distinct levels, numbered from 0."""
+    order = np.argsort(level, axis=1)
+    rises = np.diff(np.take_along_axis(level, order, 1), axis=1) > 0
+    rank = np.empty(level.shape, np.intp)
+    np.put_along_axis(rank, order, np.pad(rises.cumsum(axis=1), ((0, 0), (1, 0))), 1)
+    return rank
+
+
 @stored_as("groups")
 @dataclass(frozen=True)
 class GroupEffects(Term):
@@ -68,19 +77,23 @@ class GroupEffects(Term):
     centring: Array | None = (
         None  # see centring.py. The prior, the guess and the summary are of centred effects
     )
+    are_utilities: bool = False  # then the outcomes are alternatives, and effects count less the first's
+
+    label = "grouping terms"
     has_levels = True
 
     @classmethod
     def scaled_to(
         cls, grouping: Grouping, data: Data, outcomes: Mapping[Hashable, float], given: GivenPriors
     ) -> GroupEffects:
-        """`outcomes` has the sd of each."""
+        """The term with its default priors scaled to the data. `outcomes` has the sd of each."""
         name = grouping.name
         most = int(np.bincount(grouping.blocks).max())
         mend = "Write || for terms that need no correlation, or fit fewer outcomes."
         check_limit(f"The number of correlated effects of {name!r}", most, MAX_CORRELATED_EFFECTS, mend)
-        terms = data.covariates[f"terms of {name}"]
-        weights = data.weights[:, None] * ~data.cells.is_missing
+        terms = stacked_rows(data.covariates[f"terms of {name}"].reshape(len(data), data.occasions, -1))
+        is_known = ~data.cells.is_missing.reshape(len(data), -1, data.occasions).swapaxes(1, 2)
+        weights = stacked_rows(data.weights[:, None, None] * is_known)
         has_priors = f"sd_{name}_scale" in given or f"cor_{name}_eta" in given
         centring = None if has_priors else find_centring(grouping, terms, weights)
         if centring is not None:
@@ -105,18 +118,18 @@ class GroupEffects(Term):
         )
 
     @property
-    def _centring(self) -> Array:
+    def centring_matrix(self) -> Array:
         return np.eye(len(self.pairs)) if self.centring is None else self.centring
 
     @cached_property
-    def _are_linked(self) -> np.ndarray:
+    def are_linked(self) -> np.ndarray:
         return self.blocks[:, None] == self.blocks
 
     @property
     def _has_correlations(self) -> bool:
-        return bool(self._are_linked.sum() > len(self.pairs))
+        return bool(self.are_linked.sum() > len(self.pairs))
 
-    def _as_table(self, by_pair: Array) -> Array:
+    def as_table(self, by_pair: Array) -> Array:
         """From (..., pair) to (..., term, outcome), with 0 for what the model lacks."""
         table = np.zeros((*by_pair.shape[:-1], len(self.terms), len(self.outcomes)))
         table[..., *self.pairs.T] = by_pair
@@ -131,10 +144,10 @@ class GroupEffects(Term):
     def parameters(self) -> dict[str, Parameter]:
         axes = {f"{self.name}_term": self.terms, "outcome": self.outcomes}
         pair_axes = {f"{self.name}_pair": self.pair_labels, f"other_{self.name}_pair": self.pair_labels}
-        is_pair = self._as_table(np.ones(len(self.pairs))).ravel() > 0
+        is_pair = self.as_table(np.ones(len(self.pairs))).ravel() > 0
         found = {
             f"sd_{self.name}": Parameter(axes, is_free=is_pair, fixed=0.0),
-            f"cor_{self.name}": Parameter(pair_axes, is_correlation=True, is_free=self._are_linked.ravel()),
+            f"cor_{self.name}": Parameter(pair_axes, is_correlation=True, is_free=self.are_linked.ravel()),
         }
         if self.keeps_draws:
             found[f"effect_{self.name}"] = Parameter(
@@ -143,7 +156,7 @@ class GroupEffects(Term):
         return found
 
     def priors(self) -> dict[str, Any]:
-        table = self._as_table(self.sd_prior.scale)
+        table = self.as_table(self.sd_prior.scale)
         return {f"sd_{self.name}_scale": np.where(table > 0, table, 1.0), f"cor_{self.name}_eta": self.eta}
 
     def describe(self) -> dict[str, Any]:
@@ -160,17 +173,20 @@ class GroupEffects(Term):
     def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
         sds = draws[f"sd_{self.name}"][..., *self.pairs.T]
         if self.centring is not None:
-            sds, _ = transformed_covariance(np.linalg.inv(self.centring), sds, draws[f"cor_{self.name}"])
+            uncentring: Array = np.asarray(np.linalg.inv(self.centring))
+            sds, _ = transformed_covariance(uncentring, sds, draws[f"cor_{self.name}"])
         return {f"sd_{self.name}_scale": self.sd_prior.log_density(sds)} if self.sd_prior.is_default else {}
 
-    def _rows(self, data: Data) -> tuple[Indices, Array]:
-        """Each one's level, and its terms by pair."""
+    def rows_of(self, data: Data) -> tuple[Indices, Array]:
+        """The levels as (row, occasion), and the terms as (row, occasion, pair)."""
         level = data.covariates[f"level of {self.name}"].astype(np.intp, copy=False)
-        return level, data.covariates[f"terms of {self.name}"]
+        level = level[:, None] if level.ndim == 1 else level
+        return level, data.covariates[f"terms of {self.name}"].reshape(*level.shape, len(self.pairs))
 
     def warn_of_flat_priors(self, draws: Draws, data: Data) -> None:
-        level, _ = self._rows(data)
-        counts = np.where(data.weights > 0, data.weights.clip(1), 0) * data.covariates.get("trials", 1)
+        level, terms = self.rows_of(data)
+        trials = data.covariates.get("trials", np.ones(len(data))).reshape(len(data), -1).max(axis=1)
+        counts = (np.where(data.weights > 0, data.weights.clip(1), 0) * trials)[:, None] * terms.any(axis=2)
         if self.sd_prior.is_default and np.bincount(level[level >= 0], counts[level >= 0]).max() <= 1:
             warn(
                 f"Each level of {self.name!r} has one row, so its effect cannot be told from the error, "
@@ -178,11 +194,18 @@ class GroupEffects(Term):
             )
 
     @cached_property
-    def _to_outcomes(self) -> Array:
-        return np.eye(len(self.outcomes))[self.pairs[:, 1]]
+    def to_predictors(self) -> Array:
+        """(pair, variable): what each pair's effect is multiplied by in each variable's predictor."""
+        own = np.eye(len(self.outcomes))[self.pairs[:, 1]]
+        return own[:, 1:] - own[:, :1] if self.are_utilities else own
+
+    def _by_latent(self, by_pair: Array) -> Array:
+        """From (row, occasion, pair) to (row, latent normal)."""
+        by_variable = (stacked_rows(by_pair) @ self.to_predictors).reshape(*by_pair.shape[:2], -1)
+        return by_variable.swapaxes(1, 2).reshape(len(by_pair), -1)
 
     def effects(self, draw: Draw) -> Array:
-        """(level, pair)"""
+        """The levels' effects at one draw, or else their means, as (level, pair)."""
         if self.summary is None:
             return draw[f"effect_{self.name}"][:, *self.pairs.T]
         return self._moments[0]
@@ -192,99 +215,55 @@ class GroupEffects(Term):
         """`summary`, on the user's scale."""
         assert self.summary is not None
         means, sds = self.summary
-        return np.array([means @ self._centring.T, np.sqrt(sds**2 @ self._centring.T**2)])
+        return np.array([means @ self.centring_matrix.T, np.sqrt(sds**2 @ self.centring_matrix.T**2)])
 
     def means(self, data: Data, draw: Draw) -> Array:
         """A new level adds nothing here."""
-        level, terms = self._rows(data)
-        return (terms * self.effects(draw)[level.clip(0)] * (level >= 0)[:, None]) @ self._to_outcomes
+        level, terms = self.rows_of(data)
+        return self._by_latent(terms * self.effects(draw)[level.clip(0)] * (level >= 0)[..., None])
 
-    def _covariance(self, draw: Draw) -> Array:
-        sds = draw[f"sd_{self.name}"][*self.pairs.T]
-        return draw[f"cor_{self.name}"] * np.outer(sds, sds)
+    def _new_level_root(self, draw: Draw) -> Array:
+        """A root of the covariance of a new level's effects."""
+        return draw[f"sd_{self.name}"][*self.pairs.T, None] * _root(draw[f"cor_{self.name}"])
 
-    def spread(self, data: Data, draw: Draw) -> Array | None:
-        level, terms = self._rows(data)
-        is_new = (level < 0) & terms.any(axis=1)
-        if self.summary is None and not is_new.any():
+    def unknown_loadings(self, data: Data, draw: Draw) -> Array | None:
+        """A new level's effects are unknown, and so in part are those that are kept as means and sds."""
+        level, terms = self.rows_of(data)
+        is_unknown = terms.any(axis=2) & ((level < 0) | (self.summary is not None))
+        if not is_unknown.any():
             return None
-        loadings = terms[:, None, :] * self._to_outcomes.T
-        spread = is_new[:, None, None] * (loadings @ self._covariance(draw) @ loadings.swapaxes(1, 2))
+        by_pair = (terms * is_unknown[..., None])[:, None] * self.to_predictors.T[:, None]
+        loadings = by_pair @ self._new_level_root(draw)
         if self.summary is not None:
-            scaled = (loadings @ self._centring) * (self.summary[1, level.clip(0)] * (level >= 0)[:, None])[
-                :, None
-            ]
-            spread += scaled @ scaled.swapaxes(1, 2)
-        return spread
+            fitted = (by_pair @ self.centring_matrix) * self.summary[1, level.clip(0)][:, None]
+            loadings = np.where((level >= 0)[:, None, :, None], fitted, loadings)
+        rank = _ranks_within_rows(np.where(is_unknown, level, level.min()))
+        is_own = rank[:, None, :, None, None] == np.arange(rank.max() + 1)[:, None]
+        return (loadings[:, :, :, None] * is_own).reshape(len(level), loadings[0, ..., 0].size, -1)
 
-    def surprise(self, data: Data, draw: Draw, rng: Rng) -> Array:
-        level, terms = self._rows(data)
+    def draw_unknown_effects(self, data: Data, draw: Draw, rng: Rng) -> Array:
+        level, terms = self.rows_of(data)
         distinct, place = np.unique(level, return_inverse=True)
         noise = rng.standard_normal((len(distinct), len(self.pairs)))
-        root = draw[f"sd_{self.name}"][*self.pairs.T, None] * _root(draw[f"cor_{self.name}"])
-        known = (
-            0.0 if self.summary is None else (noise * self.summary[1, distinct.clip(0)]) @ self._centring.T
-        )
-        return (terms * np.where(distinct[:, None] < 0, noise @ root.T, known)[place]) @ self._to_outcomes
+        effects = (noise @ self._new_level_root(draw).T) * (distinct < 0)[:, None]
+        if self.summary is not None:
+            fitted = (noise * self.summary[1, distinct.clip(0)]) @ self.centring_matrix.T
+            effects += fitted * (distinct >= 0)[:, None]
+        return self._by_latent(terms * effects[place.reshape(level.shape)])
 
     @cached_property
     def block_pairs(self) -> dict[str, Indices]:
-        """By a key for each block, and outcome after outcome."""
+        """The pairs of each block of correlated effects, outcome after outcome, by a key for the block."""
         by_outcome = np.argsort(self.pairs[:, 1], kind="stable")
         return {
             f"{b} of {self.name}": by_outcome[self.blocks[by_outcome] == b] for b in np.unique(self.blocks)
         }
 
-    def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:
-        level, terms = self._rows(data)
-        sweep.keeps_levels = self.keeps_draws
-        for key, own in self.block_pairs.items():
-            block = GroupBlock(
-                key=key,
-                level=level.clip(0),
-                levels=len(self.levels),
-                outcomes=self.pairs[own, 1].tolist(),
-                terms=(terms @ self._centring).T[own],
-                uncentring=np.linalg.inv(self._centring)[np.ix_(own, own)],
-                scales=self.sd_prior.scale[own],
-                guesses=self.sd_guess[own],
-                eta=self.eta,
-            )
-            sweep.groups.append(block)
-            sweep.cost += costs.group_block(sweep.rows, len(self.levels), len(own), len(set(block.outcomes)))
-
-    def reported(self, native: Draws) -> Draws:
-        leading = native["beta"].shape[:2]
-        sds = np.empty((*leading, len(self.pairs)))
-        correlations = np.zeros((*leading, *self._are_linked.shape))
-        effects = np.empty((*leading, len(self.levels) * self.keeps_draws, len(self.pairs)))
-        for key, own in self.block_pairs.items():
-            sds[..., own] = native[f"sd {key}"]
-            correlations[..., own[:, None], own] = native[f"cor {key}"]
-            if self.keeps_draws:
-                effects[..., own] = native[f"effect {key}"].swapaxes(2, 3)
-        if self.centring is not None:
-            sds, correlations = transformed_covariance(self.centring, sds, correlations)
-            effects = effects @ self.centring.T
-        return native | {
-            f"sd_{self.name}": self._as_table(sds),
-            f"cor_{self.name}": correlations,
-            f"effect_{self.name}": self._as_table(effects),
-        }
-
-    def with_summary(self, by_block: Draws) -> GroupEffects:
-        summary = np.empty((2, len(self.levels), len(self.pairs)))
-        for key, own in self.block_pairs.items():
-            summary[..., own] = by_block[key].swapaxes(1, 2)
-        return replace(self, summary=summary)
-
     def summary_tables(self) -> dict[str, Array]:
         """For `fit.info`, as (level, term, outcome)."""
         if self.summary is None:
             return {}
-        return dict(
-            zip((f"effect_{self.name}_mean", f"effect_{self.name}_sd"), self._as_table(self._moments))
-        )
+        return dict(zip((f"effect_{self.name}_mean", f"effect_{self.name}_sd"), self.as_table(self._moments)))
 
     def intervals(self, draws: Draws) -> Array:
         """The effects' 2.5%, 50% and 97.5% quantiles, as (3, level, pair)."""
@@ -295,19 +274,21 @@ class GroupEffects(Term):
         return self._moments[0] + np.array([-1.96, 0, 1.96])[:, None, None] * self._moments[1]
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
-        level, terms = self._rows(data)
+        level, terms = map(draft.layout.by_row, self.rows_of(data))
+        pairs = [
+            StanPair(place, term, self.terms[term], k, self.to_predictors[place], label)
+            for place, ((term, k), label) in enumerate(zip(self.pairs.tolist(), self.pair_labels))
+        ]
         blocks = [
             StanBlock(
-                own,
-                self.pairs[own],
-                terms[:, own],
-                self.sd_prior.scale[own],
-                self.sd_guess[own],
-                self.eta,
-                self._centring[np.ix_(own, own)],
+                pairs=[pairs[place] for place in own],
+                terms=terms[:, own],
+                scales=self.sd_prior.scale[own],
+                guesses=self.sd_guess[own],
+                eta=self.eta,
+                centring=self.centring_matrix[np.ix_(own, own)],
             )
             for own in self.block_pairs.values()
         ]
-        write_groups(
-            draft, self.name, level.clip(0), (len(self.levels), len(self.terms), len(self.pairs)), blocks
-        )
+        level = np.where(terms.any(axis=1), level, 0)
+        write_groups(draft, self.name, level, (len(self.levels), len(self.terms), len(self.outcomes)), blocks)

@@ -8,17 +8,28 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array, Indices
-from ..stan_draft import Draft, block
+from ..stan_draft import Draft
+from ..stan_text import Lines, block, inert, listed
 
 _LONGEST_NAME = 16
+
+
+class StanPair(NamedTuple):
+    """One term's effect on one outcome."""
+
+    place: int  # among the grouping's pairs
+    term: int
+    term_name: str
+    outcome: int
+    to_predictors: Array  # 1, -1 or 0 for each column of mu
+    label: str
 
 
 class StanBlock(NamedTuple):
     """Pairs whose effects are correlated."""
 
-    places: Indices  # among the grouping's pairs
-    pairs: Indices  # each one's term and outcome
-    terms: Array  # (row, pair)
+    pairs: list[StanPair]
+    terms: Array  # (row of mu, pair)
     scales: Array
     guesses: Array
     eta: float
@@ -29,83 +40,124 @@ class StanBlock(NamedTuple):
         return not np.array_equal(self.centring, np.eye(len(self.centring)))
 
 
-def _identifier(name: str, taken: dict[str, str], number: int) -> str:
-    """The name itself where Stan allows it."""
+def group_identifier(name: str, taken: dict[str, str]) -> str:
+    """A group's name in the code: its own where Stan allows that. `taken` is as `Draft.identifiers`."""
     plain = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:_LONGEST_NAME]
+    number = 1 + sum(key.startswith("sd_") for key in taken)
     return plain if plain and f"sd_{plain}" not in taken.values() else f"{plain}_{number}".lstrip("_")
 
 
-def _write_block(draft: Draft, g: int, b: str, own: StanBlock) -> None:
-    """`g` numbers the grouping, and `b` the block."""
-    size = len(own.places)
-    draft.data.add("int<lower=1>", f"D{b}", size, "correlated effects in a level")
-    draft.data.add(f"matrix[N, D{b}]", f"Z{b}", own.terms, "the term of each")
-    draft.data.add(f"array[D{b}] int<lower=1, upper=K>", f"outcome{b}", own.pairs[:, 1] + 1)
-    draft.data.add(f"array[D{b}] int<lower=1>", f"term{b}", own.pairs[:, 0] + 1)
-    scale, guess, root = f"tau_scale{b}", f"tau_guess{b}", f"diag_pre_multiply(tau{b}, L_cor{b})"
-    if own.is_centred:
-        draft.prior_data.keep(scale, np.sqrt(own.centring**2 @ own.scales**2))
-        draft.guesses.keep(guess, np.sqrt(own.centring**2 @ own.guesses**2))
-        scale, guess = f"centred_scale{b}", f"centred_guess{b}"
-        draft.data.add(
-            f"matrix[D{b}, D{b}]", f"centring{b}", own.centring, "times the effects of centred terms"
-        )
-    draft.prior_data.add(f"vector<lower=0>[D{b}]", scale, own.scales)
-    draft.guesses.add(f"vector<lower=0>[D{b}]", guess, own.guesses)
-    draft.parameters.add(f"vector<lower=0>[D{b}] tau_ratio{b};")
-    draft.parameters.add(f"matrix[J{g}, D{b}] standard{b};")
-    draft.transformed.add(f"vector[D{b}] tau{b} = {guess} .* tau_ratio{b}; // the effects' sds")
-    draft.priors.add(f"tau{b} ~ normal(0, {scale});")
-    draft.priors.add(f"to_vector(standard{b}) ~ std_normal();")
+def _add_effects(lines: Lines, draft: Draft, own: StanBlock, suffix: str, effects: str, level: str) -> None:
+    """Add each pair's effect to its predictor."""
+    for d, pair in enumerate(own.pairs, 1):
+        share = f"{effects}[{level}, {d}]"
+        column = draft.layout.column("mu", pair.to_predictors.argmax() + 1)
+        comment = f"// {inert(pair.label, 40)}"
+        if pair.term_name != "Intercept":
+            slope = f"vector[{draft.layout.rows}] slope = {share}; {comment}"
+            lines += block("", [slope, f"{column} += col(terms_{suffix}, {d}) .* slope;"])
+        elif pair.to_predictors.min() < 0:
+            lines.add(f"mu -= rep_matrix({share}, K); {comment}")
+        else:
+            lines.add(f"{column} += {share}; {comment}")
+
+
+def _write_block(draft: Draft, group: str, suffix: str, own: StanBlock) -> str:
+    """Returns the name of a root of the effects' covariance."""
+    size = len(own.pairs)
+    labels = listed(pair.label for pair in own.pairs)
+    tau = f"tau_{suffix}"
+    root = f"root_{suffix}"
+    if any(pair.term_name != "Intercept" for pair in own.pairs):
+        draft.data.add(f"matrix[{draft.layout.rows}, {size}]", f"terms_{suffix}", own.terms, labels)
+    draft.prior_data.add(f"vector<lower=0>[{size}]", f"scale_{suffix}_prior", own.scales)
+    draft.guesses.add(f"vector<lower=0>[{size}]", f"guess_{suffix}", own.guesses)
+    draft.parameters.add(f"vector<lower=0>[{size}] ratio_{suffix}; // the effects' sds, over their guess")
+    draft.parameters.add(f"matrix[levels_{group}, {size}] standard_{suffix};")
+    draft.transformed.add(f"vector[{size}] {tau}; // the effects' sds")
+    draft.transformed.add(f"{tau} = guess_{suffix} .* ratio_{suffix};")
+    draft.priors.add(f"{tau} ~ normal(0, scale_{suffix}_prior);")
+    draft.priors.add(f"to_vector(standard_{suffix}) ~ std_normal();")
     if size == 1:
-        draft.transformed.add(f"matrix[J{g}, D{b}] u{b} = standard{b} * tau{b}[1];")
+        draft.transformed.add(f"matrix[1, 1] {root} = to_matrix({tau});")
     else:
-        draft.data.add(
-            f"array[D{b}] int<lower=1>", f"pair{b}", own.places + 1, "its place in the correlations"
-        )
-        draft.prior_data.add("real<lower=0>", f"eta{b}", own.eta)
-        draft.parameters.add(f"cholesky_factor_corr[D{b}] L_cor{b};")
-        if own.is_centred:
-            draft.transformed.add(f"matrix[D{b}, D{b}] root{b} = centring{b} * {root};")
-            root = f"root{b}"
-        draft.transformed.add(f"matrix[J{g}, D{b}] u{b} = standard{b} * {root}';")
-        draft.priors.add(f"L_cor{b} ~ lkj_corr_cholesky(eta{b});")
-    step = f"mu[ : , outcome{b}[d]] += Z{b}[ : , d] .* u{b}[level{g}, d];"
-    draft.locals.extend(block(f"for (d in 1 : D{b})", [step]))
+        draft.prior_data.add("real<lower=0>", f"eta_{suffix}", own.eta)
+        draft.parameters.add(f"cholesky_factor_corr[{size}] L_cor_{suffix};")
+        draft.priors.add(f"L_cor_{suffix} ~ lkj_corr_cholesky(eta_{suffix});")
+        draft.transformed.add(f"matrix[{size}, {size}] {root};")
+        draft.transformed.add(f"{root} = diag_pre_multiply({tau}, L_cor_{suffix});")
+    if own.is_centred:
+        comment = "the prior is on the effects of centred terms"
+        draft.guesses.add(f"matrix[{size}, {size}]", f"centring_{suffix}", own.centring, comment)
+        draft.transformed.add(f"{root} = centring_{suffix} * {root};")
+    draft.transformed.add(f"""
+        matrix[levels_{group} + 1, {size}] u_{suffix}; // the effects
+        {{
+          matrix[levels_{group}, {size}] own;
+          own = standard_{suffix} * {root}';
+          u_{suffix} = append_row(own, zeros_row_vector({size})); // 0 for a new level
+        }}
+    """)
+    _add_effects(draft.predictor, draft, own, suffix, f"u_{suffix}", f"level_{group}")
+    draft.new_levels.add(f"""
+        matrix[new_levels_{group} + 1, {size}] drawn_{suffix};
+        drawn_{suffix}[1] = zeros_row_vector({size});
+        for (j in 2 : (new_levels_{group} + 1)) {{
+          vector[{size}] noise = to_vector(normal_rng(zeros_vector({size}), 1));
+          drawn_{suffix}[j] = ({root} * noise)';
+        }}
+    """)
+    _add_effects(draft.new_levels, draft, own, suffix, f"drawn_{suffix}", f"new_level_{group}")
+    return root
+
+
+def _write_reported(draft: Draft, group: str, suffix: str, root: str, own: StanBlock) -> None:
+    for d, pair in enumerate(own.pairs, 1):
+        cell = f"{pair.term + 1}, {pair.outcome + 1}"
+        draft.generated.add(f"""
+            sd_{group}[{cell}] = sqrt(dot_self({root}[{d}]));
+            for (j in 1 : levels_{group}) {{
+              effect_{group}[j, {cell}] = u_{suffix}[j, {d}];
+            }}
+        """)
+    size = len(own.pairs)
+    if size > 1:
+        places = ", ".join(str(pair.place + 1) for pair in own.pairs)
+        draft.generated.add(f"""
+            {{
+              array[{size}] int at = {{{places}}};
+              matrix[{size}, {size}] covariance = tcrossprod({root});
+              vector[{size}] per_sd = inv_sqrt(diagonal(covariance));
+              cor_{group}[at, at] = quad_form_diag(covariance, per_sd);
+            }}
+        """)
 
 
 def write_groups(
     draft: Draft, name: str, level: Indices, sizes: tuple[int, int, int], blocks: list[StanBlock]
 ) -> None:
-    """`sizes` counts its levels, terms and pairs."""
-    g = 1 + sum(key.startswith("sd_") for key in draft.identifiers)
-    safe = _identifier(name, draft.identifiers, g)
-    sd, cor, effect = (f"{kind}_{safe}" for kind in ("sd", "cor", "effect"))
-    draft.identifiers |= {f"sd_{name}": sd, f"cor_{name}": cor, f"effect_{name}": effect}
-    draft.data.add("int<lower=1>", f"J{g}", sizes[0], f"levels of {safe}")
-    draft.data.add(f"array[N] int<lower=1, upper=J{g}>", f"level{g}", level + 1)
-    draft.data.add("int<lower=1>", f"P{g}", sizes[1], "its terms")
-    draft.data.add("int<lower=1>", f"E{g}", sizes[2], "its effects in a level")
+    """`level` counts down from -1 for new ones. `sizes` counts the fitted levels, terms and outcomes."""
+    group = group_identifier(name, draft.identifiers)
+    levels, terms, outcomes = sizes
+    pairs = sum(len(each.pairs) for each in blocks)
+    rows = draft.layout.rows
+    draft.identifiers |= {f"{kind}_{name}": f"{kind}_{group}" for kind in ("sd", "cor", "effect")}
+    draft.summary.append(f"Each level of {inert(name, 40)} has normal effects of its own.")
+    draft.data.add("int<lower=1>", f"levels_{group}", levels)
+    fitted = np.where(level < 0, levels, level) + 1
+    draft.data.add(
+        f"array[{rows}] int<lower=1>", f"level_{group}", fitted, "one past the last for a new level"
+    )
+    if draft.options.is_pointwise:
+        draft.data.add("int<lower=0>", f"new_levels_{group}", -level.clip(max=0).min(initial=0))
+        comment = "1 for a fitted level, and from 2 up for new ones"
+        draft.data.add(f"array[{rows}] int<lower=1>", f"new_level_{group}", 1 - level.clip(max=0), comment)
     draft.generated.add(f"""
-        matrix[P{g}, K] {sd} = rep_matrix(0, P{g}, K);
-        matrix[E{g}, E{g}] {cor} = identity_matrix(E{g});
-        array[J{g}] matrix[P{g}, K] {effect};
-        {effect} = rep_array({sd}, J{g});
+        matrix[{terms}, {outcomes}] sd_{group} = rep_matrix(0, {terms}, {outcomes}); // by term and outcome
+        matrix[{pairs}, {pairs}] cor_{group} = identity_matrix({pairs});
+        array[levels_{group}] matrix[{terms}, {outcomes}] effect_{group};
+        effect_{group} = rep_array(sd_{group}, levels_{group});
     """)
     for place, own in enumerate(blocks, 1):
-        b = f"{g}" if len(blocks) == 1 else f"{g}_{place}"
-        _write_block(draft, g, b, own)
-        sds, factor = f"tau{b}", f"L_cor{b}"
-        if own.is_centred:
-            sds, factor = f"sds{b}", f"L_uncentred{b}"
-            draft.generated.add(f"vector[D{b}] {sds} = sqrt(rows_dot_self(root{b}));")
-            draft.generated.add(f"matrix[D{b}, D{b}] {factor} = diag_pre_multiply(inv({sds}), root{b});")
-        draft.generated.add(f"""
-            for (d in 1 : D{b}) {{
-              int t = term{b}[d];
-              {sd}[t, outcome{b}[d]] = {sds}[d];
-              {effect}[ : , t, outcome{b}[d]] = to_array_1d(col(u{b}, d));
-            }}
-        """)
-        if len(own.places) > 1:
-            draft.generated.add(f"{cor}[pair{b}, pair{b}] = tcrossprod({factor});")
+        suffix = group if len(blocks) == 1 else f"{group}_{place}"
+        _write_reported(draft, group, suffix, _write_block(draft, group, suffix, own), own)

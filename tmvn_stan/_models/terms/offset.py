@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Any
 
 from ..._base.storable import stored_as
 from ..._base.types import Array
 from ..._tables.readers.data import Data
-from ..native.sweep_plan import Guess, SweepPlan
-from ..parameters import Draw
+from ..guess import Guess
+from ..parameters import Draw, Parameter
 from ..parts import Term
 from ..stan_draft import Draft
 
@@ -18,12 +17,22 @@ from ..stan_draft import Draft
 @stored_as("offset")
 @dataclass(frozen=True)
 class Offset(Term):
+    label = "an offset"
+    is_linear = True
+
+    def parameters(self) -> dict[str, Parameter]:
+        return {}
+
+    def priors(self) -> dict[str, Any]:
+        return {}
+
     def means(self, data: Data, draw: Draw) -> Array:
         return data.covariates["offset"]
 
-    def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:
-        sweep.offsets = np.ascontiguousarray(data.covariates["offset"].T)
-
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
-        draft.data.add("matrix[N, K]", "offsets", data.covariates["offset"])
-        draft.locals.add("mu += offsets;")
+        layout = draft.layout
+        name = layout.named("offsets")
+        draft.data.add(
+            f"matrix[{layout.rows}, {layout.columns}]", name, layout.by_cell(data.covariates["offset"])
+        )
+        draft.predictor.add(f"mu += col({name}, 1);" if layout.is_vector else f"mu += {name};")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,16 +11,15 @@ from scipy import linalg
 
 from ..._base.storable import stored_as
 from ..._base.types import Array
-from ..._samplers import costs
 from ..._tables.readers.choice_reader import ChoiceReader
 from ..._tables.readers.data import Data
-from ..native.sweep_plan import Block, Guess, SweepPlan
+from ..guess import Guess, widening
 from ..parameters import Draw, Draws, Parameter
-from ..parts import Coordinates, Term
+from ..parts import Term
 from ..priors.given import WIDTH, GivenPriors, Normal
 from ..priors.rough_fit import inverse_variances, warn_of_collinearity
 from ..stan_draft import Draft
-from .coefficients import widening
+from ..stan_text import listed
 
 
 def _contrasts(data: Data, names: tuple[str, ...]) -> Array:
@@ -47,6 +45,9 @@ class Utilities(Term):
     traits: tuple[str, ...]
     others: tuple[Hashable, ...]  # the alternatives after the first
     prior: Normal  # for the attributes, and then the traits
+
+    label = "utilities"
+    is_linear = True
 
     @classmethod
     def scaled_to(cls, data: Data, reader: ChoiceReader, given: GivenPriors) -> Utilities:
@@ -90,63 +91,21 @@ class Utilities(Term):
         gaps = beta[..., len(self.attributes) :].reshape(*beta.shape[:-1], len(self.traits), len(self.others))
         return beta[..., : len(self.attributes)], gaps
 
-    def _log_prior(self, beta: Array) -> Array:
+    def log_prior(self, beta: Array) -> Array:
         slopes, gaps = self._split(beta)
         squares = np.square(gaps).sum(axis=-1) - np.square(gaps.sum(axis=-1)) / (len(self.others) + 1)
         return -0.5 * np.concatenate([slopes**2, squares], axis=-1) @ self.prior.scale**-2
 
     def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
-        return {"beta_scale": self._log_prior(draws["beta"])} if self.prior.is_default else {}
+        return {"beta_scale": self.log_prior(draws["beta"])} if self.prior.is_default else {}
 
     def means(self, data: Data, draw: Draw) -> Array:
         slopes, gaps = self._split(draw["beta"])
         utilities = data.covariates["attributes"] @ slopes
         return utilities[:, 1:] - utilities[:, :1] + data.covariates["traits"] @ gaps
 
-    def slopes(self, data: Data, in_means: Array) -> Draw:
-        in_utilities = np.column_stack([-in_means.sum(axis=1), in_means])
-        in_slopes = np.einsum("nj,nja->a", in_utilities, data.covariates["attributes"])
-        return {"beta": np.append(in_slopes, data.covariates["traits"].T @ in_means)}
-
-    def _at(self, root: Array, points: Array) -> tuple[Draw, Array]:
-        beta = points @ root.T
-        return {"beta": beta}, self._log_prior(beta)
-
-    def coordinates(self, data: Data, guess: Guess) -> Coordinates:
-        root = self._guessed_root(data) * widening(data)
-        return Coordinates(len(root), partial(self._at, root))
-
-    def join(self, sweep: SweepPlan, data: Data, guess: Guess) -> None:
-        """All outcomes share the attributes' coefficients, and those of the first alternative's traits."""
-        attributes = data.covariates["attributes"]
-        traits = data.covariates["traits"]
-        trait_scale = self.prior.scale[len(self.attributes) :]
-        root = np.linalg.inv(np.linalg.cholesky(traits.T @ traits / 4 + np.diag(trait_scale**-2.0))).T
-        first_trait = sweep.add_covariates(traits)
-        for k in range(sweep.outcomes):
-            first = sweep.add_coefficients(0 * trait_scale, trait_scale, 0 * trait_scale)
-            sweep.own[k] = Block(first_trait, first, len(self.traits))
-            sweep.roots[k] = root
-        first = sweep.add_coefficients(self.prior.loc, self.prior.scale, self.prior.loc)
-        for k in range(sweep.outcomes):
-            first_covariate = sweep.add_covariates(
-                np.hstack([attributes[:, k + 1] - attributes[:, 0], -traits])
-            )
-            sweep.shared[k] = Block(first_covariate, first, len(self.prior.loc))
-        sweep.draws_jointly = True
-        each = len(self.traits) + len(self.prior.loc)
-        sweep.cost += costs.own_coefficients(sweep.rows, sweep.outcomes, len(self.traits))
-        sweep.cost += costs.joint_draw(sweep.rows, sweep.outcomes, each, sum(map(len, sweep.loc)))
-
-    def reported(self, native: Draws) -> Draws:
-        leading = native["beta"].shape[:2]
-        count = len(self.others) * len(self.traits)
-        own, slopes, first = np.split(native["beta"], [count, count + len(self.attributes)], axis=-1)
-        gaps = own.reshape(*leading, len(self.others), len(self.traits)).swapaxes(2, 3) - first[..., None]
-        return native | {"beta": np.concatenate([slopes, gaps.reshape(*leading, count)], axis=-1)}
-
-    def _guessed_root(self, data: Data) -> Array:
-        """Of the posterior's covariance, as if the utilities were seen with much noise."""
+    def guessed_root(self, data: Data) -> Array:
+        """A root of the posterior's covariance, as if the utilities were seen with much noise."""
         count = len(self.others)
         attributes = data.covariates["attributes"]
         differences = attributes[:, 1:] - attributes[:, :1]
@@ -159,10 +118,15 @@ class Utilities(Term):
         return np.linalg.inv(np.linalg.qr(np.vstack([*design, prior]), mode="r"))
 
     def _write_attributes(self, draft: Draft, data: Data) -> str:
-        """Returns their share of mu."""
+        """Write their data and prior. Returns their share of mu."""
         attributes = data.covariates["attributes"]
         differences = (attributes[:, 1:] - attributes[:, :1]).swapaxes(0, 1).reshape(-1, len(self.attributes))
-        draft.data.add("int<lower=1>", "A", len(self.attributes), "terms that vary by alternative")
+        draft.data.add(
+            "int<lower=1>",
+            "A",
+            len(self.attributes),
+            f"terms that vary by alternative: {listed(self.attributes)}",
+        )
         draft.data.add(
             "matrix[N * K, A]", "attributes", differences, "less the first's, stacked by alternative"
         )
@@ -172,11 +136,11 @@ class Utilities(Term):
         return "to_matrix(attributes * slopes, N, K)"
 
     def _write_traits(self, draft: Draft, data: Data) -> str:
-        """Returns their share of mu."""
+        """Write their data and prior. Returns their share of mu."""
         draft.data.add(
             "int<lower=1>", "T", len(self.traits), "terms of the subject, with K coefficients each"
         )
-        draft.data.add("matrix[N, T]", "traits", data.covariates["traits"])
+        draft.data.add("matrix[N, T]", "traits", data.covariates["traits"], listed(self.traits))
         draft.prior_data.add("vector<lower=0>[T]", "trait_scale", self.prior.scale[len(self.attributes) :])
         draft.transformed_data.add("matrix[K, K] gap_cov = identity_matrix(K) + 1;")
         draft.transformed.add("matrix[T, K] gaps = to_matrix(tail(beta, T * K), K, T)';")
@@ -189,14 +153,15 @@ class Utilities(Term):
         return "traits * gaps"
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
-        root = self._guessed_root(data) * widening(data)
+        root = self.guessed_root(draft.fitted) * widening(draft.fitted)
         draft.data.add("int<lower=1>", "P", len(root), "coefficients")
         draft.guesses.add("matrix[P, P]", "beta_root", root)
-        draft.parameters.add("vector[P] beta_raw;")
+        draft.parameters.add("vector[P] beta_raw; // the coefficients, whitened")
         draft.transformed.add("vector[P] beta = beta_root * beta_raw;")
         shares = []
         if self.attributes:
             shares.append(self._write_attributes(draft, data))
         if self.traits:
             shares.append(self._write_traits(draft, data))
-        draft.locals.add(f"matrix[N, K] mu = {' + '.join(shares)};")
+        draft.starts["beta"] = lambda beta: {"beta_raw": np.linalg.solve(root, beta)}
+        draft.predictor.add(f"matrix[N, K] mu = {' + '.join(shares)};")

@@ -17,8 +17,8 @@ from ..._running.plan import Plan
 from ..._tables.readers.data import Data
 from ..each_draw import Pace, each_draw
 from ..model import Model
-from ..results.pointwise import Pointwise
-from .drawn import Drawn
+from ..running.drawn import Drawn
+from .pointwise import Pointwise
 
 _MOST_POINTS = 32768  # what tmvn_qmc_points makes
 _CHECKED_DRAWS = 24

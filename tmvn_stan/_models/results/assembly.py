@@ -1,0 +1,77 @@
+"""From a run's draws to a checked `Fit`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..._base.errors import warn
+from ..._base.types import Array
+from ..._results.fit import Fit, Record
+from ..._results.mixing import assess, varying
+from ..._results.variables import Variable
+from ..._tables.readers.data import Data
+from ..each_draw import Pace
+from ..model import Model
+from ..priors.checks import warn_of_moves
+from ..running.drawn import Drawn
+from ..running.notes import Notes
+from .model_source import ModelSource
+
+
+def warn_of_mixing(fit: Fit, judged: Array) -> None:
+    faults = assess(judged, varying(judged)).faults
+    if faults:
+        mend = (
+            "Raise draws and warmup."
+            if fit.method == "nuts"
+            else "Raise draws or thin, or tighten the priors."
+        )
+        warn(f"The chains have not mixed: {' and '.join(faults)}. {mend}")
+
+
+def warn_of_priors(fit: Fit, source: ModelSource) -> None:
+    """Warn where a default prior has overruled the data."""
+    model = source.model
+    units = model.correlation.prior_units(source.draws)
+    log_priors = {
+        key: value
+        for part in model.parts
+        for key, value in part.log_default_priors(source.draws, units).items()
+    }
+    width = model.packing().width
+    warn_of_moves(fit.draws[..., :width], fit.names[:width], log_priors, model.packing().default_sds())
+    for part in model.parts:
+        part.warn_of_flat_priors(source.draws, source.data)
+
+
+def _facts(model: Model, data: Data, drawn: Drawn) -> dict[str, Any]:
+    facts: dict[str, Any] = {"model": model.name}
+    if "form" in drawn.info:
+        facts["form"] = drawn.info["form"]
+    return facts | {"outcomes": len(model.outcomes.names), "rows": len(data)} | drawn.facts
+
+
+def source_of(
+    model: Model, data: Data, drawn: Drawn, notes: Notes, entropy: list[int], pace: Pace
+) -> ModelSource:
+    return ModelSource(
+        model=model,
+        data=data,
+        draws=model.correlation.settled(drawn.draws),
+        statistics=drawn.statistics,
+        subject=_facts(model, data, drawn) | notes.facts,
+        entropy=entropy,
+        table=notes.table,
+        pace=pace,
+    )
+
+
+def posterior_of(source: ModelSource) -> dict[str, Variable]:
+    parameters = source.model.full_packing().parameters
+    return {name: each.variable(source.draws[name]) for name, each in parameters.items()}
+
+
+def record_of(source: ModelSource, drawn: Drawn, notes: Notes, seconds: float) -> Record:
+    info = {"method": drawn.method, "priors": source.model.priors(), "seconds": seconds}
+    info |= source.model.correlation.info(source.draws)
+    return Record(drawn.method, drawn.engine, info | drawn.info | notes.info, [])

@@ -1,0 +1,26 @@
+"""What some lines of a generated program declare and use."""
+
+from __future__ import annotations
+
+import re
+
+_DECLARATION = re.compile(
+    r"(?:array\[(?P<sizes>[^\]]*)\] )?(?P<kind>int|real|vector|row_vector|matrix|simplex|\w+_corr|cov_matrix)"
+    r"(?:<[^>]*>)?(?:\[[^\]]*\])? (?P<name>\w+)[; ]"
+)
+_PLAIN_KINDS = {"simplex": "vector", "cholesky_factor_corr": "matrix", "cov_matrix": "matrix"}
+
+
+def declared_types(lines: list[str]) -> dict[str, str]:
+    """The variables that stand outside any braces, with their types as a function's arguments have them."""
+    types = {}
+    for found in filter(None, map(_DECLARATION.match, lines)):
+        array = "" if found["sizes"] is None else f"array[{',' * found['sizes'].count(',')}] "
+        types[found["name"]] = array + _PLAIN_KINDS.get(found["kind"], found["kind"])
+    return types
+
+
+def names_in(lines: list[str]) -> list[str]:
+    """The identifiers outside comments, in order of appearance."""
+    code = "\n".join(line.partition("//")[0] for line in lines)
+    return list(dict.fromkeys(re.findall(r"[A-Za-z]\w*", code)))
