@@ -1,0 +1,115 @@
+"""The value that `stan_program` returns."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._base.inputs import as_array, as_choice
+from ..._results.fit import Fit
+from ..._stan.snapshot import without_comments
+from ..._tables.readers.new_rows import as_new_table
+from ..results.new_occasions import with_occasions
+from ..stan.released_data import released_data
+from ..stan.writer import plain_values, write_program
+from .files import write_files
+from .origin import Origin
+from .run import Run
+from .way_back import to_fit
+
+
+@dataclass(frozen=True, repr=False)
+class StanProgram:
+    """A program and its data, from `stan_program`.
+
+    Attributes
+    ----------
+    code : str
+        It includes ``tmvn.stanfunctions``.
+    data : dict
+        For CmdStanPy. It also holds what the programs of earlier releases read.
+    labels : dict
+        The axes of each of a `Fit`'s variables, with their labels, by the variable's name in the code.
+    """
+
+    code: str
+    data: dict[str, Any]
+    labels: dict[str, dict[str, list[Any]]]
+    _origin: Origin = field(compare=False)
+
+    def __repr__(self) -> str:
+        return self.code
+
+    def data_for(self, new: Any) -> dict[str, Any]:
+        """The data for other rows, for ``generate_quantities`` on a run of this program.
+
+        The levels, centres, priors and parameterisation stay those of the fit. The rows may lack outcomes,
+        and have new levels of a group, whose effects are drawn. ``log_lik`` and ``y_rep`` then have an
+        element for each row, or for each subject of a long table. Weights are not read.
+        """
+        origin = self._origin
+        table = as_new_table(new, origin.task.model.reader)
+        model = with_occasions(origin.task.model, table)
+        rows = model.reader.read(table, {}, with_outcomes=True)
+        observations = origin.observations._replace(rows=np.arange(len(rows)))
+        task = origin.task._replace(model=model, data=rows)
+        written = write_program(task, origin.options, observations, origin.rows)
+        if without_comments(written.code) != without_comments(origin.written.code):
+            raise ValueError("These rows need another program than the fitted ones did. Use Fit.predict.")
+        return written.data | origin.written.fixed
+
+    def inits(self, **values: Any) -> dict[str, Any]:
+        """Start values for CmdStanPy's ``inits``, from those of ``beta``, ``sigma``, ``Omega`` and the like.
+
+        Stan would ignore those themselves, since the program derives them from rescaled parameters.
+        """
+        starts = self._origin.written.starts
+        parameters = self._origin.task.model.full_packing().parameters
+        found: dict[str, Any] = {}
+        for name, value in values.items():
+            shape = parameters[as_choice("Each start value's name", name, starts)].shape
+            given = as_array(name, value)
+            if given.size == np.prod(shape) and given.ndim < len(shape):
+                given = given.reshape(shape)
+            if given.ndim and given.shape != shape:
+                raise ValueError(f"{name} has the shape {given.shape}, but the model's has {shape}.")
+            found |= starts[name](np.broadcast_to(given, shape))
+        return plain_values(found)
+
+    def write(self, folder: str | os.PathLike[str], new: Any = None) -> tuple[Path, Path]:
+        """Write ``model.stan`` and ``data.json`` in `folder`, for CmdStan or CmdStanR. Returns the paths.
+
+        The program has the library's functions written out, so it needs no include path.
+        Given `new`, the data are those of `data_for`.
+        """
+        data = (
+            self.data_for(new)
+            if new is not None
+            else {name: self.data[name] for name in self._origin.written.data}
+        )
+        return write_files(self.code, data, folder)
+
+    def to_fit(self, result: Any) -> Fit:
+        """A `Fit` from a CmdStanPy run of this program, or of an edited copy.
+
+        Variables that an edit added join the summary. If the run's likelihood differs from the model's, the
+        summary and ArviZ still work, and whatever needs the model refuses. If that cannot be checked, it
+        warns. Checking an edited program with no ``log_lik`` compiles the unedited one.
+        """
+        return to_fit(self._origin, Run.of(result))
+
+
+def program_from(origin: Origin) -> StanProgram:
+    written = origin.written
+    model = origin.task.model
+    parameters = model.full_packing().parameters
+    labels = {
+        identifier: {axis: list(each) for axis, each in parameters[name].axes.items()}
+        for name, identifier in written.identifiers.items()
+    }
+    released = plain_values(released_data(model, origin.rows, origin.options.points))
+    return StanProgram(written.code, released | written.data, labels, origin)
