@@ -136,8 +136,8 @@ def _boxes() -> Iterator[str]:
             )
             yield (
                 f"array[] vector {prefix}_rng({declared}) {{\n  array[size(mu)] vector[rows(L)] y;\n"
-                f"  for (n in 1:size(mu)) y[n] = {prefix}_rng({'nu, ' * len(nu)}mu[n], L, lb, ub);\n  return "
-                "y;\n}}"
+                f"  for (n in 1:size(mu)) y[n] = {prefix}_rng({'nu, ' * len(nu)}mu[n], L, lb, ub);\n"
+                "  return y;\n}"
             )
     yield from _overloads("vector", "tmvn_prior_transform", _Z, *_BOX, _POINTS)
     sparse = _fixed("vector z", "vector mu", "array[,] int parents", "matrix weights", "vector sd")

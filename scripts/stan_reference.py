@@ -8,17 +8,18 @@ from pathlib import Path
 import tmvn_stan as ts
 
 PAGE = Path(__file__).parent.parent / "docs" / "stan-reference.md"
-_FUNCTION = re.compile(r"/\*\*\n((?: \*(?!/).*\n)+) \*/\n((?:array\[\] )?\w+ (\w+)\([^)]*\)) \{")
+_FUNCTION = re.compile(r"/\*\*\n((?: \*(?!/).*\n)+) \*/\n((?:array\[,?\] )?\w+ (\w+)\([^)]*\)) \{")
 _HEAD = """\
 # Stan function reference
 
 <!-- Made from the doc comments in stan/ by `make docs`. -->
 
 Put `#include tmvn.stanfunctions` in the `functions` block, once. It needs Stan 2.27 or later.
-For `tmvn_constrain_jacobian`, include `tmvn_jacobian.stanfunctions` in its place, which needs 2.36.
+In its place, `tmvn_overloads.stanfunctions` adds [the short forms](stan-guide.md#short-forms) and needs 2.29.
+`tmvn_jacobian.stanfunctions` adds those and `tmvn_constrain_jacobian`, and needs 2.36.
 [The Stan guide](stan-guide.md) shows the functions in programs.
 
-Every function rejects bad sizes, crossed bounds and NaN, with a message that names the argument.
+Every function rejects bad sizes, crossed bounds and NaN. The message names it, the argument and the row.
 Names that hold `_impl_` are private, and may change.
 """
 

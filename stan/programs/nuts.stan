@@ -2,9 +2,7 @@
 // The transform is centred on mu + L * tilt and the target makes up for that, so any tilt is exact.
 // The minimax one leaves z close to standard normal.
 functions {
-#include tmvn/checks.stanfunctions
-#include tmvn/univariate.stanfunctions
-#include tmvn/transform.stanfunctions
+#include tmvn.stanfunctions
 }
 data {
   int<lower=1> K;

@@ -1,8 +1,6 @@
 // A normal or Student-t with fixed parameters, cut to lb <= D y <= ub. The caller has checked the data.
 functions {
-#include tmvn/checks.stanfunctions
-#include tmvn/univariate.stanfunctions
-#include tmvn/polytope.stanfunctions
+#include tmvn.stanfunctions
 }
 data {
   int<lower=1> K;

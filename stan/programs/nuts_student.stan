@@ -1,8 +1,6 @@
 // nuts.stan for the Student-t. Given the mixing variable s, the vector s * y is a truncated normal.
 functions {
-#include tmvn/checks.stanfunctions
-#include tmvn/univariate.stanfunctions
-#include tmvn/transform.stanfunctions
+#include tmvn.stanfunctions
 
   vector scale_bounds(vector bound, real s) {
     vector[rows(bound)] scaled = bound;

@@ -8,7 +8,8 @@ from tests.stan_library import exact
 from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._cli.demo import PAPER, paper_example, paper_table
 from tmvn_stan._samplers import nuts as nuts_module
-from tmvn_stan._stan.sources import inlined_source, program_path
+from tmvn_stan._stan.snapshot import self_contained
+from tmvn_stan._stan.sources import program_path, read_source
 
 
 def test_the_papers_table(engine):
@@ -135,7 +136,8 @@ def test_the_embedded_engines_density_and_gradient_match_mpmath(lb, ub):
         "ub": np.array(ub, float),
     }
     model = stanli.Model(
-        stan_code=inlined_source(program_path("nuts")), data=box | {"K": 3, "tilt": np.zeros(3), "shows_y": 1}
+        stan_code=self_contained(read_source(program_path("nuts"))),
+        data=box | {"K": 3, "tilt": np.zeros(3), "shows_y": 1},
     )
     for z in ([0.3, -1.2, 0.7], [5.0, -6, 0]):
         expected, slopes = exact.derivatives(

@@ -13,7 +13,8 @@ from pathlib import Path
 from .._running.progress import monitored
 from .installation import INSTALL_ADVICE
 from .job import Job, Table
-from .sources import inlined_source, program_file
+from .snapshot import self_contained
+from .sources import program_file, read_source
 
 _REFRESH = 20
 
@@ -29,7 +30,7 @@ def run_embedded(job: Job) -> Table:
             f"Run `pip install 'stanli==0.24.*'`. Where that has no wheel, use CmdStan. {INSTALL_ADVICE}"
         )
     with program_file(job.program) as path:
-        model = {"stan_code": inlined_source(path), "data": job.data}
+        model = {"stan_code": self_contained(read_source(path)), "data": job.data}
     settings = {
         "chains": job.chains,
         "parallel_chains": min(job.cores, job.chains),
