@@ -13,7 +13,7 @@ import zoneinfo
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 import tmvn_stan as ts
@@ -72,10 +72,11 @@ def check_round_trip(path, labels, names, dtype=None):
     pd.testing.assert_frame_equal(loaded.effects("f"), fit.effects("f"))
 
 
-@settings(max_examples=30)
+@settings(max_examples=30, phases=[Phase.explicit, Phase.generate])  # shrinking would take minutes
 @given(LABELS, NAMES, st.sampled_from([None, object, "category"]))
 @example(["a\0b", "é", "c"], ["team", "other_team"], object)
 @example([1, 2, 3], ["g_level", "sd_g"], None)
+@example([(0, ""), (0, "0"), (0, ":")], ["a", "b"], None)
 @example(list(Colour), ["a", "b"], None)
 @example([2**64, 2**64 + 1, -1], ["a", "b"], None)
 def test_any_labels_and_names(tmp_path, labels, names, dtype):

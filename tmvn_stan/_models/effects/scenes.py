@@ -41,10 +41,12 @@ class Scene:
 
     def with_value(self, variable: Hashable, values: Any, is_changed: np.ndarray | None = None) -> Data:
         table = self.table.copy(deep=False)
+        if not isinstance(values, np.ndarray | pd.Series):  # one label, which may be a tuple
+            values = pd.Series([values] * len(table), table.index)
         if is_changed is not None:
             values = np.where(is_changed, values, table[variable].to_numpy(object))
             values = pd.Series(values).infer_objects().to_numpy()
-        table[variable] = values if np.ndim(values) else [values] * len(table)
+        table[variable] = values
         return self.rows(table)
 
     @property
