@@ -39,6 +39,10 @@ inline int place_latents(const Rows& rows, int columns, int* places) {
 }
 
 inline void fill_strip(double* strip, const double* from, int count, double spare) {
+  if (count == kStrip) {  // a known size is copied in a few instructions
+    std::memcpy(strip, from, sizeof(Strip));
+    return;
+  }
   std::copy(from, from + count, strip);
   std::fill(strip + count, strip + padded(count), spare);
 }

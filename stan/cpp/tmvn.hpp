@@ -140,13 +140,15 @@ template <typename X, typename Y, typename Test>
 int first_bad(const X& first, const Y& second, Test is_bad) {
   const auto& x = plain(first);
   const auto& y = plain(second);
-  for (int i = 0; i < x.size(); ++i) {
+  int faults = 0;  // counted first, in a loop with no branch
+  for (int i = 0; i < x.size(); ++i) faults += is_bad(stan::math::value_of(x.data()[i]), stan::math::value_of(y.data()[i]));
+  for (int i = 0; i < (faults ? x.size() : 0); ++i) {
     if (is_bad(stan::math::value_of(x.data()[i]), stan::math::value_of(y.data()[i]))) return i + 1;
   }
   return 0;
 }
 
-inline bool is_bad_cell(double low, double high) { return !(low < high) && (low != high || std::isinf(low)); }
+inline bool is_bad_cell(double low, double high) { return !(low < high) & ((low != high) | (std::abs(low) == kInfinity)); }
 
 template <typename Lb, typename Ub>
 int count_unequal(const Lb& lower, const Ub& upper, int size) {
@@ -159,7 +161,9 @@ int count_unequal(const Lb& lower, const Ub& upper, int size) {
 
 template <typename T>
 int first_non_finite(const T* x, int size) {
-  for (int i = 0; i < size; ++i) {
+  int faults = 0;  // counted first, in a loop with no branch
+  for (int i = 0; i < size; ++i) faults += !(std::abs(stan::math::value_of(x[i])) < kInfinity);
+  for (int i = 0; i < (faults ? size : 0); ++i) {
     if (!std::isfinite(stan::math::value_of(x[i]))) return i + 1;
   }
   return 0;
