@@ -173,6 +173,11 @@ class Outcomes(Part):
         """Whether its Stan program can take the unseen values as parameters."""
         return True
 
+    @property
+    def has_joint_integrals(self) -> bool:
+        """Whether a row's likelihood may hold an integral over several cells."""
+        return self.latent_size > 1
+
     @abstractmethod
     def write_likelihood(self, draft: Draft, data: Data, correlation: Correlation) -> None:
         """Add the outcomes as data, their likelihood and their prediction, after every part's own lines."""

@@ -126,6 +126,10 @@ class Measured(Outcomes):
         kinds = np.repeat(self.kinds, len(self.names) // len(self.kinds))
         return [(margin, margin.columns(kinds)) for margin in self.margins]
 
+    @property
+    def has_joint_integrals(self) -> bool:
+        return len(self.names) > 1 and set(self.kinds) != {"continuous"}
+
     def bounded_counts(self, data: Data) -> Indices:
         is_bounded = (data.cells.lower < data.cells.upper) | ~self.scales.has_sigma
         return (is_bounded & ~data.cells.is_missing).sum(axis=1)

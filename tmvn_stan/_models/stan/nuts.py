@@ -60,13 +60,12 @@ def by_nuts(task: Task, settings: Settings, form: str, points: int | None) -> Dr
     if settings.plan.executor is None:
         find_cmdstan()
     rows = expanded(distinct) if is_latent else distinct
-    is_lone = model.outcomes.latent_size == 1
-    is_checked = not (is_latent or is_lone or isinstance(model.correlation, Independent))
+    has_points = model.outcomes.has_joint_integrals and not isinstance(model.correlation, Independent)
+    is_checked = has_points and not is_latent
     options = ProgramOptions(
         is_latent=is_latent,
         points=FIRST_POINTS,
-        is_weighted=is_checked
-        or bool((rows.weights != 1).any()),  # so that fewer tables need a build of their own
+        is_weighted=is_checked or bool((rows.weights != 1).any()),  # so that more tables share a build
         has_gaps=bool(rows.cells.is_missing.any()),
         has_total=is_checked,
     )
