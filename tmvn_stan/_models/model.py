@@ -18,6 +18,8 @@ from .guess import Guess
 from .parameters import Draw, Draws, Packing
 from .parts import Correlation, Latent, Outcomes, Part, Term
 
+_EFFECTS_STREAM = 2**32 - 1  # apart from all that `seed.spawn` gives the errors
+
 
 @stored_as("model")
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ class Model:
         latent = self.latent(data, draw)
         if latent.loadings is None:
             return latent
-        rng = generator(np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 0)))
+        rng = generator(np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, _EFFECTS_STREAM)))
         is_blank = np.asarray(data.cells.is_missing.all(axis=1, keepdims=True))
         drawn = sum(term.draw_unknown_effects(data, draw, rng) for term in self.terms)
         loadings = None if is_blank.all() else latent.loadings * ~is_blank[..., None]
