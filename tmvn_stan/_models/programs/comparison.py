@@ -17,7 +17,7 @@ from ..._base.errors import collecting_warnings
 from ..._base.types import Array, Indices
 from ..._stan.compiler import compile_model
 from ..._stan.installation import quiet
-from ..._stan.snapshot import without_comments
+from ..._stan.snapshot import self_contained, without_comments
 from ..._stan.sources import read_source
 from ..each_draw import Pace
 from ..parameters import Draws
@@ -89,10 +89,8 @@ def _log_densities(executable: Path, origin: Origin, points: list[dict[str, Any]
 
 
 def _is_unedited(executable: Path, code: str) -> bool:
-    source = executable.with_suffix(".stan")
-    return (
-        source.is_file() and without_comments(read_source(source)).split() == without_comments(code).split()
-    )
+    source = without_comments(read_source(executable.with_suffix(".stan"))).split()
+    return source in (without_comments(each).split() for each in (code, self_contained(code)))
 
 
 def _differ(one: Array, other: Array) -> bool:
@@ -110,13 +108,13 @@ def _by_executables(origin: Origin, run: Run, chosen: Indices, *, may_build: boo
     sampled = run.table.variable("lp__").ravel()[chosen]
     expected = prior + likelihood * (not origin.options.prior_only)
     has_own_data = bool(np.abs(sampled - expected).max() < 0.01 + _ROUNDING * np.abs(expected).max())
-    if is_unedited:
+    if is_unedited or not has_own_data:  # then the executable, too, may have been rebuilt since the run
         return Verdict(is_checked=has_own_data, has_own_priors=has_own_data)
     unedited = Path(compile_model(origin.written.code).exe_file)
     own_prior, own_likelihood = _log_densities(unedited, origin, points)
     if _differ(likelihood, own_likelihood):
         return Verdict("its model block gives the data other log-likelihoods", is_checked=True)
-    return Verdict(is_checked=has_own_data, has_own_priors=has_own_data and not _differ(prior, own_prior))
+    return Verdict(is_checked=True, has_own_priors=not _differ(prior, own_prior))
 
 
 def compare(origin: Origin, run: Run, draws: Draws) -> Verdict:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -13,6 +14,18 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._stan.job import Table
+
+
+def _executable(result: Any) -> Path | None:
+    """CmdStanPy 2 does not keep its path, but the flags that built it name its program's folder."""
+    if hasattr(result, "runset"):
+        candidates = [Path(result.runset.cmd(0)[0])]
+    else:
+        flags = dict(re.findall(r"--([\w-]+)=(.*?)(?= --|$)", result.config.stancflags or ""))
+        stem = Path(flags.get("filename-in-msg", "")).stem
+        name = stem + (".exe" if os.name == "nt" else "")
+        candidates = [Path(folder, name) for folder in flags.get("include-paths", "").split(",") if folder]
+    return next((each for each in candidates if each.is_file() and each.with_suffix(".stan").is_file()), None)
 
 
 @dataclass(frozen=True)
@@ -29,9 +42,7 @@ class Run:
         table = Table(list(result.column_names), np.ascontiguousarray(result.draws().swapaxes(0, 1)))
         if "divergent__" not in table.names:
             raise ValueError("to_fit takes a run of NUTS, and this one has no sampler's statistics.")
-        runs: Any = result.runset
-        executable = Path(runs.cmd(0)[0])
-        return cls(table, executable if executable.is_file() else None)
+        return cls(table, _executable(result))
 
     @cached_property
     def variables(self) -> dict[str, Array]:
