@@ -8,6 +8,8 @@ import tmvn_stan as ts
 from benchmarks.workloads import series
 from tests.models.tables import clinic
 from tests.models.test_groups import clinics
+from tests.reference import DATA
+from tmvn_stan._base.errors import collecting_warnings
 
 TABLE = clinic(600).dropna().rename(columns={"home town": "town", "body mass": "mass"})
 TABLE = TABLE.assign(days=np.exp(TABLE["mass"] / 10).clip(upper=1500), spent=TABLE["mass"].clip(68, 80))
@@ -81,3 +83,17 @@ def test_lavaan_on_ordinal_items():
     """By its weighted least squares on polychoric correlations, which is not the likelihood."""
     found = ts.fit_regression("~ 1", items(), outcomes="q*", kinds="ordinal", factors=1, seed=1).summary()
     assert_near(found.filter(like="loadings", axis=0), [0.8699, 0.7677, 0.6370, 0.4120, -0.6629], 0.5)
+
+
+@pytest.mark.cmdstan
+@pytest.mark.long
+def test_lme_with_a_correlation():
+    """Mares' ovarian follicles (Pierson and Ginther 1987), by nlme's lme with corAR1 and REML."""
+    table = pd.read_csv(DATA / "ovary.csv", comment="#")
+    table = table.assign(sine=np.sin(2 * np.pi * table["Time"]), cosine=np.cos(2 * np.pi * table["Time"]))
+    model = {"subject": "Mare", "occasion": "visit", "correlation": "ar1"}
+    with collecting_warnings():  # eleven mares leave a funnel, with now and then a divergence
+        fit = ts.fit_regression("follicles ~ sine + cosine + (1 | Mare)", table, **model, seed=1)
+    assert fit.engine == "cmdstan"
+    assert_near(fit.summary(), [12.190, -2.947, -0.881, 3.665, 0.607, 2.807], 0.6)
+    np.testing.assert_allclose(fit.summary()["sd"][:3], [0.945, 0.503, 0.514], rtol=0.25)

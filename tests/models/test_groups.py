@@ -8,6 +8,7 @@ from scipy import special, stats
 import tmvn_stan as ts
 from tests.reference import assert_mean, assert_same_posterior
 from tmvn_stan._models.native import sweeping
+from tmvn_stan._stan.snapshot import without_comments
 
 SHORT = {"draws": 500, "seed": 1}
 
@@ -49,11 +50,12 @@ def test_lme4s_syntax():
         "dose",
         "doctor[T.second]",
     ]
-    apart = ts.stan_program("ill ~ (dose || clinic)", TABLE).code
-    assert (
-        apart == ts.stan_program("ill ~ (1 | clinic) + (0 + dose | clinic)", TABLE).code
-        and "L_cor" not in apart
+    apart, spelt_out = (
+        without_comments(ts.stan_program(f"ill ~ {right}", TABLE).code)
+        for right in ("(dose || clinic)", "(1 | clinic) + (0 + dose | clinic)")
     )
+    assert apart == spelt_out
+    assert "L_cor" not in apart
 
 
 def test_the_variables_and_the_truth(fit):
@@ -196,7 +198,6 @@ def test_priors_are_set_and_checked():
         ("(1 | one)", {}, "has one level"),
         ("(1 | gap)", {}, "'gap' is missing in row 0"),
         ("(C(clinic) + dose + doctor + row | doctor)", {}, "correlated effects of 'doctor' is 33"),
-        ("(1 | doctor)", {"subject": "row", "occasion": "one"}, "do not go with subject="),
     ],
 )
 def test_faults_are_named(right, given, message):

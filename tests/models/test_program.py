@@ -11,65 +11,23 @@ from packaging.version import Version
 
 import tmvn_stan as ts
 from tests.models.pairs import PAIRS
-from tests.models.tables import clinic, shopping, six_cities
+from tests.models.programs import (
+    CHOICE,
+    EVERYTHING,
+    MIXED,
+    MODELS,
+    TABLE,
+    TRIPS,
+    assert_matches_the_fit,
+    program_of,
+    sampled,
+)
+from tests.models.tables import clinic, six_cities
 from tests.reference import assert_mean, assert_same_posterior
 from tests.stan_library.engines import run
 from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._stan.installation import find_cmdstan
-
-TABLE = clinic(80).assign(count=np.arange(80) % 3, share=np.linspace(0.5, 2, 80))
-VISITS = TABLE.assign(id=np.arange(80) // 2, visit=np.arange(80) % 2).drop(index=[3, 8])
-UNEVEN = TABLE.assign(id=np.arange(80) // 4, visit=np.tile([0, 3, 4.5, 12], 20)).drop(index=[3, 8])
-STAGGERED = VISITS.assign(visit=7 * VISITS["visit"] + VISITS["id"] % 3)
-TRIPS = shopping(80)
-LONG = {"subject": "id", "occasion": "visit"}
-CHOICE = {"subject": "trip", "alternative": "brand"}
-MIXED = "wheeze + grade + log(copper) ~ age + `home town`"
-MODELS = {
-    "three kinds": (MIXED, TABLE, {}),
-    "one binary": ("wheeze ~ age", TABLE, {}),
-    "one ordinal": ("grade ~ age", TABLE, {"weights": "count"}),
-    "one censored": ("log(copper) ~ age", TABLE, {}),
-    "two with sds": ("log(copper) + `body mass` ~ 1", TABLE, {}),
-    "two without": ("wheeze + grade ~ age", TABLE, {}),
-    "long": ("wheeze ~ age", VISITS, LONG),
-    "long, two variables": ("grade + `body mass` ~ age", VISITS, LONG),
-    "equations": (["wheeze ~ age + offset(age / 50)", "grade + log(copper) ~ `home town`"], TABLE, {}),
-    "long equations": (["wheeze ~ age", "`body mass` ~ 1"], VISITS, LONG),
-    "groups": (
-        ["wheeze ~ (age | `home town`)", "grade ~ (age || count) + (1 | `home town`:count)"],
-        TABLE,
-        {},
-    ),
-    "slopes": ("wheeze ~ age + (age | count)", TABLE, {}),
-    "factors": (MIXED, TABLE, {"factors": 1}),
-    "factors with equations": (
-        ["wheeze ~ age", "grade + count ~ 1"],
-        TABLE,
-        {"factors": 2, "kinds": {"count": "ordinal"}},
-    ),
-    "exchangeable": (MIXED, TABLE, {"correlation": "exchangeable"}),
-    "ar1": ("wheeze ~ age", VISITS, LONG | {"correlation": "ar1"}),
-    "uneven ar1": ("log(copper) ~ age", UNEVEN, LONG | {"correlation": "ar1"}),
-    "staggered ar1": ("wheeze ~ age", STAGGERED, LONG | {"correlation": "ar1"}),
-    "few visits": ("grade ~ age", STAGGERED, LONG | {"correlation": "exchangeable"}),
-    "independent": ("grade + `body mass` ~ age", VISITS, LONG | {"correlation": "independent"}),
-    "binomial": ("binomial(count, 3) ~ age", TABLE, {}),
-    "choice": ("bought ~ price | income", TRIPS, CHOICE),
-    "choice by attributes": ("bought ~ price | 0", TRIPS, CHOICE),
-    "choice by traits": ("bought ~ 0 | income", TRIPS, CHOICE),
-    "one normal": ("age ~ share", TABLE, {}),
-    "two binary": ("wheeze + I(share > 1) ~ age", TABLE, {}),
-    "normal ar1": ("`body mass` ~ age", UNEVEN, LONG | {"correlation": "ar1"}),
-    "wide ar1": (MIXED, TABLE, {"correlation": "ar1"}),
-}
-MODELS |= PAIRS
-EVERYTHING = {"log_lik": True, "predictive": True}
-
-
-def program_of(model, **options):
-    formula, table, given = MODELS[model]
-    return ts.stan_program(formula, table, **given | options)
+from tmvn_stan._stan.snapshot import without_comments
 
 
 @pytest.mark.cmdstan
@@ -88,17 +46,37 @@ def test_stanc_has_no_warning_and_nothing_to_reformat(model, tmp_path):
             assert run(*stanc, "--auto-format").stdout.rstrip() == code.rstrip()
 
 
-@pytest.mark.parametrize("form", ["latent", "integrated"])
-def test_it_is_short_and_holds_only_its_model(form):
-    assert program_of("three kinds", form=form, log_lik=True).code.count("\n") < 90
-    code = program_of("one binary", form=form).code
-    assert [word for word in ("cutpoint", "sigma_scale", "lkj", "y_rep", "if (", "?") if word in code] == []
+@pytest.mark.parametrize(
+    ("model", "wanted", "unwanted"),
+    [
+        ("one normal", ["// age ~ share", "y ~ normal_id_glm("], ["lb", "points", "Omega"]),
+        (
+            "one binary",
+            ["y ~ tmvn_bernoulli_probit(mu)"],
+            ["lb", "points", "Omega", "sigma", "cutpoint", "y_rep"],
+        ),
+        ("two binary", ["y ~ tmvn_probit(mu, L, points)"], ["lb", "sigma"]),
+        ("one censored", ["log(copper): normal, and censored", "int censoring"], ["points", "Omega"]),
+        ("normal ar1", ["AR(1)", "~ normal(ar1[g, 1] * errors[before"], ["points", "Omega", "cholesky"]),
+    ],
+)
+def test_it_reads_as_its_model(model, wanted, unwanted):
+    code = program_of(model, form="integrated").code
+    assert [text for text in wanted if text not in code] == []
+    assert [text for text in unwanted if text in code] == []
+    assert code.count("\n") < 80
 
 
-def test_tables_of_one_structure_share_their_code_and_names_never_reach_it():
-    other = clinic(200).rename(columns={"age": "*/ reject(1); /*\n", "wheeze": "target", "grade": "µ"})
+@pytest.mark.parametrize("name", ["*/ reject(1); /*\n", "a\rtarget += 1;", "\u2028}", "#include x", "\\"])
+def test_tables_of_one_structure_share_their_code_and_names_stay_in_comments(name):
+    other = clinic(200).rename(columns={"age": name, "wheeze": "target", "grade": "µ"})
     theirs = ts.stan_program("log(copper) + target + µ ~ .", other.drop(columns="body mass"), form="latent")
-    assert theirs.code == program_of("three kinds", form="latent").code
+    assert (
+        without_comments(theirs.code).split()
+        == without_comments(program_of("three kinds", form="latent").code).split()
+    )
+    assert all(line.isprintable() for line in theirs.code.split("\n"))
+    assert theirs.code.count("#include") == 1
     assert theirs.labels["beta"]["outcome"] == ["log(copper)", "target", "µ"]
 
 
@@ -123,17 +101,16 @@ def test_its_priors_are_the_native_fits():
 
 def test_rows_keep_the_tables_order_unless_most_repeat():
     data = program_of("two with sds").data
-    np.testing.assert_array_equal(data["lb"][:, 1], TABLE["body mass"].fillna(-np.inf))
+    np.testing.assert_array_equal(data["y_continuous"][0], TABLE["body mass"])
     children = six_cities()
     children = children.loc[children.index.repeat(children["children"])]
     children["child"] = children["pattern"] * 1000 + children.groupby(level=0).cumcount()
     merged = ts.stan_program(
         "wheeze ~ age * mother_smokes", children, subject="child", occasion="visit", log_lik=True
     )
-    assert "total_log_lik" in merged.code
     assert (merged.data["N"], merged.data["O"], merged.data["weight"].sum()) == (32, 537, 537)
     wheezes = children.pivot(index="child", columns="visit", values="wheeze").loc[children["child"].unique()]
-    np.testing.assert_array_equal(merged.data["lb"][merged.data["row_of"] - 1] == 0, wheezes)
+    np.testing.assert_array_equal(merged.data["y"].reshape(32, 4)[merged.data["row_of"] - 1], wheezes)
 
 
 def test_weights_repeat_rows_or_multiply_them():
@@ -158,23 +135,6 @@ def test_faults_are_named(model, options, message):
         program_of(model, **options)
 
 
-def assert_matches_the_fit(sampled, fit, labels):
-    """Its variables and their posterior, and the pointwise groups of ArviZ."""
-    drawn = sampled.draws_xr()
-    for name in labels:
-        assert drawn[name].shape[2:] == fit[name].shape[2:] == tuple(map(len, labels[name].values()))
-    pointwise = fit.to_arviz()
-    rows = pointwise.constant_data["row"].values
-    pairs = [(name, fit[name]) for name in labels]
-    pairs += [
-        ("log_lik", pointwise.log_likelihood["y"]),
-        ("y_rep", fit.predict(conditional=False, seed=1)[:, :, rows]),
-    ]
-    for name, expected in pairs:
-        gaps = drawn[name].to_numpy() - np.asarray(expected)
-        assert_mean(gaps.reshape(*gaps.shape[:2], -1), 0, 1e-7)
-
-
 @pytest.mark.cmdstan
 @pytest.mark.long
 def test_plain_cmdstanpy_samples_the_fits_posterior(tmp_path):
@@ -182,12 +142,10 @@ def test_plain_cmdstanpy_samples_the_fits_posterior(tmp_path):
     program = program_of("three kinds", form="latent", **given, **EVERYTHING)
     # By way of the cache, which builds pure Stan just as CmdStanPy does.
     executable = ts.compile_model(program.code, fast=False).exe_file
-    sampled = cmdstanpy.CmdStanModel(exe_file=executable).sample(
+    result = cmdstanpy.CmdStanModel(exe_file=executable).sample(
         program.data, chains=2, iter_warmup=300, seed=1, show_progress=False
     )
-    assert_matches_the_fit(
-        sampled, ts.fit_regression(MIXED, TABLE, chains=2, seed=1, **given), program.labels
-    )
+    assert_matches_the_fit(result, ts.fit_regression(MIXED, TABLE, chains=2, seed=1, **given), program.labels)
 
 
 @pytest.mark.cmdstan
@@ -195,10 +153,8 @@ def test_plain_cmdstanpy_samples_the_fits_posterior(tmp_path):
 def test_a_choices_program_samples_the_fits_posterior():
     table = TRIPS.assign(bought=TRIPS["bought"].mask(TRIPS["trip"] == 5), income=5e4 + 1e4 * TRIPS["income"])
     program = ts.stan_program("bought ~ price | income", table, **CHOICE, **EVERYTHING)
-    assert "total_log_lik" in program.code
-    sampled = ts.compile_model(program.code).sample(program.data, chains=2, seed=1, show_progress=False)
     fit = ts.fit_choice("bought ~ price | income", table, **CHOICE, chains=2, seed=1)
-    assert_matches_the_fit(sampled, fit, program.labels)
+    assert_matches_the_fit(sampled(program.code, program.data), fit, program.labels)
 
 
 @pytest.mark.cmdstan
@@ -219,7 +175,19 @@ def test_nuts_agrees_on_choices_where_the_prior_counts(brands):
 
 @pytest.mark.cmdstan
 @pytest.mark.long
-@pytest.mark.parametrize("model", ["factors", "exchangeable", "uneven ar1", "staggered ar1", "few visits"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        "factors",
+        "exchangeable",
+        "independent",
+        "uneven ar1",
+        "staggered ar1",
+        "few visits",
+        "normal ar1",
+        "wide ar1",
+    ],
+)
 def test_nuts_agrees_on_each_structure(model):
     formula, table, given = MODELS[model]
     with collecting_warnings():  # so few rows leave the priors some say
@@ -228,3 +196,22 @@ def test_nuts_agrees_on_each_structure(model):
     for name in ("beta", "sigma", "Omega"):
         assert_mean((nuts[name] - native[name]).reshape(2, 1000, -1), 0, 1e-7)
         assert_mean((nuts[name] ** 2 - native[name] ** 2).reshape(2, 1000, -1), 0, 1e-7)
+
+
+@pytest.mark.cmdstan
+@pytest.mark.long
+@pytest.mark.parametrize("model", MODELS)
+def test_its_likelihood_and_predictions_are_the_models(model):
+    """The latent form with `log_lik` holds both forms. The package's own are computed apart from Stan."""
+    program = program_of(model, form="latent", **EVERYTHING)
+    result = sampled(program.code, program.data, iter_warmup=150, iter_sampling=160)
+    with collecting_warnings():
+        fit = program.to_fit(result)
+        assert "priors" in fit.info
+        assert_matches_the_fit(result, fit, program.labels)
+        if model in PAIRS:
+            return
+        formula, table, given = MODELS[model]
+        call = ts.fit_choice if "alternative" in given else ts.fit_regression
+        native = call(formula, table, **given, chains=2, seed=1)
+    assert_same_posterior(fit, native)

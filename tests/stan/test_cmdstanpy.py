@@ -35,7 +35,8 @@ def test_a_model():
 
 @pytest.mark.long
 def test_compile_model(tmp_path):
-    (tmp_path / "example.stan").write_text(re.search(r"```stan\n(.*?)```", README, re.S)[1])
+    guide = (ROOT / "docs/stan-guide.md").read_text(encoding="utf-8")
+    (tmp_path / "example.stan").write_text(re.search(r"```stan\n([^`]*= tmvn_transform[^`]*)```", guide)[1])
     data = {"K": 1, "mu": [0], "L": [[1]], "lb": [0], "ub": [np.inf]}
     fit = ts.compile_model(tmp_path / "example.stan").sample(data, seed=1, show_progress=False)
     assert_mean(fit.stan_variable("y")[None, :, :1], (2 / np.pi) ** 0.5)
