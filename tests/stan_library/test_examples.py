@@ -36,17 +36,39 @@ def multinomial_probit(rng):
     return {"N": 200, "K": 2, "P": 2, "X": X, "choice": 1 + utility.argmax(axis=1)}, {"beta": [1, -0.5]}
 
 
+def threaded_probit(rng):
+    X = rng.normal(size=(300, 1))
+    y = 1 * (X * [1, -0.5] + rng.multivariate_normal([0, 0], OMEGA, 300) > 0)
+    y[rng.random(y.shape) < 0.1] = -1
+    return {"N": 300, "K": 2, "P": 1, "X": X, "y": y, "grainsize": 1}, {"beta": [[1, -0.5]], "Omega": OMEGA}
+
+
 SIMULATORS = {
-    each.__name__: each for each in (truncated_prior, ordinal_probit, count_copula, multinomial_probit)
+    each.__name__: each
+    for each in (truncated_prior, ordinal_probit, count_copula, multinomial_probit, threaded_probit)
 }
+SETTINGS = {"chains": 1, "iter_warmup": 300, "iter_sampling": 300, "seed": 1, "show_progress": False}
 
 
 @pytest.mark.parametrize("program", sorted(ROOT.glob("examples/*.stan")), ids=lambda path: path.stem)
 def test_the_truth_is_recovered(program):
     data, truth = SIMULATORS[program.stem](np.random.default_rng(1))
-    settings = {"chains": 1, "iter_warmup": 300, "iter_sampling": 300, "inits": 0.5, "show_progress": False}
-    fit = ts.compile_model(program).sample(data, seed=1, **settings)
+    is_threaded = program.stem == "threaded_probit"
+    model = ts.compile_model(program, cpp_options={"STAN_THREADS": True} if is_threaded else None)
+    fit = model.sample(data, inits=0.5, threads_per_chain=1 + is_threaded, **SETTINGS)
     for name, value in truth.items():
         draws = fit.stan_variable(name)
         np.testing.assert_array_less(np.abs(draws.mean(axis=0) - value), 4 * draws.std(axis=0) + 1e-5)
         assert draws.std(axis=0).max() < 0.6
+
+
+@pytest.mark.parametrize(("mean", "outlier"), [(1000, 1000), (2, 200), (400, 400)])
+def test_large_and_outlying_counts_sample_from_the_default_start(mean, outlier):
+    y = np.random.default_rng(1).poisson(mean, (60, 2))
+    y[0, 0] = outlier
+    fit = ts.compile_model(ROOT / "examples/count_copula.stan").sample({"N": 60, "K": 2, "y": y}, **SETTINGS)
+    assert fit.method_variables()["divergent__"].mean() < 0.05
+    rates = fit.stan_variable("rate")
+    np.testing.assert_array_less(
+        np.abs(rates.mean(axis=0) - y.mean(axis=0)), 4 * np.sqrt(y.mean(axis=0) / 60)
+    )

@@ -9,8 +9,9 @@ from tests.stan_library.engines import run, stan_239
 from tmvn_stan._stan.installation import find_cmdstan
 
 PROGRAMS = [*ROOT.glob("stan/programs/*.stan"), *ROOT.glob("examples/*.stan")]
-FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^((?:array\[\] )?\w+ (\w+)\(([^)]*)\)) \{", re.M | re.S)
-FUNCTIONS = list(FUNCTION.finditer(ts.stan_source(jacobian=True)))
+FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^((?:array\[,?\] )?\w+ (\w+)\(([^)]*)\)) \{", re.M | re.S)
+WRITTEN = ts.stan_source() + (ts.include_path() / "tmvn_jacobian.stanfunctions").read_text(encoding="utf-8")
+FUNCTIONS = list(FUNCTION.finditer(WRITTEN))
 
 
 @pytest.mark.tooling
@@ -33,7 +34,7 @@ def test_the_library_as_one_string_compiles(tmp_path):
 
 
 def test_the_single_files_are_current():
-    for path, text in stan_library.render().items():
+    for path, text in (stan_library.render_parts() | stan_library.render()).items():
         assert path.read_text(encoding="utf-8") == text, "run `make docs`"
 
 
@@ -55,5 +56,7 @@ def test_every_function_is_prefixed_and_documented():
         assert comment, name
         assert name.startswith(("tmvn_", "tmvt_")) or name == "make_stuff"
         if "_impl_" not in name:
-            assert re.findall(r"@param (\w+)", comment) == [p.split()[-1] for p in parameters.split(",")]
+            assert re.findall(r"@param (\w+)", comment) == [
+                p.split()[-1] for p in re.split(r",\s", parameters)
+            ]
             assert "@return" in comment

@@ -1,0 +1,52 @@
+// A short form of a call if `is_short`, and else the same by the base library. Everything is a parameter.
+functions {
+#include tmvn_overloads.stanfunctions
+}
+data {
+  int call;
+  int is_short;
+  vector[20] at;
+}
+transformed data {
+  real inf = positive_infinity();
+  matrix[128, 2] points = tmvn_qmc_points(128, 3);
+  array[3] vector[3] y = {[0.5, 1, 2]', [3, 0.1, 1]', [1, 1, 0.2]'};
+  array[3] row_vector[3] y_rows = {y[1]', y[2]', y[3]'};
+  array[2, 3] int binary = {{1, 0, -1}, {0, 0, 1}};
+  matrix[2, 3] limits = [[0, 1, -inf], [2, -1, 0]];
+  vector[3] zeros = zeros_vector(3);
+  vector[3] open = rep_vector(inf, 3);
+}
+parameters {
+  vector[20] theta;
+}
+model {
+  array[3] vector[3] mu = {theta[1:3], theta[4:6], theta[7:9]};
+  matrix[3, 3] L = [[theta[10], 0, 0], [theta[11], theta[12], 0], [theta[13], theta[14], theta[15]]];
+  real low = theta[16];
+  vector[3] lb = rep_vector(low, 3);
+  vector[4] z = theta[17:20];
+  matrix[2, 3] shared = rep_matrix(mu[1]', 2);
+  if (is_short) {
+    if (call == 1) y ~ tmvn(mu, L, low, inf);
+    if (call == 2) y_rows ~ tmvn(mu[1]', L, 0, open, points);
+    if (call == 3) y ~ tmvt(4, mu, L, lb, 9);
+    if (call == 4) target += sum(tmvn_transform(z[1:3], mu[1]', L, low, inf));
+    if (call == 5) target += tmvn_log_probability(mu[1], L, low, 1);
+    if (call == 6) target += tmvn_censored_log_weight(z, mu[1], L, limits, inf);
+    if (call == 7) binary ~ tmvn_probit(mu[1], L);
+    if (call == 8) target += tmvn_lcdf(y | mu, L);
+    if (call == 9) target += tmvn_probit_log_lik(binary, shared, L, points);
+  } else {
+    for (n in 1:3) {
+      if (call == 1) target += tmvn_lpdf(y[n] | mu[n], L, lb, open, points);
+      if (call == 2) target += tmvn_lpdf(y[n] | mu[1], L, zeros, open, points);
+      if (call == 3) target += tmvt_lpdf(y[n] | 4.0, mu[n], L, lb, zeros + 9, points);
+      if (call == 8) target += tmvn_log_probability(mu[n], L, -open, y[n], points);
+    }
+    if (call == 4) target += sum(tmvn_transform(z[1:3], mu[1], L, lb, open));
+    if (call == 5) target += tmvn_log_probability(mu[1], L, lb, zeros + 1, points);
+    if (call == 6) target += tmvn_censored_log_weight(z, shared, L, limits, rep_matrix(inf, 2, 3));
+    if (call == 7 || call == 9) target += tmvn_probit_lpmf(binary | shared, L, points);
+  }
+}

@@ -1,0 +1,66 @@
+"""The short forms against the base library, slices on threads, and what a rejection says."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import tmvn_stan as ts
+from tests.reference import ROOT
+from tests.stan_library.engines import Rejected, source_of
+
+pytestmark = [pytest.mark.cmdstan, pytest.mark.long]
+
+
+def point(shift=0.0, low=-0.2):
+    """The first and last rows have one mean, and so share a normaliser."""
+    mu = np.array([0.3, -0.1, 0.5, 1, 0.2, -0.4, 0.3, -0.1, 0.5]) + shift
+    return [*mu, 1.2, 0.4, 0.9, -0.3, 0.2, 1.1, low, 0.4, -1, 0.7, 0.1]
+
+
+@pytest.fixture
+def overloads(probes):
+    return probes("cmdstan+g++", source_of("overloads.stan"))
+
+
+@pytest.mark.parametrize("shift", [0, -40])
+@pytest.mark.parametrize("call", range(1, 10))
+def test_a_short_form_has_the_long_ones_value_and_gradient(overloads, call, shift):
+    short, long = (overloads.target(call=call, is_short=each, at=point(shift)) for each in (1, 0))
+    assert np.isfinite(long[0])
+    assert short[0] == pytest.approx(long[0], rel=1e-6, abs=1e-6)
+    np.testing.assert_allclose(short[1], long[1], rtol=1e-4, atol=1e-4)
+
+
+def test_a_rejection_names_the_call_the_argument_and_the_row(overloads):
+    at = point()
+    at[4] = np.nan
+    with pytest.raises(Rejected, match=r"tmvn_lpdf: mu\[2, ?2\] is -?nan"):
+        overloads.target(call=1, is_short=1, at=at)
+
+
+def test_a_rejection_is_short_and_cites_files_that_exist():
+    model = ts.compile_model(ROOT / "examples/count_copula.stan")
+    with pytest.raises(RuntimeError) as caught:
+        model.log_prob(
+            {"rate": [1e308 * 10, 1], "L_Omega": np.eye(2), "z": [0]}, {"N": 1, "K": 2, "y": [[1, 2]]}
+        )
+    message = re.search(r"Exception: .*tmvn_poisson_bounds: log_mean\[1\] is inf.*", str(caught.value))[0]
+    assert len(message) < 600
+    cited = re.findall(r"'([^']+\.stan\w*)'", message)
+    assert cited
+    assert [path for path in cited if not Path(path).is_file()] == []
+
+
+def test_threads_give_one_density_under_any_partition(monkeypatch):
+    monkeypatch.setenv("STAN_NUM_THREADS", "2")
+    rng = np.random.default_rng(1)
+    data = {"N": 500, "K": 4, "P": 2, "X": rng.normal(size=(500, 2)), "y": rng.integers(-1, 2, (500, 4))}
+    start = {"beta": rng.normal(size=(2, 4)), "L": np.linalg.cholesky(np.eye(4) / 2 + 0.5)}
+    start["z"] = rng.normal(size=(500, 3))
+    model = ts.compile_model(ROOT / "examples/threaded_probit.stan", cpp_options={"STAN_THREADS": True})
+    whole = model.log_prob(start, data | {"grainsize": 500}, sig_figs=17)
+    for grainsize in (1, 1, 1, 7, 100):
+        sliced = model.log_prob(start, data | {"grainsize": grainsize}, sig_figs=17)
+        np.testing.assert_allclose(sliced, whole, rtol=1e-10, atol=1e-10)
