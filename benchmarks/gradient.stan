@@ -6,7 +6,7 @@ data {
   int N;
   int K;
   int P;
-  int latent;
+  int latent;  // 2 for the latent program without its call of the library
   matrix[N, P] X;
   matrix[N, K] lb;
   matrix[N, K] ub;
@@ -21,6 +21,7 @@ parameters {
 }
 model {
   z ~ std_normal();
-  if (latent) target += tmvn_censored_log_weight(z, X * beta, L, lb, ub);
+  if (latent == 2) target += 1e-3 * sum(X * beta);
+  else if (latent) target += tmvn_censored_log_weight(z, X * beta, L, lb, ub);
   else target += tmvn_censored_log_lik(X * beta, L, lb, ub, points);
 }

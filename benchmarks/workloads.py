@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, stats
 
 from tmvn_stan._base.types import Array
 
@@ -96,6 +96,15 @@ def series(subjects: int, occasions: int, rho: float, shift: float = 0.2) -> pd.
     )
     table["latent"] = shift + 0.5 * table["x"] - 0.3 * table["arm"] + errors.ravel()
     return table.assign(y=(table["latent"] > 0) * 1)
+
+
+def counts(rho: float, rows: int = 200, outcomes: int = 5) -> tuple[Array, Array]:
+    """y and x, for Poisson counts that a Gaussian copula with AR(1) correlations joins."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=rows)
+    means = np.exp(np.linspace(-1, 2, outcomes) + 0.4 * x[:, None])
+    scores = rng.multivariate_normal(np.zeros(outcomes), ar1(outcomes, rho), rows)
+    return stats.poisson.ppf(stats.norm.cdf(scores), means).astype(int), x
 
 
 def cube_precision(side: int = 24, ridge: float = 0.2) -> Any:
