@@ -18,6 +18,7 @@ from tmvn_stan._samplers.registry import METHODS
 PAGES = {path.name: path for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
 CELLS = np.array([[0.5, 1], [2, 0.1], [1, 1]])
 STAN_DATA = {"N": 3, "K": 2, "mu": [0, 0], "L": np.eye(2), "lb": [0, 0], "ub": [np.inf, 3], "y": CELLS}
+STAN_DATA |= {"x": [-1, 0, 1], "is_ill": [[0, 1], [1, -1], [1, 1]]}
 STAN_DATA |= {"lower_cell": CELLS, "upper_cell": CELLS + np.array([np.inf, 0])}
 
 
@@ -72,7 +73,7 @@ def test_stan_examples(source, tmp_path):
 
 def test_the_stan_reference_matches_the_doc_comments():
     assert text("stan-reference.md") == stan_reference.render(), "run `make docs`"
-    public = set(re.findall(r"^(?:array\[\] )?\w+ (\w+)\(", ts.stan_source(jacobian=True), re.M))
+    public = set(re.findall(r"^(?:array\[,?\] )?\w+ (\w+)\(", ts.stan_source(jacobian=True), re.M))
     assert set(re.findall(r"^## (\w+)", text("stan-reference.md"), re.M)) == {
         n for n in public if "_impl_" not in n
     }
