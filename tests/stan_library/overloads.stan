@@ -9,7 +9,9 @@ data {
 }
 transformed data {
   real inf = positive_infinity();
-  matrix[128, 2] points = tmvn_qmc_points(128, 3);
+  // Sizes from rows() and size() are long in C++, which its min and max do not mix with int.
+  matrix[128, 2] points = tmvn_qmc_points(rows(zeros_vector(128)), size({1, 2, 3}));
+  array[1, 2] int parents = tmvn_nearest_parents([[1, 1]], cols(points));
   array[3] vector[3] y = {[0.5, 1, 2]', [3, 0.1, 1]', [1, 1, 0.2]'};
   array[3] row_vector[3] y_rows = {y[1]', y[2]', y[3]'};
   array[2, 3] int binary = {{1, 0, -1}, {0, 0, 1}};
