@@ -49,8 +49,9 @@ def test_a_rejection_is_short_and_cites_files_that_exist():
     message = re.search(r"Exception: .*tmvn_poisson_bounds: log_mean\[1\] is inf.*", str(caught.value))[0]
     assert len(message) < 600
     cited = re.findall(r"'([^']+\.stan\w*)'", message)
-    assert cited
-    assert [path for path in cited if not Path(path).is_file()] == []
+    included = set(cited) - {"count_copula.stan"}  # CmdStanPy has the program cited by its own name
+    assert included
+    assert [path for path in included if not Path(path).is_file()] == []
 
 
 def test_threads_give_one_density_under_any_partition(monkeypatch):
