@@ -42,7 +42,8 @@ def plain_label(value: Any) -> tuple[str, Any] | None:
         return "float", "nan"
     if isinstance(value, pd.Timestamp):
         zone = getattr(value.tz, "key", None) or getattr(value.tz, "zone", None)
-        return "timestamp", [value.isoformat(), zone]
+        # pandas cannot read an offset that has seconds, as a zone's old ones may.
+        return "timestamp", [(value if zone is None else value.tz_convert("UTC")).isoformat(), zone]
     if isinstance(value, pd.Period):
         return "numbered period", [value.ordinal, value.freqstr]
     if isinstance(value, pd.Interval):
