@@ -76,7 +76,7 @@ def test_changed_priors_and_added_quantities_leave_everything_working(program, t
     assert fit.effects("x")["mean"].item() == pytest.approx(1 / ROWS["x"].std(), abs=0.03)
     assert fit.summary().loc["twice[1]", "mean"] == pytest.approx(2, abs=0.02)
     assert fit.to_arviz()["posterior"]["twice"].shape == (2, 1000, 2)
-    assert fit.predict(ROWS.head(3), seed=1).shape == (2, 1000, 3, 1)
+    assert fit.predict(ROWS.head(3), conditional=False, seed=1).shape == (2, 1000, 3, 1)
     assert len(fit.impute(1, seed=1)[0]) == len(ROWS)
     fit.report(tmp_path / "report.html")
     assert "priors" not in fit.info

@@ -40,13 +40,14 @@ def test_a_rejection_names_the_call_the_argument_and_the_row(overloads):
         overloads.target(call=1, is_short=1, at=at)
 
 
-def test_a_rejection_is_short_and_cites_files_that_exist():
+def test_a_rejection_is_short_and_cites_files_that_exist(caplog):
     model = ts.compile_model(ROOT / "examples/count_copula.stan")
     with pytest.raises(RuntimeError) as caught:
         model.log_prob(
             {"rate": [1e308 * 10, 1], "L_Omega": np.eye(2), "z": [0]}, {"N": 1, "K": 2, "y": [[1, 2]]}
         )
-    message = re.search(r"Exception: .*tmvn_poisson_bounds: log_mean\[1\] is inf.*", str(caught.value))[0]
+    said = f"{caught.value}\n\n{caplog.text}\n"  # CmdStanPy 1 raises it, and 2 logs it
+    message = re.search(r"Exception: .*tmvn_poisson_bounds: log_mean\[1\] is inf.*(\n'.*)*", said)[0]
     assert len(message) < 600
     cited = re.findall(r"'([^']+\.stan\w*)'", message)
     included = set(cited) - {"count_copula.stan"}  # CmdStanPy has the program cited by its own name

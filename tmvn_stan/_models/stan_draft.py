@@ -52,6 +52,8 @@ class Inputs:
     def add(self, kind: str, name: str, value: Any, comment: str = "") -> None:
         """Declare a datum, unless it has been declared."""
         if name in self.values:
+            if not np.array_equal(self.values[name], value):
+                raise RuntimeError(f"Two parts of the model both name a datum {name!r}.")
             return
         if self.shows_values:
             comment = f"{comment}: {shown_values(value)}" if comment else shown_values(value)

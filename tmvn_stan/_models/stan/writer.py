@@ -180,7 +180,7 @@ def write_program(
         _total(draft, call)
     formula = model.reader.describe().get("formula", f"A {model.name} model on arrays.")
     code = _code(draft, [inert(formula, 300), *draft.summary], function, _likelihood(draft, call))
-    outputs = declared_types([*draft.parameters, *draft.transformed, *draft.generated])
+    outputs = declared_types([*draft.parameters, *draft.transformed, *draft.predictor, *draft.generated])
     identifiers = {name: draft.identifiers.get(name, name) for name in model.full_packing().parameters}
     fixed = plain_values(draft.prior_data.values | draft.guesses.values)
     return Written(
