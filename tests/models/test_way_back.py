@@ -229,9 +229,9 @@ def test_cmdstan_and_jsonlite_read_the_written_files(tmp_path):
     program = ts.stan_program("mass ~ 1", VISITS, **LONG, correlation="ar1")
     code, data = program.write(tmp_path)
     result = cmdstanpy.CmdStanModel(stan_file=code).sample(str(data), chains=2, seed=1, show_progress=False)
-    assert_same_posterior(
-        program.to_fit(result), ts.fit_regression("mass ~ 1", VISITS, **LONG, correlation="ar1", seed=1)
-    )
+    with collecting_warnings():  # CmdStanPy 2 does not say where the executable is, so nothing checks it
+        fit = program.to_fit(result)
+    assert_same_posterior(fit, ts.fit_regression("mass ~ 1", VISITS, **LONG, correlation="ar1", seed=1))
     check = "d <- jsonlite::fromJSON('data.json');"
     check += "cat(is.infinite(max(d$distinct_gap)), anyNA(d$y), is.numeric(d$y))"
     assert run("Rscript", "-e", check, cwd=tmp_path).stdout == "TRUE TRUE TRUE"
