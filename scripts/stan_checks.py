@@ -117,6 +117,10 @@ def _binary(predictor: str) -> str:
     )
 
 
+def _scores(predictor: str) -> str:
+    return _size("score", f"rows({predictor})") + _finite("score") + _finite(predictor)
+
+
 def _trials(predictor: str) -> str:
     finder = "tmvn_impl_first_negative(trials)"
     return _size("trials", f"rows({predictor})", "size") + _element("trials", finder, "must be from 0 up")
@@ -255,9 +259,11 @@ CHECKS = {
         "array[] int y, array[] int trials, log_odds",
         _trials("log_odds") + _counts("log_odds", "trials"),
     ),
+    "tmvn_poisson_counts": ("score, log_mean", _scores("log_mean")),
+    "tmvn_neg_binomial_counts": ("score, log_mean, real phi", _scores("log_mean") + _positive("phi")),
     "tmvn_binomial_counts": (
         "score, array[] int trials, log_odds",
-        _trials("log_odds") + _size("score", "rows(log_odds)") + _finite("score") + _finite("log_odds"),
+        _trials("log_odds") + _scores("log_odds"),
     ),
     "tmvn_sparse_transform": (_SPARSE_ARGUMENTS, _SPARSE + _bounds("rows(mu)") + _base("rows(mu)")),
     "tmvn_sparse_censored_transform": (_SPARSE_ARGUMENTS, _SPARSE_CELLS),

@@ -39,6 +39,7 @@ EXTRA_CALLS = [
     "tmvn_factor_log_weight", "tmvn_exchangeable_log_weight", "tmvn_latent_slice", "tmvn_lcdf",
     "tmvn_lccdf", "tmvn_censored_log_weight", "tmvn_censored_log_lik", "default points",
     "tmvn_interval_log_lik", "tmvn_probit_bounds", "tmvn_ordered_bounds", "tmvn_censored_bounds",
+    "tmvn_poisson_counts", "tmvn_neg_binomial_counts",
 ]  # fmt: skip
 ARGUMENTS = ["z", "mu", "L", "lb", "ub", "D", "nu"]
 

@@ -81,5 +81,7 @@ model {
   if (call == 34) target += to_vector(tmvn_probit_bounds(y[1])')[element];
   if (call == 35) target += to_vector(tmvn_ordered_bounds(y[1], d)')[element];
   if (call == 36) target += to_vector(tmvn_censored_bounds(lb, y[1], ub)')[element];
+  if (call == 37) target += tmvn_poisson_counts(z, mu)[element];
+  if (call == 38) target += tmvn_neg_binomial_counts(z, mu, nu)[element];
   if (call == 32) target += max(tmvn_impl_default_points(element) - tmvn_qmc_points(128, element));
 }

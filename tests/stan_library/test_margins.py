@@ -138,6 +138,14 @@ def test_binomial_counts_invert_the_bounds(extras):
     np.testing.assert_array_equal(found, stats.binom.ppf(special.ndtr(scores), trials, special.expit(eta)))
 
 
+def test_poisson_and_negative_binomial_counts_invert_the_bounds(extras):
+    scores, means = np.array([-2.1, 0.3, 1.7, 5.2]), np.array([0.4, 30, 4e6, 0.01])
+    found = extras.values("tmvn_poisson_counts", 4, z=scores, mu=np.log(means))
+    np.testing.assert_array_equal(found, stats.poisson.ppf(special.ndtr(scores), means))
+    found = extras.values("tmvn_neg_binomial_counts", 4, z=scores, mu=np.log(means), nu=0.7)
+    np.testing.assert_array_equal(found, stats.nbinom.ppf(special.ndtr(scores), 0.7, 0.7 / (0.7 + means)))
+
+
 @pytest.mark.parametrize(
     ("function", "given", "message"),
     [
