@@ -15,6 +15,7 @@ MAX_FACTORED_OUTCOMES, MAX_FACTORS = 2_000, 30
 MAX_SERIES_PARAMETERS = 2_000  # which move together
 MAX_METRIC_VALUES = 2**25
 MAX_LEVELS = 100
+MAX_COUNT = 10**9  # Stan's integers have 32 bits
 MAX_CORRELATED_EFFECTS = 32  # of one group
 MAX_LEVEL_DRAWS = 2**24  # values; past it the levels' effects are summarised
 MAX_COVARIATE_LEVELS = 1_000

@@ -72,6 +72,7 @@ class Correlation(Part):
     """A part that says how a row's errors are joined."""
 
     is_dense: ClassVar[bool] = True  # whether Stan takes it, on a wide table, as a Cholesky factor
+    joins_cells: ClassVar[bool] = True  # else the outcomes write each cell's likelihood themselves
 
     @abstractmethod
     def matrix(self, draw: Draw) -> Array:

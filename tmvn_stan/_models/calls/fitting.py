@@ -12,7 +12,14 @@ from ..each_draw import Pace
 from ..model import Task
 from ..native.choosing import by_native_chain
 from ..native.modes import find_modes, starting_at, warn_of_modes
-from ..results.assembly import posterior_of, record_of, source_of, warn_of_mixing, warn_of_priors
+from ..results.assembly import (
+    posterior_of,
+    record_of,
+    source_of,
+    warn_of_misfit,
+    warn_of_mixing,
+    warn_of_priors,
+)
 from ..running.drawn import Drawn
 from ..running.notes import Notes
 from ..running.settings import NeedsNuts, Settings
@@ -56,5 +63,6 @@ def fit_model(task: Task, sample: Sample, settings: Settings, notes: Notes) -> F
         fit = Fit(posterior_of(source), record_of(source, drawn, notes, time.perf_counter() - start), source)
         warn_of_mixing(fit, source.model.judged(source.draws))
         warn_of_priors(fit, source)
+        warn_of_misfit(source)
         fit.warnings += notes.warnings + messages
     return fit

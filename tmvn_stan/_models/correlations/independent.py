@@ -13,7 +13,6 @@ from ..._tables.readers.data import Data
 from ..guess import Guess
 from ..parameters import Draw, Parameter
 from ..stan_draft import Draft
-from ..stan_text import block
 from .dense_stan import latent_sds
 from .structured import Stream, Structured, independent_draws, independent_logs
 
@@ -25,6 +24,7 @@ class Independent(Structured):
 
     label = "correlation='independent'"
     is_dense = False
+    joins_cells = False
 
     def parameters(self) -> dict[str, Parameter]:
         return {}
@@ -53,20 +53,4 @@ class Independent(Structured):
             draft.summary.append("The errors are independent.")
 
     def write_likelihood(self, draft: Draft, data: Data) -> None:
-        layout = draft.layout
-        means, lower, upper = (layout.column(name, "k") for name in draft.cells[:3])
-        sd = f"sigma[{1 if layout.is_vector else 'k'}]" if draft.sds else "1"
-        total = "by_visit" if layout.is_long else "by_row"
-        step = f"{total} += tmvn_interval_log_lik({means}, {sd}, {lower}, {upper});"
-        lines = draft.likelihood.by_row
-        lines.add(f"vector[{layout.rows}] {total} = zeros_vector({layout.rows});")
-        lines += [step] if layout.is_vector else block(f"for (k in 1 : {layout.columns})", [step])
-        if layout.is_long:
-            draft.add_visit_ranges()
-            lines.add("""
-                vector[N] by_row;
-                for (n in 1 : N) {
-                  by_row[n] = sum(by_visit[first_visit[n] : last_visit[n]]);
-                }
-            """)
         draft.prediction.add(f"array[K] real errors = normal_rng(zeros_vector(K), {latent_sds(draft) or 1});")

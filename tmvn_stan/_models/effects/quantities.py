@@ -13,6 +13,7 @@ from ..._base.types import Array
 from ..._integrate.gradients import on_fixed_points
 from ..._kernels.scalar.normal import LOG_SQRT_2PI
 from ..._tables.outcomes.cells import binary_cells
+from ..._tables.outcomes.kinds import COUNT_KINDS
 from ..._tables.readers.data import Data
 from ..model import Model
 from ..outcomes.alternatives import Alternatives
@@ -54,14 +55,15 @@ class Scale(NamedTuple):
         if self.kind == "binomial":
             return [f"P({self.name})"]
         if self.levels:
-            shown = self.levels[1:] if self.kind == "binary" else self.levels
+            shown = self.levels[1:] if self.kind in ("binary", "logit") else self.levels
             return [f"P({self.name} = {level})" for level in shown]
-        if self.kind == "continuous":
+        if self.kind != "censored":
             return [f"E({self.name})"]
         return [f"E({self.name}, {'as recorded' if as_recorded else 'uncensored'})"]
 
     @property
     def is_discrete(self) -> bool:
+        """Whether it gives the probabilities that a normal passes cutpoints."""
         return self.kind in ("binary", "ordinal", "binomial")
 
     def cutpoints(self, draw: Draw) -> Array:
@@ -78,6 +80,16 @@ def _excess(z: Array) -> Array:
     """The mean of max(z - Z, 0), for a standard normal Z."""
     finite = np.maximum(z, -40.0)
     return finite * special.ndtr(finite) + _density(finite)
+
+
+def _mean_of_logistic(means: Array, sds: Array) -> Array:
+    """The mean of expit(means + sds Z), by the trapezoidal rule, whose step follows the poles."""
+    widest = float(sds.max())
+    if widest == 0:
+        return special.expit(means)
+    nodes = np.linspace(-7, 7, min(2001, 1 + int(14 / min(0.7, 1.2 / widest))))
+    weights = _density(nodes) / _density(nodes).sum()
+    return sum(weight * special.expit(means + sds * node) for node, weight in zip(nodes, weights))
 
 
 def _by_level(scale: Scale, above: Array, first: float) -> Array:
@@ -129,7 +141,11 @@ class MeasuredQuantities(Quantities):
             if scale.is_discrete:
                 parts.append(_by_level(scale, special.ndtr(self._scores(scale, mean, sd, draws)), 1.0))
                 continue
-            if self.as_recorded and scale.kind == "censored":
+            if scale.kind == "logit":
+                mean = _mean_of_logistic(mean, np.sqrt(sd**2 - 1))  # unknown effects add to a variance of 1
+            elif scale.kind in COUNT_KINDS:
+                mean = np.exp(mean + (sd**2 - 1) / 2)
+            elif self.as_recorded and scale.kind == "censored":
                 raised = _excess((rows.covariates["floor"][:, k] - mean) / sd)
                 lowered = _excess((mean - rows.covariates["ceiling"][:, k]) / sd)
                 mean = mean + sd * (raised - lowered)
@@ -148,6 +164,10 @@ class MeasuredQuantities(Quantities):
             sd = sds[..., k]
             if scale.is_discrete:
                 parts.append(_by_level(scale, _density(self._scores(scale, mean, sd, draws)), 0.0))
+            elif scale.kind == "logit":
+                parts.append((special.expit(mean) * special.expit(-mean))[..., None])
+            elif scale.kind in COUNT_KINDS:
+                parts.append(np.exp(mean)[..., None])
             elif self.as_recorded and scale.kind == "censored":
                 limits = (rows.covariates[name][:, k] for name in ("floor", "ceiling"))
                 below, within = (special.ndtr((limit - mean) / sd) for limit in limits)

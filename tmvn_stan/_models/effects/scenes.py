@@ -89,7 +89,8 @@ class RegressionScene(Scene):
         repeats = len(reader.occasions) if reader.occasions else 1
         firsts = reader.skeleton().scales.first_cutpoint[::repeats]
         scales = [
-            Scale(each.name, each.kind, each.spellings, first) for each, first in zip(reader.outcomes, firsts)
+            Scale(each.name, each.family, each.spellings, first)
+            for each, first in zip(reader.outcomes, firsts)
         ]
         as_recorded = asked.mean == "recorded" and any(each.kind == "censored" for each in scales)
         self.quantities = MeasuredQuantities(model, scales, as_recorded)

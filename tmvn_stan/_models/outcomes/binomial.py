@@ -1,7 +1,8 @@
-"""One outcome that counts the cases among a row's trials, each of which is a probit."""
+"""Cases among trials: as a margin, on the probit or the logit link, and as a lone probit outcome."""
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +13,85 @@ from ..._base.types import Array, Indices
 from ..._running.plan import generator
 from ..._tables.outcomes.cells import binary_cells
 from ..._tables.readers.data import Data
+from ..parameters import Draw
 from ..parts import Latent
+from .margins import CellLaws, Margin
 from .measured import Measured
 
-_NEWTON_STEPS, _NODES = 50, 31
+
+class _Trials(Margin):
+    """The link must be symmetric."""
+
+    @abstractmethod
+    def log_chances(self, predictors: Array) -> Array:
+        """The log-probability of a case."""
+
+    def most(self, shapes: Array) -> Array:
+        return shapes
+
+    def log_masses(self, counts: Array, laws: CellLaws) -> Array:
+        others = laws.shapes - counts
+        log_ways = -np.log1p(laws.shapes) - special.betaln(counts + 1, others + 1)
+        log_ways = np.where(counts * others > 0, log_ways, 0)
+        yes, no = self.log_chances(laws.predictors), self.log_chances(-laws.predictors)
+        return log_ways + counts * yes + others * no
+
+    def log_tails(self, counts: Array, laws: CellLaws, is_lower: np.ndarray) -> Array:
+        others = laws.shapes - counts
+        first, second = np.where(is_lower, [others, counts + 1], [counts + 1, others])
+        chance = np.exp(self.log_chances(np.where(is_lower, -laws.predictors, laws.predictors)))
+        return np.log(special.betainc(first, second, chance))
+
+    def moments(self, laws: CellLaws) -> tuple[Array, Array]:
+        chance = np.exp(self.log_chances(laws.predictors))
+        return laws.shapes * chance, laws.shapes * chance * (1 - chance)
+
+
+def _hazard(z: Array) -> Array:
+    return np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
+
+
+@stored_as("binomial margin")
+@dataclass(frozen=True)
+class BinomialMargin(_Trials):
+    """Each trial has the probability Phi(predictor). With one trial it is the probit."""
+
+    kind = "binomial"
+    label = "a binomial outcome beside other outcomes or occasions"
+
+    def log_chances(self, predictors: Array) -> Array:
+        return special.log_ndtr(predictors)
+
+    def shapes(self, data: Data, columns: Indices, draw: Draw) -> Array:
+        return data.covariates["trials"].reshape(len(data), -1)[:, columns]
+
+    def slopes(self, counts: Array, laws: CellLaws) -> tuple[Array, Array]:
+        z, others = laws.predictors, laws.shapes - counts
+        up, down = _hazard(z), _hazard(-z)
+        return counts * up - others * down, counts * up * (up + z) + others * down * (down - z)
+
+    def rough_predictors(self, counts: Array, shapes: Array) -> Array:
+        return special.ndtri((counts + 0.5) / (shapes + 1))
+
+
+@stored_as("logit margin")
+@dataclass(frozen=True)
+class Logit(_Trials):
+    """A binary outcome whose predictor is its log odds."""
+
+    kind = "logit"
+    label = "a logit link"
+    spread = 1.7  # a logit is about so many probits
+
+    def log_chances(self, predictors: Array) -> Array:
+        return special.log_expit(predictors)
+
+    def slopes(self, counts: Array, laws: CellLaws) -> tuple[Array, Array]:
+        mean, variance = self.moments(laws)
+        return counts - mean, variance
+
+    def rough_predictors(self, counts: Array, shapes: Array) -> Array:
+        return special.logit((counts + 0.5) / (shapes + 1))
 
 
 def counts_of(data: Data) -> tuple[Array, Array]:
@@ -23,31 +99,6 @@ def counts_of(data: Data) -> tuple[Array, Array]:
     is_known = ~data.cells.is_missing[:, 0]
     cases = np.where(is_known, data.cells.lower[:, 0], 0)
     return cases, is_known * (data.covariates["trials"] - cases)
-
-
-def _log_kernel(cases: Array, others: Array, means: Array) -> Array:
-    return cases * special.log_ndtr(means) + others * special.log_ndtr(-means)
-
-
-def _hazard(z: Array) -> Array:
-    return np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
-
-
-def _log_average(cases: Array, others: Array, means: Array, sds: Array) -> Array:
-    """Of the kernel over a normal effect, by Gauss-Hermite quadrature about the integrand's mode."""
-    mode = np.zeros(len(means))
-    for _ in range(_NEWTON_STEPS):
-        z = means + sds * mode
-        up, down = _hazard(z), _hazard(-z)
-        curvature = 1 + sds**2 * (cases * up * (up + z) + others * down * (down - z))
-        step = (sds * (cases * up - others * down) - mode) / curvature
-        mode += step
-        if (step**2 * curvature).max() < 1e-4:
-            break
-    nodes, weights = special.roots_hermitenorm(_NODES)
-    effects = mode + nodes[:, None] / np.sqrt(curvature)
-    logs = _log_kernel(cases, others, means + sds * effects) + (nodes[:, None] ** 2 - effects**2) / 2
-    return special.logsumexp(logs, axis=0, b=weights[:, None]) - np.log(2 * np.pi * curvature) / 2
 
 
 def as_binary_rows(data: Data) -> Data:
@@ -71,22 +122,8 @@ class Binomial(Measured):
     def has_latent_form(self) -> bool:
         return False
 
-    def recorded(self, data: Data) -> Array:
-        return np.where(data.cells.is_missing, np.nan, data.cells.lower)
-
-    def bounded_counts(self, data: Data) -> Indices:
-        return np.ones(len(data), np.intp)
-
-    def has_direct_likelihood(self, data: Data, latent: Latent) -> np.ndarray:
-        return np.ones(len(data), bool)
-
-    def direct_log_likelihoods(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
-        cases, others = counts_of(data)
-        means = latent.means[:, 0]
-        log_ways = -np.log1p(cases + others) - special.betaln(cases + 1, others + 1)
-        if latent.loadings is None:
-            return log_ways + _log_kernel(cases, others, means)
-        return log_ways + _log_average(cases, others, means, np.linalg.norm(latent.loadings[:, 0], axis=1))
+    def margin_columns(self) -> list[tuple[Margin, Indices]]:
+        return [(BinomialMargin(), np.zeros(1, np.intp))]
 
     def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
         trials = data.covariates["trials"].astype(np.int64)[:, None]

@@ -31,13 +31,19 @@ class Datum(NamedTuple):
 
 
 class Kind(NamedTuple):
-    """In the code, each datum's name and `mu`, `error` and `cutpoints` stand for one outcome's own."""
+    """In the code, each datum's name and `mu`, `error`, `phi` and `cutpoints` stand for one outcome's own."""
 
     words: str
     data: Callable[[Recorded], list[Datum]]
     bounds: str  # N by 2; empty if both are `y`
     drawn: str  # from a row's latent `value` or, for a margin, its `mu` and `error`
-    is_margin: bool = False  # then the bounds are those of a standard normal
+    distribution: str = ""  # a margin's in Stan, with its arguments, for whole columns
+    glm: str = ""  # the same, on the coefficients
+
+    @property
+    def is_margin(self) -> bool:
+        """Then the bounds are those of a standard normal."""
+        return bool(self.distribution)
 
 
 def _continuous(cells: Recorded) -> list[Datum]:
@@ -57,7 +63,7 @@ def _censored(cells: Recorded) -> list[Datum]:
 
 
 def _binary(cells: Recorded) -> list[Datum]:
-    return [Datum("y", True, np.where(cells.is_missing, -1, cells.lower == 0), "0 or 1, or -1 if missing")]
+    return [Datum("y", True, np.where(cells.is_missing, -1, cells.upper > 0), "0 or 1, or -1 if missing")]
 
 
 def _ordinal(cells: Recorded) -> list[Datum]:
@@ -69,6 +75,10 @@ def _ordinal(cells: Recorded) -> list[Datum]:
 def _binomial(cells: Recorded) -> list[Datum]:
     cases = np.where(cells.is_missing, -1, cells.lower)
     return [Datum("y", True, cases, "cases, or -1 if missing"), Datum("trials", True, cells.trials, "")]
+
+
+def _counts(cells: Recorded) -> list[Datum]:
+    return [Datum("y", True, np.where(cells.is_missing, -1, cells.lower), "from 0 up, or -1 if missing")]
 
 
 KINDS = {
@@ -90,7 +100,31 @@ KINDS = {
         _binomial,
         "tmvn_binomial_bounds(y, trials, log_odds(mu))",
         "binomial_count(error, trials, mu)",
-        is_margin=True,
+        "binomial_logit(trials, log_odds(mu))",
+    ),
+    "logit": Kind(
+        "binary, with a logit link",
+        _binary,
+        "tmvn_bernoulli_logit_bounds(y, mu)",
+        "Phi(-error) < inv_logit(mu)",
+        "bernoulli_logit(mu)",
+        "bernoulli_logit_glm(X, 0, beta)",
+    ),
+    "poisson": Kind(
+        "Poisson, with a log link",
+        _counts,
+        "tmvn_poisson_bounds(y, mu)",
+        "poisson_count(error, mu)",
+        "poisson_log(mu)",
+        "poisson_log_glm(X, 0, beta)",
+    ),
+    "negative_binomial": Kind(
+        "negative binomial, with a log link",
+        _counts,
+        "tmvn_neg_binomial_bounds(y, mu, phi)",
+        "neg_binomial_count(error, mu, phi)",
+        "neg_binomial_2_log(mu, phi)",
+        "neg_binomial_2_log_glm(X, 0, beta, phi)",
     ),
 }
 # The functions that those call, which a program defines if it needs them.
@@ -103,6 +137,16 @@ HELPERS = {
     "binomial_count": """
         int binomial_count(real score, int trials, real probit) {
           return tmvn_binomial_counts([score]', {trials}, log_odds([probit]'))[1];
+        }
+    """,
+    "poisson_count": """
+        int poisson_count(real score, real log_mean) {
+          return tmvn_poisson_counts([score]', [log_mean]')[1];
+        }
+    """,
+    "neg_binomial_count": """
+        int neg_binomial_count(real score, real log_mean, real phi) {
+          return tmvn_neg_binomial_counts([score]', [log_mean]', phi)[1];
         }
     """,
     "by_subject": """

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
 from ..._tables.readers.data import Data
 from ..guess import Guess
@@ -17,67 +15,57 @@ from ..parameters import Draw, Parameter
 from ..parts import Part
 from ..stan_draft import Draft
 
-_MOST_TERMS = 2000  # of a sum in a far tail, whose terms fall fast
+_FAR_LOG_TAIL = -600  # past it, a tail is summed as a geometric series
+_SEARCH_STEPS = 110  # doublings and halvings, for counts up to 2^53
+_NEWTON_STEPS, _NODES = 100, 31
+
+
+class CellLaws(NamedTuple):
+    """What sets each cell's distribution. The arrays have one shape."""
+
+    predictors: Array
+    shapes: Array  # the number of trials, or the dispersion
+
+    def at(self, cells: Any) -> CellLaws:
+        return CellLaws(self.predictors[cells], self.shapes[cells])
 
 
 class Margin(Part):
-    """How some outcomes' values stand for intervals of a standard normal, given their predictors.
+    """A distribution of whole numbers from 0, each of which stands for an interval of a standard normal.
 
-    Its cells hold the values as observed ones. Its arrays have a column for each of its latent normals.
+    Its cells hold the counts as observed values.
     """
 
-    kind: str  # of outcome
-
-    def columns(self, kinds: np.ndarray) -> Indices:
-        """Its places among latent normals of those kinds."""
-        return np.flatnonzero(kinds == self.kind)
+    kind: ClassVar[str]  # of outcome
+    spread: ClassVar[float] = 1.0  # of a predictor; it stands in for the outcome's sd in the default priors
 
     @abstractmethod
-    def bounds(self, data: Data, columns: Indices, predictors: Array, draw: Draw) -> tuple[Array, Array]:
-        """Each cell's interval of a standard normal."""
+    def log_masses(self, counts: Array, laws: CellLaws) -> Array:
+        """Each count's log-probability."""
 
     @abstractmethod
-    def values(self, data: Data, columns: Indices, predictors: Array, scores: Array, draw: Draw) -> Array:
-        """The values whose intervals hold those standard normals."""
+    def log_tails(self, counts: Array, laws: CellLaws, is_lower: np.ndarray) -> Array:
+        """The log-probability of at most each count where `is_lower`, and of more elsewhere."""
 
+    @abstractmethod
+    def moments(self, laws: CellLaws) -> tuple[Array, Array]:
+        """The means and the variances."""
 
-def _log_binomial_cdf(cases: Array, trials: Array, probits: Array) -> Array:
-    """The log-probability of so many cases or fewer, for 0 <= cases < trials. It is accurate where small."""
-    with np.errstate(divide="ignore"):
-        logs = np.log(special.betainc(trials - cases, cases + 1, special.ndtr(-probits)))
-    far = logs < -600
-    count, total = cases[far], trials[far]
-    log_yes, log_no = special.log_ndtr(probits[far]), special.log_ndtr(-probits[far])
-    log_term = count * log_yes + (total - count) * log_no - np.log1p(total)
-    log_term -= special.betaln(count + 1, total - count + 1)
-    term, summed = np.ones((2, len(count)))
-    for below in range(_MOST_TERMS):
-        term *= (count - below).clip(0) / (total - count + below + 1) * np.exp(log_no - log_yes)
-        summed += term
-        if not (term > 1e-16).any():
-            break
-    logs[far] = log_term + np.log(summed)
-    return logs
+    @abstractmethod
+    def slopes(self, counts: Array, laws: CellLaws) -> tuple[Array, Array]:
+        """Each log mass's slope in the predictor, and the information."""
 
+    @abstractmethod
+    def rough_predictors(self, counts: Array, shapes: Array) -> Array:
+        """For each count, a finite predictor under which it is likely."""
 
-def _binomial_score(cases: Array, trials: Array, probits: Array) -> Array:
-    """The normal score of the binomial CDF at `cases`, taken from the nearer tail."""
-    scores = np.where(cases < 0, -np.inf, np.inf)
-    inner = (cases >= 0) & (cases < trials)
-    cases, trials, probits = cases[inner], trials[inner], probits[inner]
-    side = np.where(cases + 0.5 < trials * special.ndtr(probits), 1, -1)
-    log_tail = _log_binomial_cdf(np.where(side > 0, cases, trials - cases - 1), trials, side * probits)
-    scores[inner] = side * special.ndtri_exp(log_tail)
-    return scores
+    def shapes(self, data: Data, columns: Indices, draw: Draw) -> Array:
+        """`CellLaws.shapes`, as (row, column)."""
+        return np.ones((len(data), len(columns)))
 
-
-@stored_as("binomial margin")
-@dataclass(frozen=True)
-class BinomialMargin(Margin):
-    """Cases among trials, each with the probability Phi(predictor). With one trial it is the probit."""
-
-    kind = "binomial"
-    label = "a binomial outcome beside other outcomes or occasions"
+    def most(self, shapes: Array) -> Array:
+        """The greatest possible counts."""
+        return np.full(shapes.shape, 2.0**53)
 
     def parameters(self) -> dict[str, Parameter]:
         return {}
@@ -85,23 +73,70 @@ class BinomialMargin(Margin):
     def priors(self) -> dict[str, Any]:
         return {}
 
-    def bounds(self, data: Data, columns: Indices, predictors: Array, draw: Draw) -> tuple[Array, Array]:
-        is_missing = data.cells.is_missing[:, columns]
-        trials = data.covariates["trials"][:, columns]
-        cases = data.cells.lower[:, columns]
-        lower = _binomial_score(np.where(is_missing, -1, cases - 1), trials, predictors)
-        return lower, _binomial_score(np.where(is_missing, trials, cases), trials, predictors)
-
-    def values(self, data: Data, columns: Indices, predictors: Array, scores: Array, draw: Draw) -> Array:
-        """By bisection."""
-        trials = data.covariates["trials"][:, columns]
-        least, most = np.zeros(trials.shape), trials.copy()
-        for _ in range(int(trials.max(initial=0)).bit_length()):
-            middle = (least + most) // 2
-            is_within = scores <= _binomial_score(middle, trials, predictors)
-            least = np.where(is_within, least, np.minimum(middle + 1, most))
-            most = np.where(is_within, middle, most)
-        return least
-
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
-        """It has no parameters, and `outcomes_stan.py` writes the lines of each kind of outcome."""
+        """Its parameters, if it has any. `outcomes_stan.py` writes each kind of outcome's likelihood."""
+
+    def warn_of_misfit(self, name: Any, counts: Array, weights: Array, predictors: Array) -> None:
+        """Warn if one outcome's known cells plainly reject the margin. `predictors` is (draw, cell)."""
+
+    def _far_safe_tails(self, counts: Array, laws: CellLaws, is_lower: np.ndarray) -> Array:
+        """`log_tails`, for any counts and however far out."""
+        logs = np.full(counts.shape, -np.inf)
+        is_inner = (counts >= 0) & (counts < self.most(laws.shapes))
+        with np.errstate(divide="ignore"):
+            logs[is_inner] = self.log_tails(counts[is_inner], laws.at(is_inner), is_lower[is_inner])
+        far = is_inner & (logs < _FAR_LOG_TAIL)
+        nearest = counts[far] + ~is_lower[far]
+        further = (nearest + np.where(is_lower[far], -1, 1)).clip(0, self.most(laws.shapes[far]))
+        first, second = (self.log_masses(each, laws.at(far)) for each in (nearest, further))
+        fall = np.where(further == nearest, -np.inf, np.minimum(second - first, -1e-15))
+        logs[far] = first - np.log(-np.expm1(fall))
+        return logs
+
+    def bounds(self, counts: Array, laws: CellLaws) -> tuple[Array, Array]:
+        """Each count's interval of a standard normal, from its mass and the tail on its side of the mean."""
+        is_lower = counts + 0.5 < self.moments(laws)[0]
+        beyond = self._far_safe_tails(counts - is_lower, laws, is_lower)
+        outer = special.ndtri_exp(beyond)
+        inner = special.ndtri_exp(np.minimum(np.logaddexp(beyond, self.log_masses(counts, laws)), -1e-300))
+        lower = np.where(is_lower, outer, -inner)
+        return np.where(counts == 0, -np.inf, lower), np.where(is_lower, inner, -outer)
+
+    def counts(self, scores: Array, laws: CellLaws) -> Array:
+        """The counts whose intervals hold those standard normals, by a search from a normal's quantile."""
+        mean, variance = (each.ravel() for each in self.moments(laws))
+        flat = CellLaws(*(each.ravel() for each in laws))
+        least, most = np.zeros(scores.size), self.most(flat.shapes).copy()
+        trials = np.floor(mean + np.sqrt(variance) * scores.ravel()).clip(0, most - 1)
+        cells = np.flatnonzero(least < most)
+        for step in range(_SEARCH_STEPS):
+            if len(cells) == 0:
+                break
+            trial = trials[cells]
+            is_lower = trial + 0.5 < mean[cells]
+            tops = special.ndtri_exp(self._far_safe_tails(trial, flat.at(cells), is_lower))
+            is_within = scores.ravel()[cells] <= np.where(is_lower, tops, -tops)
+            most[cells[is_within]] = trial[is_within]
+            least[cells[~is_within]] = trial[~is_within] + 1
+            middle = (least[cells] + most[cells]) // 2
+            down, up = np.maximum(trial - 2.0**step, middle), np.minimum(trial + 2.0**step, middle)
+            trials[cells] = np.where(is_within, down, up)
+            cells = cells[least[cells] < most[cells]]
+        return least.reshape(scores.shape)
+
+    def log_average_masses(self, counts: Array, laws: CellLaws, sds: Array) -> Array:
+        """`log_masses` with a normal added to each predictor, by Gauss-Hermite quadrature about the mode."""
+        mode = np.zeros(counts.shape)
+        for _ in range(_NEWTON_STEPS):
+            slope, information = self.slopes(counts, laws._replace(predictors=laws.predictors + sds * mode))
+            curvature = 1 + sds**2 * information
+            step = (sds * slope - mode) / curvature
+            mode += step / np.maximum(np.abs(sds * step), 1)
+            if (step**2 * curvature).max(initial=0) < 1e-4:
+                break
+        logs = []
+        for node, weight in zip(*special.roots_hermitenorm(_NODES)):
+            effect = mode + node / np.sqrt(curvature)
+            log_mass = self.log_masses(counts, laws._replace(predictors=laws.predictors + sds * effect))
+            logs.append(log_mass + (node**2 - effect**2) / 2 + np.log(weight))
+        return special.logsumexp(logs, axis=0) - np.log(2 * np.pi * curvature) / 2

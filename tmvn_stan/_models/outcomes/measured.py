@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,7 +25,7 @@ from ..parameters import Draw, Draws, Parameter
 from ..parts import Correlation, Latent, Outcomes
 from ..priors.given import Normal, span
 from ..stan_draft import Draft
-from .margins import Margin
+from .margins import CellLaws, Margin
 from .outcomes_stan import write_outcomes
 from .sds_stan import write_sds
 
@@ -120,11 +120,22 @@ class Measured(Outcomes):
                 "Set priors={'sigma_scale': ...} to what you know."
             )
 
-    def _margin_columns(self) -> list[tuple[Margin, Indices]]:
+    def margin_columns(self) -> list[tuple[Margin, Indices]]:
+        """Each margin, with its places among the latent normals."""
         if not self.margins:
             return []
         kinds = np.repeat(self.kinds, len(self.names) // len(self.kinds))
-        return [(margin, margin.columns(kinds)) for margin in self.margins]
+        return [(margin, np.flatnonzero(kinds == margin.kind)) for margin in self.margins]
+
+    def _known_counts(
+        self, data: Data, latent: Latent
+    ) -> Iterator[tuple[Margin, tuple[Indices, Indices], Array, CellLaws]]:
+        """For each margin: its known cells' rows and columns, their counts, and their distributions."""
+        for margin, columns in self.margin_columns():
+            known = np.nonzero(~data.cells.is_missing[:, columns])
+            cells = known[0], columns[known[1]]
+            laws = CellLaws(latent.means[cells], margin.shapes(data, columns, latent.draw)[known])
+            yield margin, cells, data.cells.lower[cells], laws
 
     @property
     def has_joint_integrals(self) -> bool:
@@ -144,7 +155,7 @@ class Measured(Outcomes):
 
     def recorded(self, data: Data) -> Array:
         values = data.cells.recorded(self.scales)
-        for _, columns in self._margin_columns():
+        for _, columns in self.margin_columns():
             values[:, columns] = np.where(data.cells.is_missing, np.nan, data.cells.lower)[:, columns]
         return values
 
@@ -152,12 +163,12 @@ class Measured(Outcomes):
         """The latent normals' means and bounds. Those of a margin's outcomes have a mean of 0."""
         lower, upper = data.cells.bounds(self.scales, latent.cutpoints)
         means = latent.means
-        for margin, columns in self._margin_columns():
+        if self.margin_columns():
             means, lower, upper = means.copy(), lower.copy(), upper.copy()
-            lower[:, columns], upper[:, columns] = margin.bounds(
-                data, columns, means[:, columns], latent.draw
-            )
+        for _, columns in self.margin_columns():
             means[:, columns] = 0
+        for margin, cells, counts, laws in self._known_counts(data, latent):
+            lower[cells], upper[cells] = margin.bounds(counts, laws)
         return means, np.ascontiguousarray(lower), np.ascontiguousarray(upper)
 
     def _present_boxes(self, data: Data, latent: Latent) -> tuple[Boxes, Indices]:
@@ -186,11 +197,24 @@ class Measured(Outcomes):
         return (lower - means) / latent.sds, (upper - means) / latent.sds
 
     def has_direct_likelihood(self, data: Data, latent: Latent) -> np.ndarray:
-        if len(self.names) == 1 and (data.cells.lower == data.cells.upper).all():
+        if len(self.names) == 1 and (self.margin_columns() or (data.cells.lower == data.cells.upper).all()):
             return np.ones(len(data), bool)
         return isinstance(latent.correlation, Structured) & ~latent.has_unknown_effects
 
+    def _lone_margin_logs(self, data: Data, latent: Latent) -> Array:
+        ((margin, (rows, _), counts, laws),) = self._known_counts(data, latent)
+        logs = np.zeros(len(data))
+        if latent.loadings is None:
+            logs[rows] = margin.log_masses(counts, laws)
+        else:
+            logs[rows] = margin.log_average_masses(
+                counts, laws, np.linalg.norm(latent.loadings[rows, 0], axis=1)
+            )
+        return logs
+
     def direct_log_likelihoods(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
+        if len(self.names) == 1 and self.margin_columns():
+            return self._lone_margin_logs(data, latent)
         if len(self.names) == 1 and (data.cells.lower == data.cells.upper).all():
             sd = np.sqrt(latent.covariances[:, 0, 0])
             return -0.5 * np.square((data.cells.lower - latent.means)[:, 0] / sd) - np.log(sd) - LOG_SQRT_2PI
@@ -232,10 +256,9 @@ class Measured(Outcomes):
         """The values that those predictors and errors would be recorded as. Known cells keep theirs."""
         values = (means + errors).clip(data.cells.lower, data.cells.upper)
         values = self.scales.outcomes(values, draw.get("cutpoints", np.empty(0)))
-        for margin, columns in self._margin_columns():
-            values[:, columns] = margin.values(
-                data, columns, np.nan_to_num(means[:, columns]), errors[:, columns], draw
-            )
+        for margin, columns in self.margin_columns():
+            laws = CellLaws(np.nan_to_num(means[:, columns]), margin.shapes(data, columns, draw))
+            values[:, columns] = margin.counts(np.nan_to_num(errors[:, columns]), laws)
         recorded = self.recorded(data)
         return np.where(np.isnan(recorded), values, recorded)
 

@@ -14,6 +14,11 @@ from ..stan_text import Lines, block, listed
 from .kinds_stan import KINDS, Recorded
 
 
+def _short(kind: str) -> str:
+    """A kind's name in identifiers."""
+    return "nb" if kind == "negative_binomial" else kind
+
+
 class _Declared(NamedTuple):
     """The outcomes of one kind."""
 
@@ -26,7 +31,7 @@ class _Declared(NamedTuple):
         return re.sub(r"\b\w+\b", lambda found: names.get(found[0], found[0]), template)
 
     def for_each(self, *lines: str) -> list[str]:
-        column = [f"int k = {self.kind}_columns[j];"] * bool(self.names)
+        column = [f"int k = {_short(self.kind)}_columns[j];"] * bool(self.names)
         return block(self.loop, [*column, *lines]) if self.loop else list(lines)
 
 
@@ -40,10 +45,12 @@ def _recorded(draft: Draft, data: Data) -> Recorded:
 def _declare(draft: Draft, kind: str, columns: np.ndarray, cells: Recorded) -> _Declared:
     layout = draft.layout
     outcomes = listed(layout.variables[k] for k in columns)
-    count = f"K_{kind}"
+    count = f"K_{_short(kind)}"
     if not layout.is_vector:
         draft.data.add("int<lower=1>", count, len(columns))
-        draft.data.add(f"array[{count}] int<lower=1, upper={layout.columns}>", f"{kind}_columns", columns + 1)
+        draft.data.add(
+            f"array[{count}] int<lower=1, upper={layout.columns}>", f"{_short(kind)}_columns", columns + 1
+        )
     names = {}
     for name, is_integer, values, comment in KINDS[kind].data(
         Recorded(*(each[:, columns] for each in cells))
@@ -61,11 +68,13 @@ def _declare(draft: Draft, kind: str, columns: np.ndarray, cells: Recorded) -> _
         declared = (
             f"array[{count}, {layout.rows}] int" if is_integer else f"array[{count}] vector[{layout.rows}]"
         )
-        own = f"y_{kind}" if name == "y" else name
+        own = f"y_{_short(kind)}" if name == "y" else name
         draft.data.add(declared, own, values, comment)
         names[name] = f"{own}[j]"
     if kind == "ordinal" and not layout.is_vector:
         names["cutpoints"] = "cuts"
+    if kind == "negative_binomial":
+        names["phi"] = "phi[1]" if layout.is_vector else "phi[j]"
     return _Declared(kind, names, "" if layout.is_vector else f"for (j in 1 : {count})")
 
 
@@ -91,7 +100,7 @@ def _set_bounds(draft: Draft, each: _Declared, cells: StanCells) -> list[str]:
         f"{lower} = col(bounds, 1);",
         f"{upper} = col(bounds, 2);",
     ]
-    if kind.is_margin:
+    if kind.is_margin and cells.means == "centre":
         lines.append(f"{layout.column(cells.means, 'k')} = zeros_vector({layout.rows});")
     return each.for_each(*lines)
 
@@ -118,12 +127,65 @@ def _write_bounds(draft: Draft, declared: list[_Declared]) -> None:
         cells = cells._replace(lower="low", upper="high")
         setup.add(f"{layout.kind} low{' = lb' * bool(fixed)};")
         setup.add(f"{layout.kind} high{' = ub' * bool(fixed)};")
-    if any(KINDS[each.kind].is_margin for each in moving):
+    if all(KINDS[each.kind].is_margin for each in declared):
+        cells = cells._replace(means="origin")
+        draft.transformed_data.add(f"{layout.kind} origin = {filled}(0, {shape});")
+    elif any(KINDS[each.kind].is_margin for each in moving):
         cells = cells._replace(means="centre")
         setup.add(f"{layout.kind} centre = mu; // 0 where the bounds are a standard normal's")
     for each in moving:
         setup += _set_bounds(draft, each, cells)
     draft.cells = cells
+
+
+def _margin_statement(each: _Declared, mu: str) -> str:
+    return each.code(f"y ~ {KINDS[each.kind].distribution};", mu=mu)
+
+
+def _add_log_masses(draft: Draft, each: _Declared, total: str) -> list[str]:
+    """Lines that add each known cell of a margin to its element of `total`."""
+    layout = draft.layout
+    name, _, arguments = KINDS[each.kind].distribution.partition("(")
+    predictor = "log_odds(mu)" if "log_odds" in arguments else "mu"
+    arguments = arguments.replace(predictor, "eta[n]").replace("trials", "trials[n]")
+    step = each.code(f"{total}[n] += {name}_lpmf(y[n] | {arguments};")
+    return each.for_each(
+        f"vector[{layout.rows}] eta = {each.code(predictor, mu=layout.column('mu', 'k'))};",
+        *block(f"for (n in 1 : {layout.rows})", block(each.code("if (y[n] >= 0)"), [step])),
+    )
+
+
+def _write_independent(draft: Draft, declared: list[_Declared]) -> None:
+    """Cells that are not joined. A margin takes Stan's own distribution, and the others their intervals."""
+    layout = draft.layout
+    likelihood = draft.likelihood
+    total = "by_visit" if layout.is_long else "by_row"
+    margins = [each for each in declared if KINDS[each.kind].is_margin]
+    others = [each for each in declared if each not in margins]
+    likelihood.by_row.add(f"vector[{layout.rows}] {total} = zeros_vector({layout.rows});")
+    if others:
+        _write_bounds(draft, others)
+    for each in others:
+        means, lower, upper = (layout.column(name, "k") for name in draft.cells[:3])
+        sd = f"sigma[{1 if layout.is_vector else 'k'}]" if draft.sds else "1"
+        call = f"tmvn_interval_log_lik({means}, {sd}, {lower}, {upper});"
+        likelihood.by_row += each.for_each(f"{total} += {call}")
+        likelihood.plain += each.for_each(f"target += {call}")
+    for each in margins:
+        likelihood.by_row += _add_log_masses(draft, each, total)
+        likelihood.plain += each.for_each(_margin_statement(each, layout.column("mu", "k")))
+    if margins and draft.options.has_gaps:
+        likelihood.plain.clear()
+    elif layout.is_vector and not layout.is_long and KINDS[declared[0].kind].glm:
+        likelihood.glm = declared[0].code(f"y ~ {KINDS[declared[0].kind].glm};", beta=draft.coefficients)
+    if layout.is_long:
+        draft.add_visit_ranges()
+        likelihood.by_row.add("""
+            vector[N] by_row;
+            for (n in 1 : N) {
+              by_row[n] = sum(by_visit[first_visit[n] : last_visit[n]]);
+            }
+        """)
 
 
 def _write_lone_likelihood(draft: Draft, declared: _Declared) -> None:
@@ -148,21 +210,8 @@ def _write_lone_likelihood(draft: Draft, declared: _Declared) -> None:
               by_row[n] = tmvn_bernoulli_probit_lpmf(y[n : n] | mu[n : n]);
             }
         """)
-    elif declared.kind == "binomial":
-        likelihood.by_row.add("""
-            vector[N] odds = log_odds(mu);
-            vector[N] by_row = zeros_vector(N);
-            for (n in 1 : N) {
-              if (y[n] >= 0) {
-                by_row[n] = binomial_logit_lpmf(y[n] | trials[n], odds[n]);
-              }
-            }
-        """)
     else:
-        _write_bounds(draft, [declared])
-        call = f"tmvn_interval_log_lik(mu, {sd}, {draft.cells.lower}, {draft.cells.upper})"
-        likelihood.plain.add(f"target += {call};")
-        likelihood.by_row.add(f"vector[N] by_row = {call};")
+        _write_independent(draft, [declared])
     draft.prediction.add(f"row_vector[1] errors = [normal_rng(0, {sd})];")
 
 
@@ -228,7 +277,9 @@ def write_outcomes(draft: Draft, data: Data, kinds: tuple[str, ...], correlation
         _write_lone_likelihood(draft, declared[0])
     else:
         draft.cells = draft.cells._replace(are_continuous=list(columns) == ["continuous"])
-        if not draft.cells.are_binary and correlation.needs_bounds(draft):
+        if not correlation.joins_cells:
+            _write_independent(draft, declared)
+        elif not draft.cells.are_binary and correlation.needs_bounds(draft):
             _write_bounds(draft, declared)
         correlation.write_likelihood(draft, data)
     if draft.options.predictive:

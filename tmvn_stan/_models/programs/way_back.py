@@ -12,7 +12,14 @@ from ..._results.fit import Fit
 from ..._results.source import Source
 from ..._results.variables import Groups, Variable
 from ..each_draw import Pace
-from ..results.assembly import posterior_of, record_of, source_of, warn_of_mixing, warn_of_priors
+from ..results.assembly import (
+    posterior_of,
+    record_of,
+    source_of,
+    warn_of_misfit,
+    warn_of_mixing,
+    warn_of_priors,
+)
 from ..results.foreign_source import ForeignSource
 from ..results.model_source import ModelSource
 from ..running.drawn import Drawn
@@ -95,5 +102,7 @@ def to_fit(origin: Origin, run: Run) -> Fit:
         warn_of_mixing(fit, model.judged(own.draws))
         if verdict.has_own_priors and not origin.options.prior_only:
             warn_of_priors(fit, own)
+        if not (verdict.difference or origin.options.prior_only):
+            warn_of_misfit(own)
     fit.warnings += origin.notes.warnings + messages
     return fit

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
+
+import numpy as np
 
 from ..._base.errors import warn
 from ..._base.types import Array
@@ -12,10 +15,14 @@ from ..._results.variables import Variable
 from ..._tables.readers.data import Data
 from ..each_draw import Pace
 from ..model import Model
+from ..outcomes.measured import Measured
+from ..parameters import draws_shape, one_draw
 from ..priors.checks import warn_of_moves
 from ..running.drawn import Drawn
 from ..running.notes import Notes
 from .model_source import ModelSource
+
+_CHECKED_DRAWS = 9
 
 
 def warn_of_mixing(fit: Fit, judged: Array) -> None:
@@ -42,6 +49,21 @@ def warn_of_priors(fit: Fit, source: ModelSource) -> None:
     warn_of_moves(fit.draws[..., :width], fit.names[:width], log_priors, model.packing().default_sds())
     for part in model.parts:
         part.warn_of_flat_priors(source.draws, source.data)
+
+
+def warn_of_misfit(source: ModelSource) -> None:
+    """Warn where the data plainly reject a margin."""
+    model, data = source.model, source.data
+    if not (isinstance(model.outcomes, Measured) and model.outcomes.margins):
+        return
+    chosen = np.linspace(0, math.prod(draws_shape(source.draws)) - 1, _CHECKED_DRAWS).astype(int)
+    predictors = np.array([model.means(data, one_draw(source.draws, index)) for index in chosen])
+    for margin, columns in model.outcomes.margin_columns():
+        for own in columns.reshape(-1, data.occasions):
+            rows, places = np.nonzero(~data.cells.is_missing[:, own])
+            cells = rows, own[places]
+            name = model.variables[own[0] // data.occasions]
+            margin.warn_of_misfit(name, data.cells.lower[cells], data.weights[rows], predictors[:, *cells])
 
 
 def _facts(model: Model, data: Data, drawn: Drawn) -> dict[str, Any]:

@@ -107,7 +107,7 @@ class CausalOrder:
         has_new_levels = self.pointwise.latent(self.data, 0).loadings is not None
         if has_new_levels and self._outcomes.margins:
             raise ValueError(
-                "With a binomial outcome and an outcome that is a covariate, predictions need levels that "
+                "With a count or a logit, and an outcome that is a covariate, predictions need levels that "
                 "the fit has seen. Use expected, with that column set."
             )
         for cause in self._reader.causes:

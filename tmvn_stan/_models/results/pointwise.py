@@ -74,8 +74,8 @@ class Pointwise:
         rtol = min(_RTOL, 1 / float(np.linalg.norm(distinct.weights)))
         outcomes = self.model.outcomes
         first = self.latent(distinct, 0)
-        is_averaged = first.has_unknown_effects & bool(outcomes.margins)
         is_direct = outcomes.has_direct_likelihood(distinct, first)
+        is_averaged = first.has_unknown_effects & bool(outcomes.margins) & ~is_direct
         if is_averaged.any():
             warn_of_sampled_effects()
         ways: list[tuple[np.ndarray, Callable[[Data], Array]]] = [
@@ -111,7 +111,8 @@ class Pointwise:
 
     def predictions(self, data: Data, seed: np.random.SeedSequence) -> Array:
         has_outcomes = ~data.cells.is_missing.all(axis=1)
-        if self.model.outcomes.margins and (self.latent(data, 0).has_unknown_effects & has_outcomes).any():
+        is_open = has_outcomes & (data.cells.is_missing & data.is_present).any(axis=1)
+        if self.model.outcomes.margins and (self.latent(data, 0).has_unknown_effects & is_open).any():
             warn_of_sampled_effects()
 
         def one(draw: int, stream: np.random.SeedSequence) -> Array:

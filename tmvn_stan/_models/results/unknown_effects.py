@@ -23,7 +23,7 @@ _POINTS = 32  # for each integral, whose errors the average over the draws cance
 
 def warn_of_sampled_effects() -> None:
     warn(
-        "Some rows hold outcomes and a level that the fit has not seen. Beside a binomial outcome, that "
+        "Some rows hold outcomes and a level that the fit has not seen. Beside a count or a logit, that "
         f"level's effects are averaged over {_DRAWS} draws, so each posterior draw's result is only rough."
     )
 

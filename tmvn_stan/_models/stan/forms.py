@@ -35,6 +35,8 @@ def is_latent_form(model: Model, distinct: Data, form: str, points: int | None) 
     """Whether the program takes the latent form. `auto` takes the cheaper."""
     if not model.outcomes.has_latent_form:
         return False
+    if form == "auto" and not model.correlation.joins_cells:
+        return False
     is_whole = bool((distinct.weights % 1 == 0).all())
     if form == "latent" and not is_whole:
         raise ValueError("form='latent' needs whole numbers as weights. Use form='integrated'.")

@@ -10,7 +10,6 @@ import numpy as np
 from ..._base.types import Array
 from ..._stan.installation import find_cmdstan
 from ..._stan.sources import Code
-from ..correlations.independent import Independent
 from ..model import Model, Task
 from ..parameters import Draws
 from ..results.integration_error import Integrals, with_enough_points
@@ -60,7 +59,7 @@ def by_nuts(task: Task, settings: Settings, form: str, points: int | None) -> Dr
     if settings.plan.executor is None:
         find_cmdstan()
     rows = expanded(distinct) if is_latent else distinct
-    has_points = model.outcomes.has_joint_integrals and not isinstance(model.correlation, Independent)
+    has_points = model.outcomes.has_joint_integrals and model.correlation.joins_cells
     is_checked = has_points and not is_latent
     options = ProgramOptions(
         is_latent=is_latent,

@@ -1,4 +1,4 @@
-"""What `censored`, `interval` and `binomial` do to an outcome's cells."""
+"""What `censored`, `interval`, `binomial` and the counts do to an outcome's cells."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._base.errors import warn
+from ..._base.limits import MAX_COUNT
 from ..._base.types import Array
 from ..formulas.computed import Computed
 from ..frames.table import listed_rows
@@ -94,6 +95,14 @@ def logarithms(bounds: Bounds, name: str, table: pd.DataFrame) -> Bounds:
     )
     with np.errstate(divide="ignore"):
         return np.log(lower.clip(0)), np.log(upper)
+
+
+def check_counts(name: str, counts: Array, table: pd.DataFrame) -> None:
+    refuse_rows(table, counts < 0, f"The count {name!r} is negative", "Leave an unknown count missing.")
+    mend = "For a rate, give the count itself, and add offset(log(exposure)) to the formula."
+    refuse_rows(table, counts % 1 != 0, f"The count {name!r} is not a whole number", mend)
+    mend = "Fit its logarithm as continuous."
+    refuse_rows(table, counts > MAX_COUNT, f"The count {name!r} is past the limit of {MAX_COUNT:,}", mend)
 
 
 def trials_of(cases: Array, settings: Settings, table: pd.DataFrame) -> Array:

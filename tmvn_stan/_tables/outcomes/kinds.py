@@ -13,7 +13,8 @@ from ..._base.limits import MAX_LEVELS, check_limit
 from ..frames.levels import level_key, levels_of, warn_of_lookalikes
 from .laboratory_cells import is_non_detect
 
-KINDS = ("binary", "ordinal", "continuous", "censored")
+COUNT_KINDS = ("poisson", "negative_binomial")
+KINDS = ("binary", "ordinal", "continuous", "censored", *COUNT_KINDS)
 _OPPOSITES = {"yes": "no", "y": "n", "true": "false", "t": "f", "present": "absent", "positive": "negative"}
 _MOST_CODES = 11  # as on a scale from 0 to 10
 

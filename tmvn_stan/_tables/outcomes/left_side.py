@@ -37,7 +37,9 @@ _WRAPPERS = {
     "interval": _Wrapper("censored", ("low", "high"), 2, "interval(low, high)"),
     "binomial": _Wrapper("binomial", ("cases", "trials"), 2, "binomial(cases, trials)"),
     "ordinal": _Wrapper("ordinal", ("value",), 1, "ordinal(rating)"),
-    "binary": _Wrapper("binary", ("value",), 1, "binary(sex)"),
+    "binary": _Wrapper("binary", ("value", "link"), 1, "binary(ill, link='logit')"),
+    "poisson": _Wrapper("poisson", ("value",), 1, "poisson(visits)"),
+    "negative_binomial": _Wrapper("negative_binomial", ("value",), 1, "negative_binomial(visits)"),
 }
 _FROM_R = {
     "Surv": "For Surv(time, event) write log(censored(time, above=event == 0)), which is a log-normal model. "
@@ -92,13 +94,15 @@ def _recipe(term: str, table: pd.DataFrame) -> tuple[str, Recipe]:
         raise ValueError(f"{function}() is R's. {_FROM_R[function]}")
     if function not in _WRAPPERS:
         return term, Recipe(*_source(inner, table), log_base=base)
-    (_, first), *others = _arguments(function, texts).items()
+    arguments = _arguments(function, texts)
+    link = as_choice("link", arguments.pop("link", "probit").strip("'\""), ("probit", "logit"))
+    (_, first), *others = arguments.items()
     settings = {
         key: Computed.fit(expression_of(text, table), table, is_condition=key in ("below", "above"))
         for key, text in others
     }
     name = inner if function == "interval" else first
-    recipe = Recipe(*_source(first, table), base, function, settings)
+    recipe = Recipe(*_source(first, table), base, function, settings, link)
     return (name if base is None else f"{logarithm}({name})"), recipe
 
 

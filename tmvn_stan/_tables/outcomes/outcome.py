@@ -16,8 +16,8 @@ from ..._base.types import Array
 from ..frames.levels import level_codes, level_key
 from ..frames.table import listed_rows, without_blanks
 from .cells import Cells, binary_cells
-from .censoring import Bounds
-from .kinds import KINDS, binary_levels, infer_kind, ordinal_levels, warn_if_coded, word
+from .censoring import Bounds, check_counts
+from .kinds import COUNT_KINDS, KINDS, binary_levels, infer_kind, ordinal_levels, warn_if_coded, word
 from .recipe import Recipe
 
 
@@ -71,6 +71,11 @@ class Outcome:
             warn_if_coded(name, values)
         return outcome._with_limits(table, is_asked_for=not is_inferred) if kind == "censored" else outcome
 
+    @property
+    def family(self) -> str:
+        """Its kind, except that a binary outcome on the logit link is "logit"."""
+        return "logit" if self.recipe.link == "logit" else self.kind
+
     def _with_levels(self, levels: tuple[Any, ...], given: pd.Series) -> Outcome:
         outcome = replace(self, levels=levels)
         cells = given.drop_duplicates()
@@ -118,6 +123,8 @@ class Outcome:
             return replace(missing, level=no_level)
         if self.levels:
             codes = self.codes(self.recipe.values(table))
+            if self.family == "logit":  # a margin takes its values as observed
+                return Cells(*(np.where(np.isnan(codes), end, codes) for end in (-np.inf, np.inf)), no_level)
             if len(self.levels) == 2:
                 return replace(binary_cells(codes), level=no_level)
             return replace(missing, level=np.nan_to_num(codes, nan=-1).astype(np.intp))
@@ -125,6 +132,8 @@ class Outcome:
         if self.kind != "censored" and _is_censored(lower, upper).any():
             rows = listed_rows(table, _is_censored(lower, upper))
             raise ValueError(f"The outcome {self.name!r} is {self.kind}, but is censored in {rows}.")
+        if self.kind in COUNT_KINDS:
+            check_counts(self.name, np.where(lower == upper, lower, 0), table)
         return Cells(lower, upper, no_level)
 
     def limits(self, table: pd.DataFrame) -> Bounds:
@@ -149,4 +158,5 @@ class Outcome:
     def __str__(self) -> str:
         mark = " < " if self.kind == "ordinal" else ", "
         details = [f"{key}={each.label}" for key, each in self.recipe.settings.items()] or self.levels
-        return self.kind + (f" ({mark.join(map(str, details))})" if details else "")
+        shown = f" ({mark.join(map(str, details))})" if details else ""
+        return self.kind + shown + ", with a logit link" * (self.family == "logit")

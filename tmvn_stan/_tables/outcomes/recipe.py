@@ -33,6 +33,7 @@ class Recipe:
     log_base: float | None = None
     wrapper: str = ""
     settings: dict[str, Computed] = field(default_factory=dict)
+    link: str = "probit"  # of a binary outcome
 
     @property
     def value_columns(self) -> tuple[Hashable, ...]:

@@ -80,7 +80,7 @@ class Skeleton:
     # If the columns of beta have different terms: each coefficient's place in X, or -1 if there is none.
     sources: Indices | None = None
     times: Array | None = None  # of a long table's occasions
-    kinds: tuple[str, ...] = ()  # of the columns' outcomes
+    kinds: tuple[str, ...] = ()  # of the columns' outcomes, as `Outcome.family` has them
 
     def terms_of(self, column: int) -> Indices:
         if self.sources is None:

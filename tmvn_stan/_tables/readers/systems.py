@@ -113,7 +113,8 @@ def warn_of_identification(equations: Sequence[Equation], cells: Sequence[Cells]
     for (first, gate), gate_cells, is_unknown in zip(outcomes, cells, missing):
         if not gate.levels or len(outcomes) == 1:
             continue
-        codes = gate_cells.level if len(gate.levels) > 2 else np.where(is_unknown, -1, gate_cells.lower == 0)
+        is_one = gate_cells.upper > 0
+        codes = gate_cells.level if len(gate.levels) > 2 else np.where(is_unknown, -1, is_one)
         assert codes is not None
         for (second, outcome), own, is_missing in zip(outcomes, cells, missing):
             if outcome.kind == "continuous" and second is not first:

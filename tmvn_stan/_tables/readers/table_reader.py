@@ -126,6 +126,7 @@ class TableReader(Reader):
         levels = np.array([2 if each.kind == "binomial" else len(each.levels) for each in self.outcomes])
         sizes = np.where(levels > 2, levels - 1, 0)
         first = np.where(sizes > 0, np.cumsum(sizes) - sizes, -1)
+        has_sigma = np.array([each.kind in ("continuous", "censored") for each in self.outcomes])
         repeats = len(self.occasions) if self.occasions else 1
         column_axis: str | None = "outcome"
         if self.occasions:
@@ -134,13 +135,13 @@ class TableReader(Reader):
         terms, sources = self._terms()
         return Skeleton(
             outcomes=self._latent_names(),
-            scales=Scales(*(np.repeat(each, repeats) for each in (levels == 0, levels, first))),
+            scales=Scales(*(np.repeat(each, repeats) for each in (has_sigma, levels, first))),
             covariates=terms,
             column_axis=column_axis,
             columns=tuple(each.name for each in self.outcomes),
             cutpoints=tuple(f"{each.name}: {a}|{b}" for each in ordinal for a, b in pairwise(each.levels)),
             sources=sources,
-            kinds=tuple(each.kind for each in self.outcomes),
+            kinds=tuple(each.family for each in self.outcomes),
             times=self.clock.times(self.occasions) if self.occasions else None,
         )
 

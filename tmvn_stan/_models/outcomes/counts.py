@@ -1,0 +1,142 @@
+"""Counts on a log link: the Poisson and the negative binomial."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..._base.errors import warn
+from ..._base.storable import stored_as
+from ..._base.types import Array, Indices
+from ..._tables.readers.data import Data
+from ..guess import Guess
+from ..parameters import Draw, Draws, Parameter
+from ..priors.given import Normal, span
+from ..stan_draft import Draft
+from .margins import CellLaws, Margin
+
+_LARGE = 1e5  # past it, SciPy cuts the series for a Poisson tail short, and Temme's expansion is exact enough
+_NEARLY_POISSON = 1e6  # a dispersion of so many times the mean
+_PLAIN_RATIO, _PLAIN_SCORE = 1.5, 5.0  # of overdispersion
+
+
+def _means(laws: CellLaws) -> Array:
+    return np.exp(np.minimum(laws.predictors, 300))
+
+
+def _log_poisson_tails(counts: Array, laws: CellLaws, is_lower: np.ndarray) -> Array:
+    logs = np.empty(counts.shape)
+    is_large = counts > _LARGE
+    for cells, tail in ((is_lower & ~is_large, special.pdtr), (~is_lower & ~is_large, special.pdtrc)):
+        logs[cells] = np.log(tail(counts[cells], _means(laws.at(cells))))
+    size = counts[is_large] + 1
+    gap = laws.predictors[is_large] - np.log(size)
+    score = -np.sign(gap) * np.sqrt(2 * size * (np.expm1(gap) - gap)) - 1 / (3 * np.sqrt(size))
+    logs[is_large] = special.log_ndtr(np.where(is_lower[is_large], score, -score))
+    return logs
+
+
+@stored_as("poisson margin")
+@dataclass(frozen=True)
+class Poisson(Margin):
+    kind = "poisson"
+    label = "a Poisson outcome"
+
+    def log_masses(self, counts: Array, laws: CellLaws) -> Array:
+        return counts * laws.predictors - _means(laws) - special.gammaln(counts + 1)
+
+    def log_tails(self, counts: Array, laws: CellLaws, is_lower: np.ndarray) -> Array:
+        return _log_poisson_tails(counts, laws, is_lower)
+
+    def moments(self, laws: CellLaws) -> tuple[Array, Array]:
+        return _means(laws), _means(laws)
+
+    def slopes(self, counts: Array, laws: CellLaws) -> tuple[Array, Array]:
+        return counts - _means(laws), _means(laws)
+
+    def rough_predictors(self, counts: Array, shapes: Array) -> Array:
+        return np.log(counts + 0.5)
+
+    def warn_of_misfit(self, name: Any, counts: Array, weights: Array, predictors: Array) -> None:
+        """By Pearson's statistic for the size, and Dean and Lawless's (1989) score for the evidence."""
+        means = np.exp(predictors).clip(1e-100)
+        squares = np.square(counts - means)
+        ratio = float(np.median((squares / means) @ weights) / weights.sum())
+        score = np.median((squares - counts) @ weights / np.sqrt(2 * np.square(means) @ weights))
+        if ratio > _PLAIN_RATIO and score > _PLAIN_SCORE:
+            warn(
+                f"The counts {name!r} are overdispersed: they vary {ratio:,.1f} times as much as a Poisson "
+                f"allows, so the intervals are too narrow. Write negative_binomial({name}) instead."
+            )
+
+
+@stored_as("negative binomial margin")
+@dataclass(frozen=True)
+class NegativeBinomial(Margin):
+    """The variance is mean + mean^2 / phi. The prior is on 1 / sqrt(phi), which is 0 for a Poisson."""
+
+    names: Sequence[Hashable]
+    prior: Normal
+    guess: Array  # of 1 / sqrt(phi)
+
+    kind = "negative_binomial"
+    label = "a negative binomial outcome"
+
+    def shapes(self, data: Data, columns: Indices, draw: Draw) -> Array:
+        return np.tile(np.repeat(draw["phi"], len(columns) // len(self.names)), (len(data), 1))
+
+    def log_masses(self, counts: Array, laws: CellLaws) -> Array:
+        phi = laws.shapes
+        log_odds = laws.predictors - np.log(phi)
+        log_ways = -np.log(counts + phi) - special.betaln(phi, counts + 1)
+        return log_ways + counts * special.log_expit(log_odds) + phi * special.log_expit(-log_odds)
+
+    def log_tails(self, counts: Array, laws: CellLaws, is_lower: np.ndarray) -> Array:
+        phi = laws.shapes
+        log_odds = laws.predictors - np.log(phi)
+        first, second = np.where(is_lower, [phi, counts + 1], [counts + 1, phi])
+        logs = np.log(special.betainc(first, second, special.expit(np.where(is_lower, -log_odds, log_odds))))
+        near = phi > _NEARLY_POISSON * np.maximum(_means(laws), np.square(counts - _means(laws)))
+        logs[near] = _log_poisson_tails(counts[near], laws.at(near), is_lower[near])
+        return logs
+
+    def moments(self, laws: CellLaws) -> tuple[Array, Array]:
+        means = _means(laws)
+        return means, means * (1 + means / laws.shapes)
+
+    def slopes(self, counts: Array, laws: CellLaws) -> tuple[Array, Array]:
+        means = _means(laws)
+        share = laws.shapes / (laws.shapes + means)
+        return share * (counts - means), share * means
+
+    def rough_predictors(self, counts: Array, shapes: Array) -> Array:
+        return np.log(counts + 0.5)
+
+    def parameters(self) -> dict[str, Parameter]:
+        return {"phi": Parameter({"count_outcome": self.names})}
+
+    def priors(self) -> dict[str, Any]:
+        return {"dispersion_scale": self.prior.scale}
+
+    def describe(self) -> dict[str, Any]:
+        return {"prior on 1 / sqrt(phi)": f"half-normal({span(self.prior.scale)})"}
+
+    def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
+        is_default = self.prior.is_default
+        return {"dispersion_scale": self.prior.log_density(draws["phi"] ** -0.5)} if is_default else {}
+
+    def write(self, draft: Draft, data: Data, guess: Guess) -> None:
+        draft.data.add("int<lower=1>", "D", len(self.names), "dispersions")
+        draft.prior_data.add("vector<lower=0>[D]", "dispersion_scale", self.prior.scale)
+        draft.guesses.add("vector<lower=0>[D]", "kappa_guess", self.guess)
+        draft.parameters.add("vector<lower=0>[D] kappa_ratio; // kappa, over its guess")
+        draft.transformed.add("""
+            vector[D] kappa = kappa_guess .* kappa_ratio; // 0 for a Poisson
+            vector[D] phi = inv_square(kappa); // the variance is mean + mean^2 / phi
+        """)
+        draft.priors.add("kappa ~ normal(0, dispersion_scale);")
+        draft.starts["phi"] = lambda phi: {"kappa_ratio": phi**-0.5 / self.guess}
