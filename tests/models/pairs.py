@@ -22,6 +22,8 @@ STRUCTURES = {
     **{name: {"correlation": name} for name in ("ar1", "exchangeable", "independent")},
     "factors": {"factors": 1},
 }
+COUNTS = "poisson(k) + negative_binomial(n) + binary(wheeze, link='logit') + grade ~ x"
+SCALE = {"scale": "~ n + I(id > 12)"}
 PAIRS = {
     **{
         f"groups, wide, {name}": ("wheeze + grade + mass ~ x + (1 | site)", WIDE, options)
@@ -43,6 +45,27 @@ PAIRS = {
     },
     "binomial with groups": ("binomial(k, n) + wheeze ~ x + (1 | site)", WIDE, {}),
     "binomial series": ("binomial(k, n) ~ x", VISITS, LONG | STRUCTURES["ar1"]),
+    "poisson": ("poisson(k) ~ x + offset(log(n))", WIDE, {}),
+    "negative binomial with groups": ("negative_binomial(k) ~ x + (1 | site)", WIDE, {}),
+    "logit": ("binary(wheeze, link='logit') ~ x", WIDE, {}),
+    "two counts": ("poisson(k) + negative_binomial(n) ~ x", WIDE, {}),
+    **{f"counts, wide, {name}": (COUNTS, WIDE, options) for name, options in STRUCTURES.items()},
+    **{
+        f"counts, long, {name}": ("negative_binomial(k) ~ x + (1 | ward)", VISITS, LONG | options)
+        for name, options in STRUCTURES.items()
+    },
+    **{f"scale, {y}": (f"{y} ~ x", WIDE, SCALE) for y in ("mass", "wheeze", "grade", "log(copper)")},
+    "scale, two binary": ("wheeze + I(k > 1) ~ x", WIDE, SCALE),
+    "scale, equations": (["wheeze ~ x + (1 | site)", "poisson(k) + mass ~ 1"], WIDE, SCALE),
+    **{
+        f"scale, wide, {name}": ("log(copper) + grade + wheeze ~ x + (1 | site)", WIDE, SCALE | options)
+        for name, options in STRUCTURES.items()
+    },
+    **{
+        f"scale, long, {name}, {y}": (f"{y} ~ x", VISITS, LONG | SCALE | options)
+        for name, options in STRUCTURES.items()
+        for y in ("mass", "grade")
+    },
     "choices with an offset": ("bought ~ price + offset(fee) | income", TRIPS, CHOICE),
     "choices with intercepts": ("bought ~ price + offset(fee) + (1 | household)", TRIPS, CHOICE),
 }

@@ -1,5 +1,7 @@
 """The models whose Stan programs are tested, on small tables."""
 
+import re
+
 import numpy as np
 
 import tmvn_stan as ts
@@ -69,11 +71,12 @@ def sampled(code, data, **options):
 def assert_matches_the_fit(sampled, fit, labels):
     """Its variables and their posterior, and the pointwise groups of ArviZ."""
     drawn = sampled.draws_xr()
+    own = {re.sub(r"\W+", "_", name): name for name in fit.to_arviz(pointwise=False)["posterior"].data_vars}
     for name in labels:
-        assert drawn[name].shape[2:] == fit[name].shape[2:] == tuple(map(len, labels[name].values()))
+        assert drawn[name].shape[2:] == fit[own[name]].shape[2:] == tuple(map(len, labels[name].values()))
     pointwise = fit.to_arviz()
     rows = pointwise.constant_data["row"].values
-    pairs = [(name, fit[name]) for name in labels]
+    pairs = [(name, fit[own[name]]) for name in labels if name != "loadings"]  # which a fit rotates
     pairs += [
         ("log_lik", pointwise.log_likelihood["y"]),
         ("y_rep", fit.predict(conditional=False, seed=1)[:, :, rows]),

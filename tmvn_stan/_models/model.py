@@ -17,6 +17,7 @@ from .._tables.readers.table_reader import TableReader
 from .guess import Guess
 from .parameters import Draw, Draws, Packing
 from .parts import Correlation, Latent, Outcomes, Part, Term
+from .terms.scale import ScaleFormula
 
 _EFFECTS_STREAM = 2**32 - 1  # apart from all that `seed.spawn` gives the errors
 
@@ -32,6 +33,7 @@ class Model:
     correlation: Correlation
     cutpoints: Part | None
     reader: Reader
+    scale: ScaleFormula | None = None
 
     @property
     def parts(self) -> list[Part]:
@@ -40,6 +42,7 @@ class Model:
         groups = [term for term in self.terms if term.has_levels]
         return [
             *fixed,
+            *filter(None, [self.scale]),
             self.outcomes,
             *self.outcomes.margins,
             self.correlation,
@@ -92,8 +95,8 @@ class Model:
 
     @property
     def is_linear(self) -> bool:
-        """Whether the means are linear in the covariates' arrays, with nothing left unknown."""
-        return all(term.is_linear for term in self.terms)
+        """Whether the means are linear in the covariates' arrays, with nothing else that varies."""
+        return self.scale is None and all(term.is_linear for term in self.terms)
 
     def unknown_loadings(self, data: Data, draw: Draw) -> Array | None:
         """Those of all the terms, side by side; see `Term.unknown_loadings`."""
@@ -103,6 +106,8 @@ class Model:
     def latent(self, data: Data, draw: Draw) -> Latent:
         means = np.ascontiguousarray(self.means(data, draw))
         sds = self.outcomes.sds(draw)[None]
+        if self.scale is not None:
+            sds = sds * self.scale.ratios(data, draw)
         return Latent(means, sds, self.correlation, draw, self.unknown_loadings(data, draw))
 
     def realised(self, data: Data, draw: Draw, seed: np.random.SeedSequence) -> Latent:

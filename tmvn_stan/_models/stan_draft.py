@@ -6,6 +6,7 @@ vector for one outcome, and otherwise has a column for each. Users' text stands 
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -162,6 +163,7 @@ class Draft:
     )  # for each latent normal: whether equal bounds are its value
     coefficients: str = ""  # if `mu` starts as X times a vector: that vector
     sds: str = ""  # a vector with an element for each latent normal of a row; empty if all are 1
+    has_scale: bool = False  # whether `ratio`, which is shaped as `mu`, multiplies those
     identifiers: dict[str, str] = field(default_factory=dict)  # of variables that are named after columns
     prior_units: dict[str, str] = field(default_factory=dict)  # vectors of K, as `Correlation.prior_units`
     # From a reported variable's value to those of the parameters that it is made from.
@@ -173,6 +175,15 @@ class Draft:
         self.predictor.add(
             f"mu += {share};" if layout.is_vector else f"mu += rep_matrix({share}, {layout.columns});"
         )
+
+    def rename(self, names: list[str], suffix: str) -> None:
+        """Add the suffix to those variables, in all the statements so far."""
+        pattern = re.compile(rf"\b({'|'.join(names)})\b(?!\()")
+        stretches = [*vars(self).values(), *vars(self.likelihood).values()]
+        for lines in (each for each in stretches if isinstance(each, Lines)):
+            for place, line in enumerate(lines):
+                code, mark, comment = line.partition("//")
+                lines[place] = pattern.sub(rf"\1{suffix}", code) + mark + comment
 
     def in_units(self, key: str, scale: str, owners: Indices, times: str = ".*") -> str:
         """A prior's scale, times any units of the outcomes that own its parameters."""

@@ -35,6 +35,7 @@ from ..terms.groups import GroupEffects
 from ..terms.named import BY_FUNCTION
 from ..terms.offset import Offset
 from .guessing import PLAIN_MARGINS, Column, columns_of, guess_by_shares, guess_regression, imputed_cells
+from .scale_defaults import SCALE_KEYS, scale_formula
 
 
 def _check_for_data(skeleton: Skeleton, data: Data, structure: Structure) -> None:
@@ -130,14 +131,8 @@ def _group_keys(names: Iterable[str]) -> list[str]:
 
 def check_prior_keys(priors: Mapping[str, Any] | None, structure: Structure, groups: list[str]) -> None:
     """Refuse a key of `priors` that no outcome would make valid, before the outcomes are read."""
-    keys = [
-        "beta_loc",
-        "beta_scale",
-        "sigma_scale",
-        *structure.prior_keys,
-        "cutpoint_scale",
-        "dispersion_scale",
-    ]
+    keys = ["beta_loc", "beta_scale", "sigma_scale", *structure.prior_keys, "cutpoint_scale"]
+    keys += ["dispersion_scale", *SCALE_KEYS]
     keys += [key for kind in BY_FUNCTION.values() for key in kind.prior_keys]
     GivenPriors(priors, [*keys, *_group_keys(groups)])
 
@@ -166,6 +161,7 @@ def regression_task(
     named = [kind for function, kind in BY_FUNCTION.items() if f"arguments of {function}" in data.covariates]
     keys = [*prior_keys(scales, structure), *_group_keys(each.name for each in groupings)]
     keys += ["dispersion_scale"] * ("negative_binomial" in skeleton.kinds)
+    keys += SCALE_KEYS * ("scale" in data.covariates)
     given = GivenPriors(priors, [*keys, *(key for kind in named for key in kind.prior_keys)])
     if named and skeleton.sources is not None:
         raise ValueError(f"{named[0].label} adds to every outcome, so it needs one formula and not a list.")
@@ -213,5 +209,6 @@ def regression_task(
         correlation=structure.correlation(skeleton, data, given),
         cutpoints=Cutpoints(skeleton.cutpoints, scales, gap_prior) if scales.sets else None,
         reader=reader,
+        scale=scale_formula(reader, data, given) if isinstance(reader, TableReader) else None,
     )
     return Task(model, data, guess)

@@ -28,6 +28,7 @@ def stan_program(
     outcomes: Any = None,
     correlation: str | None = None,
     factors: int | None = None,
+    scale: str | None = None,
     kinds: Any = None,
     weights: Any = None,
     missing: str = "raise",
@@ -47,7 +48,7 @@ def stan_program(
     ----------
     formula, data, subject, occasion, alternative, outcomes, correlation, factors
         As for those functions.
-    kinds, weights, missing, priors
+    scale, kinds, weights, missing, priors
         Likewise.
     choice
         Whether a table with no `alternative` is a wide one of choices.
@@ -76,10 +77,10 @@ def stan_program(
     check_form(form, points)
     structure = Structure.of(correlation, factors)
     if alternative is None and not choice:
-        roles = Roles(subject, occasion, weights, missing, outcomes)
+        roles = Roles(subject, occasion, weights, missing, outcomes, scale)
         task, notes = regression_of(formula, data, roles, kinds, priors, structure)
-    elif any(each is not None for each in (occasion, kinds, outcomes, correlation, factors)):
-        raise ValueError("A choice takes no occasion=, kinds=, outcomes=, correlation= or factors=.")
+    elif any(each is not None for each in (occasion, kinds, outcomes, correlation, factors, scale)):
+        raise ValueError("A choice takes no occasion=, kinds=, outcomes=, correlation=, factors= or scale=.")
     else:
         task, notes = choice_of(formula, data, Roles(subject, alternative, weights, missing), priors)
     asked = ProgramOptions(

@@ -64,6 +64,7 @@ def fit_regression(
     outcomes: Any = None,
     correlation: str | None = None,
     factors: int | None = None,
+    scale: str | None = None,
     kinds: Any = None,
     weights: Any = None,
     missing: str = "raise",
@@ -74,14 +75,15 @@ def fit_regression(
     seed: Seed = None,
     **sampling: Any,
 ) -> Fit:
-    """Correlated binary, ordinal, continuous and censored outcomes, any of whose cells may be missing.
+    """Correlated binary, ordinal, continuous, censored and count outcomes, any of whose cells may be missing.
 
     Parameters
     ----------
     formula
         Such as ``"wheeze + grade + log(copper) ~ age + C(site)"``. The right side is formulaic's, and
         may hold ``offset(x)``. An outcome may be any expression, or ``censored(y, lower=, upper=, below=,
-        above=)``, ``interval(low, high)``, ``ordinal(y)``, ``binary(y)`` or ``binomial(cases, trials)``.
+        above=)``, ``interval(low, high)``, ``ordinal(y)``, ``binary(y)``, ``binary(y, link="logit")``,
+        ``binomial(cases, trials)``, ``poisson(y)`` or ``negative_binomial(y)``.
         A list of formulas gives each outcome its own terms, which may include other outcomes.
     data
         A pandas or polars DataFrame.
@@ -95,15 +97,20 @@ def fit_regression(
         ``unstructured``. The first two give ``rho``. With any of the three, occasions share their sd.
     factors
         How many latent factors make the correlations, among up to 2,000 outcomes. It gives ``loadings``.
+    scale
+        A formula for the log of the errors' sd, such as ``"~ sex + age"``. It has no intercept, and gives
+        ``scale_beta``.
     kinds
-        A dict from outcomes to ``binary``, ``ordinal``, ``continuous`` or ``censored``; by default inferred.
+        A dict from outcomes to ``binary``, ``ordinal``, ``continuous``, ``censored``, ``poisson`` or
+        ``negative_binomial``. By default each is inferred, though never as a count.
     weights
         A column's name, or a value a row: how many times it counts.
     missing
         ``raise`` or ``drop``, for rows that lack a covariate.
     priors
-        Any of ``beta_loc``, ``beta_scale``, ``sigma_scale``, ``cutpoint_scale``, and for the
-        correlations ``lkj_eta``, ``rho_eta`` or ``loading_scale``.
+        Any of ``beta_loc``, ``beta_scale``, ``sigma_scale``, ``cutpoint_scale``, ``dispersion_scale``,
+        ``scale_beta_loc``, ``scale_beta_scale``, and for the correlations ``lkj_eta``,
+        ``rho_eta`` or ``loading_scale``.
     method
         ``gibbs``, ``nuts``, or ``auto`` for a native sampler where one takes the model and NUTS otherwise.
     form, points, **sampling
@@ -113,7 +120,8 @@ def fit_regression(
     -------
     Fit
         With ``beta``, ``sigma`` (1 for binary and ordinal outcomes), ``Omega`` and, if an outcome is
-        ordinal, ``cutpoints``, of which each outcome's first is 0. Printing it shows what was chosen.
+        ordinal, ``cutpoints``, of which each outcome's first is 0. A negative binomial has ``phi``.
+        Printing it shows what was chosen.
 
     Examples
     --------
@@ -127,6 +135,6 @@ def fit_regression(
     settings = read_settings(method, seed, sampling, auto="auto")
     sample = latent_sampler(settings, form, points)
     structure = Structure.of(correlation, factors)
-    roles = Roles(subject, occasion, weights, missing, outcomes)
+    roles = Roles(subject, occasion, weights, missing, outcomes, scale)
     task, notes = regression_of(formula, data, roles, kinds, priors, structure)
     return fit_model(task, sample, settings, notes)

@@ -88,15 +88,14 @@ def write_integrals(draft: Draft, rows: StanRows) -> None:
 
 def _write_probit(draft: Draft) -> None:
     likelihood = draft.likelihood
+    mu = draft.cells.means
     if draft.options.is_latent:
         draft.add_latent_matrix()
-        likelihood.latent.add("target += tmvn_probit_log_weight(z, y, mu, L);")
+        likelihood.latent.add(f"target += tmvn_probit_log_weight(z, y, {mu}, L);")
     if draft.options.needs_integrals:
-        likelihood.plain.add(f"y ~ tmvn_probit(mu, L, {draft.points('K')});")
-        likelihood.by_row.add("""
-            vector[N] by_row;
-            by_row = tmvn_probit_log_lik(y, mu, L, points);
-        """)
+        likelihood.plain.add(f"y ~ tmvn_probit({mu}, L, {draft.points('K')});")
+        likelihood.by_row.add("vector[N] by_row;")
+        likelihood.by_row.add(f"by_row = tmvn_probit_log_lik(y, {mu}, L, points);")
 
 
 def write_dense(draft: Draft, data: Data, factor_lines: list[str]) -> None:

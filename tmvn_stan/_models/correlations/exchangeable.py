@@ -147,7 +147,7 @@ class Exchangeable(OneNumber):
         arguments = f"{rows.means}, sds, rho, {rows.lower}, {rows.upper}"
         likelihood.setup.add(f"vector[W] sds = rep_vector({sd}, W);")
         if draft.cells.are_continuous:
-            draft.transformed_data.add("int N_gaps = tmvn_latent_size(lb_rows, ub_rows, W - 1);")
+            draft.data.add("int<lower=0>", "N_gaps", rows.unseen, "outside the last place")
             draft.transformed_data.add(
                 "vector[N_gaps] spare = zeros_vector(N_gaps); // gaps come last, and change nothing"
             )

@@ -82,8 +82,10 @@ def _write_normal_subjects(draft: Draft) -> None:
           before[j] = max(j - 1, 1);
         }
     """)
+    draft.likelihood.by_row.add("vector[N_known] errors = y[known] - mu[known];")
+    if draft.has_scale:
+        draft.likelihood.by_row.add("errors ./= ratio[known];")
     draft.likelihood.by_row.add("""
-        vector[N_known] errors = y[known] - mu[known];
         vector[N_known] carried = col(ar1, 1) .* errors[before];
         vector[N_known] sds = sigma[1] * col(ar1, 2);
         vector[N] by_row;
@@ -148,7 +150,7 @@ def _write_by_visit(draft: Draft, data: Data, rho: str, steps: Array) -> None:
 def write_series(draft: Draft, data: Data, rho: str, steps: Array) -> None:
     """`rho` names the correlation at one step, and `steps` are the occasions' times."""
     options = draft.options
-    if draft.cells.are_continuous and not (options.log_lik or options.is_weighted):
+    if draft.cells.are_continuous and not (options.log_lik or options.is_weighted or draft.has_scale):
         _write_recursion(draft, data, rho, steps)
     else:
         _write_by_visit(draft, data, rho, steps)

@@ -43,10 +43,10 @@ def _with_causes(scene: RegressionScene, causes: list[Outcome], values: Array) -
     return scene.rows(table)
 
 
-def _probabilities(covariance: Array, means: Array, lower: Array, upper: Array) -> Array:
+def _probabilities(covariances: Array, means: Array, lower: Array, upper: Array) -> Array:
     if (lower >= upper).any():
         return np.zeros(len(means))
-    boxes = Boxes(covariance[None], means, np.tile(lower, (len(means), 1)), np.tile(upper, (len(means), 1)))
+    boxes = Boxes(covariances, means, np.tile(lower, (len(means), 1)), np.tile(upper, (len(means), 1)))
     return np.exp(on_fixed_points(_POINTS, boxes, gradients=False, rows_differ=True)[0])
 
 
@@ -65,7 +65,7 @@ def _over_levels(
         lower, upper = np.outer([-np.inf, np.inf], np.ones(len(edges)))
         for k, level in zip(causes, levels):
             lower[k], upper[k] = edges[k][level : level + 2]
-        probability = partial(_probabilities, latent.covariance, latent.means)
+        probability = partial(_probabilities, latent.covariances, latent.means)
         joint = as_given(quantities, rows, draw) * probability(lower, upper)[:, None]
         if rows.absent is not None:
             joint[np.ix_(rows.absent[:, causes].any(axis=1), is_moved[quantities.scale_of])] = np.nan
@@ -86,13 +86,13 @@ def _reduced_form(
     """The settings have every cause at 0, and then each at 1. The latent normals stay normal."""
     rows = settings[0]
     latent = quantities.model.latent(rows, draw)
-    count = len(latent.covariance)
+    count = latent.means.shape[1]
     feeds = np.zeros((len(rows), count, count))
     for k, moved in zip(causes, settings[1:]):
         feeds[:, :, k] = quantities.model.means(moved, draw) - latent.means
     solved = np.linalg.inv(np.eye(count) - feeds)
     means = np.einsum("nij,nj->ni", solved, latent.means)
-    sds = np.sqrt(np.einsum("nij,jk,nik->ni", solved, latent.covariance, solved))
+    sds = np.sqrt(np.einsum("nik,nik->ni", solved @ latent.covariances, solved))
     values = np.where(
         quantities.are_defined(rows), quantities.of_normals(rows, means[None], sds[None], [draw])[0], np.nan
     )

@@ -124,6 +124,8 @@ class MeasuredQuantities(Quantities):
         if self.as_recorded:
             places = rows.covariates["place"].astype(np.intp)
             sds = np.array([self.model.outcomes.sds(draw) for draw in draws])[:, places]
+        if self.model.scale is not None:
+            sds = sds * np.array([self.model.scale.ratios(rows, draw) for draw in draws])
         if self.model.unknown_loadings(rows, draws[0]) is None:
             return sds
         loadings = np.array([self.model.unknown_loadings(rows, draw) for draw in draws])

@@ -78,12 +78,12 @@ class RegressionScene(Scene):
     def __init__(self, model: Model, reader: TableReader, table: pd.DataFrame, asked: Asked) -> None:
         self.reader = reader
         causes = [each.recipe.column for each in reader.causes]
-        for name in (name for each in reader.equations for name in each.variables if name not in causes):
+        for name in (name for each in reader.right_sides for name in each.variables if name not in causes):
             column(table, name)  # while the error can still suggest any of the table's headers
         self.table = table.loc[:, table.columns.isin(reader.columns)]
         self.unit_of_row = np.arange(len(table))
         self.labels = table.index.to_flat_index()
-        self.sides = [side for each in reader.equations for side in each.right_sides]
+        self.sides = reader.right_sides
         count = len(reader.outcomes)
         self.most_units = max(min(2000, _MOST_CELLS // count), 20 * model.packing().width // count)
         repeats = len(reader.occasions) if reader.occasions else 1
@@ -135,7 +135,10 @@ class RegressionScene(Scene):
 
     def are_moved(self, variable: Hashable) -> np.ndarray:
         has_it = [variable in each.variables for each in self.reader.equations for _ in each.outcomes]
-        return np.array(has_it)[self.quantities.scale_of]
+        is_scaled = [
+            each.has_scale and variable in self.reader.scale_variables for each in self.reader.outcomes
+        ]
+        return np.logical_or(has_it, is_scaled)[self.quantities.scale_of]
 
 
 class ChoiceScene(Scene):

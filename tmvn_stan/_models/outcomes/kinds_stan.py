@@ -149,6 +149,25 @@ HELPERS = {
           return tmvn_neg_binomial_counts([score]', [log_mean]', phi)[1];
         }
     """,
+    "over_ratio": """
+        // An infinite bound must stay out of the gradient.
+        vector over_ratio(vector bound, vector ratio) {
+          vector[rows(bound)] scaled = bound;
+          for (n in 1 : rows(bound)) {
+            if (!is_inf(bound[n]) && !is_nan(bound[n])) {
+              scaled[n] /= ratio[n];
+            }
+          }
+          return scaled;
+        }
+    """,
+    "over_ratios": """
+        matrix over_ratios(matrix bounds, matrix ratio) {
+          vector[num_elements(bounds)] scaled;
+          scaled = over_ratio(to_vector(bounds), to_vector(ratio));
+          return to_matrix(scaled, rows(bounds), cols(bounds));
+        }
+    """,
     "by_subject": """
         // A row for each subject, from one for each visit. `absent` fills the gaps.
         matrix by_subject(matrix x, real absent, array[] int visit, int N) {

@@ -12,6 +12,7 @@ from ..parts import Correlation
 from ..stan_draft import Draft, StanCells
 from ..stan_text import Lines, block, listed
 from .kinds_stan import KINDS, Recorded
+from .scale_stan import write_jacobian, write_scaled_cells
 
 
 def _short(kind: str) -> str:
@@ -136,6 +137,7 @@ def _write_bounds(draft: Draft, declared: list[_Declared]) -> None:
     for each in moving:
         setup += _set_bounds(draft, each, cells)
     draft.cells = cells
+    write_scaled_cells(draft, has_bounds=True)
 
 
 def _margin_statement(each: _Declared, mu: str) -> str:
@@ -147,10 +149,10 @@ def _add_log_masses(draft: Draft, each: _Declared, total: str) -> list[str]:
     layout = draft.layout
     name, _, arguments = KINDS[each.kind].distribution.partition("(")
     predictor = "log_odds(mu)" if "log_odds" in arguments else "mu"
-    arguments = arguments.replace(predictor, "eta[n]").replace("trials", "trials[n]")
+    arguments = arguments.replace(predictor, "link[n]").replace("trials", "trials[n]")
     step = each.code(f"{total}[n] += {name}_lpmf(y[n] | {arguments};")
     return each.for_each(
-        f"vector[{layout.rows}] eta = {each.code(predictor, mu=layout.column('mu', 'k'))};",
+        f"vector[{layout.rows}] link = {each.code(predictor, mu=layout.column('mu', 'k'))};",
         *block(f"for (n in 1 : {layout.rows})", block(each.code("if (y[n] >= 0)"), [step])),
     )
 
@@ -188,31 +190,36 @@ def _write_independent(draft: Draft, declared: list[_Declared]) -> None:
         """)
 
 
-def _write_lone_likelihood(draft: Draft, declared: _Declared) -> None:
+def _write_lone_likelihood(draft: Draft, data: Data, declared: _Declared) -> None:
     """One outcome of a wide table has no integral."""
     likelihood = draft.likelihood
-    sd = "sigma[1]" if draft.sds else "1"
     if declared.kind == "continuous":
-        likelihood.by_row.add("""
+        sd, sds = ("sigma[1] * ratio[n]", "sigma[1] * ratio") if draft.has_scale else ("sigma[1]", "sigma[1]")
+        likelihood.by_row.add(f"""
             vector[N] by_row;
-            for (n in 1 : N) {
-              by_row[n] = is_nan(y[n]) ? 0 : normal_lpdf(y[n] | mu[n], sigma[1]);
-            }
+            for (n in 1 : N) {{
+              by_row[n] = is_nan(y[n]) ? 0 : normal_lpdf(y[n] | mu[n], {sd});
+            }}
         """)
         if not draft.options.has_gaps:
-            likelihood.plain.add("y ~ normal(mu, sigma[1]);")
+            likelihood.plain.add(f"y ~ normal(mu, {sds});")
             likelihood.glm = f"y ~ normal_id_glm(X, 0, {draft.coefficients}, sigma[1]);"
     elif declared.kind == "binary":
-        likelihood.plain.add("y ~ tmvn_bernoulli_probit(mu); // bernoulli(Phi(mu)), accurate in the tails")
-        likelihood.by_row.add("""
+        write_scaled_cells(draft, has_bounds=False)
+        mu = draft.cells.means
+        likelihood.plain.add(
+            f"y ~ tmvn_bernoulli_probit({mu}); // bernoulli(Phi({mu})), accurate in the tails"
+        )
+        likelihood.by_row.add(f"""
             vector[N] by_row;
-            for (n in 1 : N) {
-              by_row[n] = tmvn_bernoulli_probit_lpmf(y[n : n] | mu[n : n]);
-            }
+            for (n in 1 : N) {{
+              by_row[n] = tmvn_bernoulli_probit_lpmf(y[n : n] | {mu}[n : n]);
+            }}
         """)
     else:
         _write_independent(draft, [declared])
-    draft.prediction.add(f"row_vector[1] errors = [normal_rng(0, {sd})];")
+        write_jacobian(draft, data)
+    draft.prediction.add(f"row_vector[1] errors = [normal_rng(0, {'sigma[1]' if draft.sds else 1})];")
 
 
 def _write_prediction(draft: Draft, data: Data, declared: list[_Declared]) -> None:
@@ -233,10 +240,11 @@ def _write_prediction(draft: Draft, data: Data, declared: list[_Declared]) -> No
     for each in declared:
         mean = f"mu[{row}]" if layout.is_vector else f"mu[{row}, k]"
         drawn = each.code(KINDS[each.kind].drawn, mu=mean, trials=f"{each.code('trials')}[{row}]")
+        error = f"errors[{place}]" + f" * {mean.replace('mu', 'ratio')}" * draft.has_scale
         latent = (
             f"real error = errors[{place}];"
             if KINDS[each.kind].is_margin
-            else f"real value = {mean} + errors[{place}];"
+            else f"real value = {mean} + {error};"
         )
         steps = [*_own_cutpoints(each), *position, latent, f"y_new[{place}] = {drawn};"]
         if not layout.is_vector or each.kind == "binomial":
@@ -274,13 +282,16 @@ def write_outcomes(draft: Draft, data: Data, kinds: tuple[str, ...], correlation
     else:
         declared = [_declare(draft, kind, own, cells) for kind, own in columns.items()]
     if layout.is_vector and not layout.is_long:
-        _write_lone_likelihood(draft, declared[0])
+        _write_lone_likelihood(draft, data, declared[0])
     else:
         draft.cells = draft.cells._replace(are_continuous=list(columns) == ["continuous"])
         if not correlation.joins_cells:
             _write_independent(draft, declared)
         elif not draft.cells.are_binary and correlation.needs_bounds(draft):
             _write_bounds(draft, declared)
+        else:
+            write_scaled_cells(draft, has_bounds=False)
         correlation.write_likelihood(draft, data)
+        write_jacobian(draft, data)
     if draft.options.predictive:
         _write_prediction(draft, data, declared)

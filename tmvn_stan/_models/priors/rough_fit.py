@@ -59,7 +59,9 @@ def inverse_variances(X: Array, weights: Array) -> Array:
     return np.square(moment_root(X, weights)).sum(axis=1) + ~X.any(axis=0)
 
 
-def warn_of_collinearity(X: Array, weights: Array, names: Sequence[Hashable]) -> None:
+def warn_of_collinearity(
+    X: Array, weights: Array, names: Sequence[Hashable], key: str = "beta_scale"
+) -> None:
     """Name the columns, if any, whose coefficients the data cannot tell apart."""
     root = moment_root(X, weights)
     if root.shape[1] == X.shape[1]:
@@ -75,7 +77,7 @@ def warn_of_collinearity(X: Array, weights: Array, names: Sequence[Hashable]) ->
     faults += [f"These terms are collinear: {listed(collinear)}."] * bool(collinear)
     warn(
         f"{' '.join(faults)} So the default prior decides their coefficients, and any effect that rests on "
-        "them. Drop or merge terms, or set priors={'beta_scale': ...}."
+        f"them. Drop or merge terms, or set priors={{{key!r}: ...}}."
     )
 
 

@@ -39,16 +39,15 @@ def warn_of_mixing(fit: Fit, judged: Array) -> None:
 def warn_of_priors(fit: Fit, source: ModelSource) -> None:
     """Warn where a default prior has overruled the data."""
     model = source.model
-    units = model.correlation.prior_units(source.draws)
+    draws = source.draws if model.scale is None else model.scale.centred(source.draws)
+    units = model.correlation.prior_units(draws)
     log_priors = {
-        key: value
-        for part in model.parts
-        for key, value in part.log_default_priors(source.draws, units).items()
+        key: value for part in model.parts for key, value in part.log_default_priors(draws, units).items()
     }
-    width = model.packing().width
-    warn_of_moves(fit.draws[..., :width], fit.names[:width], log_priors, model.packing().default_sds())
+    packing = model.packing()
+    warn_of_moves(packing.packed(draws), fit.names[: packing.width], log_priors, packing.default_sds())
     for part in model.parts:
-        part.warn_of_flat_priors(source.draws, source.data)
+        part.warn_of_flat_priors(draws, source.data)
 
 
 def warn_of_misfit(source: ModelSource) -> None:

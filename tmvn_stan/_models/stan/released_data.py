@@ -33,7 +33,7 @@ def _was_written(model: Model, data: Data) -> bool:
     """Whether 0.3.0 had a program for such a model."""
     if isinstance(model.outcomes, Alternatives):
         return len(model.terms) == 1
-    if model.outcomes.margins or model.outcomes.latent_size > MAX_ROW_DIMENSION:
+    if model.scale or model.outcomes.margins or model.outcomes.latent_size > MAX_ROW_DIMENSION:
         return False
     if data.occasions > 1 and isinstance(model.correlation, Factors):
         return False

@@ -166,6 +166,8 @@ def write_program(
     for part in model.parts:
         part.write(draft, data, guess)
     model.outcomes.write_likelihood(draft, data, model.correlation)
+    if model.scale is not None:
+        model.scale.write_uncentred(draft, model.packing().parameters["sigma"].shape[0])
     if options.is_weighted:
         draft.data.add("vector<lower=0>[N]", "weight", data.weights, "how many times each row counts")
     draft.data.add("int<lower=0, upper=1>", "prior_only", int(options.prior_only), "1 to sample the prior")

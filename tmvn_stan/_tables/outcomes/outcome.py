@@ -76,6 +76,11 @@ class Outcome:
         """Its kind, except that a binary outcome on the logit link is "logit"."""
         return "logit" if self.recipe.link == "logit" else self.kind
 
+    @property
+    def has_scale(self) -> bool:
+        """Whether a formula for the sd applies to it."""
+        return self.family in ("continuous", "censored", "binary", "ordinal")
+
     def _with_levels(self, levels: tuple[Any, ...], given: pd.Series) -> Outcome:
         outcome = replace(self, levels=levels)
         cells = given.drop_duplicates()

@@ -36,6 +36,7 @@ class Roles:
     weights: Any
     missing: str = "raise"
     outcomes: Any = None  # a list of columns or a pattern, in place of the formula's left side
+    scale: Any = None  # the formula for the sd
     room: Room = field(default_factory=Room)
 
     def __post_init__(self) -> None:

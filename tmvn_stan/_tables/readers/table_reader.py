@@ -15,10 +15,11 @@ from ..._base.labels import axis_labels
 from ..._base.limits import MAX_MODEL_CELLS, check_design, check_limit
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
+from ..formulas.covariates import Covariates
 from ..formulas.groupings import Grouping
 from ..frames.long_table import Grid
 from ..frames.occasions import Clock
-from ..frames.table import as_table
+from ..frames.table import as_table, complete_column
 from ..outcomes.cells import Cells, Scales
 from ..outcomes.censoring import trials_of
 from ..outcomes.outcome import Outcome
@@ -54,6 +55,7 @@ class TableReader(Reader):
     groupings: tuple[Grouping, ...] = ()
     clock: Clock = field(default_factory=Clock)
     weights: Hashable = None
+    scale: Covariates | None = None  # its first column is an intercept, which is left out
 
     @cached_property
     def outcomes(self) -> list[Outcome]:
@@ -89,9 +91,17 @@ class TableReader(Reader):
         return any(each.offset is not None for each in self.equations)
 
     @property
+    def right_sides(self) -> list[Covariates]:
+        return [*(side for each in self.equations for side in each.right_sides), *filter(None, [self.scale])]
+
+    @property
+    def scale_variables(self) -> tuple[Hashable, ...]:
+        return () if self.scale is None else self.scale.variables
+
+    @property
     def columns(self) -> list[Hashable]:
         names = [name for each in self.outcomes for name in each.recipe.columns]
-        names += [name for each in self.equations for name in each.variables]
+        names += [name for each in self.right_sides for name in each.variables]
         names += [name for each in self.groupings for name in each.columns]
         names += [self.weights] * (self.weights is not None)
         return list(dict.fromkeys([*names, self.subject, self.occasion] if self.occasions else names))
@@ -99,6 +109,7 @@ class TableReader(Reader):
     @property
     def required_columns(self) -> list[Hashable]:
         variables = self.equations[0].variables if len(self.equations) == 1 else ()
+        variables = (*variables, *self.scale_variables)
         return [*variables, self.subject, self.occasion] if self.occasions else list(variables)
 
     def _latent_names(self) -> Sequence[Hashable]:
@@ -169,6 +180,10 @@ class TableReader(Reader):
             covariates[f"level of {grouping.name}"] = grouping.codes(table)
             covariates[f"terms of {grouping.name}"] = np.column_stack(terms)
         covariates |= {key: values for design in designs for key, values in design.arguments.items()}
+        if self.scale is not None:
+            for name in self.scale.variables:
+                complete_column(table, name)
+            covariates["scale"] = self.scale.matrix(table)[:, 1:]
         absent = ~np.column_stack([design.is_present for design in each_outcome])
         cells = Cells.missing(absent.shape)
         return Data(covariates, cells, np.ones(len(table)), absent=absent if absent.any() else None)
@@ -249,6 +264,8 @@ class TableReader(Reader):
 
     def describe(self) -> dict[str, Any]:
         shown = {"formula": "; ".join(each.formula for each in self.equations)}
+        if self.scale is not None:
+            shown["terms of the log sd"] = _some(self.scale.names[1:])
         if len(self.outcomes) <= _MOST_SHOWN:
             shown |= {f"outcome {each.name}": str(each) for each in self.outcomes}
         else:
@@ -261,6 +278,5 @@ class TableReader(Reader):
 
     def unsafe_terms(self) -> list[str]:
         left = [each for outcome in self.outcomes for each in outcome.recipe.expressions]
-        right = [side for each in self.equations for side in each.right_sides]
         labels = [each.label for each in left if not each.is_plain]
-        return labels + [label for side in right for label in side.unsafe_terms()]
+        return labels + [label for side in self.right_sides for label in side.unsafe_terms()]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..._base.errors import collecting_warnings
 from ..._base.limits import MAX_FACTORED_OUTCOMES, MAX_OUTCOMES, check_limit
+from ..formulas.algebra import Layout
 from ..formulas.groupings import Grouping, group_name
 from ..formulas.syntax import split_formula
 from ..frames.long_table import Grid
@@ -24,6 +25,7 @@ from ..outcomes.recipe import Recipe
 from ..outcomes.screening import screen_covariates, screen_grid
 from .equation import Equation, RightSide
 from .roles import Reading, Roles, Room, say_what_is_dropped
+from .scale import fit_scale, scale_layout
 from .slips import warn_of_proportions, warn_of_totals
 from .systems import check_causes, warn_of_identification
 from .table_reader import TableReader, needed_rows
@@ -80,6 +82,15 @@ def _parsed_sides(
     return terms, [RightSide.of(right, table, [*reserved, *roles.columns]) for right in rights]
 
 
+def _scale(formulas: list[str], table: pd.DataFrame, roles: Roles) -> Layout | None:
+    if roles.scale is None:
+        return None
+    with collecting_warnings():  # they are given when the formulas are read
+        terms, _ = _parsed_sides(formulas, table, roles)
+    outcomes = [name for own in terms for _, recipe in own for name in recipe.columns]
+    return scale_layout(roles.scale, table, [*outcomes, *roles.columns])
+
+
 def _screen(formulas: list[str], table: pd.DataFrame, roles: Roles, check_groups: GroupCheck) -> None:
     """The checks that are cheap, however large the table is."""
     if roles.subject is not None:
@@ -87,10 +98,12 @@ def _screen(formulas: list[str], table: pd.DataFrame, roles: Roles, check_groups
         screen_grid(table, roles.subject, roles.within, most, _MORE_OCCASIONS)
     with collecting_warnings():  # they are given when the table is read
         _, rights = _parsed_sides(formulas, table, roles)
+        scale = _scale(formulas, table, roles)
     check_groups([group_name(each.columns) for right in rights for each in right.groups])
     for right in rights:
         kept = rows_of(table, are_complete(table, right.columns)) if roles.missing == "drop" else table
-        screen_covariates(right.terms, kept)
+        for layout in filter(None, (right.terms, scale)):
+            screen_covariates(layout, kept)
 
 
 def _sides(
@@ -111,6 +124,8 @@ def _rows_to_keep(formulas: list[str], table: pd.DataFrame, roles: Roles, kinds:
         for outcomes, right in _sides(formulas, table, roles, kinds):
             cells = [each.cells(table if len(formulas) > 1 else table[[]]) for each in outcomes]
             is_kept &= are_complete(table, right.columns) | ~needed_rows(cells, len(formulas))
+        if scale := _scale(formulas, table, roles):
+            is_kept &= are_complete(table, scale.columns)
     if roles.missing == "drop":
         say_what_is_dropped(table, is_kept)
     return is_kept | ~may_go
@@ -163,6 +178,7 @@ def read_table(
     reader = TableReader(
         tuple(equations), roles.subject, roles.within, occasions, groupings, clock, roles.weights_column
     )
+    reader = replace(reader, scale=fit_scale(_scale(formulas, table, roles), table, reader.outcomes))
     rows = replace(reader.data(table, cells, designs, grid), weights=roles.weights_of(table, grid))
     for grouping in groupings:
         warn_of_totals(grouping, table, reader.columns)
