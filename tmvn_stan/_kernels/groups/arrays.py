@@ -7,7 +7,7 @@ that holds the term times the standard values.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -61,3 +61,13 @@ class PairBlock(NamedTuple):
     first: int
     size: int
     levels: int
+
+
+class CoefficientPriors(Protocol):
+    """Normal priors, by each coefficient's place. An sd's has a `loc` of 0."""
+
+    @property
+    def loc(self) -> Array: ...
+
+    @property
+    def precision(self) -> Array: ...

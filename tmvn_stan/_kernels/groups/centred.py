@@ -8,7 +8,6 @@ from typing import NamedTuple
 from ..._base.types import Array, Rng
 from ..jit import inlined, kernel
 from ..linear import add_row, cholesky, row_dot, rows_dot, solve_lower, solve_transposed
-from ..regression.arrays import Regression
 from ..scalar.variates import exponential, gaussian, uniform
 from .arrays import (
     COEFFICIENT,
@@ -23,6 +22,7 @@ from .arrays import (
     SHIFTED_PLACE,
     SHIFTS,
     STEP,
+    CoefficientPriors,
     GroupArrays,
     PairBlock,
 )
@@ -35,7 +35,9 @@ _MANY_LEVELS, _SLICED_SHARE = 20, 0.15  # with so many, a log sd is near enough 
 
 
 @kernel
-def shift_coefficients(rng: Rng, move: int, groups: GroupArrays, model: Regression, beta: Array) -> None:
+def shift_coefficients(
+    rng: Rng, move: int, groups: GroupArrays, priors: CoefficientPriors, beta: Array
+) -> None:
     """Against the effects, by one normal draw (Papaspiliopoulos, Roberts and Zanella 2020)."""
     first = groups.moves[move, FIRST_OWN]
     block = block_of(first, groups)
@@ -51,9 +53,9 @@ def shift_coefficients(rng: Rng, move: int, groups: GroupArrays, model: Regressi
     for p in range(count):
         place = groups.shifts[start + p, SHIFTED_PLACE]
         coefficient = groups.shifts[start + p, SHIFTED_COEFFICIENT]
-        change[place] = model.precision[coefficient] * (model.loc[coefficient] - beta[coefficient])
+        change[place] = priors.precision[coefficient] * (priors.loc[coefficient] - beta[coefficient])
         system[place, :place].fill(0.0)
-        system[place, place] = model.precision[coefficient]
+        system[place, place] = priors.precision[coefficient]
     for p in range(count):
         place = groups.shifts[start + p, SHIFTED_PLACE]
         pair = groups.shifts[start + p, SHIFTED_PAIR]
@@ -163,7 +165,7 @@ def _sliced(rng: Rng, law: _SdLaw) -> float:
 
 
 @kernel
-def _draw_sd(rng: Rng, pair: int, groups: GroupArrays, model: Regression, beta: Array) -> None:
+def _draw_sd(rng: Rng, pair: int, groups: GroupArrays, priors: CoefficientPriors, beta: Array) -> None:
     block = block_of(pair, groups)
     own = 0.0
     shared = 0.0
@@ -174,7 +176,7 @@ def _draw_sd(rng: Rng, pair: int, groups: GroupArrays, model: Regression, beta: 
         else:
             shared += term
     coefficient = groups.pairs[pair, COEFFICIENT]
-    prior = model.precision[coefficient] * beta[coefficient] ** 2
+    prior = priors.precision[coefficient] * beta[coefficient] ** 2
     law = _SdLaw(block.levels, own, shared, prior)
     is_sliced = block.levels < _MANY_LEVELS or uniform(rng) < _SLICED_SHARE
     ratio = math.exp(_sliced(rng, law) if is_sliced else _over_relaxed(rng, law))
@@ -226,11 +228,11 @@ def _draw_correlation(rng: Rng, i: int, j: int, block: PairBlock, eta: float, gr
 
 
 @kernel
-def draw_covariance(rng: Rng, b: int, groups: GroupArrays, model: Regression, beta: Array) -> None:
+def draw_covariance(rng: Rng, b: int, groups: GroupArrays, priors: CoefficientPriors, beta: Array) -> None:
     """A block's sds and correlations, given its effects."""
     block = block_at(b, groups)
     for pair in range(block.first, block.first + block.size):
-        _draw_sd(rng, pair, groups, model, beta)
+        _draw_sd(rng, pair, groups, priors, beta)
     if block.size == 1:
         return
     products = groups.squares[1]

@@ -25,7 +25,8 @@ from ..terms.equations import Equations
 from ..terms.groups import GroupEffects
 from ..terms.offset import Offset
 from ..terms.utilities import Utilities
-from .sweep_plan import Block, GroupBlock, SweepPlan
+from .group_layout import group_blocks
+from .sweep_plan import Block, SweepPlan
 
 _MOST_JOINT = 400  # outcomes' own coefficients that are also drawn all at once
 
@@ -126,23 +127,12 @@ def _join_offset(term: Offset, sweep: SweepPlan, data: Data, guess: Guess) -> No
 
 @_join.register
 def _join_groups(term: GroupEffects, sweep: SweepPlan, data: Data, guess: Guess) -> None:
-    level, terms = (each[:, 0] for each in term.rows_of(data))
-    centring = term.centring_matrix
     sweep.keeps_levels = term.keeps_draws
-    for key, own in term.block_pairs.items():
-        block = GroupBlock(
-            key=key,
-            level=level.clip(0),
-            levels=len(term.levels),
-            outcomes=term.pairs[own, 1].tolist(),
-            terms=(terms @ centring).T[own],
-            uncentring=np.asarray(np.linalg.inv(centring), float)[np.ix_(own, own)],
-            scales=term.sd_prior.scale[own],
-            guesses=term.sd_guess[own],
-            eta=term.eta,
-        )
+    for block in group_blocks(term, data):
         sweep.groups.append(block)
-        sweep.cost += costs.group_block(sweep.rows, len(term.levels), len(own), len(set(block.outcomes)))
+        sweep.cost += costs.group_block(
+            sweep.rows, block.levels, len(block.outcomes), len(set(block.outcomes))
+        )
 
 
 @_join.register
