@@ -56,6 +56,20 @@ IN_CUTPOINTS = 2  # the slopes in those
 BY_COLUMN = 3  # the number of rows
 
 
+# Rows of SeriesGroups.by_slot. The first four hold the errors' precision matrix.
+OWN = 0  # its diagonal, less COMMON
+BEFORE = 1  # its element for the series' cell before
+AFTER = 2  # and for the one after
+COMMON = 3  # what all the cells of an exchangeable series share
+DIRECTION = 4  # a change in the means, over the sd; 0 between uses
+DIRECTION_SUMS = 5  # its sum over each series
+ERROR_SUMS = 6  # and the errors'
+GROUP_ROWS = 7  # the number of rows
+
+# Rows of SeriesGroups.neighbours.
+SERIES, PREVIOUS, NEXT = range(3)
+
+
 class SeriesCells(NamedTuple):
     """Column after column."""
 
@@ -106,3 +120,16 @@ class SeriesChain(NamedTuple):
     block: Array
     small: Array
     by_column: Array
+
+
+class SeriesGroups(NamedTuple):
+    """What joins the groups' updates to a series model. Coefficients count through the flattened naturals."""
+
+    neighbours: np.ndarray  # each slot's series, and the slots before and after it, or else itself
+    level_starts: Indices  # (move, level and one more), among the move's cells sorted by level
+    slots: np.ndarray  # (move, cell), in that order
+    terms: Array  # (pair, cell), in that order
+    loc: Array  # with `precision`, of the coefficients' priors
+    precision: Array
+    # The chain's own:
+    by_slot: Array

@@ -1,4 +1,4 @@
-"""The sweep of a series model: the latent values, and then all parameters by a Hamiltonian trajectory."""
+"""The sweep of a series model: the latent values, any groups, and then all parameters by a Hamiltonian trajectory."""
 
 from __future__ import annotations
 
@@ -10,14 +10,19 @@ from ..._base.types import Array, Rng
 from ..chains.hamiltonian import Stepping, make_probe, make_transition
 from ..chains.leapfrog import Path
 from ..copying import copy
+from ..groups.arrays import GroupArrays
+from ..groups.updates import record_groups
 from ..jit import kernel
-from .series_arrays import ERROR, FORCE, GRADIENT, MOMENTUM, TRIAL, SeriesChain, SeriesModel
+from .series_arrays import ERROR, FORCE, GRADIENT, MOMENTUM, TRIAL, SeriesChain, SeriesGroups, SeriesModel
 from .series_density import log_posterior, rho_of, set_parameters
+from .series_groups import move_groups
 from .series_latent import refresh_errors
 
 LONGEST_STEP = 1.1
 _DURATION = 1.8  # of a trajectory
 _MOST_STEPS = 24
+
+Grouped = tuple[GroupArrays, SeriesGroups]
 
 
 @kernel
@@ -37,9 +42,15 @@ def _path(small: Array, root: Array) -> Path:
 
 @kernel
 def series_sweeps(
-    rng: Rng, model: SeriesModel, chain: SeriesChain, first: int, slopes: Array, out: Array
+    rng: Rng,
+    model: SeriesModel,
+    chain: SeriesChain,
+    grouped: Grouped | None,
+    first: int,
+    slopes: Array,
+    out: Array,
 ) -> None:
-    """Fill a row of `out` for each sweep, with the parameters and then rho.
+    """Fill a row of `out` for each sweep, with the parameters, rho, and then `record_groups`.
 
     Before that, any `slopes` get the changes in the gradient along the root's rows, from row `first` on.
     """
@@ -51,6 +62,9 @@ def series_sweeps(
     width = chain.naturals.shape[1]
     for sweep in range(len(out)):
         refresh_errors(rng, model, chain)
+        if grouped is not None:
+            move_groups(rng, model, chain, grouped[0], grouped[1])
+            set_parameters(chain.point, model, chain)
         start = log_posterior(chain.point, np.bool_(True), model, chain)
         stepping = Stepping(chain.steps, chain.accepted, chain.gain[0], _DURATION, LONGEST_STEP, _MOST_STEPS)
         if _transition(rng, chain.point, start, _path(chain.small, chain.root), stepping, (model, chain)):
@@ -60,4 +74,7 @@ def series_sweeps(
             set_parameters(chain.point, model, chain)
         for k in range(len(chain.naturals)):
             copy(chain.naturals[k], out[sweep, k * width :])
-        out[sweep, out.shape[1] - 1] = rho_of(chain.point, model)
+        out[sweep, chain.naturals.size] = rho_of(chain.point, model)
+        if grouped is not None:
+            beta = chain.naturals.reshape(chain.naturals.size)
+            record_groups(grouped[0], beta, out[sweep, len(beta) + 1 :])

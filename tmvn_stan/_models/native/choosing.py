@@ -47,7 +47,7 @@ _SAMPLERS = (
     NativeSampler({Alternatives, Utilities, ScaledWishart}, False, by_latent_sweep),
     NativeSampler({*_REGRESSION, Factors, Independent}, False, partial(by_structured_sweeps, FactorGibbs)),
     NativeSampler(
-        {*_REGRESSION, Autoregressive, Exchangeable, Independent},
+        {*_REGRESSION, Autoregressive, Exchangeable, Independent, GroupEffects},
         True,
         partial(by_structured_sweeps, SeriesGibbs),
     ),

@@ -18,7 +18,9 @@ from ..outcomes.measured import Measured
 from ..parameters import Draws
 from ..terms.coefficients import Coefficients
 from ..terms.equations import Equations
-from ..terms.offset import Offset
+from ..terms.groups import GroupEffects
+from .group_layout import group_blocks, padded, pairs_of
+from .sweep_plan import GroupBlock
 
 _RELATIVE_KEYS = ("beta_scale", "sigma_scale", "cutpoint_scale")
 
@@ -29,10 +31,23 @@ class ColumnArrays:
 
     @cached_property
     def _linear(self) -> Coefficients | Equations:
-        """The model's coefficients. Beside them there may be an offset, which is read from the data."""
-        (linear,) = (each for each in self.task.model.terms if not isinstance(each, Offset))
-        assert isinstance(linear, Coefficients | Equations)
+        """The model's coefficients. Beside them there may be groups, and an offset."""
+        (linear,) = (each for each in self.task.model.terms if isinstance(each, Coefficients | Equations))
         return linear
+
+    @cached_property
+    def blocks(self) -> list[GroupBlock]:
+        groups = (each for each in self.task.model.terms if isinstance(each, GroupEffects))
+        return [block for term in groups for block in group_blocks(term, self.task.data)]
+
+    @cached_property
+    def _sds(self) -> list[Array]:
+        """For each column, the prior scales and the guesses of its groups' sds, which follow its terms."""
+        pairs = pairs_of(self.blocks)
+        return [
+            np.reshape([(each.scale, each.guess) for each in pairs if each.outcome == column], (-1, 2)).T
+            for column in range(self.count)
+        ]
 
     @cached_property
     def _outcomes(self) -> Measured:
@@ -67,11 +82,9 @@ class ColumnArrays:
             *(each[:: self.occasions] for each in (scales.has_sigma, scales.levels, scales.first_cutpoint))
         )
 
-    def _by_column(self, table: Array) -> Array:
-        padded = np.zeros((self.count, max(map(len, self.terms))))
-        for column, own in enumerate(self.terms):
-            padded[column, : len(own)] = table[own, column]
-        return padded
+    def _by_column(self, table: Array, of_sds: list[Array]) -> Array:
+        rows = [np.append(table[own, column], of_sds[column]) for column, own in enumerate(self.terms)]
+        return padded(rows, max(map(len, rows)))
 
     @cached_property
     def columns(self) -> Columns:
@@ -80,13 +93,17 @@ class ColumnArrays:
         has_sigma = self.scales.has_sigma
         sigma = guess.sigma.reshape(self.count, -1).mean(axis=1)
         return Columns(
-            first=np.array([self.sources[own[0], k] for k, own in enumerate(self.terms)], np.intp),
-            counts=np.array([len(own) for own in self.terms], np.intp),
+            first=np.array(
+                [self.sources[own[0], k] if len(own) else 0 for k, own in enumerate(self.terms)], np.intp
+            ),
+            counts=np.array([len(own) + sds.shape[1] for own, sds in zip(self.terms, self._sds)], np.intp),
             gaps=(self.scales.levels - 2).clip(0).astype(np.intp),
             factors=factors.count if factors else 0,
-            centre=self._by_column(guess.beta * has_sigma),
-            loc=self._by_column(self._linear.prior.loc),
-            precision=self._by_column(self._linear.prior.scale**-2.0),
+            centre=self._by_column(guess.beta, [guesses for _, guesses in self._sds]) * has_sigma[:, None],
+            loc=self._by_column(self._linear.prior.loc, [0 * scales for scales, _ in self._sds]),
+            precision=self._by_column(
+                self._linear.prior.scale**-2.0, [scales**-2.0 for scales, _ in self._sds]
+            ),
             unit=np.where(has_sigma, sigma, 1.0),
             sigma_scale=np.where(has_sigma, self._outcomes.sigma_prior.scale[:: self.occasions], 0.0),
             gap_scale=float(model.cutpoints.gap_prior.scale)
@@ -113,6 +130,8 @@ class ColumnArrays:
         root[: len(own), : len(own)] = (
             self.task.guess.roots[column][np.ix_(own, own)].T / self.columns.unit[column]
         )
+        sds = np.arange(len(own), self.columns.counts[column])
+        root[sds, sds] *= self._sds[column][1] / self.columns.unit[column]
         return root
 
     def first_point(self, rng: Rng, column: int, root: Array, loadings: Array) -> Array:
@@ -123,14 +142,14 @@ class ColumnArrays:
             point = np.concatenate([np.zeros(self.columns.counts[column]), loadings, [-np.log(whole)]])
         else:
             cutpoints = guess.cutpoints[self.scales.first_cutpoint[column] :][: self.columns.gaps[column] + 1]
-            beta = guess.beta[self.terms[column], column]
+            beta = np.append(guess.beta[self.terms[column], column], self._sds[column][1])
             point = np.concatenate([whole * beta, loadings, np.log(whole * np.diff(cutpoints))])
         return point + rng.standard_normal(len(point)) @ root
 
     def rough_residuals(self) -> Array:
         """The standardised errors' means given each cell alone, at the guess; 0 where it is missing."""
         model, data, guess = self.task
-        means = model.means(data, {"beta": guess.beta})
+        means = sum(each.means(data, {"beta": guess.beta}) for each in model.terms if not each.has_levels)
         bounds = data.cells.bounds(self._outcomes.scales, guess.cutpoints)
         sds = np.repeat(self.columns.unit, self.occasions)
         lower, upper = (((each - means) / sds).clip(-6, 6) for each in bounds)

@@ -4,27 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
 from ..._base.limits import MAX_SERIES_PARAMETERS, check_limit
 from ..._base.types import Array, Rng
+from ..._kernels.groups.arrays import GroupArrays
 from ..._kernels.structures import innovations
 from ..._kernels.structures import series_arrays as arrays
-from ..._kernels.structures.series_sweep import LONGEST_STEP, series_sweeps
+from ..._kernels.structures.series_sweep import LONGEST_STEP, Grouped, series_sweeps
 from ..._samplers import costs
 from ..._samplers.base import Chain, Sampler
 from ..correlations.one_number import OneNumber
 from ..model import Task
 from ..parameters import Draws
 from .column_arrays import ColumnArrays
-from .series_layout import series_model
+from .reporting import reported
+from .series_layout import series_groups, series_model
 from .warm_up import reshape, tune_in_stages
 
 _REFRESHES = 2
 _NO_ARRAY = np.empty((0, 0))
+
+
+class SeriesState(NamedTuple):
+    model: arrays.SeriesModel  # with groups, it has a chain's own covariates
+    chain: arrays.SeriesChain
+    grouped: Grouped | None
+
+    @property
+    def groups(self) -> GroupArrays:
+        assert self.grouped is not None
+        return self.grouped[0]
 
 
 class SeriesGibbs(Sampler):
@@ -41,17 +54,49 @@ class SeriesGibbs(Sampler):
         later = self.residuals[slots.starts[1] :]
         squares = float(np.mean(self.residuals**2)) + 1e-12
         self.first_rho = float(later @ self.residuals[slots.previous]) / (len(later) + 5) / squares
-        self.width = plan.count * plan.natural_width + 1
+        self.own_width = self.width = plan.count * plan.natural_width + 1
         steps = self.model.steps
         bounded = len(steps.link) - int(steps.is_observed.sum())
         self.step_cost = costs.series_sweep(
             len(steps.link), bounded, len(steps.starts), plan.natural_width, int(plan.sizes.sum())
         )
+        self.groups = None
+        if plan.blocks:
+            self.groups, self._joined = series_groups(plan, self.model, slots)
+            self.width += self.groups.width
+        for block in plan.blocks:
+            pairs = len(block.outcomes)
+            self.step_cost += costs.group_block(
+                len(steps.link), block.levels, pairs, len(set(block.outcomes))
+            )
 
     def drawn(self, steps: Array) -> Draws:
-        draws = self.plan.draws(steps[:, :-1].reshape(len(steps), self.plan.count, -1))
-        correlation = self.plan.task.model.correlation
-        return draws | (correlation.named(steps[None, :, -1]) if isinstance(correlation, OneNumber) else {})
+        model = self.plan.task.model
+        at_rho = self.own_width - 1
+        draws = self.plan.draws(steps[:, :at_rho].reshape(len(steps), self.plan.count, -1))
+        if isinstance(model.correlation, OneNumber):
+            draws |= model.correlation.named(steps[None, :, at_rho])
+        if self.groups is not None:
+            draws |= self.groups.unpacked(
+                steps[None, :, self.groups.places[:, 0]], steps[:, self.own_width :]
+            )
+        for term in model.terms:
+            draws = reported(term, draws) if term.has_levels else draws
+        return draws
+
+    def _with_groups(self, rng: Rng, chain: arrays.SeriesChain) -> SeriesState:
+        if self.groups is None:
+            return SeriesState(self.model, chain, None)
+        groups = self.groups.start(rng)
+        model = self.model._replace(
+            cells=self.model.cells._replace(covariates=self.model.cells.covariates.copy())
+        )
+        joined = self._joined._replace(by_slot=np.zeros((arrays.GROUP_ROWS, len(chain.errors))))
+        for pair, (_, first), standard in zip(self.groups.pairs, self.groups.places, groups.standard):
+            rows = self.groups.cells[pair.outcome].rows
+            level = self.groups.blocks[pair.block].level[rows]
+            model.cells.covariates[first : first + len(rows)] = pair.term[rows] * standard[level]
+        return SeriesState(model, chain, (groups, joined))
 
     def start(self, rng: Rng) -> Chain:
         plan = self.plan
@@ -80,32 +125,35 @@ class SeriesGibbs(Sampler):
             small=np.zeros((arrays.SMALL, len(point))),
             by_column=np.zeros((arrays.BY_COLUMN, plan.natural_width + 2)),
         )
-        series_sweeps(rng, model, state, 0, _NO_ARRAY, _NO_ARRAY)  # which sets the bounds
+        whole = self._with_groups(rng, state)
+        series_sweeps(rng, *whole, 0, _NO_ARRAY, _NO_ARRAY)  # which sets the bounds
         np.clip(state.errors, state.by_slot[arrays.LOW], state.by_slot[arrays.HIGH], out=state.errors)
-        return Chain(rng, np.empty(0), state=state)
+        return Chain(rng, np.empty(0), state=whole)
 
     def advance(self, chain: Chain, out: Array) -> int:
         count = min(len(out), 1 + int(costs.SLICE / self.step_cost))
-        series_sweeps(chain.rng, self.model, chain.state, 0, _NO_ARRAY, out[:count])
+        series_sweeps(chain.rng, *chain.state, 0, _NO_ARRAY, out[:count])
         chain.cost += count * self.step_cost
         chain.counts.update(sweeps=count)
         return count
 
     def _reshape(self, chain: Chain, share: float) -> None:
         """Move the metric by `share` of the way to the curvature here."""
-        state = chain.state
+        state = chain.state.chain
         slopes = np.empty(state.root.shape)
         batch = 4 + int(4 * costs.SLICE / self.step_cost)
         for first in range(0, len(slopes), batch):
-            series_sweeps(chain.rng, self.model, state, first, slopes[first : first + batch], _NO_ARRAY)
+            series_sweeps(chain.rng, *chain.state, first, slopes[first : first + batch], _NO_ARRAY)
         reshape(state.root, slopes, share)
 
     def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
-        tune_in_stages(chain.state, LONGEST_STEP, steps, partial(self._reshape, chain), run)
+        tune_in_stages(chain.state.chain, LONGEST_STEP, steps, partial(self._reshape, chain), run)
+        if self.groups is not None:
+            chain.state.groups.totals.fill(0.0)
 
     def describe(self, chains: list[Chain]) -> dict[str, Any]:
         return {
             "acceptance_rate": float(
-                np.mean([each.state.accepted[0] / each.counts["sweeps"] for each in chains])
+                np.mean([each.state.chain.accepted[0] / each.counts["sweeps"] for each in chains])
             )
         }

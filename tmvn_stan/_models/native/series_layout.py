@@ -13,13 +13,20 @@ from ..._kernels.structures.series_arrays import (
     AR1,
     EXCHANGEABLE,
     INDEPENDENT,
+    NEXT,
+    PREVIOUS,
+    SERIES,
     SeriesCells,
+    SeriesGroups,
     SeriesModel,
     Steps,
 )
 from ..correlations.autoregressive import Autoregressive
 from ..correlations.one_number import OneNumber
+from ..terms.coefficients import stacked_rows
+from ..terms.groups import GroupEffects
 from .column_arrays import ColumnArrays
+from .group_layout import GroupLayout, OutcomeCells, padded, pairs_of
 from .sorted_cells import THIN_INTERVAL
 
 
@@ -70,7 +77,7 @@ def _cells(plan: ColumnArrays, slots: Slots) -> tuple[SeriesCells, np.ndarray]:
     check_design(len(slot), width)
     covariates = np.zeros(width * len(slot))
     for k, own in enumerate(np.split(slot, starts[1:-1])):
-        X = data.covariates["X"][slots.rows[own], occasion[own], columns.first[k] :][:, : columns.counts[k]]
+        X = data.covariates["X"][slots.rows[own], occasion[own], columns.first[k] :][:, : len(plan.terms[k])]
         covariates[width * starts[k] :][: X.size] = X.T.ravel()
     lower = data.cells.lower[cell].clip(-FAR)
     upper = data.cells.upper[cell].clip(max=FAR)
@@ -124,6 +131,49 @@ def series_model(plan: ColumnArrays, refreshes: int) -> tuple[SeriesModel, Slots
         link_observed=np.bincount(link, is_observed, len(values)).astype(float),
         least=rho.least if rho else 0.0,
         eta=float(rho.eta) if rho else 1.0,
-        refreshes=refreshes if rho and not is_observed.all() else 0,
+        refreshes=refreshes if (rho or plan.blocks) and not is_observed.all() else 0,
     )
     return model, slots
+
+
+def series_groups(plan: ColumnArrays, model: SeriesModel, slots: Slots) -> tuple[GroupLayout, SeriesGroups]:
+    """The groups' arrays, for cells in the order of `model.cells`. A chain must add its own `by_slot`."""
+    X = stacked_rows(plan.task.data.covariates["X"])
+    starts = model.cells.starts
+    by_column = np.split(model.cells.slot, starts[1:-1])
+    visits = slots.rows * plan.occasions + slots.places % plan.occasions
+    width = plan.natural_width
+    cells = [
+        OutcomeCells(visits[own], len(own), k * width, X.T[plan.columns.first[k] :][: len(plan.terms[k])])
+        for k, own in enumerate(by_column)
+    ]
+    pairs = pairs_of(plan.blocks)
+    places = []
+    for number, pair in enumerate(pairs):
+        k = pair.outcome
+        at = len(plan.terms[k]) + sum(each.outcome == k for each in pairs[:number])
+        places.append([k * width + at, plan.columns.centre.shape[1] * starts[k] + at * len(by_column[k])])
+    keeps_levels = all(each.keeps_draws for each in plan.task.model.terms if isinstance(each, GroupEffects))
+    layout = GroupLayout(plan.blocks, cells, np.array(places, np.intp), keeps_levels=keeps_levels)
+
+    level_starts, sorted_slots, sorted_terms = [], [], []
+    for level, (_, first, count, *_) in zip(layout.shared["level"], layout.shared["moves"]):
+        own = by_column[pairs[first].outcome]
+        order = np.argsort(level[: len(own)], kind="stable")
+        level_starts.append(np.searchsorted(level[order], np.arange(layout.most_levels + 1)))
+        sorted_slots.append(own[order])
+        sorted_terms += list(layout.shared["terms"][first : first + count, order])
+    neighbours = np.tile(np.arange(len(visits), dtype=np.uint32), (3, 1))
+    neighbours[SERIES] = np.arange(len(visits)) - slots.starts[slots.step]
+    neighbours[PREVIOUS, slots.starts[1] :] = slots.previous
+    neighbours[NEXT, slots.previous] = np.arange(slots.starts[1], len(visits))
+    longest = max(map(len, by_column))
+    return layout, SeriesGroups(
+        neighbours=neighbours,
+        level_starts=np.array(level_starts, np.intp),
+        slots=padded(sorted_slots, longest, np.uint32),
+        terms=padded(sorted_terms, longest),
+        loc=padded(list(plan.columns.loc), width).ravel(),
+        precision=padded(list(plan.columns.precision), width).ravel(),
+        by_slot=np.empty((0, 0)),
+    )

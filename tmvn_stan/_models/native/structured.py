@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 from ..._base.limits import MAX_REPEATED_CELLS, check_output
@@ -14,28 +15,30 @@ from ..running.repeating import added_cells, repeated
 from ..running.settings import Settings
 from .factor_chain import FactorGibbs
 from .series_chain import SeriesGibbs
-from .sweeping import POOL
+from .sweeping import POOL, with_summaries, within_memory
 
 
 def _packed(sampler: FactorGibbs | SeriesGibbs, packing: Packing, steps: Array) -> Array:
     return packing.packed(sampler.drawn(steps))[0]
 
 
-def _judged(model: Model, packing: Packing, free: Array) -> Array:
-    return model.judged(packing.unpacked(free))
+def _judged(model: Model, free: Array) -> Array:
+    listed = model.packing()
+    return model.judged(listed.unpacked(free[..., : listed.width]))
 
 
 def by_structured_sweeps(kind: type[FactorGibbs | SeriesGibbs], task: Task, settings: Settings) -> Drawn:
-    model, data, _ = task
     plan = settings.plan
+    model = within_memory(task.model, plan)
+    data = task.data
     if (data.weights % 1).any() or added_cells(data) > MAX_REPEATED_CELLS:
         raise settings.needs_nuts("a correlation structure with weights that are large or not whole numbers")
-    packing = model.packing()
+    packing = model.full_packing()
     check_output(plan.chains * plan.draws * POOL * packing.width)
-    sampler = kind(task._replace(data=repeated(data, "Use fewer rows.")))
+    sampler = kind(task._replace(model=model, data=repeated(data, "Use fewer rows.")))
     restore = partial(_packed, sampler, packing)
-    free, chains, thin = run_until_mixed(
-        sampler, plan, restore, packing.width, partial(_judged, model, packing)
-    )
+    free, chains, thin = run_until_mixed(sampler, plan, restore, packing.width, partial(_judged, model))
     info = {"thin": thin, "form": "latent", "points": 0, "integration_error": 0.0} | sampler.describe(chains)
-    return Drawn.natively(packing.unpacked(free), info)
+    drawn = replace(Drawn.natively(packing.unpacked(free), info), model=model)
+    groups = sampler.groups if isinstance(sampler, SeriesGibbs) else None
+    return drawn if groups is None else with_summaries(drawn, groups, chains)
