@@ -6,6 +6,7 @@ draws must be uniform. WORD picks the models whose name holds it.
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -202,8 +203,27 @@ def _groups(kinds: list[str], right: str, rng: Rng) -> Simulation:
     return ts.fit_regression(f"{left} ~ x + {right}", table, kinds=kinds, **how), np.concatenate(truth)
 
 
-def _series(kind: str, correlation: str, rng: Rng) -> Simulation:
-    """Ten subjects at five times, of which some are absent. Their usual gap is nearly always 1."""
+def _visit_effects(right: str, table: pd.DataFrame, rng: Rng) -> tuple[Array, list[Array], dict[str, Any]]:
+    """The groups' share of each visit's mean, their true sds and correlations, and their priors."""
+    shares = np.zeros(len(table))
+    truth = []
+    priors = {}
+    for term, name in re.findall(r"\((\w) \| (\w+)\)", right):
+        terms = np.column_stack([np.ones(len(table)), table["x"]])[:, : 1 + (term == "x")]
+        sds = np.abs(rng.normal(size=terms.shape[1]))
+        cor = lkj(rng, len(sds), 2.0)
+        effects = rng.multivariate_normal(0 * sds, cor, table[name].max() + 1) * sds
+        shares += (terms * effects[table[name]]).sum(axis=1)
+        truth += [sds, cor[np.triu_indices(len(sds), 1)]]
+        priors |= {f"sd_{name}_scale": 1, f"cor_{name}_eta": 2}
+    return shares, truth, priors
+
+
+def _series(kind: str, correlation: str, rng: Rng, groups: str = "") -> Simulation:
+    """Ten subjects at five times, of which some are absent. Their usual gap is nearly always 1.
+
+    `groups` may have terms for `id`, for `site`, which lies above it, and for `rater`, which crosses it.
+    """
     times = np.array([0, 1, 2, 3, 6])
     x = rng.normal(size=(10, len(times)))
     beta = rng.normal(0, 0.6, 2)
@@ -214,17 +234,18 @@ def _series(kind: str, correlation: str, rng: Rng) -> Simulation:
     gaps = np.abs(times[:, None] - times)
     Omega = rho.sum() ** (gaps if correlation == "ar1" else gaps > 0)
     latent = beta[0] + beta[1] * x + sigma.prod() * rng.multivariate_normal(0 * times, Omega, len(x))
-    table = pd.DataFrame({"y": _column(kind, latent.ravel(), np.append(0, cuts), rng), "x": x.ravel()})
-    table["id"] = np.repeat(range(len(x)), len(times))
-    table["time"] = np.tile(times, len(x))
-    priors = PRIORS | dict.fromkeys(["sigma_scale"][: len(sigma)] + ["cutpoint_scale"][: len(cuts)], 1)
+    table = pd.DataFrame({"x": x.ravel(), "id": np.repeat(range(len(x)), len(times))})
+    table = table.assign(time=np.tile(times, len(x)), site=table["id"] % 3, rater=table.index % 4)
+    shares, of_groups, priors = _visit_effects(groups, table, rng)
+    table["y"] = _column(kind, latent.ravel() + shares, np.append(0, cuts), rng)
+    priors |= PRIORS | dict.fromkeys(["sigma_scale"][: len(sigma)] + ["cutpoint_scale"][: len(cuts)], 1)
     how: dict[str, Any] = GIBBS | {"priors": priors | ({"rho_eta": 2} if len(rho) else {}), "seed": rng}
     fit = ts.fit_regression(
-        "y ~ x", table, subject="id", occasion="time", correlation=correlation, kinds=kind, **how
+        f"y ~ x{groups}", table, subject="id", occasion="time", correlation=correlation, kinds=kind, **how
     )
     if "rho_at_gap" in fit.names:  # a rule on the data alone leaves the ranks uniform
-        return _series(kind, correlation, rng)
-    return fit, np.concatenate([beta, sigma, rho, cuts])
+        return _series(kind, correlation, rng, groups)
+    return fit, np.concatenate([beta, sigma, rho, cuts, *of_groups])
 
 
 def _factors(kinds: list[str], count: int, rng: Rng) -> Simulation:
@@ -249,6 +270,42 @@ def _factors(kinds: list[str], count: int, rng: Rng) -> Simulation:
     fit.draws = np.concatenate([fit.draws[..., is_kept], fit["Omega"][..., i, j]], axis=-1)
     return fit, np.concatenate(
         [beta.ravel(), sigma[has_sigma], *cuts[np.equal(kinds, "ordinal")], Omega[i, j]]
+    )
+
+
+def _counts(form: str, rng: Rng) -> Simulation:
+    """A Poisson, a negative binomial and a logit, with some cells missing."""
+    X, mu, Omega, truth = _truth(rng, unit_sigma=True)
+    phi = rng.normal() ** -2
+    shares = special.ndtr(rng.multivariate_normal(np.zeros(OUTCOMES), Omega, ROWS)).T
+    means = np.exp(mu.T)
+    table = pd.DataFrame({"a": stats.poisson.ppf(shares[0], means[0])})
+    table["b"] = stats.nbinom.ppf(shares[1], phi, phi / (phi + means[1]))
+    table["c"] = 1.0 * (1 - shares[2] < special.expit(mu[:, 2]))
+    table = table.mask(rng.random(table.shape) < 0.1).assign(x=X[:, 1])
+    priors = PRIORS | {"lkj_eta": ETA, "dispersion_scale": 1}
+    formula = "poisson(a) + negative_binomial(b) + binary(c, link='logit') ~ x"
+    fit = ts.fit_regression(formula, table, priors=priors, form=form, seed=rng, **NUTS)
+    return fit, np.insert(truth, 2 * OUTCOMES, phi)
+
+
+def _scaled(kinds: list[str], rng: Rng) -> Simulation:
+    """The log sd has a slope on z."""
+    count = len(kinds)
+    has_sigma = np.isin(kinds, ("continuous", "censored"))
+    x, z = rng.normal(size=(2, ROWS, 1))
+    beta, slopes = rng.normal(0, 0.6, (2, count)), rng.normal(0, 0.4, count)
+    Omega, sigma = lkj(rng, count, ETA), np.where(has_sigma, np.abs(rng.normal(size=count)), 1)
+    cuts = np.abs(rng.normal(size=(count, 2))).cumsum(axis=1)
+    errors = rng.multivariate_normal(np.zeros(count), Omega, ROWS) * sigma * np.exp(z * slopes)
+    latent = beta[0] + x * beta[1] + errors
+    table = {f"y{k}": _column(kinds[k], latent[:, k], np.append(0, cuts[k]), rng) for k in range(count)}
+    priors = PRIORS | {"lkj_eta": ETA, "sigma_scale": 1, "cutpoint_scale": 1, "scale_beta_scale": 0.4}
+    how: dict[str, Any] = NUTS | {"priors": priors, "kinds": kinds, "form": "latent", "seed": rng}
+    fit = ts.fit_regression("~ x", table | {"x": x[:, 0], "z": z[:, 0]}, outcomes="y*", scale="~ z", **how)
+    free = cuts[np.equal(kinds, "ordinal")]
+    return fit, np.concatenate(
+        [beta.ravel(), slopes, sigma[has_sigma], Omega[np.triu_indices(count, 1)], *free]
     )
 
 
@@ -298,6 +355,16 @@ MODELS: dict[str, Callable[[Rng], Simulation]] = {
     "structures, gibbs, ar1, censored": partial(_series, "censored", "ar1"),
     "structures, gibbs, exchangeable, ordinal": partial(_series, "ordinal", "exchangeable"),
     "structures, gibbs, independent, censored": partial(_series, "censored", "independent"),
+    "series with groups, gibbs, ar1, binary": partial(_series, "binary", "ar1", groups=" + (x | id)"),
+    "series with groups, gibbs, ar1, censored": partial(
+        _series, "censored", "ar1", groups=" + (1 | id) + (1 | site) + (x | rater)"
+    ),
+    "series with groups, gibbs, exchangeable, ordinal": partial(
+        _series, "ordinal", "exchangeable", groups=" + (x | site) + (1 | rater)"
+    ),
+    "series with groups, gibbs, independent, censored": partial(
+        _series, "censored", "independent", groups=" + (x | id)"
+    ),
     "structures, gibbs, two factors": partial(_factors, _KINDS, 2),
     "structures, gibbs, one factor of twelve outcomes": partial(_factors, _KINDS + ["binary"] * 8, 1),
     "fit_choice, gibbs": _choice,
@@ -306,6 +373,8 @@ MODELS: dict[str, Callable[[Rng], Simulation]] = {
         for name, simulate in (("fit_probit", _probit), ("fit_censored", _censored))
         for form in ("integrated", "latent")
     },
+    "counts, nuts, latent": partial(_counts, "latent"),
+    "scale, nuts, latent": partial(_scaled, ["binary", "ordinal", "censored"]),
     "fit_truncated, nuts": partial(_truncated, NUTS),
     "fit_constrained_regression, nuts": partial(_constrained, NUTS, ts.ordered(3)),
 }

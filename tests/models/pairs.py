@@ -1,4 +1,4 @@
-"""Models that join parts which no native sampler takes together, on small tables."""
+"""Models that join parts of different kinds, on small tables."""
 
 import numpy as np
 

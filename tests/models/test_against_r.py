@@ -85,15 +85,31 @@ def test_lavaan_on_ordinal_items():
     assert_near(found.filter(like="loadings", axis=0), [0.8699, 0.7677, 0.6370, 0.4120, -0.6629], 0.5)
 
 
-@pytest.mark.cmdstan
 @pytest.mark.long
-def test_lme_with_a_correlation():
+def test_lme_with_a_correlation(method):
     """Mares' ovarian follicles (Pierson and Ginther 1987), by nlme's lme with corAR1 and REML."""
     table = pd.read_csv(DATA / "ovary.csv", comment="#")
     table = table.assign(sine=np.sin(2 * np.pi * table["Time"]), cosine=np.cos(2 * np.pi * table["Time"]))
-    model = {"subject": "Mare", "occasion": "visit", "correlation": "ar1"}
+    model = {"subject": "Mare", "occasion": "visit", "correlation": "ar1", "method": method}
     with collecting_warnings():  # eleven mares leave a funnel, with now and then a divergence
         fit = ts.fit_regression("follicles ~ sine + cosine + (1 | Mare)", table, **model, seed=1)
-    assert fit.engine == "cmdstan"
     assert_near(fit.summary(), [12.190, -2.947, -0.881, 3.665, 0.607, 2.807], 0.6)
     np.testing.assert_allclose(fit.summary()["sd"][:3], [0.945, 0.503, 0.514], rtol=0.25)
+
+
+@pytest.mark.cmdstan
+@pytest.mark.long
+def test_glm_nb():
+    table = pd.read_csv(DATA / "quine.csv", comment="#")
+    fit = ts.fit_regression("negative_binomial(Days) ~ Sex + Age + Eth + Lrn", table, seed=1)
+    assert_near(fit.summary(), [2.8946, 0.0823, -0.4484, 0.0881, 0.3569, -0.5694, 0.2921, 1.2749], 0.5)
+
+
+@pytest.mark.cmdstan
+@pytest.mark.long
+def test_clm_with_a_scale():
+    """clm's thresholds are the cutpoints less the intercept."""
+    table = pd.read_csv(DATA / "soup.csv", comment="#")
+    fit = ts.fit_regression("ordinal(SURENESS) ~ PROD", table, scale="~ PROD", weights="n", seed=1)
+    thresholds = np.array([-0.2929, -0.0798, 0.0902, 0.5483])
+    assert_near(fit.summary(), [0.8991, 0.8266, 0.2167, *(thresholds + 0.8991)], 0.25)

@@ -13,6 +13,8 @@ CHECKED = [
     "fit_regression, gibbs, treatment",
     "fit_constrained_regression, gibbs, simplex",
     "groups, gibbs, binary with slopes",
+    "series with groups, gibbs, ar1, censored",
+    "series with groups, gibbs, exchangeable, ordinal",
     "fit_choice, gibbs",
 ]
 

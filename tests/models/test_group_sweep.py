@@ -63,7 +63,7 @@ def task_of(formula, is_centred):
 def from_prior(sampler, rng):
     """As the sweep holds it: sds of either sign among the coefficients, and standard effects."""
     count = sampler.plan.outcomes
-    cors = [lkj(rng, len(block.outcomes), ETA) for block in sampler.blocks]
+    cors = [lkj(rng, len(block.outcomes), ETA) for block in sampler.groups.blocks]
     return {
         "beta": rng.normal(sampler.model.loc, sampler.model.precision**-0.5),
         "sigma": np.where(sampler.model.sigma_scale > 0, np.abs(rng.normal(size=count)), 1),
@@ -72,7 +72,7 @@ def from_prior(sampler, rng):
         "cors": cors,
         "standard": [
             np.linalg.cholesky(cor) @ rng.normal(size=(len(cor), block.levels))
-            for cor, block in zip(cors, sampler.blocks)
+            for cor, block in zip(cors, sampler.groups.blocks)
         ],
     }
 
@@ -97,8 +97,8 @@ def step(sampler, chain, scales, point, rng):
     )
     rows = sampler.cells.rows
     for move, (block, pair, *_) in enumerate(groups.moves):
-        groups.level[move] = sampler.blocks[block].level[rows[sampler.pairs[pair].outcome]]
-    groups.terms[:] = [pair.term[rows[pair.outcome]] for pair in sampler.pairs]
+        groups.level[move] = sampler.groups.blocks[block].level[rows[sampler.groups.pairs[pair].outcome]]
+    groups.terms[:] = [pair.term[rows[pair.outcome]] for pair in sampler.groups.pairs]
     is_real = np.abs(state.cutpoints) < 1e99
     state.beta[:], state.sigma[:], state.Omega[:] = point["beta"], point["sigma"], point["Omega"]
     state.cutpoints[is_real], state.latent[:], state.residuals[:] = (
@@ -129,8 +129,8 @@ def step(sampler, chain, scales, point, rng):
 def flat(sampler, point):
     """With the sds' signs taken out, and a product that a wrong correlation would move."""
     beta = point["beta"].copy()
-    signs = np.sign(beta[sampler.places[:, 0]])
-    beta[sampler.places[:, 0]] *= signs
+    signs = np.sign(beta[sampler.groups.places[:, 0]])
+    beta[sampler.groups.places[:, 0]] *= signs
     parts = [beta, point["sigma"], point["Omega"].ravel(), point["cutpoints"]]
     for cor, standard in zip(point["cors"], point["standard"]):
         own, signs = np.split(signs, [len(cor)])

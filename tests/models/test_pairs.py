@@ -37,12 +37,25 @@ def test_all_that_follows_a_fit(name, tmp_path):
     )
     groups = fit.to_arviz()
     assert groups["posterior_predictive"]["y"].shape[2:] == groups["observed_data"]["y"].shape
-    with pytest.raises(
-        ValueError, match=r"method='gibbs' cannot take .*(grouping|binomial|offset|long table)"
-    ):
-        (ts.fit_choice if "alternative" in options else ts.fit_regression)(
-            formula, table, **options, method="gibbs"
-        )
+
+
+@pytest.mark.parametrize(
+    ("name", "part"),
+    [
+        ("groups, wide, factors", "grouping terms with factors="),
+        ("groups, long, unstructured", "a long table with grouping terms"),
+        ("long factors", "a long table with factors="),
+        ("binomial series", "a binomial outcome beside"),
+        ("choices with an offset", "an offset"),
+        ("poisson", "a Poisson outcome"),
+        ("scale, long, ar1, mass", "scale= with correlation='ar1'"),
+    ],
+)
+def test_gibbs_names_the_part_that_it_cannot_take(name, part):
+    formula, table, options = PAIRS[name]
+    call = ts.fit_choice if "alternative" in options else ts.fit_regression
+    with collecting_warnings(), pytest.raises(ValueError, match=f"method='gibbs' cannot take {part}"):
+        call(formula, table, **options, method="gibbs")
 
 
 @pytest.mark.parametrize(

@@ -71,10 +71,10 @@ def series_state(name, rng, X, beta, sigma, rho, gaps):
     ]
     if not isinstance(correlation, Independent):
         points.append([special.logit((rho - correlation.least) / (1 - correlation.least))])
-    chain.state.point[:] = np.concatenate(points)
-    chain.state.steps[:] = short_step(rng)
+    chain.state.chain.point[:] = np.concatenate(points)
+    chain.state.chain.steps[:] = short_step(rng)
     slots = series_model(sampler.plan, 1)[1]
-    chain.state.errors[:] = errors[slots.rows, slots.places]
+    chain.state.chain.errors[:] = errors[slots.rows, slots.places]
     return sampler, chain
 
 
@@ -119,9 +119,9 @@ def test_the_series_sweep(name):
 def test_the_series_gradient(name, shift):
     rng = np.random.default_rng(2)
     X = rng.normal(size=(ROWS, SERIES[name][1], 2))
-    sampler, chain = series_state(name, rng, X, *series_prior(name, rng))
-    model, state = sampler.model, chain.state
-    series_sweeps(rng, model, state, 0, np.empty((0, 0)), np.empty((0, 0)))
+    _, chain = series_state(name, rng, X, *series_prior(name, rng))
+    model, state, _ = chain.state
+    series_sweeps(rng, *chain.state, 0, np.empty((0, 0)), np.empty((0, 0)))
     held = log_posterior(state.point, np.True_, model, state)
     assert log_posterior(state.point, np.False_, model, state) == pytest.approx(held, abs=1e-8)
     np.testing.assert_allclose(state.by_slot[ERROR], state.errors, atol=1e-8)

@@ -1,0 +1,170 @@
+"""Counts and the logit: the margins against mpmath and SciPy, and all that follows a fit at given draws."""
+
+import mpmath
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import integrate, special, stats
+
+import tmvn_stan as ts
+from tests.models.pairs import WIDE, fit_at_given_draws
+from tests.reference import DATA, assert_mean
+from tmvn_stan._base.errors import collecting_warnings
+from tmvn_stan._models.outcomes.binomial import BinomialMargin, Logit
+from tmvn_stan._models.outcomes.counts import NegativeBinomial, Poisson
+from tmvn_stan._models.outcomes.margins import CellLaws
+
+NEGATIVE_BINOMIAL = NegativeBinomial((), None, None)
+
+
+def laws_of(mean, shape=1.0):
+    return CellLaws(np.log([mean]), np.array([shape]))
+
+
+@pytest.mark.parametrize(
+    ("count", "mean"), [(0, 500), (0, 1e-9), (3, 2.5), (200, 2), (5, 900), (1000, 1000), (4_012_000, 4e6)]
+)
+def test_a_poisson_interval_has_the_counts_tail_and_mass(count, mean):
+    (lower,), (upper,) = Poisson().bounds(np.array([float(count)]), laws_of(mean))
+    ends = (mean, mpmath.inf) if count < mean else (0, mean)
+    tail = np.exp(stats.poisson.logpmf(count + np.arange(1, 50_000), mean)).sum()  # too many terms for mpmath
+    tail = mpmath.gammainc(count + 1, *ends, regularized=True) if count < 1e6 else tail
+    assert special.log_ndtr(upper if count < mean else -upper) == pytest.approx(
+        float(mpmath.log(tail)), rel=1e-5
+    )
+    logs = special.log_ndtr([upper, lower] if count < mean or count == 0 else [-lower, -upper])
+    mass = special.logsumexp(logs, b=[1, -1])
+    assert mass == pytest.approx(stats.poisson.logpmf(count, mean), rel=1e-6, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("margin", "laws", "law"),
+    [
+        (Poisson(), laws_of(0.2), stats.poisson(0.2)),
+        (Poisson(), laws_of(3e6), stats.poisson(3e6)),
+        (NEGATIVE_BINOMIAL, laws_of(40, 0.3), stats.nbinom(0.3, 0.3 / 40.3)),
+        (NEGATIVE_BINOMIAL, laws_of(2e6, 5), stats.nbinom(5, 5 / (5 + 2e6))),
+        (NEGATIVE_BINOMIAL, laws_of(7, 1e14), stats.poisson(7)),
+        (Logit(), laws_of(3), stats.bernoulli(0.75)),
+        (BinomialMargin(), laws_of(2, 30), stats.binom(30, special.ndtr(np.log(2)))),
+    ],
+)
+def test_counts_are_the_quantiles_and_lie_in_their_intervals(margin, laws, law):
+    scores = np.linspace(-4, 4, 41) + 0.013
+    laws = laws.at(np.zeros(41, int))
+    counts = margin.counts(scores, laws)
+    np.testing.assert_array_equal(counts, law.ppf(special.ndtr(scores)))
+    lower, upper = margin.bounds(counts, laws)
+    assert ((lower < scores) & (scores <= upper)).all()
+    np.testing.assert_allclose(margin.log_masses(counts, laws), law.logpmf(counts), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("left", "link", "log_mass"),
+    [
+        ("poisson(k)", np.exp, lambda y, mean, _: stats.poisson.logpmf(y, mean)),
+        (
+            "negative_binomial(k)",
+            np.exp,
+            lambda y, mean, phi: stats.nbinom.logpmf(y, phi, phi / (phi + mean)),
+        ),
+        ("binary(k, link='logit')", special.expit, lambda y, chance, _: stats.bernoulli.logpmf(y, chance)),
+    ],
+)
+def test_a_new_levels_effect_is_averaged_over(left, link, log_mass):
+    table = WIDE.assign(k=WIDE["k"].clip(upper=1) if "logit" in left else 9 * WIDE["k"])
+    fit = fit_at_given_draws(f"{left} ~ x + offset(log(n)) + (1 | site)", table, {}, draws=4)
+    new = table.head(4).assign(site=99)
+    predictors = fit["beta"][0, 0, 0] + fit["beta"][0, 0, 1] * new["x"].values + np.log(new["n"].values)
+    phi = fit["phi"][0, 0, 0] if "negative" in left else None
+    effects = np.linspace(-12, 12, 48_001)[:, None]
+    means = link(predictors + fit["sd_site"][0, 0].item() * effects)
+
+    def average(values):
+        return integrate.trapezoid(values * stats.norm.pdf(effects), effects[:, 0], axis=0)
+
+    with np.errstate(all="ignore"):
+        masses = np.nan_to_num(np.exp(log_mass(new["k"].values, means, phi)))
+    np.testing.assert_allclose(fit.log_likelihood(new)[0, 0], np.log(average(masses)), atol=2e-3)
+    np.testing.assert_allclose(fit.expected(new)[0, 0, :, 0], average(means), rtol=1e-5)
+
+
+def test_predictions_and_slopes_are_on_the_counts_own_scale():
+    formula = "poisson(k) + negative_binomial(n) + binary(wheeze, link='logit') ~ x"
+    fit = fit_at_given_draws(formula, WIDE, {}, draws=1600)
+    new = WIDE[["x"]].head(3)
+    expected = fit.expected(new)
+    assert list(expected["quantity"].values) == ["E(k)", "E(n)", "P(wheeze = yes)"]
+    drawn = fit.predict(new, seed=1)
+    assert_mean((drawn - expected.values).reshape(1, 1600, -1), 0)
+    assert np.corrcoef(drawn[0, :, 0].T)[0, 1] > 0.2
+    up, down = (fit.expected(new + step)[0, 0].mean("row") for step in (1e-5, -1e-5))
+    np.testing.assert_allclose(fit.effects("x", new)["mean"], (up - down) / 2e-5, rtol=1e-5)
+
+
+def test_imputed_counts_keep_their_type():
+    table = WIDE.assign(k=WIDE["k"].astype("Int64").mask(WIDE["x"] > 1))
+    (filled,) = fit_at_given_draws("poisson(k) + mass ~ x", table, {}, draws=4).impute(1, seed=1)
+    assert filled["k"].dtype == "Int64"
+    assert filled["k"].notna().all()
+    assert filled["k"][table["k"].notna()].equals(table["k"].dropna())
+
+
+def test_a_kind_and_a_wrapper_give_one_program():
+    one = ts.stan_program("negative_binomial(k) ~ x", WIDE)
+    other = ts.stan_program("k ~ x", WIDE.astype({"k": "float32"}), kinds="negative_binomial")
+    assert one.code.partition("\n")[2] == other.code.partition("\n")[2]
+    assert "y ~ neg_binomial_2_log_glm(" in one.code
+    np.testing.assert_equal(one.data, other.data)
+
+
+def test_independent_counts_have_no_latent_values():
+    code = ts.stan_program("poisson(k) + poisson(n) ~ x", WIDE, correlation="independent").code
+    assert "~ poisson_log(" in code
+    assert "_bounds" not in code
+
+
+@pytest.mark.parametrize(
+    ("left", "cell", "message"),
+    [
+        ("poisson(y)", -1, "'y' is negative in row 2"),
+        ("negative_binomial(y)", 2.5, "not a whole number in row 2.*offset"),
+        ("poisson(y)", 3e9, "past the limit"),
+        ("poisson(y)", "<3", "is censored in row 2"),
+        ("log(poisson(y))", 1, "no logarithm"),
+        ("binary(y > 1, link='cloglog')", 1, "link must be"),
+    ],
+)
+def test_faults_are_named(left, cell, message):
+    with pytest.raises(ValueError, match=message):
+        ts.stan_program(f"{left} ~ 1", {"y": [1, 4, cell, 2]})
+
+
+@pytest.mark.cmdstan
+@pytest.mark.long
+def test_a_poisson_warns_of_overdispersion_and_takes_counts_in_the_millions():
+    with pytest.warns(ts.AccuracyWarning, match=r"overdispersed.*negative_binomial\(Days\)"):
+        ts.fit_regression("poisson(Days) ~ Age", pd.read_csv(DATA / "quine.csv", comment="#"), seed=1)
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=200)
+    found = ts.fit_regression("poisson(y) ~ x", {"x": x, "y": rng.poisson(np.exp(15 + x))}, seed=1).summary()
+    np.testing.assert_array_less((found["mean"] - [15, 1]).abs(), 5 * found["sd"])
+    assert found["sd"].max() < 1e-4
+
+
+@pytest.mark.cmdstan
+@pytest.mark.long
+def test_a_copula_recovers_its_truth_beside_a_zero_where_the_mean_is_500():
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=300)
+    shares = special.ndtr(rng.multivariate_normal(np.zeros(3), 0.5 + 0.5 * np.eye(3), 300)).T
+    table = pd.DataFrame({"x": x, "a": stats.poisson.ppf(shares[0], np.exp(1 + x / 2))})
+    table["b"] = stats.nbinom.ppf(shares[1], 2, 2 / (2 + 500))
+    table["c"] = 1 - shares[2] < special.expit(x)
+    table.loc[0, "b"] = 0
+    table.loc[1:20, "a"] = np.nan
+    formula = "poisson(a) + negative_binomial(b) + binary(c, link='logit') ~ x"
+    with collecting_warnings():  # the run is short
+        found = ts.fit_regression(formula, table, chains=2, warmup=200, draws=300, seed=1).summary()
+    truth = [1, np.log(500), 0, 0.5, 0, 1, 2, 0.5, 0.5, 0.5]
+    np.testing.assert_array_less((found["mean"] - truth).abs(), 4.5 * found["sd"])
