@@ -1,4 +1,4 @@
-"""The sweep of a series model: the latent values, any groups, and then all parameters by a Hamiltonian trajectory."""
+"""The sweep of a series model: latent values, any groups, and a Hamiltonian trajectory of the parameters."""
 
 from __future__ import annotations
 

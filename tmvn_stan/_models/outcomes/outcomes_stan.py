@@ -198,7 +198,8 @@ def _write_lone_likelihood(draft: Draft, data: Data, declared: _Declared) -> Non
         likelihood.by_row.add(f"""
             vector[N] by_row;
             for (n in 1 : N) {{
-              by_row[n] = is_nan(y[n]) ? 0 : normal_lpdf(y[n] | mu[n], {sd});
+              real spread = {sd};
+              by_row[n] = is_nan(y[n]) ? 0 : normal_lpdf(y[n] | mu[n], spread);
             }}
         """)
         if not draft.options.has_gaps:

@@ -36,8 +36,6 @@ def scale_layout(scale: Any, table: pd.DataFrame, reserved: Sequence[Any]) -> La
 def fit_scale(layout: Layout | None, table: pd.DataFrame, outcomes: Sequence[Outcome]) -> Covariates | None:
     if layout is None:
         return None
-    for name in layout.columns:
-        complete_column(table, name, DROP_ADVICE)
     for outcome in outcomes:
         if outcome.recipe.is_read_by(layout.columns):
             raise ValueError(f"The outcome {outcome.name!r} cannot also stand in scale.")
@@ -46,6 +44,8 @@ def fit_scale(layout: Layout | None, table: pd.DataFrame, outcomes: Sequence[Out
             "scale is for normal, censored, ordinal and binary probit outcomes, and this model has none. "
             "For counts that vary too much, use negative_binomial()."
         )
+    for name in layout.columns:
+        complete_column(table, name, DROP_ADVICE)
     covariates, _ = Covariates.fit(layout, table)
     warn_of_booleans(covariates, table)
     return covariates
