@@ -20,7 +20,8 @@ WEIGHT = 0  # of the earlier errors in an error's conditional mean
 SD = 1  # its conditional sd
 WEIGHT_SLOPE = 2  # the slope of that weight in rho
 SD_SLOPE = 3  # and of that sd
-LINK_FIELDS = 4  # the number of rows
+PER_SD = 4  # 1 / SD
+LINK_FIELDS = 5  # the number of rows
 
 # Rows of SeriesChain.by_slot. From A to LOG_BY_B, they are in the order of a block of `innovations`.
 LOW = 0  # the error's lower bound
@@ -87,6 +88,7 @@ class Steps(NamedTuple):
     starts: Indices  # among the slots
     link: np.ndarray  # of each slot
     is_observed: np.ndarray
+    are_all_observed: bool
     has_two_sided: bool
     lengths: Indices  # of the series
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._base.types import Array, Flag
 from ..copying import copy
-from ..jit import kernel
+from ..jit import kernel, looping
 from ..linear import add_scaled, dot
 from ..regression.cells import FAR
 from . import innovations
@@ -34,6 +34,7 @@ from .series_arrays import (
     LOG_BY_B,
     LOW,
     MEANS,
+    PER_SD,
     REST,
     SD,
     SD_SLOPE,
@@ -78,6 +79,7 @@ def _set_links(rho: float, model: SeriesModel, links: Array) -> bool:
         links[WEIGHT, link] = weight
         links[WEIGHT_SLOPE, link] = slope
         links[SD, link] = math.sqrt(variance)
+        links[PER_SD, link] = 1.0 / links[SD, link]
         links[SD_SLOPE, link] = 0.5 * variance_slope / links[SD, link]
     return True
 
@@ -137,7 +139,7 @@ def _forward_block(
         at = first + i
         last = at - np.uintp(back)
         weight = chain.links[WEIGHT, model.steps.link[at]]
-        per_sd = 1.0 / chain.links[SD, model.steps.link[at]]
+        per_sd = chain.links[PER_SD, model.steps.link[at]]
         centre = keep * (1.0 - weight) * rows[CENTRE, last] + weight * rows[ERROR, last] if back else 0.0
         rows[CENTRE, at] = centre
         block[innovations.A :][i] = (rows[LOW, at] - centre) * per_sd
@@ -156,6 +158,24 @@ def _forward_block(
     return total
 
 
+@looping
+def _forward_observed(start: int, stop: int, back: int, model: SeriesModel, chain: SeriesChain) -> float:
+    """`_forward_block` for cells that are all observed, and so need no transform."""
+    rows = chain.by_slot
+    keep = 1.0 * (model.kind == EXCHANGEABLE)
+    total = 0.0
+    for at in range(np.uintp(start), np.uintp(stop)):
+        last = at - np.uintp(back)
+        weight = chain.links[WEIGHT, model.steps.link[at]]
+        centre = keep * (1.0 - weight) * rows[CENTRE, last] + weight * rows[ERROR, last] if back else 0.0
+        innovation = (rows[LOW, at] - centre) * chain.links[PER_SD, model.steps.link[at]]
+        rows[CENTRE, at] = centre
+        rows[ERROR, at] = rows[LOW, at]
+        rows[Z, at] = innovation
+        total += innovation * innovation
+    return -0.5 * total
+
+
 @kernel
 def _forward(finds_shares: Flag, model: SeriesModel, chain: SeriesChain) -> float:
     """The log-likelihood, but for the sds of observed cells."""
@@ -163,6 +183,9 @@ def _forward(finds_shares: Flag, model: SeriesModel, chain: SeriesChain) -> floa
     total = 0.0
     for step in range(len(starts) - 1):
         back = starts[step] - starts[step - 1] if step else 0
+        if model.steps.are_all_observed:
+            total += _forward_observed(starts[step], starts[step + 1], back, model, chain)
+            continue
         for start in range(starts[step], starts[step + 1], innovations.WIDTH):
             stop = min(start + innovations.WIDTH, starts[step + 1])
             total += _forward_block(start, stop, back, finds_shares, model, chain)
@@ -187,11 +210,18 @@ def _backward(model: SeriesModel, chain: SeriesChain) -> float:
         for i in range(np.uintp(starts[step + 1] - starts[step])):
             at = first + i
             link = model.steps.link[at]
-            per_sd = 1.0 / links[SD, link]
-            in_low = rows[LOG_BY_A, at] * per_sd + in_errors[i] * rows[Z_BY_A, at]
-            in_high = rows[LOG_BY_B, at] * per_sd + in_errors[i] * rows[Z_BY_B, at]
-            in_centre = in_centres[i] + in_errors[i] - in_low - in_high
-            in_sd = in_errors[i] * rows[Z, at] - in_low * rows[A, at] - in_high * rows[B, at]
+            per_sd = links[PER_SD, link]
+            if model.steps.are_all_observed:
+                pull = rows[Z, at] * per_sd
+                in_low = in_errors[i] - pull
+                in_high = 0.0
+                in_centre = in_centres[i] + pull
+                in_sd = pull * rows[Z, at]
+            else:
+                in_low = rows[LOG_BY_A, at] * per_sd + in_errors[i] * rows[Z_BY_A, at]
+                in_high = rows[LOG_BY_B, at] * per_sd + in_errors[i] * rows[Z_BY_B, at]
+                in_centre = in_centres[i] + in_errors[i] - in_low - in_high
+                in_sd = in_errors[i] * rows[Z, at] - in_low * rows[A, at] - in_high * rows[B, at]
             in_weight = in_centre * (rows[ERROR, previous + i] - keep * rows[CENTRE, previous + i])
             in_rho += in_weight * links[WEIGHT_SLOPE, link] + in_sd * links[SD_SLOPE, link]
             rows[IN_LOW, at] = in_low

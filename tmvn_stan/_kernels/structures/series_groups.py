@@ -38,8 +38,8 @@ from .series_arrays import (
     ERROR_SUMS,
     NEXT,
     OWN,
+    PER_SD,
     PREVIOUS,
-    SD,
     SERIES,
     WEIGHT,
     SeriesChain,
@@ -63,13 +63,13 @@ def _set_precision(model: SeriesModel, chain: SeriesChain, joined: SeriesGroups)
             link = model.steps.link[at]
             following = joined.neighbours[NEXT, at]
             next_link = model.steps.link[following] if following != at else 0
-            precision = 1.0 / links[SD, link] ** 2
+            precision = links[PER_SD, link] ** 2
             rows[BEFORE, at] = -links[WEIGHT, link] * precision
-            rows[AFTER, at] = -links[WEIGHT, next_link] / links[SD, next_link] ** 2
+            rows[AFTER, at] = -links[WEIGHT, next_link] * links[PER_SD, next_link] ** 2
             rows[OWN, at] = precision - rows[AFTER, at] * links[WEIGHT, next_link]
         else:  # given the others, any cell has the law of its series' last
             last = model.steps.lengths[series] - 1
-            precision = 1.0 / links[SD, last] ** 2
+            precision = links[PER_SD, last] ** 2
             rows[COMMON, at] = -links[WEIGHT, last] * precision
             rows[OWN, at] = precision - rows[COMMON, at]
 

@@ -110,7 +110,7 @@ class SeriesGibbs(Sampler):
             points.append(special.logit(share) + rng.normal(0, 0.2, 1))
         point = np.concatenate(points)
         links = np.zeros((arrays.LINK_FIELDS, len(model.link_values)))
-        links[arrays.SD] = 1.0
+        links[[arrays.SD, arrays.PER_SD]] = 1.0
         state = arrays.SeriesChain(
             point=point,
             errors=self.residuals.copy(),

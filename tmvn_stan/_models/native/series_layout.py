@@ -118,6 +118,7 @@ def series_model(plan: ColumnArrays, refreshes: int) -> tuple[SeriesModel, Slots
         starts=slots.starts,
         link=link.astype(np.uint32),
         is_observed=is_observed.astype(np.uint8),
+        are_all_observed=bool(is_observed.all()),
         has_two_sided=bool(is_two_sided.any() or plan.columns.gaps.any()),
         lengths=slots.lengths,
     )
