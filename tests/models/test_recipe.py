@@ -24,7 +24,7 @@ class Saturation(NamedTerm):
     prior_keys = ("plateau_scale",)
 
     @classmethod
-    def scaled_to(cls, data, sds, given):
+    def scaled_to(cls, use, data, sds, given):
         return cls(given.number("plateau_scale", 5 * sds.mean()))
 
     def shares(self, data):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -59,6 +60,11 @@ class Model:
     def full_packing(self) -> Packing:
         """All parameters: those that summaries list, then the groups' effects."""
         found = [pair for part in self.parts for pair in part.parameters().items()]
+        for name, count in Counter(name for name, _ in found).items():
+            if count > 1:
+                raise ValueError(
+                    f"Two parts of the model both have a parameter {name!r}. Rename the group's column."
+                )
         return Packing(dict(sorted(found, key=lambda pair: not pair[1].is_listed)))
 
     @property

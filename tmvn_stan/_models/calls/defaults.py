@@ -163,8 +163,7 @@ def regression_task(
     keys += ["dispersion_scale"] * ("negative_binomial" in skeleton.kinds)
     keys += SCALE_KEYS * ("scale" in data.covariates)
     given = GivenPriors(priors, [*keys, *(key for kind in named for key in kind.prior_keys)])
-    if named and skeleton.sources is not None:
-        raise ValueError(f"{named[0].label} adds to every outcome, so it needs one formula and not a list.")
+    uses = [kind.checked_use(reader) for kind in named if isinstance(reader, TableReader)]
     is_binomial = "trials" in data.covariates and data.covariates["trials"].ndim == 1
     rows = as_binary_rows(data) if is_binomial else data
     _check_for_data(skeleton, rows, structure)
@@ -203,7 +202,7 @@ def regression_task(
         ),
         terms=(
             *_terms(skeleton, beta_prior, data),
-            *(each.scaled_to(rows, spreads, given) for each in named),
+            *(kind.scaled_to(use, rows, spreads, given) for kind, use in zip(named, uses)),
             *groups,
         ),
         correlation=structure.correlation(skeleton, data, given),

@@ -11,6 +11,7 @@ _WORD = r"[^\s!-\-/:-@\[-^`{-~]+"  # all but spaces and ASCII marks, of which . 
 _QUOTED = r"""`[^`]*`|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _PIECE = re.compile(rf"{_QUOTED}|%in%|\*\*|[=!<>]=|{_WORD}|\s+|.", re.S)
 _NUMBER = re.compile(r"\d+\.?\d*|\.\d+")
+KEYWORD = re.compile(r"(\w+)\s*=(?!=)\s*(.*)", re.S)  # an argument with a name
 OPENERS = ("(", "[", "{")
 CLOSERS = (")", "]", "}")
 

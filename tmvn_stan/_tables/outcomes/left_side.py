@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -13,14 +12,13 @@ from ..._base.inputs import as_choice
 from ..._base.limits import MAX_FACTORED_OUTCOMES, check_limit
 from ..._base.text import matching_name
 from ..formulas.computed import Computed, expression_of
-from ..formulas.syntax import as_call, split_at, tokens_of
+from ..formulas.syntax import KEYWORD, as_call, split_at, tokens_of
 from ..frames.table import column, spellings
 from .outcome import Outcome
 from .recipe import Recipe
 from .screening import screen_outcome
 
 _LOGARITHMS = {"log": math.e, "log10": 10.0, "log2": 2.0}
-_KEYWORD = re.compile(r"(\w+)\s*=(?!=)\s*(.*)", re.S)
 
 
 class _Wrapper(NamedTuple):
@@ -53,7 +51,7 @@ def _arguments(name: str, texts: list[str]) -> dict[str, str]:
     wrapper = _WRAPPERS[name]
     given: dict[str, str] = {}
     for place, text in enumerate(texts):
-        keyword = _KEYWORD.fullmatch(text)
+        keyword = KEYWORD.fullmatch(text)
         key, value = keyword.groups() if keyword else ((*wrapper.arguments, "")[min(place, 3)], text)
         is_misplaced = not keyword and place >= min(len(wrapper.arguments), 3)
         if key not in wrapper.arguments or key in given or not value or is_misplaced:

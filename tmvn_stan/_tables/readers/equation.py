@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import ast
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from ..._base.types import Array
 from ..formulas.algebra import Layout, read_layout
 from ..formulas.covariates import Covariates
 from ..formulas.groupings import GroupSide, GroupTerm, group_sides
-from ..formulas.syntax import as_call, split_at
+from ..formulas.syntax import KEYWORD, as_call, split_at
 from ..frames.design import spans_a_constant
 from ..frames.table import DROP_ADVICE, are_complete, complete_column, rows_of
 from ..outcomes.outcome import Outcome
@@ -25,6 +26,28 @@ from .slips import warn_of_booleans, warn_of_double_bars
 NAMED_TERMS: set[str] = set()
 
 
+_LITERALS = {"TRUE": "True", "FALSE": "False"}
+
+
+def _named_call(function: str, arguments: list[str], table: pd.DataFrame) -> tuple[Layout, dict[str, Any]]:
+    """A named term's arguments, and its options, which are numbers or flags."""
+    values = []
+    options = {}
+    for argument in arguments:
+        keyword = KEYWORD.fullmatch(argument)
+        if keyword is None:
+            values.append(f"I({argument})")
+            continue
+        key, text = keyword.groups()
+        try:
+            options[key] = ast.literal_eval(_LITERALS.get(text, text))
+        except (ValueError, SyntaxError):
+            raise ValueError(f"In {function}(), {key} must be a number, True or False; got {text}.") from None
+    if not all(each != "I()" for each in values) or not values:
+        raise ValueError(f"{function}() needs a column, as in {function}(x).")
+    return read_layout(" + ".join(["0", *values]), table, ()), options
+
+
 class RightSide(NamedTuple):
     """As it is read, before it has learnt from the data."""
 
@@ -32,6 +55,7 @@ class RightSide(NamedTuple):
     offset: Layout | None
     groups: list[GroupSide]
     named: dict[str, Layout]  # the arguments of each of `NAMED_TERMS` that it has
+    options: dict[str, dict[str, Any]]  # and their options
 
     @classmethod
     def of(cls, text: str, table: pd.DataFrame, reserved: Sequence[Hashable]) -> RightSide:
@@ -40,6 +64,7 @@ class RightSide(NamedTuple):
         offsets = []
         groups: list[GroupSide] = []
         named: dict[str, Layout] = {}
+        options: dict[str, dict[str, Any]] = {}
         for part in split_at(text, "+"):
             first, *removed = split_at(part, "-")
             function, arguments = as_call(first)
@@ -48,9 +73,7 @@ class RightSide(NamedTuple):
             if function in named:
                 raise ValueError(f"The formula has {function}() twice.")
             if function in NAMED_TERMS:
-                named[function] = read_layout(
-                    " + ".join(["0", *(f"I({each})" for each in arguments)]), table, ()
-                )
+                named[function], options[function] = _named_call(function, arguments, table)
             elif not (is_offset or own_groups):
                 terms.append(part)
                 continue
@@ -65,7 +88,7 @@ class RightSide(NamedTuple):
             *(name for each in named.values() for name in each.columns),
         ]
         plain = (" + ".join(terms) or "1") if offsets or groups or named else text
-        return cls(read_layout(plain, table, taken), offset, groups, named)
+        return cls(read_layout(plain, table, taken), offset, groups, named, options)
 
     @property
     def columns(self) -> tuple[Hashable, ...]:
@@ -134,6 +157,7 @@ class Equation:
     offset: Covariates | None
     groups: tuple[GroupTerm, ...] = ()
     named: dict[str, Covariates] = field(default_factory=dict)
+    options: dict[str, dict[str, Any]] = field(default_factory=dict)  # of the named terms
 
     @classmethod
     def fit(
@@ -147,7 +171,7 @@ class Equation:
         is_present = _rows_with(right.columns, table, is_needed)
         present = rows_of(table, is_present)
         covariates, X = Covariates.fit(right.terms, present)
-        if not (covariates.names or right.groups):
+        if not (covariates.names or right.groups or right.named):
             raise ValueError("The formula has no terms. Write '~ 1' for an intercept alone.")
         warn_of_booleans(covariates, present)
         offset, shift = fit_offset(right.offset, present)
@@ -169,7 +193,9 @@ class Equation:
         arguments = {}
         for function, layout in right.named.items():
             named[function], arguments[function] = Covariates.fit(layout, present)
-        equation = cls(formula, tuple(outcomes), covariates, offset, tuple(groups), named)
+            if any(each.levels or each.width != 1 for each in named[function].factors.values()):
+                raise ValueError(f"Each argument of {function}() must be one number for each row.")
+        equation = cls(formula, tuple(outcomes), covariates, offset, tuple(groups), named, right.options)
         return equation, EquationRows.placed(X, shift, group_terms, arguments, is_present)
 
     def with_needed_intercept(self, design: EquationRows, *, may_add: bool) -> tuple[Equation, EquationRows]:

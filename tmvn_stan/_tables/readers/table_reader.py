@@ -179,7 +179,9 @@ class TableReader(Reader):
             ]
             covariates[f"level of {grouping.name}"] = grouping.codes(table)
             covariates[f"terms of {grouping.name}"] = np.column_stack(terms)
-        covariates |= {key: values for design in designs for key, values in design.arguments.items()}
+        for design in designs:
+            for key, values in design.arguments.items():
+                covariates[key] = np.where(design.is_present[:, None], values, covariates.get(key, 0.0))
         if self.scale is not None:
             for name in self.scale.variables:
                 complete_column(table, name)
