@@ -66,6 +66,9 @@ PAIRS = {
         for name, options in STRUCTURES.items()
         for y in ("mass", "grade")
     },
+    "field": ("log(copper) ~ x + gp(x, n) + (1 | site)", WIDE, {}),
+    "fields": (["wheeze + mass ~ gp(x, smoothness=0.5, neighbours=5)", "poisson(k) ~ x"], WIDE, {}),
+    "field, long": ("grade ~ x + gp(x)", VISITS, LONG | STRUCTURES["ar1"] | SCALE),
     "choices with an offset": ("bought ~ price + offset(fee) | income", TRIPS, CHOICE),
     "choices with intercepts": ("bought ~ price + offset(fee) + (1 | household)", TRIPS, CHOICE),
 }

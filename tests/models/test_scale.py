@@ -52,9 +52,7 @@ def test_an_intercept_alone_is_no_formula():
 def test_the_default_priors_ignore_a_terms_origin_and_unit():
     usual = ts.stan_program("grade ~ x", WIDE, scale="~ n").data
     other = ts.stan_program("grade ~ x", WIDE.assign(n=100 * WIDE["n"] + 900), scale="~ n").data
-    np.testing.assert_allclose(
-        other["X_scale"] * other["gamma_scale"], usual["X_scale"] * usual["gamma_scale"]
-    )
+    np.testing.assert_allclose(other["Z"] * other["gamma_scale"], usual["Z"] * usual["gamma_scale"])
     assert "_c" not in ts.stan_program("grade ~ x", WIDE, scale="~ n", priors={"beta_scale": 1}).code.split()
 
 

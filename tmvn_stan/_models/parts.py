@@ -37,6 +37,10 @@ class Part(ABC):
         """Its lines in a printed fit."""
         return {}
 
+    def info(self, draws: Draws) -> dict[str, Any]:
+        """Its entries in `fit.info`."""
+        return {}
+
     def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
         """The log density of each prior that the user left alone, by the key that would set it.
 
@@ -105,10 +109,6 @@ class Correlation(Part):
     def identified(self, draws: Draws) -> list[Array]:
         """The series that mixing is judged on, in place of parameters that are not identified."""
         return []
-
-    def info(self, draws: Draws) -> dict[str, Any]:
-        """Its entries in `fit.info`."""
-        return {}
 
 
 @dataclass(frozen=True)

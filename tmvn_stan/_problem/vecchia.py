@@ -39,9 +39,10 @@ def maximin_order(points: Array, tree: KDTree) -> Indices:
     return np.concatenate([order, np.setdiff1d(np.arange(len(points)), order)]).astype(np.intp)
 
 
-def earlier_neighbours(points: Array, count: int) -> Indices:
-    """For each point after the first `count`, the `count` nearest of those before it."""
-    found, start = np.empty((len(points), count), np.intp), count
+def earlier_neighbours(points: Array, count: int, skipped: int = 0) -> Indices:
+    """For each point after the first `count` and the first `skipped`, the `count` nearest before it."""
+    found = np.empty((len(points), count), np.intp)
+    first = start = max(count, skipped)
     for _ in range(len(points)):
         if start >= len(points):
             break
@@ -54,7 +55,7 @@ def earlier_neighbours(points: Array, count: int) -> Indices:
         best = np.argpartition(np.hstack([gaps, within]), count - 1, axis=1)[:, :count]
         from_tree = np.take_along_axis(near, np.minimum(best, count - 1), axis=1)
         found[start:stop], start = np.where(best < count, from_tree, start + best - count), stop
-    return found[count:]
+    return found[first:]
 
 
 def _covariances(kernel: Callable[[Array], Any], groups: Array) -> Array:

@@ -31,6 +31,7 @@ from ..priors.rough_fit import (
 )
 from ..terms.coefficients import Coefficients
 from ..terms.equations import Equations
+from ..terms.field import Field  # noqa: F401  (a named term is known once it is imported)
 from ..terms.groups import GroupEffects
 from ..terms.named import BY_FUNCTION
 from ..terms.offset import Offset

@@ -19,6 +19,7 @@ from ..._tables.readers.choice_reader import ChoiceReader
 from ..._tables.readers.data import Data
 from ..._tables.readers.table_reader import TableReader
 from ..model import Model
+from ..terms.field import Field
 from .quantities import ChoiceQuantities, MeasuredQuantities, Quantities, Scale
 
 _MOST_CELLS = 200_000  # in an average at one draw
@@ -83,7 +84,8 @@ class RegressionScene(Scene):
         self.table = table.loc[:, table.columns.isin(reader.columns)]
         self.unit_of_row = np.arange(len(table))
         self.labels = table.index.to_flat_index()
-        self.sides = reader.right_sides
+        in_fields = [each.named[Field.function] for each in reader.equations if Field.function in each.named]
+        self.sides = [side for side in reader.right_sides if not any(side is each for each in in_fields)]
         count = len(reader.outcomes)
         self.most_units = max(min(2000, _MOST_CELLS // count), 20 * model.packing().width // count)
         repeats = len(reader.occasions) if reader.occasions else 1
@@ -98,6 +100,10 @@ class RegressionScene(Scene):
         grouped = self.table if asked.levels == "fitted" else self.table[[]]
         self._codes = {f"level of {each.name}": each.codes(grouped) for each in reader.groupings}
         self._held: dict[str, Any] = dict(self._codes)
+        if in_fields:
+            key = f"arguments of {Field.function}"
+            coordinates = reader.by_row(self.table).covariates[key]
+            self._held[key] = coordinates if asked.levels == "fitted" else np.full(coordinates.shape, np.nan)
         self._held |= self._how_recorded(repeats) if as_recorded else {}
 
     def emphases(self) -> Array | float:

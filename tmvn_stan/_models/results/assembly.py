@@ -94,5 +94,6 @@ def posterior_of(source: ModelSource) -> dict[str, Variable]:
 
 def record_of(source: ModelSource, drawn: Drawn, notes: Notes, seconds: float) -> Record:
     info = {"method": drawn.method, "priors": source.model.priors(), "seconds": seconds}
-    info |= source.model.correlation.info(source.draws)
+    for part in source.model.parts:
+        info |= part.info(source.draws)
     return Record(drawn.method, drawn.engine, info | drawn.info | notes.info, [])

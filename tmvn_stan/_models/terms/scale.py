@@ -108,7 +108,7 @@ class ScaleFormula(Part):
         draft.data.add("int<lower=1>", "Q", len(self.terms), "terms of the log sd")
         design = layout.by_row(self._design(data)) - self.centre
         less = ", less their means" * bool(self.centre.any())
-        draft.data.add(f"matrix[{layout.rows}, Q]", "X_scale", design, listed(self.terms) + less)
+        draft.data.add(f"matrix[{layout.rows}, Q]", "Z", design, listed(self.terms) + less)
         free = "scale_beta"
         if not self.has_scale.all():
             count = "K_scaled"
@@ -129,7 +129,7 @@ class ScaleFormula(Part):
         draft.priors.add(f"to_vector({free}) ~ normal(gamma_loc, gamma_scale);")
         slopes = "col(scale_beta, 1)" if layout.is_vector and self.column_axis else "scale_beta"
         draft.predictor.add(f"{layout.kind} ratio; // of each cell's sd to sigma")
-        draft.predictor.add(f"ratio = exp(X_scale * {slopes});")
+        draft.predictor.add(f"ratio = exp(Z * {slopes});")
         draft.has_scale = True
         draft.starts["scale_beta"] = lambda slopes: {
             "gamma_raw": np.linalg.solve(root, slopes.reshape(len(root), -1)[:, self.has_scale])

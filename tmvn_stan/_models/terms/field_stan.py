@@ -1,0 +1,128 @@
+"""A field's lines of Stan, in the non-centred form."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Array, Indices
+from ..._kernels.maps.vecchia import NUGGET
+from ..priors.given import Normal
+from ..stan_draft import Draft
+from ..stan_text import Lines, block
+
+
+class StanField(NamedTuple):
+    points: Array  # the fitted sites, and then any new ones
+    fitted: int
+    parents: Indices  # from 1, with 0 for none
+    site: Indices  # of each row of mu; -1 for none
+    smoothness: float
+    has_field: np.ndarray
+    sd_scale: Array
+    sd_guess: Array
+    range_prior: Normal
+
+
+def _write_data(draft: Draft, field: StanField) -> None:
+    rows = draft.layout.rows
+    count = field.fitted
+    draft.data.add("int<lower=1>", "N_sites", count)
+    draft.data.add("int<lower=1>", "dimensions", field.points.shape[1])
+    draft.data.add("int<lower=1>", "neighbours", field.parents.shape[1])
+    draft.data.add("matrix[N_sites, dimensions]", "sites", field.points[:count], "in maximin order")
+    draft.data.add("array[N_sites, neighbours] int", "parents", field.parents[:count], "the nearest before")
+    site = np.where((field.site < 0) | (field.site >= count), count, field.site) + 1
+    draft.data.add(f"array[{rows}] int<lower=1>", "site", site, "one past the last for a new site")
+    draft.prior_data.add("real<lower=0>", "smoothness", field.smoothness)
+    draft.guesses.add("real<lower=0>", "nugget", NUGGET, "for sites that nearly coincide")
+    draft.transformed_data.add("""
+        vector[N_sites] flat = zeros_vector(N_sites);
+        vector[N_sites] open = rep_vector(positive_infinity(), N_sites);
+    """)
+    if draft.options.is_pointwise:
+        draft.data.add("int<lower=N_sites>", "N_all", len(field.points), "with any new sites")
+        draft.data.add("matrix[N_all, dimensions]", "all_sites", field.points)
+        draft.data.add("array[N_all, neighbours] int", "all_parents", field.parents)
+        comment = "1 for a fitted site, and from 2 up for new ones"
+        draft.data.add(f"array[{rows}] int<lower=1>", "new_site", (field.site - count + 2).clip(1), comment)
+
+
+def _write_parameters(draft: Draft, field: StanField) -> None:
+    draft.data.add("int<lower=1>", "N_fields", len(field.sd_scale))
+    draft.prior_data.add("vector<lower=0>[N_fields]", "sd_gp_scale", field.sd_scale)
+    draft.prior_data.add("vector[N_fields]", "range_gp_loc", field.range_prior.loc, "of its log")
+    draft.prior_data.add("vector<lower=0>[N_fields]", "range_gp_scale", field.range_prior.scale)
+    draft.guesses.add("vector<lower=0>[N_fields]", "sd_gp_guess", field.sd_guess)
+    draft.parameters.add("""
+        vector<lower=0>[N_fields] sd_gp_ratio; // the sds, over their guess
+        vector[N_fields] range_gp_raw; // the logs of the ranges, standardised
+        matrix[N_sites, N_fields] field_raw; // the fields, whitened
+    """)
+    draft.priors.add("""
+        field_sd ~ normal(0, sd_gp_scale);
+        range_gp_raw ~ std_normal();
+        to_vector(field_raw) ~ std_normal();
+    """)
+    draft.transformed.add("""
+        vector[N_fields] field_sd = sd_gp_guess .* sd_gp_ratio;
+        vector[N_fields] reach = exp(range_gp_loc + range_gp_scale .* range_gp_raw);
+        matrix[N_sites + 1, N_fields] fields; // 0 for a new site
+        for (j in 1 : N_fields) {
+          matrix[N_sites, neighbours + 1] w;
+          w = tmvn_matern_weights(sites, parents, smoothness, reach[j], nugget);
+          vector[N_sites] raw = col(field_raw, j);
+          vector[N_sites] sds = field_sd[j] * col(w, neighbours + 1);
+          matrix[N_sites, neighbours] links = w[ : ,  : neighbours];
+          vector[N_sites + 1] own;
+          own = tmvn_sparse_transform(raw, flat, parents, links, sds, -open, open);
+          fields[ : , j] = append_row(head(own, N_sites), 0);
+        }
+    """)
+    prior = field.range_prior
+    draft.starts["sd_gp"] = lambda sd: {"sd_gp_ratio": sd / field.sd_guess}
+    draft.starts["range_gp"] = lambda reach: {"range_gp_raw": (np.log(reach) - prior.loc) / prior.scale}
+
+
+def _new_sites(column: str) -> Lines:
+    """Lines that draw each field at the new sites, one after another, and add it to `column`."""
+    lines = Lines()
+    lines.add(f"""
+        matrix[N_all, neighbours + 1] w;
+        real own = reach[j];
+        w = tmvn_matern_weights(all_sites, all_parents, smoothness, own, nugget);
+        vector[N_all] drawn = zeros_vector(N_all);
+        drawn[ : N_sites] = fields[ : N_sites, j];
+        for (s in (N_sites + 1) : N_all) {{
+          real kriged = w[s,  : neighbours] * drawn[all_parents[s]];
+          drawn[s] = normal_rng(kriged, field_sd[j] * w[s, neighbours + 1]);
+        }}
+        drawn[N_sites] = 0;
+        {column} += drawn[N_sites : ][new_site];
+    """)
+    return lines
+
+
+def write_field(draft: Draft, field: StanField) -> None:
+    draft.summary.append("A Matern field, in Vecchia's approximation, adds to the predictor at each site.")
+    _write_data(draft, field)
+    _write_parameters(draft, field)
+    if not draft.layout.is_vector:
+        draft.data.add("array[N_fields] int<lower=1>", "field_column", np.flatnonzero(field.has_field) + 1)
+    column = draft.layout.column("mu", "field_column[j]")
+    if draft.layout.is_vector:
+        draft.predictor.add("mu += fields[site, 1];")
+        draft.generated.add("""
+            real sd_gp = field_sd[1];
+            real range_gp = reach[1];
+            vector[N_sites] field_gp = fields[ : N_sites, 1];
+        """)
+    else:
+        draft.predictor.add("mu[ : , field_column] += fields[site];")
+        draft.generated.add("""
+            vector[N_fields] sd_gp = field_sd;
+            vector[N_fields] range_gp = reach;
+            matrix[N_sites, N_fields] field_gp = fields[ : N_sites];
+        """)
+    draft.new_levels += block("if (N_all > N_sites)", block("for (j in 1 : N_fields)", _new_sites(column)))
