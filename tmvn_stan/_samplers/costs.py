@@ -151,6 +151,14 @@ def series_sweep(cells: int, bounded: int, steps: int, terms: int, parameters: i
     return passes + _OUTCOME + parameters**2
 
 
+_MAP_PAIR, _MAP_LINK, _MAP_ROW = 3, 12, 120
+
+
+def map_sweep(sites: int, neighbours: int, rows: int, terms: int) -> float:
+    each = _MAP_PAIR * neighbours**2 + _MAP_LINK * neighbours * (terms + 3)
+    return sites * (each + terms**2) + rows * (_MAP_ROW + 6 * terms * _FACTOR_TERM) + _OUTCOME
+
+
 _NUMPY_GRADIENT, _ROW, _PLANAR_ROW, _ROW_POINT = 2e5, 1500, 8000, 25
 
 

@@ -22,11 +22,13 @@ from ..running.drawn import Drawn
 from ..running.settings import Settings
 from ..terms.coefficients import Coefficients
 from ..terms.equations import Equations
+from ..terms.field import Field
 from ..terms.groups import GroupEffects
 from ..terms.offset import Offset
 from ..terms.utilities import Utilities
 from .factor_chain import FactorGibbs
 from .joining import informative_rows
+from .map_chain import by_map_sweeps
 from .series_chain import SeriesGibbs
 from .structured import by_structured_sweeps
 from .weighting import by_latent_sweep
@@ -38,12 +40,19 @@ class NativeSampler(NamedTuple):
     parts: set[type[Part]]
     takes_occasions: bool  # a long table, or coefficients that outcomes share
     run: Callable[[Task, Settings], Drawn]
+    takes_outcomes: bool = True  # more than one
 
 
 _REGRESSION: set[type[Part]] = {Measured, Cutpoints, Coefficients, Equations, Offset}
 _SAMPLERS = (
     NativeSampler({*_REGRESSION, Unstructured}, True, by_latent_sweep),
     NativeSampler({*_REGRESSION, Unstructured, Binomial, GroupEffects}, False, by_latent_sweep),
+    NativeSampler(
+        {Measured, Binomial, Cutpoints, Coefficients, Offset, Field, Unstructured, Independent},
+        False,
+        by_map_sweeps,
+        False,
+    ),
     NativeSampler({Alternatives, Utilities, ScaledWishart}, False, by_latent_sweep),
     NativeSampler({*_REGRESSION, Factors, Independent}, False, partial(by_structured_sweeps, FactorGibbs)),
     NativeSampler(
@@ -63,6 +72,8 @@ def _obstacles(sampler: NativeSampler, task: Task) -> list[str]:
     found = [part.label for part in task.model.parts if type(part) not in sampler.parts]
     if task.data.occasions > 1 and not sampler.takes_occasions:
         found.append("a long table")
+    if len(task.model.variables) > 1 and not sampler.takes_outcomes:
+        found.append("several outcomes")
     return list(dict.fromkeys(found))
 
 

@@ -94,7 +94,7 @@ def recorded_values(lower: Array, upper: Array) -> Array:
     return np.where(np.isfinite(one_end), one_end, np.nan) / 2 + other_end / 2
 
 
-def _standard_cells(a: Array, b: Array) -> tuple[Array, Array, Array]:
+def standard_cells(a: Array, b: Array) -> tuple[Array, Array, Array]:
     """A standard normal's log mass or density between a and b, and its first two moments there."""
     sign = np.where(a + b > 0, -1.0, 1.0)  # mirrored into the lower tail
     low = np.minimum(sign * a, sign * b)
@@ -129,7 +129,7 @@ def _maximise(X: Array, root: Array, lower: Array, upper: Array, weights: Array)
         shifts = point[:-1]
         per_sd = np.exp(point[-1])
         means = X @ (root @ shifts)
-        log_mass, first, second = _standard_cells(lower * per_sd - means, upper * per_sd - means)
+        log_mass, first, second = standard_cells(lower * per_sd - means, upper * per_sd - means)
         value = weights @ (log_mass + is_point * point[-1])
         value += _SIGMA_WEIGHT * (point[-1] - per_sd) - 0.5 * (shifts @ shifts) / _SHIFT_SD**2
         in_shifts = (weights * first) @ X @ root - shifts / _SHIFT_SD**2
@@ -161,6 +161,6 @@ def impute(X: Array, lower: Array, upper: Array, weights: Array) -> Imputed:
         sd *= ratio
         if ratio > 1 / 3:
             break
-    _, first, second = _standard_cells((lower - fitted) / sd, (upper - fitted) / sd)
+    _, first, second = standard_cells((lower - fitted) / sd, (upper - fitted) / sd)
     mean = np.clip(fitted + sd * first, lower, upper)
     return Imputed(mean, sd**2 * np.clip(second - first**2, 0, 1))

@@ -1,0 +1,126 @@
+"""The arrays of the sweep of a model with a field; see "Fields" in docs/mathematics.md.
+
+The *kernel point* holds the logs of the field's sd and range, and of any sigma or ordinal anchor: the gap
+between the cutpoints of the commonest middle level. A normal *stands in* for each row's likelihood, which gives
+a normal close to the posterior of the field and the coefficients. A *frame* is that normal, at one kernel point.
+The chain's *coordinates* are standard under it: the field's, the coefficients', and then any other gaps'.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import Array, Indices
+from .vecchia import Neighbours
+
+LOG_SD, LOG_RANGE, LOG_UNIT = range(3)
+
+# Rows of MapChain.by_site.
+FIELD = 0  # at the coordinates that were evaluated last
+IN_FIELD = 1  # the slopes in that
+KEPT_FIELD = 2  # at the chain's own coordinates
+SEARCH = 3  # the direction of a conjugate gradient step
+PRODUCT = 4  # the precision times that
+SOLVED = 5  # the preconditioned residual
+BY_SITE = 6  # the number of rows
+
+# Rows of MapChain.vectors, each with an element for each coordinate.
+POSITION = 0  # the chain's own
+GRADIENT = 1  # there, of the log posterior less a standard normal's
+TRIAL = 2  # a proposal
+TRIAL_GRADIENT = 3  # at the coordinates that were evaluated last
+MOMENTUM = 4
+VECTORS = 5  # the number of rows
+
+# Rows of MapChain.small.
+NATURAL = 0  # the coefficients and then the gaps, at the coordinates that were evaluated last
+KEPT_NATURAL = 1  # at the chain's own
+IN_NATURAL = 2  # the slopes in them
+SHIFT = 3  # the coefficients less the stand-in's centre
+CUTPOINTS = 4
+IN_CUTPOINTS = 5
+PROPOSED = 6  # a kernel point
+SMALL = 7  # the number of rows
+
+# Elements of MapChain.tuning.
+STEP = 0  # of the Hamiltonian dynamics
+GAIN = 1  # how fast that adapts
+ACCEPTED = 2  # the sum of their acceptance probabilities
+KERNELS_ACCEPTED = 3  # and the number of kernel points accepted
+INDEPENDENT_SHARE = 4  # of the kernel's proposals; the others are a random walk
+TUNING = 5  # the number of elements
+
+
+class MapRows(NamedTuple):
+    """The observed ones come first."""
+
+    observed: int
+    site: np.ndarray
+    covariates: Array  # (coefficient, row)
+    offsets: Array
+    lower: Array  # FAR stands for infinity
+    upper: Array
+    level: np.ndarray  # of an ordinal outcome
+    weights: Array
+    has_two_sided: bool
+
+
+class MapPriors(NamedTuple):
+    loc: Array  # with `precision`, of the coefficients
+    precision: Array
+    sd_scale: float
+    range_loc: float
+    range_scale: float
+    sigma_scale: float  # 0 if sigma is 1
+    gap_scale: float
+
+
+class MapModel(NamedTuple):
+    """What every chain reads and none changes."""
+
+    neighbours: Neighbours
+    shared_cells: np.ndarray  # (site, pair of its parents): their cell in a flattened factor, or a spare one
+    rows: MapRows
+    priors: MapPriors
+    gap_root: Array  # (gap, coordinate): from coordinates to the logs of the gaps over the anchor
+    rescaling_share: float  # of the sweeps
+
+
+class StandIn(NamedTuple):
+    """For a sigma of 1. Its columns are the covariates, and then the pseudo-observations less their fixed part."""
+
+    precisions: Array  # by site
+    sums: Array  # (column, site), weighted by the rows' precisions
+    gram: Array  # (column, column)
+    beta: Array  # its centre
+    log_gaps: Array  # over the anchor
+    log_anchor: Array  # one number. An ordinal outcome's stand-in grows with the anchor
+
+
+class Frame(NamedTuple):
+    point: Array
+    whitener: Array  # (site, parent and itself): of the field's prior, for an sd of 1
+    factor: Array  # likewise, of the field's precision given the coefficients. Its diagonal is inverted
+    solutions: Array  # (column, site): that precision's inverse, times the sums
+    root: Array  # Cholesky's factor of the coefficients' precision
+    shift: Array  # their mean, less the stand-in's centre
+    constant: Array  # one number: the terms of the log posterior that the coordinates do not change
+
+
+class MapChain(NamedTuple):
+    stand_in: StandIn
+    frames: tuple[Frame, Frame]
+    current: Indices  # one number: which frame is the chain's own
+    tuning: Array
+    centre: Array  # with `spread`, a lower triangular root, of the proposals for the kernel point
+    spread: Array
+    # Scratch:
+    by_site: Array
+    residuals: Array  # (column, site)
+    by_row: Array
+    vectors: Array
+    small: Array
+    block: Array
+    work: Array
