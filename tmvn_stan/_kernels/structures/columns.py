@@ -32,6 +32,8 @@ class Columns(NamedTuple):
     sigma_scale: Array  # 0 where sigma is fixed at 1
     gap_scale: float
     is_relative: np.ndarray  # for BETA, SIGMA and GAPS
+    # Whether b is in units of sd, and not of `unit`. With groups, beta roams too many sds from its centre.
+    follows_sd: bool
 
 
 class Places(NamedTuple):
@@ -67,6 +69,11 @@ def _whole_variance(at: Places, point: Array) -> float:
 
 
 @kernel
+def unit_of_b(k: int, columns: Columns, sd: float) -> float:
+    return sd if columns.follows_sd else columns.unit[k]
+
+
+@kernel
 def set_natural(k: int, columns: Columns, point: Array, natural: Array) -> bool:
     """False if the point is too far out to compute with."""
     at = point_places(k, columns)
@@ -75,7 +82,7 @@ def set_natural(k: int, columns: Columns, point: Array, natural: Array) -> bool:
     if columns.sigma_scale[k] > 0.0:
         sd = columns.unit[k] * math.exp(point[at.sd])
     for j in range(at.loadings):
-        natural[j] = columns.centre[k, j] + sd * point[j]
+        natural[j] = columns.centre[k, j] + unit_of_b(k, columns, sd) * point[j]
     for j in range(columns.factors):
         natural[to.loadings + j] = sd * point[at.loadings + j]
     natural[to.sd] = sd
@@ -106,8 +113,10 @@ def log_prior(k: int, columns: Columns, point: Array, natural: Array, slopes: Ar
         pull = (natural[j] - columns.loc[k, j]) * columns.precision[k, j] / unit**2
         slopes[j] -= pull
         squares += pull * (natural[j] - columns.loc[k, j])
-    total = at.loadings * math.log(sd / unit) - 0.5 * squares
-    slopes[to.sd] += squares if columns.is_relative[BETA] and is_discrete else at.loadings
+    total = at.loadings * math.log(unit_of_b(k, columns, sd) / unit) - 0.5 * squares
+    slopes[to.sd] += (
+        squares if columns.is_relative[BETA] and is_discrete else at.loadings * columns.follows_sd
+    )
 
     scale = columns.gap_scale * prior_unit(k, columns, GAPS, sd)
     for j in range(to.gaps, to.end):
@@ -137,8 +146,8 @@ def pull_back(k: int, columns: Columns, point: Array, natural: Array, slopes: Ar
     sd = natural[to.sd]
     in_log_sd = slopes[to.sd]
     for j in range(at.loadings):
-        gradient[j] = sd * slopes[j]
-        in_log_sd += gradient[j] * point[j]
+        gradient[j] = unit_of_b(k, columns, sd) * slopes[j]
+        in_log_sd += gradient[j] * point[j] * columns.follows_sd
     for j in range(columns.factors):
         gradient[at.loadings + j] = sd * slopes[to.loadings + j]
         in_log_sd += slopes[to.loadings + j] * natural[to.loadings + j]

@@ -211,4 +211,4 @@ def move_groups(
     for k in range(len(chain.naturals)):
         for j in range(model.columns.counts[k]):
             gap = chain.naturals[k, j] - model.columns.centre[k, j]
-            chain.point[model.point_starts[k] + j] = gap / chain.naturals[k, at_sd]
+            chain.point[model.point_starts[k] + j] = gap / model.columns.unit[k]

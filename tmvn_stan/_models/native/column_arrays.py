@@ -110,6 +110,7 @@ class ColumnArrays:
             if isinstance(model.cutpoints, Cutpoints)
             else 1.0,
             is_relative=np.array([factors is not None and key in factors.relative for key in _RELATIVE_KEYS]),
+            follows_sd=not self.blocks,
         )
 
     @cached_property
