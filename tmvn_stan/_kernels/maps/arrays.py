@@ -1,9 +1,9 @@
 """The arrays of the sweep of a model with a field; see "Fields" in docs/mathematics.md.
 
 The *kernel point* holds the logs of the field's sd and range, and of any sigma or ordinal anchor: the gap
-between the cutpoints of the commonest middle level. A normal *stands in* for each row's likelihood, which gives
-a normal close to the posterior of the field and the coefficients. A *frame* is that normal, at one kernel point.
-The chain's *coordinates* are standard under it: the field's, the coefficients', and then any other gaps'.
+between the cutpoints of the commonest middle level. A normal *stands in* for each row's likelihood, which
+gives a normal close to the posterior of the field and the coefficients. A *frame* is that normal, at one
+kernel point. The *coordinates* are standard under it: the field's, the coefficients', and any other gaps'.
 """
 
 from __future__ import annotations
@@ -89,7 +89,7 @@ class MapModel(NamedTuple):
 
 
 class StandIn(NamedTuple):
-    """For a sigma of 1. Its columns are the covariates, and then the pseudo-observations less their fixed part."""
+    """For a sigma of 1. Its columns are the covariates, and then the pseudo-observations' residuals."""
 
     precisions: Array  # by site
     sums: Array  # (column, site), weighted by the rows' precisions

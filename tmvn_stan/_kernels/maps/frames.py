@@ -31,7 +31,7 @@ def growth_of(point: Array, model: MapModel, chain: MapChain) -> float:
     return math.exp(point[LOG_UNIT] - chain.stand_in.log_anchor[0]) if len(model.gap_root) else 1.0
 
 
-@looping
+@kernel
 def solve_factor(factor: Array, parents: np.ndarray, values: Array) -> None:
     """In place, from standard normals to the field."""
     last = parents.shape[1]
@@ -53,9 +53,9 @@ def solve_transposed_factor(factor: Array, parents: np.ndarray, values: Array) -
             values[parents[site, a]] -= factor[site, a] * value
 
 
-@looping
+@kernel
 def add_prior_product(whitener: Array, parents: np.ndarray, gain: float, values: Array, out: Array) -> float:
-    """Add `gain` times the prior's precision times the values. Returns their quadratic form, without `gain`."""
+    """Add `gain` times the prior's precision times the values. Returns their plain quadratic form."""
     last = parents.shape[1]
     squares = 0.0
     for site in range(len(parents)):
@@ -74,7 +74,7 @@ def add_prior_product(whitener: Array, parents: np.ndarray, gain: float, values:
 def _set_factor(frame: Frame, per_sd: float, gain: float, model: MapModel, chain: MapChain) -> float:
     """Incomplete Cholesky, from the last site to the first (Schäfer, Katzfuss and Owhadi 2021).
 
-    A row first gathers what later sites leave to it. Returns the log of the prior's determinant over this one's.
+    A row first gathers what later sites leave to it. Returns the log of the prior's determinant over its own.
     """
     parents = model.neighbours.parents
     last = parents.shape[1]

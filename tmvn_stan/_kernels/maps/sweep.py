@@ -74,7 +74,7 @@ def _rotate(position: Array, momentum: Array, angle: float) -> None:
 
 @kernel
 def _move_coordinates(rng: Rng, start: float, model: MapModel, chain: MapChain) -> float:
-    """The standard normal's flow is exact, and the rest kicks (Shahbaba et al. 2014). Returns the new value."""
+    """A standard normal's flow is exact, and the rest kicks (Shahbaba et al. 2014). Returns the value."""
     position = chain.vectors[TRIAL]
     momentum = chain.vectors[MOMENTUM]
     gradient = chain.vectors[TRIAL_GRADIENT]
@@ -200,7 +200,7 @@ def _rescale(rng: Rng, start: float, model: MapModel, chain: MapChain) -> float:
 def map_sweeps(
     rng: Rng, model: MapModel, chain: MapChain, renewal: int, probes: Array, out: Array, singles: np.ndarray
 ) -> None:
-    """Fill a row of `out` for each sweep: the kernel point, the coefficients and the gaps, and then the field.
+    """Fill a row of `out` for each sweep: the kernel point, the coefficients, the gaps and the field.
 
     `singles` is the same memory in single precision, which the field takes. Before the sweeps, each row of
     `probes` holds a kernel point, and gets its value in its last place.

@@ -51,7 +51,7 @@ _SAMPLERS = (
         {Measured, Binomial, Cutpoints, Coefficients, Offset, Field, Unstructured, Independent},
         False,
         by_map_sweeps,
-        False,
+        takes_outcomes=False,
     ),
     NativeSampler({Alternatives, Utilities, ScaledWishart}, False, by_latent_sweep),
     NativeSampler({*_REGRESSION, Factors, Independent}, False, partial(by_structured_sweeps, FactorGibbs)),
@@ -83,8 +83,9 @@ def _refused(task: Task) -> str:
     fewest = min((_obstacles(each, task) for each in reversed(own)), key=len)
     obstacles = " and ".join(fewest)
     if isinstance(task.model.correlation, Unstructured):
-        is_beside_groups = obstacles == "a long table"
-        return f"{obstacles} with grouping terms" if is_beside_groups else obstacles
+        others = [each.label for each in task.model.terms if each.has_levels and each.label not in fewest]
+        is_a_pair = obstacles in ("a long table", "several outcomes", GroupEffects.label, Field.label)
+        return f"{obstacles} with {others[0]}" if is_a_pair and others else obstacles
     return f"{obstacles} with {task.model.correlation.label}"
 
 

@@ -32,7 +32,7 @@ from .sweeping import POOL, leading
 _STAGES = (0, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.45, 0.65, 1)
 _NEWTON_STAGES = 6  # in which the kernel point climbs, and is not yet averaged
 _FIRST_STAND_INS = 5
-_STATES = 8  # of a stage, that its stand-in averages
+_EARLY_STATES = 4  # what the stages before count as, in an early stage's averages
 _PROBE = 0.05  # the step of the differences in the kernel point
 _INDEPENDENT_SHARE = 0.75
 _MOST_POOLED = 2**27  # values, past which chains are not run on
@@ -40,7 +40,7 @@ _NO_ARRAY = np.empty((0, 0))
 
 
 class MapGibbs(Sampler):
-    """A step holds the kernel point, the coefficients and the gaps, and then the field in single precision."""
+    """A step holds the kernel point, the coefficients, the gaps, and the field in single precision."""
 
     default_warmup = 250
     name = "gibbs"
@@ -186,6 +186,7 @@ class MapGibbs(Sampler):
         covariance = chain.state.spread @ chain.state.spread.T
         points = np.empty((0, self.point_size))
         tuning = chain.state.tuning
+        states = 0
         for stage, (start, stop) in enumerate(pairwise(round(each * steps) for each in _STAGES)):
             if start == stop:
                 continue
@@ -194,13 +195,11 @@ class MapGibbs(Sampler):
                 covariance = self._newton_step(chain)
                 chain.state.spread[:] = np.linalg.cholesky(covariance)
             tuning[arrays.GAIN] = 0.3 if stop < steps else 0.08
-            for number, batch in enumerate(
-                np.array_split(np.arange(stop - start), min(_STATES, stop - start))
-            ):
-                drawn = run(len(batch), len(batch))
-                points = np.vstack([points[: len(points) * (not is_early)], drawn[:, : self.point_size]])
-                weight = 1 + number + _STATES * max(stage - _NEWTON_STAGES, 0.1)
-                averages = averages.towards(self._present(chain.state), 1 / weight)
+            states = min(states, _EARLY_STATES) if is_early else states
+            for _ in range(start, stop):
+                points = np.vstack([points[: len(points) * (not is_early)], run(1, 1)[:, : self.point_size]])
+                states += 1
+                averages = averages.towards(self._present(chain.state), 1 / states)
             self._take_stand_in(chain, averages)
             if not is_early:
                 chain.state.centre[:] = points.mean(axis=0)

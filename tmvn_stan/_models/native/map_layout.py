@@ -1,4 +1,4 @@
-"""A model with a field, laid out as `_kernels/maps/arrays.py` says; and the normal that stands in for its rows."""
+"""A model with a field, laid out as `_kernels/maps/arrays.py` says, and its rows' stand-in."""
 
 from __future__ import annotations
 
