@@ -7,7 +7,7 @@ import sys
 
 SUITES = (
     "samplers", "probability", "critical", "rows", "gradients", "models", "large_models", "equations",
-    "groups", "structures", "sparse", "nuts", "polytopes", "stan_gradient", "stan_library", "programs",
+    "groups", "structures", "fields", "sparse", "nuts", "polytopes", "stan_gradient", "stan_library", "programs",
     "probit", "resources", "costs",
 )  # fmt: skip
 

@@ -22,6 +22,7 @@ from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._base.types import Array, Rng
 
 from .measure import print_header, print_row
+from .workloads import matern
 
 SIMULATIONS = 2500  # then a bias of 0.1 sd is five standard errors
 DRAWS = 99
@@ -96,7 +97,7 @@ def _constrained(how: dict[str, Any], region: dict[str, Any], rng: Rng) -> Simul
     )
 
 
-def _column(kind: str, latent: Array, cutpoints: Array, rng: Rng) -> pd.Series:
+def _column(kind: str, latent: Array, cutpoints: Array, rng: Rng, missing: float = 0.1) -> pd.Series:
     limit = rng.normal(-1, 1, len(latent))
     cells = {
         "binary": latent > 0,
@@ -104,7 +105,7 @@ def _column(kind: str, latent: Array, cutpoints: Array, rng: Rng) -> pd.Series:
         "ordinal": pd.Categorical(np.searchsorted(cutpoints, latent), range(4), ordered=True),
         "censored": [f"<{bound}" if value < bound else str(value) for value, bound in zip(latent, limit)],
     }[kind]
-    return pd.Series(cells).mask(rng.random(len(latent)) < 0.1)
+    return pd.Series(cells).mask(rng.random(len(latent)) < missing)
 
 
 def _regression(kinds: list[str], is_long: bool, rng: Rng) -> Simulation:
@@ -309,6 +310,29 @@ def _scaled(kinds: list[str], rng: Rng) -> Simulation:
     )
 
 
+def _field(kind: str, smoothness: float, rng: Rng) -> Simulation:
+    """Forty rows at thirty sites. The truth is Vecchia's approximation too, by way of `vecchia`."""
+    points = rng.random((30, 2))
+    site = np.arange(ROWS) % len(points)
+    sd, reach = abs(rng.normal()), np.exp(rng.normal(-1, 0.6))
+    precision = ts.vecchia(points, lambda some: matern(some, reach, smoothness) + 1e-6 * np.eye(len(some)), 6)
+    field = np.linalg.solve(np.linalg.cholesky(precision.toarray()).T, rng.normal(size=len(points)))
+    x = rng.normal(size=ROWS)
+    beta = rng.normal(0, 0.6, 2)
+    sigma = np.abs(rng.normal(size=1 * (kind in ("continuous", "censored"))))
+    cuts = np.abs(rng.normal(size=2 * (kind == "ordinal"))).cumsum()
+    latent = beta[0] + beta[1] * x + sd * field[site] + sigma.prod() * rng.normal(size=ROWS)
+    y = _column(kind, latent, np.append(0, cuts), rng, missing=0)
+    table = {"y": y, "x": x, "east": points[site, 0], "north": points[site, 1]}
+    priors = PRIORS | {"sd_gp_scale": 1, "range_gp_loc": -1, "range_gp_scale": 0.6}
+    priors |= dict.fromkeys(["sigma_scale"][: len(sigma)] + ["cutpoint_scale"][: len(cuts)], 1)
+    formula = f"y ~ x + gp(east, north, smoothness={smoothness}, neighbours=6)"
+    how: dict[str, Any] = GIBBS | {"priors": priors, "thin": 16, "seed": rng}
+    return ts.fit_regression(formula, table, kinds=kind, **how), np.concatenate(
+        [beta, sigma, cuts, [sd, reach]]
+    )
+
+
 def _choice(rng: Rng) -> Simulation:
     root = rng.normal(size=(4, int(2 + 2 * ETA)))
     root *= np.sqrt(3 / np.square(root - root.mean(axis=0)).sum())
@@ -367,6 +391,10 @@ MODELS: dict[str, Callable[[Rng], Simulation]] = {
     ),
     "structures, gibbs, two factors": partial(_factors, _KINDS, 2),
     "structures, gibbs, one factor of twelve outcomes": partial(_factors, _KINDS + ["binary"] * 8, 1),
+    **{
+        f"field, gibbs, {kind}": partial(_field, kind, smoothness)
+        for kind, smoothness in zip(_KINDS, (1.5, 0.5, 2.5, 1.5))
+    },
     "fit_choice, gibbs": _choice,
     **{
         f"{name}, nuts, {form}": partial(simulate, NUTS | {"form": form})

@@ -21,6 +21,7 @@ from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._base.types import Array, Rng
 
 from .measure import print_header, print_row
+from .workloads import MAPPED_RANGE, mapped
 
 SAMPLING: dict[str, Any] = {"method": "gibbs", "chains": 2, "cores": 1, "progress": False}
 Simulation = tuple[ts.Fit, dict[str, float]]  # with the true values, by the fit's names
@@ -115,6 +116,15 @@ def series(rng: Rng, subjects: int, length: int, rho: float, correlation: str, i
     return fit, {"beta[Intercept]": 0, "beta[x]": 0.5, "rho": rho} | ({} if is_binary else {"sigma[y]": 1})
 
 
+def field(rng: Rng, left: str, shift: float) -> Simulation:
+    """On 300 sites."""
+    table = mapped(300, shift, rng)
+    sampling: dict[str, Any] = SAMPLING | {"draws": 400, "thin": 2}
+    fit = ts.fit_regression(f"{left} ~ x + gp(east, north)", table, seed=rng, **sampling)
+    truth = {"sd_gp": 1.5, "range_gp": MAPPED_RANGE}
+    return fit, dict(zip(fit.names, (shift, 0.5))) | truth
+
+
 CASES: dict[str, Callable[[Rng], Simulation]] = {
     **{
         f"{share:.0%} censored {word}, {rows:,} rows": partial(censored, rows=rows, share=share, side=side)
@@ -181,6 +191,9 @@ CASES: dict[str, Callable[[Rng], Simulation]] = {
             (10, 5, 0.6, "exchangeable", False),
         )
     },
+    "field, binary": partial(field, left="y", shift=0),
+    "field, binary, 5% events": partial(field, left="y", shift=-3),
+    "field, 85% censored": partial(field, left="censored(latent, lower=0)", shift=-1.94),
 }
 
 

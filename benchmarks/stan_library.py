@@ -25,15 +25,24 @@ _PARENTS = 10
 
 def count_margins() -> None:
     model = ts.compile_model(HERE / "counts.stan")
-    print_header("rho", "poisson_cdf and inv_Phi, ESS per second", "tmvn_poisson_bounds", "speed-up")
+    print_header(
+        "rho",
+        "poisson_cdf and inv_Phi, ESS per second",
+        "tmvn_poisson_bounds",
+        "speed-up",
+        "a generated program",
+    )
     for rho in (0.5, 0.85):
         y, x = counts(rho)
         data = {"N": len(x), "K": y.shape[1], "x": x, "y": y.T}
         usual, own = (
-            ess_per_second(model, data | {"by_library": each}, ("alpha", "beta", "Omega"), inits=0.5)
-            for each in (0, 1)
+            ess_per_second(model, data | {"by_library": each}, ("alpha", "beta", "Omega"), chains, inits=0.5)
+            for each, chains in ((0, 2), (1, 4))
         )
-        print_row(rho, usual, own, own / usual)
+        table = {f"y{k}": column for k, column in enumerate(y.T)} | {"x": x}
+        program = ts.stan_program("~ x", table, outcomes="y*", kinds="poisson")
+        generated = ess_per_second(ts.compile_model(program.code), program.data, ("beta", "Omega"), inits=0.5)
+        print_row(rho, usual, own, own / usual, generated)
 
     print_header("mean", "µs a cell, for a gradient")
     rng = np.random.default_rng(0)

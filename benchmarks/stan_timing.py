@@ -31,11 +31,11 @@ def _processor_seconds() -> float:
     return used.ru_utime + used.ru_stime
 
 
-def ess_per_second(model: Any, data: Values, names: Sequence[str], **options: Any) -> float:
-    """The least ESS over those variables' free elements, from 4 chains. It counts the warm-up."""
+def ess_per_second(model: Any, data: Values, names: Sequence[str], chains: int = 4, **options: Any) -> float:
+    """The least ESS over those variables' free elements. It counts the warm-up."""
     before = _processor_seconds()
     with quiet():
-        run = model.sample(data, chains=4, parallel_chains=2, seed=1, show_progress=False, **options)
+        run = model.sample(data, chains=chains, parallel_chains=2, seed=1, show_progress=False, **options)
     seconds = _processor_seconds() - before
-    draws = np.dstack([run.stan_variable(name).reshape(4, run.num_draws_sampling, -1) for name in names])
+    draws = np.dstack([run.stan_variable(name).reshape(chains, run.num_draws_sampling, -1) for name in names])
     return least_ess(draws[..., draws.std(axis=(0, 1)) > 1e-6]) / seconds

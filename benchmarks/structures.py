@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import time
 from functools import partial
@@ -77,6 +78,23 @@ def print_series() -> None:
         print_row(name, seconds, least_ess(found.draws), len(found.warnings))
 
 
+def print_series_with_groups() -> None:
+    """NUTS runs one chain, and its build is left out."""
+    print_header("200 subjects by 10, `(1 | id)` and `ar1`", "ESS a second", "by NUTS", "speed-up")
+    for (name, outcome), rho in itertools.product((("normal", "latent"), ("binary", "y")), (0.5, 0.8)):
+        table = series(200, 10, rho)
+        table["latent"] += np.random.default_rng(1).normal(size=200)[table["id"]]
+        table["y"] = table["latent"] > 0
+        model: dict[str, Any] = {"subject": "id", "occasion": "t", "correlation": "ar1", "cores": 1}
+        fit = partial(ts.fit_regression, f"{outcome} ~ x + arm + (1 | id)", table, **model, seed=1)
+        speeds = []
+        for method, chains in (("gibbs", 4), ("nuts", 1)):
+            timed(partial(fit, method=method, **_BRIEF))
+            found, seconds = timed(partial(fit, method=method, chains=chains))
+            speeds.append(least_ess(found.draws) / seconds)
+        print_row(f"{name}, at {rho}", *speeds, speeds[0] / speeds[1])
+
+
 def main() -> None:
     print_header("data", "ESS a second", "Hmsc's ESS", "its ESS a second", "speed-up")
     own = own_speed()
@@ -87,3 +105,4 @@ def main() -> None:
         figures, peak = in_new_process(partial(many_outcomes, *sizes))
         print_row(*sizes, *figures, peak)
     print_series()
+    print_series_with_groups()

@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse, stats
+from scipy.spatial.distance import cdist
 
 from tmvn_stan._base.types import Array
 
 from .problems import ar1
+
+MAPPED_RANGE = 0.1 * 3**0.5
 
 
 def probit(rows: int = 1000, outcomes: int = 8, rho: float = 0.5, shift: float = 0.0) -> tuple[Array, Array]:
@@ -105,6 +108,32 @@ def counts(rho: float, rows: int = 200, outcomes: int = 5) -> tuple[Array, Array
     means = np.exp(np.linspace(-1, 2, outcomes) + 0.4 * x[:, None])
     scores = rng.multivariate_normal(np.zeros(outcomes), ar1(outcomes, rho), rows)
     return stats.poisson.ppf(stats.norm.cdf(scores), means).astype(int), x
+
+
+def matern(points: Array, reach: float, smoothness: float = 1.5) -> Array:
+    """The kernel's correlations."""
+    t = np.sqrt(2 * smoothness) * cdist(points, points) / reach
+    return (1 + (smoothness > 1) * t + (smoothness > 2) * t**2 / 3) * np.exp(-t)
+
+
+def mapped(sites: int = 1000, shift: float = 0.0, seed: Any = 1) -> pd.DataFrame:
+    """A `latent` value and its sign `y` over the unit square. The field has an sd of 1.5 and a range of 0.173.
+
+    Past 5,000 sites it is a sum of random waves with the kernel's spectrum.
+    """
+    rng = np.random.default_rng(seed)
+    points = rng.random((sites, 2))
+    if sites <= 5000:
+        root = np.linalg.cholesky(matern(points, MAPPED_RANGE) + 1e-8 * np.eye(sites))
+        field = root @ rng.normal(size=sites)
+    else:
+        waves = rng.normal(size=(1000, 2)) / np.sqrt(rng.chisquare(3, (1000, 1)) / 3) / MAPPED_RANGE
+        field = sum(np.cos(points @ each + 2 * np.pi * rng.random()) for each in waves) * np.sqrt(2 / 1000)
+    x = rng.normal(size=sites)
+    latent = shift + 0.5 * x + 1.5 * field + rng.normal(size=sites)
+    return pd.DataFrame(
+        {"y": (latent > 0) * 1, "latent": latent, "x": x, "east": points[:, 0], "north": points[:, 1]}
+    )
 
 
 def cube_precision(side: int = 24, ridge: float = 0.2) -> Any:
