@@ -117,7 +117,7 @@ def matern(points: Array, reach: float, smoothness: float = 1.5) -> Array:
 
 
 def mapped(sites: int = 1000, shift: float = 0.0, seed: Any = 1) -> pd.DataFrame:
-    """A `latent` value and its sign `y` over the unit square. The field has an sd of 1.5 and a range of 0.173.
+    """A `latent` value and its sign `y` over the unit square. Its field has an sd of 1.5 and `MAPPED_RANGE`.
 
     Past 5,000 sites it is a sum of random waves with the kernel's spectrum.
     """

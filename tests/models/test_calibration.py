@@ -15,6 +15,8 @@ CHECKED = [
     "groups, gibbs, binary with slopes",
     "series with groups, gibbs, ar1, censored",
     "series with groups, gibbs, exchangeable, ordinal",
+    "field, gibbs, ordinal",
+    "field, gibbs, censored",
     "fit_choice, gibbs",
 ]
 

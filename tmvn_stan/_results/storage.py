@@ -26,6 +26,8 @@ _GROUP, _TEXT = "tmvn_stan", "description"
 def _as_stored(array: np.ndarray) -> np.ndarray:
     """Flat, and in a type that NetCDF has."""
     flat = np.ascontiguousarray(array).ravel()
+    if flat.dtype == np.float32:  # as a field's draws are
+        return flat
     return flat.astype({"b": "<u1", "f": "<f8", "i": "<i8", "u": "<u8"}[flat.dtype.kind], copy=False)
 
 
