@@ -86,7 +86,7 @@ def print_hard_cases() -> None:
 
 def _sweep_microseconds(sites: int, draws: int) -> float:
     _, seconds = own_speed(mapped(sites), draws=draws, thin=1)
-    return 1e6 * seconds / (4 * (250 + draws) * sites)
+    return 1e6 * seconds / (4 * (200 + draws) * sites)
 
 
 def print_scaling() -> None:

@@ -50,7 +50,8 @@ GAIN = 1  # how fast that adapts
 ACCEPTED = 2  # the sum of their acceptance probabilities
 KERNELS_ACCEPTED = 3  # and the number of kernel points accepted
 INDEPENDENT_SHARE = 4  # of the kernel's proposals; the others are a random walk
-TUNING = 5  # the number of elements
+INDEPENDENT_ACCEPTED = 5  # how many of those were accepted
+TUNING = 6  # the number of elements
 
 
 class MapRows(NamedTuple):
@@ -114,8 +115,9 @@ class MapChain(NamedTuple):
     frames: tuple[Frame, Frame]
     current: Indices  # one number: which frame is the chain's own
     tuning: Array
-    centre: Array  # with `spread`, a lower triangular root, of the proposals for the kernel point
+    centre: Array  # with `spread`, a lower triangular root, of the kernel point's independent proposals
     spread: Array
+    walk: Array  # a root of its covariance given the coordinates, for the random walk
     # Scratch:
     by_site: Array
     residuals: Array  # (column, site)

@@ -17,6 +17,7 @@ from .arrays import (
     FIELD,
     GAIN,
     GRADIENT,
+    INDEPENDENT_ACCEPTED,
     INDEPENDENT_SHARE,
     KEPT_FIELD,
     KEPT_NATURAL,
@@ -136,19 +137,19 @@ def _move_kernel(rng: Rng, start: float, model: MapModel, chain: MapChain) -> fl
     noise = chain.small[SHIFT, : len(point)]
     is_independent = uniform(rng) < chain.tuning[INDEPENDENT_SHARE]
     size = (
-        math.sqrt(0.5 * _DF / gamma(rng, 0.5 * _DF)) if is_independent else 1.6 * 0.15 ** (uniform(rng) ** 2)
+        math.sqrt(0.5 * _DF / gamma(rng, 0.5 * _DF)) if is_independent else 1.8 * 0.2 ** (uniform(rng) ** 4)
     )
+    root = chain.spread if is_independent else chain.walk
     for j in range(len(point)):
         noise[j] = size * gaussian(rng)
-        proposed[j] = (chain.centre[j] if is_independent else point[j]) + row_dot(
-            chain.spread, j, noise, j + 1
-        )
+        proposed[j] = (chain.centre[j] if is_independent else point[j]) + row_dot(root, j, noise, j + 1)
     correction = _log_proposal(point, chain) - _log_proposal(proposed, chain) if is_independent else 0.0
     end = _value_at(proposed, model, chain)
     if not exponential(rng) > start - end - correction:
         return start
     chain.current[0] = 1 - chain.current[0]
     chain.tuning[KERNELS_ACCEPTED] += 1.0
+    chain.tuning[INDEPENDENT_ACCEPTED] += is_independent
     _keep(chain)
     return end
 

@@ -29,20 +29,19 @@ from ..terms.field import Field
 from .map_layout import Averages, map_model
 from .sweeping import POOL, leading
 
-_STAGES = (0, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.45, 0.65, 1)
-_NEWTON_STAGES = 6  # in which the kernel point climbs, and is not yet averaged
 _FIRST_STAND_INS = 5
-_EARLY_STATES = 4  # what the stages before count as, in an early stage's averages
+_ROUND, _RESTS, _MOST_STRETCH = 4, 3, 4.0  # of the climb: a round's sweeps, and the idle rounds that end it
+_STAGES = (0, 0.1, 0.25, 0.55, 1)
 _PROBE = 0.05  # the step of the differences in the kernel point
-_INDEPENDENT_SHARE = 0.75
-_MOST_POOLED = 2**27  # values, past which chains are not run on
+_MOST_POOLED = 2**28  # values, past which chains are not run on
 _NO_ARRAY = np.empty((0, 0))
 
 
 class MapGibbs(Sampler):
     """A step holds the kernel point, the coefficients, the gaps, and the field in single precision."""
 
-    default_warmup = 250
+    default_warmup = 200
+    patience = 1200 * costs.SECOND
     name = "gibbs"
 
     def __init__(self, task: Task) -> None:
@@ -119,6 +118,7 @@ class MapGibbs(Sampler):
             tuning=np.zeros(arrays.TUNING),
             centre=point.copy(),
             spread=np.eye(len(point)) * min(0.3, 3 / self.sites**0.5),
+            walk=np.eye(len(point)) * min(0.3, 3 / self.sites**0.5),
             by_site=np.zeros((arrays.BY_SITE, self.sites)),
             residuals=np.zeros((self.coefficients + 1, self.sites)),
             by_row=np.zeros(len(self.model.rows.site)),
@@ -156,7 +156,10 @@ class MapGibbs(Sampler):
         self._renew(chain, KEEP_FIELD)
 
     def _newton_step(self, chain: Chain) -> Array:
-        """Climb in the kernel point, with the coordinates held. Returns a guess at its covariance."""
+        """In the kernel point, with the coordinates held; 0 if that is among its likely values already.
+
+        It sets the random walk from the curvature.
+        """
         point = chain.state.frames[chain.state.current[0]].point
         size = len(point)
         units = _PROBE * np.eye(size)
@@ -165,47 +168,62 @@ class MapGibbs(Sampler):
         probes = np.column_stack([point + steps, np.zeros(len(steps))])
         self._renew(chain, AS_IT_IS, probes)
         if not np.isfinite(probes).all():
-            return chain.state.spread @ chain.state.spread.T
+            return np.zeros(size)
         here, up, down, both = np.split(probes[:, -1], [1, 1 + size, 1 + 2 * size])
         curvature = np.diag(2 * here - up - down)
         curvature[i, j] = curvature[j, i] = up[i] + up[j] - here - both
         values, vectors = np.linalg.eigh(curvature / _PROBE**2)
         covariance = (vectors / np.abs(values).clip(1)) @ vectors.T
-        step = covariance @ (up - down) / (2 * _PROBE)
-        trials = point + np.outer([1, 0.3], step / max(1, np.abs(step).max()))
-        probes = np.column_stack([trials, np.zeros(2)])
-        self._renew(chain, AS_IT_IS, probes)
-        if probes[:, -1].max() > here[0] + size:  # else the chain is among its likely points already
-            point[:] = trials[probes[:, -1].argmax()]
+        chain.state.walk[:] = np.linalg.cholesky(covariance)
+        slopes = (up - down) / (2 * _PROBE)
+        step = covariance @ slopes
+        return step / max(1, np.abs(step).max()) * (slopes @ step > 2 * size)
+
+    def _climb(self, chain: Chain, rounds: int, run: Callable[[int, int], Array]) -> Averages:
+        """To the kernel point's likely values. Steps that keep their direction are lengthened."""
+        averages = self._present(chain.state)
+        earlier = np.zeros(self.point_size)
+        stretch = 1.0
+        rests = 0
+        for _ in range(rounds):
+            step = self._newton_step(chain)
+            rests = 0 if step.any() else rests + 1
+            if rests == _RESTS:
+                break
+            white = np.linalg.solve(chain.state.walk, np.column_stack([step, earlier]))
+            is_steady = white[:, 0] @ white[:, 1] > 0.5 * np.prod(np.linalg.norm(white, axis=0))
+            stretch = min(1.5 * stretch, _MOST_STRETCH) if is_steady else 1.0
+            earlier = step
+            chain.state.frames[chain.state.current[0]].point[:] += (stretch * step).clip(-1, 1)
             self._renew(chain, KEEP_POSITION)
-        return covariance
+            for _ in range(_ROUND):
+                run(1, 0)
+                averages = averages.towards(self._present(chain.state), 1 / (_ROUND + 2))
+            self._take_stand_in(chain, averages)
+        return averages
 
     def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
-        """In stages, each of which renews the stand-in and the proposals for the kernel point."""
-        averages = self._present(chain.state)
-        covariance = chain.state.spread @ chain.state.spread.T
-        points = np.empty((0, self.point_size))
+        """A climb, and then stages, each of which renews the stand-in and the kernel point's proposals."""
         tuning = chain.state.tuning
-        states = 0
-        for stage, (start, stop) in enumerate(pairwise(round(each * steps) for each in _STAGES)):
-            if start == stop:
-                continue
-            is_early = stage < _NEWTON_STAGES
-            if is_early:
-                covariance = self._newton_step(chain)
-                chain.state.spread[:] = np.linalg.cholesky(covariance)
-            tuning[arrays.GAIN] = 0.3 if stop < steps else 0.08
-            states = min(states, _EARLY_STATES) if is_early else states
-            for _ in range(start, stop):
-                points = np.vstack([points[: len(points) * (not is_early)], run(1, 1)[:, : self.point_size]])
-                states += 1
-                averages = averages.towards(self._present(chain.state), 1 / states)
+        tuning[arrays.GAIN] = 0.3
+        averages = self._climb(chain, steps // _ROUND, run)
+        points = np.empty((0, self.point_size))
+        for start, stop in pairwise(sorted({round(each * steps) for each in _STAGES})):
+            tuning[[arrays.GAIN, arrays.INDEPENDENT_ACCEPTED]] = 0.2 if stop < steps else 0.08, 0
+            for sweep in range(start, stop):
+                points = np.vstack([points, run(1, 1)[:, : self.point_size]])
+                averages = averages.towards(self._present(chain.state), 1 / (_ROUND + 2 + sweep / 2))
             self._take_stand_in(chain, averages)
-            if not is_early:
-                chain.state.centre[:] = points.mean(axis=0)
-                scatter = (points - chain.state.centre).T @ (points - chain.state.centre)
-                chain.state.spread[:] = np.linalg.cholesky((scatter + 20 * covariance) / (len(points) + 20))
-                tuning[arrays.INDEPENDENT_SHARE] = _INDEPENDENT_SHARE
+            self._newton_step(chain)
+            recent = points[len(points) // 5 :]
+            chain.state.centre[:] = recent.mean(axis=0)
+            scatter = (recent - chain.state.centre).T @ (recent - chain.state.centre)
+            guessed = 20 * chain.state.walk @ chain.state.walk.T
+            chain.state.spread[:] = np.linalg.cholesky((scatter + guessed) / (len(recent) + 20))
+            tried = (stop - start) * tuning[arrays.INDEPENDENT_SHARE]
+            tuning[arrays.INDEPENDENT_SHARE] = np.clip(
+                2 * (tuning[arrays.INDEPENDENT_ACCEPTED] + 1) / (tried + 2), 0.1, 0.8
+            )
         tuning[[arrays.GAIN, arrays.ACCEPTED, arrays.KERNELS_ACCEPTED]] = 0
 
     def describe(self, chains: list[Chain]) -> dict[str, Any]:

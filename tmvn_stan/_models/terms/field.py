@@ -129,11 +129,16 @@ class Field(NamedTerm):
     def warn_of_flat_priors(self, draws: Draws, data: Data) -> None:
         sds, ranges = (draws[name].reshape(-1, len(self.outcomes)).T for name in ("sd_gp", "range_gp"))
         for name, sd, reach in zip(self.outcomes, sds, np.median(ranges, axis=1)):
-            if sd.mean() < _PILED * sd.std() or reach < self.sites.spacing / 2:
+            if sd.mean() < _PILED * sd.std():
                 warn(
-                    f"The data cannot tell the field of {name!r} from noise: its sd may be 0, or its range "
-                    f"below the sites' spacing of {self.sites.spacing:.3g}. So the priors decide sd_gp and "
-                    "range_gp. Drop gp(), or set priors={'range_gp_loc': ...} to what you know."
+                    f"The data cannot tell the field of {name!r} from noise: its sd may be 0, and so the "
+                    "priors decide sd_gp and range_gp. Drop gp(), or set its priors to what you know."
+                )
+            elif reach < self.sites.spacing / 2:
+                warn(
+                    f"The data cannot tell the field of {name!r} from noise at each site: its range, "
+                    f"{reach:.3g}, is below the sites' spacing of {self.sites.spacing:.3g}. So it says little "
+                    "of new sites. If each site has an effect of its own, add a term such as (1 | site)."
                 )
             elif reach > _MOST_EXTENT * self.sites.extent:
                 warn(
