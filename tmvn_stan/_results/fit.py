@@ -157,18 +157,25 @@ class Fit:
         """
         return self._source.log_likelihood(new, seed, outcomes)
 
-    def expected(self, new: Any = None, *, mean: str = "uncensored") -> xr.DataArray:
+    def expected(self, new: Any = None, *, mean: str = "uncensored", units: str = "formula") -> xr.DataArray:
         """Probabilities and means, as (chain, draw, row, quantity), not conditioned on any outcomes in `new`.
 
         A quantity is a binary outcome's probability, that of each ordinal level or alternative, or any other
         outcome's mean, on the scale that the formula gives it. For a censored outcome that is the mean before
         censoring, or with ``mean="recorded"`` the mean of values that stop at the limits.
+        ``units="original"`` undoes the formula's logarithm, and gives the mean of the outcome itself.
         An outcome that is also a covariate is set to its column in `new`, and averaged over if it has none.
         """
-        return self._source.expected(new, mean)
+        return self._source.expected(new, Asked(mean, units=units))
 
     def effects(
-        self, variables: Any = None, new: Any = None, *, mean: str = "uncensored", levels: str = "fitted"
+        self,
+        variables: Any = None,
+        new: Any = None,
+        *,
+        mean: str = "uncensored",
+        levels: str = "fitted",
+        units: str = "formula",
     ) -> pd.DataFrame:
         """Average effects on the quantities of `expected`, indexed by variable, contrast and quantity.
 
@@ -178,7 +185,7 @@ class Fit:
         With groups, it holds for the rows' own levels. ``levels="new"`` gives it for the population that the
         levels came from, as a coefficient does. ``attrs["levels"]`` says which it is.
         """
-        return self._source.effects(variables, new, Asked(mean, levels))
+        return self._source.effects(variables, new, Asked(mean, levels, units))
 
     def impute(self, m: int = 5, *, seed: Seed = None) -> list[Any]:
         """`m` copies of the fitted table with missing and censored outcomes filled in, each by one draw."""
@@ -229,12 +236,18 @@ class Fit:
         return model_plots.forest(self._variable_to_plot("beta"))
 
     def plot_effects(
-        self, variable: Hashable, new: Any = None, *, mean: str = "uncensored", levels: str = "fitted"
+        self,
+        variable: Hashable,
+        new: Any = None,
+        *,
+        mean: str = "uncensored",
+        levels: str = "fitted",
+        units: str = "formula",
     ) -> Figure:
         """The average of `expected` as every row takes each value of `variable`, with a 95% band."""
         from . import model_plots
 
-        return model_plots.curves(self._source.curves(variable, new, Asked(mean, levels)))
+        return model_plots.curves(self._source.curves(variable, new, Asked(mean, levels, units)))
 
     def plot_groups(self, group: Hashable = None) -> Figure:
         """The effects of a group's levels, in order, with 95% intervals. By default the first group's."""

@@ -20,6 +20,7 @@ class Asked(NamedTuple):
 
     mean: str = "uncensored"
     levels: str = "fitted"
+    units: str = "formula"
 
 
 class Curves(NamedTuple):
@@ -65,7 +66,7 @@ class Source:
     def log_likelihood(self, new: Any, seed: Seed, given: dict[str, Any]) -> Array:
         raise self.refusal()
 
-    def expected(self, new: Any, mean: str) -> xr.DataArray:
+    def expected(self, new: Any, asked: Asked) -> xr.DataArray:
         raise self.refusal()
 
     def effects(self, variables: Any, new: Any, asked: Asked) -> pd.DataFrame:

@@ -29,7 +29,7 @@ from .averages import Averager
 from .effects import Effects, chosen_variables
 from .expected import AtDraw, as_given, expectation
 from .quantities import MeasuredQuantities, Quantities, Scale
-from .scenes import ChoiceScene, Scene, make_scene
+from .scenes import UNITS, ChoiceScene, Scene, make_scene
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -74,16 +74,17 @@ class Answers:
         values = each_draw(one, shape, self.pace, np.random.SeedSequence(0))
         return xr.DataArray(values, coords, list(coords), name="expected")
 
-    def expected(self, table: pd.DataFrame, fitted: pd.DataFrame, mean: str) -> xr.DataArray:
+    def expected(self, table: pd.DataFrame, fitted: pd.DataFrame, asked: Asked) -> xr.DataArray:
         with _warning_once():
-            scene = make_scene(self.model, table, Asked(mean), _ROW_POINTS)
+            scene = make_scene(self.model, table, asked, _ROW_POINTS)
             at_draw = expectation(scene, fitted, one_draw(self.draws, 0))
         return self._labelled(at_draw, scene.labels, scene.quantities)
 
-    def expected_of_arrays(self, rows: Data, mean: str) -> xr.DataArray:
+    def expected_of_arrays(self, rows: Data, asked: Asked) -> xr.DataArray:
         reader = self.model.reader
         assert isinstance(reader, ArrayReader)
-        as_choice("For a model on arrays, mean", mean, ("uncensored",))
+        as_choice("For a model on arrays, mean", asked.mean, ("uncensored",))
+        as_choice("units", asked.units, UNITS)
         kind = reader.kind if reader.kind in ("binary", "censored") else "continuous"
         scales = [Scale(name, kind, (0, 1) if kind == "binary" else (), -1) for name in reader.outcomes]
         quantities = MeasuredQuantities(self.model, scales, as_recorded=False)

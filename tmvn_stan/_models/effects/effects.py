@@ -106,7 +106,7 @@ class Effects:
     def _slopes(self, variable: Hashable, changes: Changes) -> Array:
         quantities = self.scene.quantities
         targets = self.scene.targets(variable).values()
-        if not quantities.model.is_linear:  # as when a new level's variance changes too
+        if not quantities.has_slopes:
             ends = (self._ends(variable, changes, rows) for rows in targets)
             return np.hstack([self.average(partial(_differences, quantities, each)) for each in ends])
         directions = [_direction(*self._ends(variable, changes, rows)) for rows in targets]

@@ -137,14 +137,16 @@ def expectation(scene: Scene, fitted: pd.DataFrame, draw: Draw) -> AtDraw:
     is_moved = np.zeros(len(quantities.scales), bool)
     for cause in causes:
         is_moved[quantities.scale_of[scene.are_moved(cause.recipe.column)]] = True
-    is_censored = np.array([each.kind == "censored" for each in quantities.scales])
+    is_curved = [
+        each.log_unit or (quantities.as_recorded and each.kind == "censored") for each in quantities.scales
+    ]
     model = quantities.model
     loadings = model.unknown_loadings(_with_causes(scene, causes, np.ones(len(causes))), draw)
     if scene.reader.occasions or model.outcomes.margins or loadings is not None:
         raise _no_closed_form(causes)
     if all(each.kind == "continuous" for each in causes):
         return partial(_reduced_form, quantities, places, _linear_settings(scene, fitted, causes), is_moved)
-    if not all(each.levels for each in causes) or (quantities.as_recorded and (is_moved & is_censored).any()):
+    if not all(each.levels for each in causes) or np.logical_and(is_moved, is_curved).any():
         raise _no_closed_form(causes)
     counts = [len(each.levels) for each in causes]
     check_limit(

@@ -14,6 +14,7 @@ from ..._integrate.gradients import on_fixed_points
 from ..._kernels.scalar.normal import LOG_SQRT_2PI
 from ..._tables.outcomes.cells import binary_cells
 from ..._tables.outcomes.kinds import COUNT_KINDS
+from ..._tables.outcomes.outcome import without_function
 from ..._tables.readers.data import Data
 from ..model import Model
 from ..outcomes.alternatives import Alternatives
@@ -34,6 +35,11 @@ class Quantities:
         """As the rows' covariates move in each direction."""
         raise NotImplementedError
 
+    @property
+    def has_slopes(self) -> bool:
+        """Whether `slopes` holds. It does not where a new level's variance changes too, for one."""
+        return self.model.is_linear
+
     def are_defined(self, rows: Data) -> np.ndarray:
         """(row, quantity)"""
         return np.ones((len(rows), len(self.labels)), bool)
@@ -50,6 +56,7 @@ class Scale(NamedTuple):
     kind: str
     levels: tuple[Any, ...]
     first_cutpoint: int
+    log_unit: float = 0.0  # the natural log of the base of a logarithm that is to be undone
 
     def labels(self, *, as_recorded: bool) -> list[str]:
         if self.kind == "binomial":
@@ -57,9 +64,10 @@ class Scale(NamedTuple):
         if self.levels:
             shown = self.levels[1:] if self.kind in ("binary", "logit") else self.levels
             return [f"P({self.name} = {level})" for level in shown]
+        name = without_function(str(self.name)) if self.log_unit else self.name
         if self.kind != "censored":
-            return [f"E({self.name})"]
-        return [f"E({self.name}, {'as recorded' if as_recorded else 'uncensored'})"]
+            return [f"E({name})"]
+        return [f"E({name}, {'as recorded' if as_recorded else 'uncensored'})"]
 
     @property
     def is_discrete(self) -> bool:
@@ -80,6 +88,14 @@ def _excess(z: Array) -> Array:
     """The mean of max(z - Z, 0), for a standard normal Z."""
     finite = np.maximum(z, -40.0)
     return finite * special.ndtr(finite) + _density(finite)
+
+
+def _mean_of_exponential(mean: Array, sd: Array, floor: Array | float, ceiling: Array | float) -> Array:
+    """The mean of exp(y), for a normal y that stops at the limits."""
+    low, high = (floor - mean) / sd, (ceiling - mean) / sd
+    within = np.exp(mean + sd**2 / 2) * (special.ndtr(high - sd) - special.ndtr(low - sd))
+    at_ceiling = np.exp(np.minimum(ceiling, 700) + special.log_ndtr(-high))
+    return np.exp(floor) * special.ndtr(low) + within + at_ceiling
 
 
 def _mean_of_logistic(means: Array, sds: Array) -> Array:
@@ -103,7 +119,8 @@ def _by_level(scale: Scale, above: Array, first: float) -> Array:
 class MeasuredQuantities(Quantities):
     """The rows are a table's own, with a mean for each scale.
 
-    For means as recorded they hold a `floor`, a `ceiling` and the `place` of each outcome's sd in sigma.
+    With `needs_sds` they hold the `place` of each outcome's sd in sigma, and for means as recorded a `floor`
+    and a `ceiling`.
     """
 
     model: Model
@@ -116,12 +133,24 @@ class MeasuredQuantities(Quantities):
         self.scale_of = np.repeat(np.arange(len(by_scale)), [len(own) for own in by_scale])
         self.owners = [self.scales[place].name for place in self.scale_of]
 
+    @property
+    def undoes_logarithms(self) -> bool:
+        return any(each.log_unit for each in self.scales)
+
+    @property
+    def needs_sds(self) -> bool:
+        return self.as_recorded or self.undoes_logarithms
+
+    @property
+    def has_slopes(self) -> bool:
+        return self.model.is_linear and not self.undoes_logarithms
+
     def are_defined(self, rows: Data) -> np.ndarray:
         return super().are_defined(rows) if rows.absent is None else ~rows.absent[:, self.scale_of]
 
     def _sds(self, rows: Data, draws: Sequence[Draw]) -> Array:
         sds = np.ones((1, 1, len(self.scales)))  # no other quantity has a free sd
-        if self.as_recorded:
+        if self.needs_sds:
             places = rows.covariates["place"].astype(np.intp)
             sds = np.array([self.model.outcomes.sds(draw) for draw in draws])[:, places]
         if self.model.scale is not None:
@@ -143,7 +172,14 @@ class MeasuredQuantities(Quantities):
             if scale.is_discrete:
                 parts.append(_by_level(scale, special.ndtr(self._scores(scale, mean, sd, draws)), 1.0))
                 continue
-            if scale.kind == "logit":
+            if scale.log_unit:
+                limits = (
+                    [rows.covariates[each][:, k] for each in ("floor", "ceiling")]
+                    if self.as_recorded
+                    else [-np.inf, np.inf]
+                )
+                mean = _mean_of_exponential(*(scale.log_unit * each for each in (mean, sd, *limits)))
+            elif scale.kind == "logit":
                 mean = _mean_of_logistic(mean, np.sqrt(sd**2 - 1))  # unknown effects add to a variance of 1
             elif scale.kind in COUNT_KINDS:
                 mean = np.exp(mean + (sd**2 - 1) / 2)

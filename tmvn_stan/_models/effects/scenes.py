@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,12 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._base.errors import warn
 from ..._base.inputs import as_choice
 from ..._base.types import Array, Indices
 from ..._results.source import Asked
 from ..._tables.formulas.covariates import Covariates
 from ..._tables.frames.levels import level_codes
 from ..._tables.frames.table import column, complete_column
+from ..._tables.outcomes.outcome import Outcome
 from ..._tables.readers.choice_reader import ChoiceReader
 from ..._tables.readers.data import Data
 from ..._tables.readers.table_reader import TableReader
@@ -22,6 +25,7 @@ from ..model import Model
 from ..terms.field import Field
 from .quantities import ChoiceQuantities, MeasuredQuantities, Quantities, Scale
 
+UNITS = ("formula", "original")
 _MOST_CELLS = 200_000  # in an average at one draw
 
 
@@ -73,6 +77,18 @@ class Scene:
         return np.ones(len(self.quantities.labels), bool)
 
 
+def _scale(outcome: Outcome, first_cutpoint: int, units: str) -> Scale:
+    scale = Scale(outcome.name, outcome.family, outcome.spellings, first_cutpoint)
+    recipe = outcome.recipe
+    if units == "formula" or outcome.kind not in ("continuous", "censored"):
+        return scale
+    if recipe.log_base is not None:
+        return scale._replace(log_unit=math.log(recipe.log_base))
+    if recipe.computed is not None and not recipe.computed.factor.expression.is_column:
+        warn(f"units='original' undoes only log, log2 and log10, so {outcome.name} stays as it is written.")
+    return scale
+
+
 class RegressionScene(Scene):
     quantities: MeasuredQuantities
 
@@ -90,10 +106,7 @@ class RegressionScene(Scene):
         self.most_units = max(min(2000, _MOST_CELLS // count), 20 * model.packing().width // count)
         repeats = len(reader.occasions) if reader.occasions else 1
         firsts = reader.skeleton().scales.first_cutpoint[::repeats]
-        scales = [
-            Scale(each.name, each.family, each.spellings, first)
-            for each, first in zip(reader.outcomes, firsts)
-        ]
+        scales = [_scale(each, first, asked.units) for each, first in zip(reader.outcomes, firsts)]
         as_recorded = asked.mean == "recorded" and any(each.kind == "censored" for each in scales)
         self.quantities = MeasuredQuantities(model, scales, as_recorded)
         # What stays as it is when a covariate changes, even one that is also a limit or a group.
@@ -104,7 +117,10 @@ class RegressionScene(Scene):
             key = f"arguments of {Field.function}"
             coordinates = reader.by_row(self.table).covariates[key]
             self._held[key] = coordinates if asked.levels == "fitted" else np.full(coordinates.shape, np.nan)
-        self._held |= self._how_recorded(repeats) if as_recorded else {}
+        if self.quantities.needs_sds:
+            self._held["place"] = np.arange(count) * repeats + self._occasions()[:, None]
+        if as_recorded:
+            self._held |= self._limits()
 
     def emphases(self) -> Array | float:
         """Beside other outcomes, a binomial's rows count by their trials, where the table has those."""
@@ -117,23 +133,21 @@ class RegressionScene(Scene):
                 emphases[:, place] = np.nan_to_num(trials.numbers(self.table))
         return emphases[:, self.quantities.scale_of]
 
-    def _how_recorded(self, repeats: int) -> dict[str, Any]:
-        occasion = np.zeros(len(self.table), np.intp)
-        if self.reader.occasions:
-            occasion = level_codes(complete_column(self.table, self.reader.occasion), self.reader.occasions)
-            if (occasion < 0).any():
-                raise ValueError(f"The fit knows only the occasions {list(self.reader.occasions)}.")
+    def _occasions(self) -> Indices:
+        if not self.reader.occasions:
+            return np.zeros(len(self.table), np.intp)
+        occasion = level_codes(complete_column(self.table, self.reader.occasion), self.reader.occasions)
+        if (occasion < 0).any():
+            raise ValueError(f"The fit knows only the occasions {list(self.reader.occasions)}.")
+        return occasion
+
+    def _limits(self) -> dict[str, Any]:
         everywhere = np.full(len(self.table), np.inf)
         limits = [
             each.limits(self.table) if each.kind == "censored" else (-everywhere, everywhere)
             for each in self.reader.outcomes
         ]
-        floor, ceiling = np.transpose(limits, (1, 2, 0))
-        return {
-            "floor": floor,
-            "ceiling": ceiling,
-            "place": np.arange(len(limits)) * repeats + occasion[:, None],
-        }
+        return dict(zip(("floor", "ceiling"), np.transpose(limits, (1, 2, 0))))
 
     def rows(self, table: pd.DataFrame) -> Data:
         rows = self.reader.by_row(table)
@@ -182,6 +196,7 @@ def make_scene(model: Model, table: pd.DataFrame, asked: Asked, points: int) -> 
     """`points` are for each integral of a choice."""
     as_choice("mean", asked.mean, ("uncensored", "recorded"))
     as_choice("levels", asked.levels, ("fitted", "new"))
+    as_choice("units", asked.units, UNITS)
     if isinstance(model.reader, ChoiceReader):
         return ChoiceScene(model, model.reader, table, asked, points)
     assert isinstance(model.reader, TableReader)

@@ -275,11 +275,11 @@ class ModelSource(Source):
     def _answers(self) -> Answers:
         return Answers(self.model, self.draws, self.pace)
 
-    def expected(self, new: Any, mean: str) -> xr.DataArray:
+    def expected(self, new: Any, asked: Asked) -> xr.DataArray:
         if self.table is None:
-            return self._answers.expected_of_arrays(self._rows(new, {}, with_outcomes=False), mean)
+            return self._answers.expected_of_arrays(self._rows(new, {}, with_outcomes=False), asked)
         new = self._tidied(new)
-        return self._with_occasions(new)._answers.expected(self._table(new), self._table(None), mean)
+        return self._with_occasions(new)._answers.expected(self._table(new), self._table(None), asked)
 
     def _averages(self, new: Any) -> Averages:
         new = self._tidied(new)

@@ -21,6 +21,11 @@ from .kinds import COUNT_KINDS, KINDS, binary_levels, infer_kind, ordinal_levels
 from .recipe import Recipe
 
 
+def without_function(name: str) -> str:
+    """`y`, from `log(y)`."""
+    return name.partition("(")[2][:-1].strip()
+
+
 def _is_censored(lower: Array, upper: Array) -> np.ndarray:
     return (lower < upper) & (np.isfinite(lower) | np.isfinite(upper))
 
@@ -75,6 +80,10 @@ class Outcome:
     def family(self) -> str:
         """Its kind, except that a binary outcome on the logit link is "logit"."""
         return "logit" if self.recipe.link == "logit" else self.kind
+
+    @property
+    def name_without_logarithm(self) -> str:
+        return self.name if self.recipe.log_base is None else without_function(self.name)
 
     @property
     def has_scale(self) -> bool:
