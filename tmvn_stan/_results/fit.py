@@ -173,6 +173,8 @@ class Fit:
         variables: Any = None,
         new: Any = None,
         *,
+        by: Any = None,
+        contrasts: str = "reference",
         mean: str = "uncensored",
         levels: str = "fitted",
         units: str = "formula",
@@ -184,8 +186,10 @@ class Fit:
         over the rows of `new`, or else the fitted ones, by their weights and trials.
         With groups, it holds for the rows' own levels. ``levels="new"`` gives it for the population that the
         levels came from, as a coefficient does. ``attrs["levels"]`` says which it is.
+        `by` names a column or a list, within each of whose levels the rows are averaged; it joins the index.
+        ``contrasts="pairwise"`` compares every pair of levels. `mean` and `units` are as for `expected`.
         """
-        return self._source.effects(variables, new, Asked(mean, levels, units))
+        return self._source.effects(variables, new, Asked(mean, levels, units, by, contrasts))
 
     def impute(self, m: int = 5, *, seed: Seed = None) -> list[Any]:
         """`m` copies of the fitted table with missing and censored outcomes filled in, each by one draw."""
@@ -240,14 +244,18 @@ class Fit:
         variable: Hashable,
         new: Any = None,
         *,
+        by: Any = None,
         mean: str = "uncensored",
         levels: str = "fitted",
         units: str = "formula",
     ) -> Figure:
-        """The average of `expected` as every row takes each value of `variable`, with a 95% band."""
+        """The average of `expected` as every row takes each value of `variable`, with a 95% band.
+
+        With `by`, each level of that column gets a curve, averaged over its own rows.
+        """
         from . import model_plots
 
-        return model_plots.curves(self._source.curves(variable, new, Asked(mean, levels, units)))
+        return model_plots.curves(self._source.curves(variable, new, Asked(mean, levels, units, by)))
 
     def plot_groups(self, group: Hashable = None) -> Figure:
         """The effects of a group's levels, in order, with 95% intervals. By default the first group's."""

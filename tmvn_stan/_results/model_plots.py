@@ -77,12 +77,10 @@ def _draw_curves(panel: Axes, found: Curves, lines: dict[str, Array]) -> None:
         slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(places) > 3 else {}
         panel.set_xticks(places, [literal(each, 17) for each in found.values], **slant)
         panel.set_xlim(-0.5, len(places) - 0.5)
-    panel.set(
-        xlabel=literal(found.axis, 60),
-        ylabel=literal(next(iter(lines))) if len(lines) == 1 else "probability",
-    )
-    if 1 < len(lines) <= _MOST_NUMBERED:
-        panel.legend(fontsize=8)
+    height = "average" if found.by else literal(next(iter(lines))) if len(lines) == 1 else "probability"
+    panel.set(xlabel=literal(found.axis, 60), ylabel=height)
+    if (found.by or len(lines) > 1) and len(lines) <= _MOST_NUMBERED:
+        panel.legend(fontsize=8, title=literal(found.by) or None)
 
 
 def _clearness(lines: dict[str, Array]) -> float:

@@ -21,6 +21,8 @@ class Asked(NamedTuple):
     mean: str = "uncensored"
     levels: str = "fitted"
     units: str = "formula"
+    by: Any = None  # a column or a list of them
+    contrasts: str = "reference"
 
 
 class Curves(NamedTuple):
@@ -30,6 +32,7 @@ class Curves(NamedTuple):
     values: Sequence[Any]
     is_discrete: bool
     panels: dict[Hashable, dict[str, Array]]  # by outcome and quantity: the 2.5%, 50% and 97.5% curves
+    by: str = ""  # if given, the panels are by quantity, and the lines by its levels
 
 
 class Source:

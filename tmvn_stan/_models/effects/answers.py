@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..._base.errors import collecting_warnings, warn
 from ..._base.inputs import as_choice
-from ..._base.limits import MAX_OUTCOMES
+from ..._base.limits import MAX_LEVELS, MAX_OUTCOMES, check_limit
 from ..._base.types import Array
 from ..._problem.describe import listed
 from ..._results.source import Asked, Curves
@@ -30,6 +30,7 @@ from .effects import Effects, chosen_variables
 from .expected import AtDraw, as_given, expectation
 from .quantities import MeasuredQuantities, Quantities, Scale
 from .scenes import UNITS, ChoiceScene, Scene, make_scene
+from .subgroups import Subgroups
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -134,15 +135,25 @@ class Averages:
         model = self.answers.model
         scene = make_scene(model, self.table, asked, _AVERAGE_POINTS)
         fitted = scene.table if self.table is self.fitted else self.fitted
+        subgroups = Subgroups.of(asked.by, self.table)
+        check_limit(
+            "The number of levels of by", len(subgroups.labels), MAX_LEVELS, "Bin it, with pandas.cut."
+        )
+        codes = subgroups.codes
         if isinstance(scene, ChoiceScene):
             fitted, _ = scene.reader.as_long(self.fitted)
             most_draws = for_choices
+            codes = scene.grid.by_subject("by", codes) if scene.reader.wide is None else codes
         elif len(set(scene.quantities.owners)) > MAX_OUTCOMES:
             most_draws //= 4
         weights = self._weights(scene)
-        return Effects(
-            scene, Averager(scene, weights, self.answers.draws, self.answers.pace, most_draws), fitted
+        used = np.unique(codes[weights > 0])
+        subgroups = subgroups._replace(
+            labels=[subgroups.labels[each] for each in used], codes=np.searchsorted(used, codes)
         )
+        average = Averager(scene, weights, subgroups.codes, self.answers.draws, self.answers.pace, most_draws)
+        is_pairwise = as_choice("contrasts", asked.contrasts, ("reference", "pairwise")) == "pairwise"
+        return Effects(scene, average, fitted, subgroups, is_pairwise)
 
     def effects(self, variables: Any, asked: Asked) -> pd.DataFrame:
         with _warning_once():

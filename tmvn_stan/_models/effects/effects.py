@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._base.limits import MAX_EFFECT_VALUES, check_limit
+from ..._base.limits import MAX_EFFECT_VALUES, MAX_LEVELS, check_limit
 from ..._base.text import matching_name
 from ..._base.types import Array, Indices
 from ..._results.source import Curves
@@ -22,6 +23,7 @@ from .averages import Averager
 from .changes import Changes
 from .quantities import Quantities
 from .scenes import Scene
+from .subgroups import Subgroups
 
 _SHARES = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}
 
@@ -77,6 +79,8 @@ class Effects:
     scene: Scene
     average: Averager
     fitted: pd.DataFrame  # as `scene.table`, which may be another
+    subgroups: Subgroups
+    is_pairwise: bool
     _changes: dict[Hashable, Changes] = field(default_factory=dict)
 
     def changes(self, variable: Hashable) -> Changes:
@@ -108,7 +112,7 @@ class Effects:
         targets = self.scene.targets(variable).values()
         if not quantities.has_slopes:
             ends = (self._ends(variable, changes, rows) for rows in targets)
-            return np.hstack([self.average(partial(_differences, quantities, each)) for each in ends])
+            return np.dstack([self.average(partial(_differences, quantities, each)) for each in ends])
         directions = [_direction(*self._ends(variable, changes, rows)) for rows in targets]
         return self.average(partial(_slopes, quantities, self.average.rows, directions))
 
@@ -117,7 +121,7 @@ class Effects:
         targets = self.scene.targets(variable)
         if not (changes.levels or changes.step):
             slopes = self._slopes(variable, changes)
-            yield from zip((_for("slope", each) for each in targets), np.hsplit(slopes, len(targets)))
+            yield from zip((_for("slope", each) for each in targets), np.dsplit(slopes, len(targets)))
             return
         for target, rows in targets.items():
             if changes.step:
@@ -127,10 +131,13 @@ class Effects:
                 )
                 yield _for(f"+{changes.step:g}", target), after - before
                 continue
-            first, *others = changes.levels
-            baseline = self._with_value(variable, first, rows)
-            for level in others:
-                yield _for(f"{level} - {first}", target), self._with_value(variable, level, rows) - baseline
+            earlier: list[tuple[Any, Array]] = []
+            for level in changes.levels:
+                average = self._with_value(variable, level, rows)
+                for other, baseline in earlier:
+                    yield _for(f"{level} - {other}", target), average - baseline
+                if self.is_pairwise or not earlier:
+                    earlier.append((level, average))
 
     def settings(self, variable: Hashable) -> int:
         """How many designs its effects take."""
@@ -146,16 +153,24 @@ class Effects:
         keys = []
         series = []
         for variable in variables:
+            if self.is_pairwise:
+                count = len(self.changes(variable).levels)
+                check_limit(
+                    f"For pairwise contrasts, the number of levels of {variable!r}", count, MAX_LEVELS
+                )
             moved = np.flatnonzero(self.scene.are_moved(variable))
             for contrast, draws in self._contrasts(variable):
-                keys += [(variable, contrast, self.scene.quantities.labels[place]) for place in moved]
-                series += list(draws.T[moved])
+                for place, (subgroup, labels) in itertools.product(moved, enumerate(self.subgroups.labels)):
+                    keys.append((variable, contrast, self.scene.quantities.labels[place], *labels))
+                    series.append(draws[:, subgroup, place])
         draws = np.reshape(series, (len(keys), len(self.average.draws)))
         columns = {"mean": draws.mean(axis=1), "sd": draws.std(axis=1, ddof=min(1, draws.shape[1] - 1))}
         columns |= {
             name: np.array([np.quantile(each, share) for each in draws]) for name, share in _SHARES.items()
         }
-        table = pd.DataFrame(columns, _index(keys))
+        table = pd.DataFrame(
+            columns, ordered_index(keys, ["variable", "contrast", "quantity", *self.subgroups.columns])
+        )
         if self.scene.levels:
             table.attrs["levels"] = self.scene.levels
             table.columns.name = f"for {self.scene.levels} levels"
@@ -173,15 +188,21 @@ class Effects:
             draws = np.stack([self._with_value(variable, value, rows) for value in values], axis=-1)
             bands = np.quantile(draws, list(_SHARES.values()), axis=0)
             for place in np.flatnonzero(self.scene.are_moved(variable)) if target is None else [own]:
-                panels.setdefault(quantities.owners[place], {})[quantities.labels[place]] = bands[:, place]
+                if self.subgroups.columns:
+                    names = [", ".join(map(str, labels)) for labels in self.subgroups.labels]
+                    panels[quantities.labels[place]] = dict(zip(names, bands[:, :, place].swapaxes(0, 1)))
+                else:
+                    panels.setdefault(quantities.owners[place], {})[quantities.labels[place]] = bands[
+                        :, 0, place
+                    ]
         axis = str(variable) if None in targets else f"{variable}, of that alternative alone"
         if self.scene.levels:
             axis += f", for {self.scene.levels} levels"
-        return Curves(axis, values, bool(changes.levels), panels)
+        return Curves(axis, values, bool(changes.levels), panels, ", ".join(map(str, self.subgroups.columns)))
 
 
-def _index(keys: list[tuple[Hashable, str, str]]) -> pd.MultiIndex:
+def ordered_index(keys: Sequence[tuple[Any, ...]], names: list[Hashable]) -> pd.MultiIndex:
     """Its levels are in order of appearance, so that pandas can look a row up without a warning."""
-    factorised = [pd.factorize(pd.Series([key[axis] for key in keys], dtype=object)) for axis in range(3)]
-    codes, levels = zip(*factorised)
-    return pd.MultiIndex(levels, codes, names=["variable", "contrast", "quantity"])
+    columns = [pd.Series([key[axis] for key in keys], dtype=object) for axis in range(len(names))]
+    codes, levels = zip(*map(pd.factorize, columns))
+    return pd.MultiIndex(levels, codes, names=names)
