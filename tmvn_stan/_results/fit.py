@@ -191,6 +191,13 @@ class Fit:
         """
         return self._source.effects(variables, new, Asked(mean, levels, units, by, contrasts))
 
+    def group_effects(self, group: Hashable = None) -> pd.DataFrame:
+        """Each level's own effects, as lme4's ``ranef`` gives them. By default the first group's.
+
+        It has their mean, sd and quantiles, indexed by level, term and outcome.
+        """
+        return self._source.group_effects(group)
+
     def impute(self, m: int = 5, *, seed: Seed = None) -> list[Any]:
         """`m` copies of the fitted table with missing and censored outcomes filled in, each by one draw."""
         return self._source.impute(m, seed)

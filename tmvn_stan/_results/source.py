@@ -86,6 +86,9 @@ class Source:
         """The group's name, its levels, and for each term their effects' 2.5%, 50% and 97.5% quantiles."""
         raise self.refusal()
 
+    def group_effects(self, group: Hashable) -> pd.DataFrame:
+        raise self.refusal()
+
     def impute(self, count: int, seed: Seed) -> list[Any]:
         raise self.refusal()
 

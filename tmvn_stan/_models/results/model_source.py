@@ -28,6 +28,7 @@ from ..correlations.factors import Factors
 from ..correlations.structured import Structured
 from ..each_draw import Pace
 from ..effects.answers import Answers, Averages
+from ..effects.effects import ordered_index
 from ..model import Model
 from ..outcomes.measured import Measured
 from ..parameters import Draws, draws_shape, one_draw
@@ -301,17 +302,23 @@ class ModelSource(Source):
             return None
         return self._averages(None).reported()
 
-    def level_effects(self, group: Hashable) -> tuple[str, Sequence[Hashable], dict[str, Array]]:
+    def _group(self, group: Hashable) -> GroupEffects:
         groups = {each.name: each for each in self.model.terms if isinstance(each, GroupEffects)}
         if not groups:
             raise ValueError("This model has no grouping term, such as (1 | g).")
         name = next(iter(groups)) if group is None else matching_name(str(group), groups)
-        term = groups[as_choice("group", name, groups)]
-        return (
-            term.name,
-            term.levels,
-            dict(zip(term.pair_labels, np.moveaxis(term.intervals(self.draws), 2, 0))),
-        )
+        return groups[as_choice("group", name, groups)]
+
+    def level_effects(self, group: Hashable) -> tuple[str, Sequence[Hashable], dict[str, Array]]:
+        term = self._group(group)
+        marks = np.array(list(term.figures(self.draws).values())[2:])
+        return term.name, term.levels, dict(zip(term.pair_labels, np.moveaxis(marks, 2, 0)))
+
+    def group_effects(self, group: Hashable) -> pd.DataFrame:
+        own = self._group(group)
+        keys = [(level, own.terms[term], own.outcomes[k]) for level in own.levels for term, k in own.pairs]
+        columns = {name: values.ravel() for name, values in own.figures(self.draws).items()}
+        return pd.DataFrame(columns, ordered_index(keys, ["level", "term", "outcome"]))
 
     def impute(self, count: int, seed: Seed) -> list[Any]:
         self._table(None)

@@ -265,13 +265,18 @@ class GroupEffects(Term):
             return {}
         return dict(zip((f"effect_{self.name}_mean", f"effect_{self.name}_sd"), self.as_table(self._moments)))
 
-    def intervals(self, draws: Draws) -> Array:
-        """The effects' 2.5%, 50% and 97.5% quantiles, as (3, level, pair)."""
-        if self.summary is None:
-            return np.quantile(
-                draws[f"effect_{self.name}"][..., *self.pairs.T], (0.025, 0.5, 0.975), axis=(0, 1)
-            )
-        return self._moments[0] + np.array([-1.96, 0, 1.96])[:, None, None] * self._moments[1]
+    def figures(self, draws: Draws) -> dict[str, Array]:
+        """The effects' means, sds and quantiles, each as (level, pair)."""
+        names = "mean", "sd", "q2.5", "q50", "q97.5"
+        if self.summary is not None:
+            means, sds = self._moments
+            return dict(zip(names, (means, sds, means - 1.96 * sds, means, means + 1.96 * sds)))
+        effects = draws[f"effect_{self.name}"][..., *self.pairs.T]
+        effects = effects.reshape(-1, *effects.shape[2:])
+        sds = effects.std(axis=0, ddof=min(1, len(effects) - 1))
+        return dict(
+            zip(names, (effects.mean(axis=0), sds, *np.quantile(effects, (0.025, 0.5, 0.975), axis=0)))
+        )
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
         level, terms = map(draft.layout.by_row, self.rows_of(data))
