@@ -10,6 +10,7 @@ from ._distributions.truncated import TruncatedMVT as TruncatedMVT
 from ._distributions.univariate import truncated_normal as truncated_normal
 from ._models.calls.censored import fit_censored as fit_censored
 from ._models.calls.choice import fit_choice as fit_choice
+from ._models.calls.comparing import compare_models as compare_models
 from ._models.calls.constrained import fit_constrained_regression as fit_constrained_regression
 from ._models.calls.loading import load as load
 from ._models.calls.probit import fit_probit as fit_probit

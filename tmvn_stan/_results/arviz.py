@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.types import Array
-from .variables import Groups
+from .variables import Groups, Variable
 
 _RIPPLE = 1e-10
 _BY_CELL = ("observed_data", "posterior_predictive")
@@ -126,3 +126,18 @@ def summarise(draws: Array, names: list[str]) -> pd.DataFrame:
         columns["ess_tail"] = arviz.ess(data, method="tail", prob=(0.05, 0.95))["y"].values
         columns["r_hat"] = arviz.rhat(data)["y"].values if len(draws) > 1 else np.full(len(names), np.nan)
     return pd.DataFrame(columns, index=names)
+
+
+def leave_one_out(log_likelihoods: Array) -> tuple[Array, Array]:
+    """Each observation's elpd by Pareto-smoothed importance sampling, and its k. They come as (draw, row)."""
+    logs = Variable(log_likelihoods[None], {"observation": range(log_likelihoods.shape[1])})
+    data = container(
+        {
+            "posterior": {"unused": Variable(np.zeros((1, len(log_likelihoods))))},
+            "log_likelihood": {"y": logs},
+        }
+    )
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # the caller speaks of the bad k
+        found = load_arviz().loo(data, pointwise=True, reff=1.0)
+    return np.asarray(found.loo_i if hasattr(found, "loo_i") else found.elpd_i), np.asarray(found.pareto_k)

@@ -21,7 +21,7 @@ from ..._stan.snapshot import self_contained, without_comments
 from ..._stan.sources import read_source
 from ..each_draw import Pace
 from ..parameters import Draws
-from ..results.model_source import observation_units
+from ..results.observations import observation_units
 from ..results.pointwise import Pointwise
 from .files import write_data
 from .origin import Origin

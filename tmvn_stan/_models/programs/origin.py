@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._tables.readers.data import Data
 from ..model import Task
-from ..results.model_source import observation_units
+from ..results.observations import observation_units
 from ..running.notes import Notes
 from ..stan.forms import collapsed, expanded, is_latent_form
 from ..stan.writer import Observations, Written, write_program

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..._base.errors import inform, warn
 from ..._base.inputs import as_choice, as_count
-from ..._base.limits import MAX_OUTPUT_VALUES, MAX_POINTWISE_VALUES, MAX_REPEATED_CELLS, check_limit
+from ..._base.limits import MAX_OUTPUT_VALUES, MAX_POINTWISE_VALUES, check_limit
 from ..._base.storable import NOT_STORED, stored_as
 from ..._base.text import matching_name
 from ..._base.types import Array, Indices, Seed
@@ -37,6 +37,7 @@ from .causal import CausalOrder
 from .history import with_history
 from .imputation import completed
 from .new_occasions import with_occasions
+from .observations import observation_units
 from .people import merge_rows, split_rows
 from .pointwise import Pointwise
 from .recording import as_recorded, estimated_limits, record_alike
@@ -45,15 +46,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _PLOTTED = 200  # of a series' first occasions
-
-
-def observation_units(weights: Array) -> tuple[Indices, Array]:
-    """The user's row for each observation that LOO leaves out, and its weight. Modest counts are expanded."""
-    if (weights % 1 == 0).all() and weights.sum() - len(weights) <= MAX_REPEATED_CELLS:
-        rows = np.repeat(np.arange(len(weights)), weights.astype(np.intp))
-        return rows, np.ones(len(rows))
-    rows = np.flatnonzero(weights)
-    return rows, weights[rows]
 
 
 @stored_as("model source")
@@ -181,6 +173,14 @@ class ModelSource(Source):
         predictions = self._predictions(units.unseen(), None, other, rows)
         record_alike(predictions, units.cells, self._limits(rows, third))
         return groups | {"posterior_predictive": {"y": self._by_cell(predictions)}}
+
+    def thinned(self, count: int) -> ModelSource:
+        """With at most so many draws, evenly spaced, as one chain."""
+        chains, length = draws_shape(self.draws)
+        chosen = np.divmod(
+            np.linspace(0, chains * length - 1, min(count, chains * length)).astype(int), length
+        )
+        return replace(self, draws={name: values[chosen][None] for name, values in self.draws.items()})
 
     def derived(self, name: str) -> Array | None:
         correlation = self.model.correlation
