@@ -13,7 +13,8 @@ import numpy as np
 from .._base.storable import stored_as
 from .._base.text import matching_name
 from .._base.types import Array, Seed
-from .source import Asked, Source
+from .estimate import Estimate
+from .source import Asked, Folding, Source
 from .variables import Groups, Variable
 
 if TYPE_CHECKING:
@@ -197,6 +198,23 @@ class Fit:
         It has their mean, sd and quantiles, indexed by level, term and outcome.
         """
         return self._source.group_effects(group)
+
+    def cross_validate(
+        self,
+        folds: int = 10,
+        *,
+        by: Any = None,
+        seed: Seed = None,
+        executor: Any = None,
+        cores: int | None = None,
+        progress: bool | None = None,
+    ) -> Estimate:
+        """The elpd, on the scale of `compare_models`, from a refit without each of `folds` random folds.
+
+        A fold holds rows, a long table's subjects, or whole levels of the column `by`. The refits keep this
+        fit's priors and settings. One `seed` gives every model of the same rows the same folds.
+        """
+        return self._source.cross_validate(Folding(folds, by, seed, executor, cores, progress), self.info)
 
     def impute(self, m: int = 5, *, seed: Seed = None) -> list[Any]:
         """`m` copies of the fitted table with missing and censored outcomes filled in, each by one draw."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._base.storable import stored_as
 from .._base.types import Array, Seed
+from .estimate import Estimate
 from .variables import Groups, Variable
 
 if TYPE_CHECKING:
@@ -23,6 +24,17 @@ class Asked(NamedTuple):
     units: str = "formula"
     by: Any = None  # a column or a list of them
     contrasts: str = "reference"
+
+
+class Folding(NamedTuple):
+    """The arguments of `Fit.cross_validate`."""
+
+    folds: int
+    by: Any
+    seed: Seed
+    executor: Any
+    cores: int | None
+    progress: bool | None
 
 
 class Curves(NamedTuple):
@@ -87,6 +99,9 @@ class Source:
         raise self.refusal()
 
     def group_effects(self, group: Hashable) -> pd.DataFrame:
+        raise self.refusal()
+
+    def cross_validate(self, folding: Folding, info: dict[str, Any]) -> Estimate:
         raise self.refusal()
 
     def impute(self, count: int, seed: Seed) -> list[Any]:

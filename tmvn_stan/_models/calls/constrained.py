@@ -25,6 +25,7 @@ from ..outcomes.measured import Measured
 from ..priors.given import GivenPriors
 from ..running.drawn import Drawn
 from ..running.notes import Notes
+from ..running.refitting import REFITS
 from ..running.settings import Settings, read_settings
 from ..stan.constrained import constrained_by_nuts
 from ..terms.coefficients import Coefficients
@@ -103,3 +104,12 @@ def fit_constrained_regression(
     return fit_model(
         task, partial(_sample, prior=prior, settings=settings), settings, Notes(warnings=messages)
     )
+
+
+def _refit(task: Task, settings: Settings, form: str, points: int | None) -> Drawn:
+    (term,) = task.model.terms
+    assert isinstance(term, ConstrainedCoefficients)
+    return _sample(task, ConstrainedCoefficients.of(term, term.lower, term.upper, term.D)[1], settings)
+
+
+REFITS["constrained regression"] = _refit

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from ..._base.errors import recording_warnings
@@ -22,6 +23,7 @@ from ..results.assembly import (
 )
 from ..running.drawn import Drawn
 from ..running.notes import Notes
+from ..running.refitting import REFITS, Sampling
 from ..running.settings import NeedsNuts, Settings
 from ..stan.forms import check_form
 from ..stan.nuts import by_nuts
@@ -60,9 +62,17 @@ def fit_model(task: Task, sample: Sample, settings: Settings, notes: Notes) -> F
         warn_of_modes(model, modes, drawn.draws)
         pace = Pace(settings.plan.cores, settings.plan.progress)
         source = source_of(drawn.model or model, data, drawn, notes, settings.entropy, pace)
+        source = replace(source, sampling=Sampling(settings.plan.warmup, settings.plan.thin, settings.nuts))
         fit = Fit(posterior_of(source), record_of(source, drawn, notes, time.perf_counter() - start), source)
         warn_of_mixing(fit, source.model.judged(source.draws))
         warn_of_priors(fit, source)
         warn_of_misfit(source)
         fit.warnings += notes.warnings + messages
     return fit
+
+
+def _refit(task: Task, settings: Settings, form: str, points: int | None) -> Drawn:
+    return latent_sampler(settings, form, points)(starting_at(task, find_modes(task)))
+
+
+REFITS.update(dict.fromkeys(("regression", "probit", "censored", "multinomial probit"), _refit))

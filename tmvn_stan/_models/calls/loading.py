@@ -11,7 +11,8 @@ from ..correlations.structured import Structured
 from ..parameters import draws_shape, one_draw
 from ..results.model_source import ModelSource
 
-_MODELS = ("regression", "choice", "constrained", "program")  # they import every kind that a file may name
+# They import every kind that a file may name, and say how it is refitted.
+_MODELS = ("regression", "choice", "constrained", "truncated", "program")
 
 
 def _check_structured(source: ModelSource, correlation: Structured) -> None:

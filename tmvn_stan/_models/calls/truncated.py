@@ -23,6 +23,7 @@ from ..priors.rough_fit import Imputed
 from ..results.integration_error import Attempt, Integrals, check_points, with_enough_points
 from ..running.drawn import Drawn
 from ..running.notes import Notes
+from ..running.refitting import REFITS
 from ..running.settings import Settings, read_settings
 from ..stan.truncated import truncated_by_nuts, truncated_data
 from .defaults import regression_task
@@ -88,3 +89,10 @@ def fit_truncated(
     return fit_model(
         task, partial(_sample, settings=settings, points=points), settings, Notes(warnings=messages)
     )
+
+
+def _refit(task: Task, settings: Settings, form: str, points: int | None) -> Drawn:
+    return _sample(task, settings, points)
+
+
+REFITS["truncated"] = _refit

@@ -16,7 +16,8 @@ from ..._base.limits import MAX_OUTPUT_VALUES, MAX_POINTWISE_VALUES, check_limit
 from ..._base.storable import NOT_STORED, stored_as
 from ..._base.text import matching_name
 from ..._base.types import Array, Indices, Seed
-from ..._results.source import Asked, Curves, Source
+from ..._results.estimate import Estimate
+from ..._results.source import Asked, Curves, Folding, Source
 from ..._results.variables import Groups, Variable
 from ..._running.plan import generator, spawn_seeds
 from ..._tables.frames.table import as_table
@@ -32,8 +33,10 @@ from ..effects.effects import ordered_index
 from ..model import Model
 from ..outcomes.measured import Measured
 from ..parameters import Draws, draws_shape, one_draw
+from ..running.refitting import Sampling
 from ..terms.groups import GroupEffects
 from .causal import CausalOrder
+from .cross_validation import CrossValidation
 from .history import with_history
 from .imputation import completed
 from .new_occasions import with_occasions
@@ -59,6 +62,7 @@ class ModelSource(Source):
     entropy: list[int]  # of the fit's seed, from which ArviZ's pointwise groups take theirs
     table: FittedTable | None = None
     has_own_priors: bool = True  # else an edited program may have had others
+    sampling: Sampling = field(default_factory=Sampling)
     pace: Pace = field(default_factory=Pace, metadata=NOT_STORED)
 
     def facts(self) -> dict[str, Any]:
@@ -319,6 +323,14 @@ class ModelSource(Source):
         keys = [(level, own.terms[term], own.outcomes[k]) for level in own.levels for term, k in own.pairs]
         columns = {name: values.ravel() for name, values in own.figures(self.draws).items()}
         return pd.DataFrame(columns, ordered_index(keys, ["level", "term", "outcome"]))
+
+    def cross_validate(self, folding: Folding, info: dict[str, Any]) -> Estimate:
+        if not self.has_own_priors or info.get("prior_only"):
+            raise ValueError(
+                "A refit would not have the priors and likelihood of this Stan run. Use compare_models."
+            )
+        table = None if self.table is None else self.table.rows
+        return CrossValidation(self.model, self.data, self.draws, table, self.sampling, info).elpd(folding)
 
     def impute(self, count: int, seed: Seed) -> list[Any]:
         self._table(None)
