@@ -282,6 +282,16 @@ class Fit:
 
         return model_plots.curves(self._source.curves(variable, new, Asked(mean, levels, units, by)))
 
+    def plot_predictive(self, *, seed: Seed = 0) -> Figure:
+        """The data beside 200 replicates from the model, by the check that suits each outcome.
+
+        Several outcomes, or a subject's visits, also get a check of their dependence. Each title has the
+        share of replicates that lie as far out as the data.
+        """
+        from . import check_plots
+
+        return check_plots.predictive(self._source.predictive_checks(seed))
+
     def plot_groups(self, group: Hashable = None) -> Figure:
         """The effects of a group's levels, in order, with 95% intervals. By default the first group's."""
         from . import model_plots
@@ -325,7 +335,7 @@ class Fit:
         Omega = self._source.mean_correlations()
         variables = self._posterior | ({"Omega": Omega} if Omega else {})
         sample = Sample(self.draws, self.names, *how, self.warnings, facts, variables)
-        write_fit_report(sample, self._source.reported_effects(), path)
+        write_fit_report(sample, self._source.reported_effects(), self._source.reported_checks(), path)
 
     def _facts(self) -> dict[str, Any]:
         chains, draws, dim = self.draws.shape

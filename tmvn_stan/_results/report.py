@@ -11,11 +11,12 @@ import pandas as pd
 
 from .._base.types import Array
 from .._problem.describe import listed
-from . import markup, model_plots, plots
+from . import check_plots, markup, model_plots, plots
 from .arviz import summarise
 from .files import replacing
 from .geweke import diagnostics
 from .mixing import limits
+from .source import Check
 from .variables import Variable
 
 _LARGEST_MEAN_DISTANCE = 5.0
@@ -94,8 +95,20 @@ def _effects_section(table: pd.DataFrame, note: str) -> str:
     return markup.section("Effects", markup.paragraph(f"{reading} {note}".strip()), *shown[: len(table)])
 
 
+def _checks_section(checks: list[Check]) -> str:
+    failed = [each for each in checks if each.p_value < check_plots.FAILING_P]
+    names = [
+        f"the dependence of the {each.outcome}" if each.kind == "dependence" else each.outcome
+        for each in failed
+    ]
+    reading = "Where the model fits, the data stay mostly within the band of its replicates."
+    reading += f" It does not fit {listed(dict.fromkeys(names))}." * bool(failed)
+    picture = markup.image(check_plots.predictive(checks), "predictive checks")
+    return markup.section("Predictive checks", markup.paragraph(reading), picture)
+
+
 def write_fit_report(
-    fit: Sample, effects: tuple[pd.DataFrame, str] | None, path: str | os.PathLike[str]
+    fit: Sample, effects: tuple[pd.DataFrame, str] | None, checks: list[Check], path: str | os.PathLike[str]
 ) -> None:
     summary = summarise(fit.draws, fit.names)
     slowest = sorted(
@@ -120,6 +133,8 @@ def write_fit_report(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such a label in full
         parts[3:3] = _model_sections(fit.variables)
+        if checks:
+            parts.insert(3, _checks_section(checks))
         if effects is not None:
             parts.insert(3, _effects_section(*effects))
         for kind, reading in _PLOTS.items():

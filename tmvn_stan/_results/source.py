@@ -6,6 +6,8 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from .._base.storable import stored_as
 from .._base.types import Array, Seed
 from .estimate import Estimate
@@ -45,6 +47,25 @@ class Curves(NamedTuple):
     is_discrete: bool
     panels: dict[Hashable, dict[str, Array]]  # by outcome and quantity: the 2.5%, 50% and 97.5% curves
     by: str = ""  # if given, the panels are by quantity, and the lines by its levels
+
+
+class Check(NamedTuple):
+    """A statistic of the data, at several points, beside the same of replicated data."""
+
+    kind: str  # density, censored, survival, calibration, bars, rootogram or dependence
+    outcome: str
+    points: Sequence[Any]  # numbers, or labels
+    observed: Array
+    replicated: Array  # (replicate, point)
+
+    @property
+    def p_value(self) -> float:
+        """The share of replicates that lie as far from the others as the data do."""
+        pooled = np.vstack([self.observed, self.replicated])
+        sds = pooled.std(axis=0)
+        scores = (pooled - pooled.mean(axis=0)) / np.maximum(sds, sds.max() / 4 + 1e-300)
+        distances = np.square(scores).sum(axis=1)
+        return float(np.mean(distances >= distances[0] * (1 - 1e-9)))
 
 
 class Source:
@@ -103,6 +124,12 @@ class Source:
 
     def cross_validate(self, folding: Folding, info: dict[str, Any]) -> Estimate:
         raise self.refusal()
+
+    def predictive_checks(self, seed: Seed) -> list[Check]:
+        raise self.refusal()
+
+    def reported_checks(self) -> list[Check]:
+        return []
 
     def impute(self, count: int, seed: Seed) -> list[Any]:
         raise self.refusal()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +16,9 @@ from ..._base.inputs import as_choice, as_count
 from ..._base.limits import MAX_OUTPUT_VALUES, MAX_POINTWISE_VALUES, check_limit
 from ..._base.storable import NOT_STORED, stored_as
 from ..._base.text import matching_name
-from ..._base.types import Array, Indices, Seed
+from ..._base.types import Array, Indices, Rng, Seed
 from ..._results.estimate import Estimate
-from ..._results.source import Asked, Curves, Folding, Source
+from ..._results.source import Asked, Check, Curves, Folding, Source
 from ..._results.variables import Groups, Variable
 from ..._running.plan import generator, spawn_seeds
 from ..._tables.frames.table import as_table
@@ -43,12 +44,14 @@ from .new_occasions import with_occasions
 from .observations import observation_units
 from .people import merge_rows, split_rows
 from .pointwise import Pointwise
+from .predictive_checks import REPLICATES, PredictiveChecks, selected_outcomes
 from .recording import as_recorded, estimated_limits, record_alike
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _PLOTTED = 200  # of a series' first occasions
+_CHECKED_CELLS, _LEAST_CHECKED = 60_000, 100  # the second in rows
 
 
 @stored_as("model source")
@@ -331,6 +334,42 @@ class ModelSource(Source):
             )
         table = None if self.table is None else self.table.rows
         return CrossValidation(self.model, self.data, self.draws, table, self.sampling, info).elpd(folding)
+
+    def _checked_units(self, rng: Rng) -> tuple[Indices, Array]:
+        """The observations that a predictive check takes: all, or a random part of very many."""
+        rows, weights = observation_units(self.data.weights * ~self.data.cells.is_missing.all(axis=1))
+        most = max(_CHECKED_CELLS // self.data.cells.lower.shape[1], _LEAST_CHECKED)
+        if len(rows) < weights.sum() and (weights % 1 == 0).all():  # counts too great to expand
+            return np.sort(rng.choice(rows, most, p=weights / weights.sum())), np.ones(most)
+        if len(rows) <= most:
+            return rows, weights
+        chosen = np.sort(rng.choice(len(rows), most, replace=False))
+        return rows[chosen], weights[chosen]
+
+    def predictive_checks(self, seed: Seed) -> list[Check]:
+        choosing, limiting, ranking, replicating = spawn_seeds(seed, 4)
+        rows, weights = self._checked_units(generator(choosing))
+        units = replace(self.data.take(rows), weights=weights)
+        thinned = self.thinned(REPLICATES)
+        replicates = thinned._predictions(units.unseen(), None, replicating, rows)
+        selected = selected_outcomes(self.model, units)
+        for k, stream in zip(selected, replicating.spawn(len(selected))):
+            replicates[..., k] = thinned._predictions(units.without_outcome(k), None, stream, rows)[..., k]
+        limits = self._limits(rows, limiting)
+        record_alike(replicates, units.cells, limits)
+        typical = {name: values.mean(axis=(0, 1)) for name, values in thinned.draws.items()}
+
+        def independent_means() -> Array:
+            return np.nan_to_num(thinned._predictions(units.unseen(), None, ranking, rows)).mean(axis=(0, 1))
+
+        return PredictiveChecks(
+            self.model, units, replicates[0], limits, selected, typical, independent_means
+        ).all()
+
+    def reported_checks(self) -> list[Check]:
+        with suppress(ValueError):  # as when a loaded formula cannot be computed
+            return self.predictive_checks(0)
+        return []
 
     def impute(self, count: int, seed: Seed) -> list[Any]:
         self._table(None)
