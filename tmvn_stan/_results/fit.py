@@ -292,6 +292,23 @@ class Fit:
 
         return check_plots.predictive(self._source.predictive_checks(seed))
 
+    def plot_map(
+        self,
+        new: Any = None,
+        *,
+        threshold: float | None = None,
+        quantity: str | None = None,
+        units: str = "formula",
+    ) -> Figure:
+        """For a model with ``gp()``: the posterior mean and sd of a quantity of `expected`, by default the first.
+
+        With `threshold`, it maps the chance that the quantity exceeds that. The places are the rows of `new`, or
+        else a grid over the sites, on which the other covariates take their medians or commonest levels.
+        """
+        from . import model_plots
+
+        return model_plots.field_map(self._source.map(new, Asked(units=units), quantity, threshold))
+
     def plot_groups(self, group: Hashable = None) -> Figure:
         """The effects of a group's levels, in order, with 95% intervals. By default the first group's."""
         from . import model_plots

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -12,13 +13,14 @@ from matplotlib.figure import Figure
 
 from .._base.types import Array
 from .plots import literal, new_figure
-from .source import Curves
+from .source import Curves, Map
 from .variables import Variable
 
 _MOST_ROWS = 60
 _MOST_NUMBERED = 10
 _MOST_LEVELS = 1000
 _MOST_PANELS = 12
+_MOST_SITES = 30_000
 _BLUE = "#0072b2"
 
 
@@ -141,4 +143,52 @@ def heat_map(Omega: Variable) -> Figure:
         panel.text(
             j, i, f"{value:.2f}", ha="center", va="center", color="white" if abs(value) > 0.6 else "black"
         )
+    return figure
+
+
+def _draw_line(panel: Axes, found: Map) -> None:
+    order = np.argsort(found.places[:, 0])
+    places = found.places[order, 0]
+    (label, middle), *others = ((name, values[order]) for name, values in found.layers.items())
+    panel.plot(places, middle, color=_BLUE)
+    for _, sd in others:
+        panel.fill_between(places, middle - 2 * sd, middle + 2 * sd, color=_BLUE, alpha=0.2, linewidth=0)
+    sites = found.sites[:_MOST_SITES, 0]
+    panel.plot(sites, 0 * sites + 0.02, "|", color="black", alpha=0.4, transform=panel.get_xaxis_transform())
+    panel.set(xlabel=literal(found.axes[0]), title=_long_label(label) + ", and 2 sds" * bool(others))
+
+
+def _long_label(label: str) -> str:
+    return textwrap.fill(label[:120], 45).replace("$", r"\$")
+
+
+def _draw_layer(panel: Axes, found: Map, values: Array, style: dict[str, Any]) -> Any:
+    """As an image if the places lie on a grid, and else as points."""
+    (east, columns), (north, rows) = (np.unique(each, return_inverse=True) for each in found.places.T)
+    if min(len(east), len(north)) < 2 or len(east) * len(north) > 5 * len(values):
+        return panel.scatter(*found.places.T, c=values, s=np.clip(2e4 / len(values), 2, 40), **style)
+    image = np.full((len(north), len(east)), np.nan)
+    image[rows, columns] = values
+    return panel.pcolormesh(east, north, image, shading="nearest", **style)
+
+
+def field_map(found: Map) -> Figure:
+    if len(found.axes) == 1:
+        figure = new_figure(8, 4)
+        _draw_line(figure.add_subplot(), found)
+        return figure
+    width, height = np.ptp(found.places, axis=0)
+    is_to_scale = 0.2 * width < height < 5 * width
+    figure = new_figure(5.6 * len(found.layers), 1 + 4 * (min(height / width, 1.4) if is_to_scale else 1))
+    for place, ((label, values), colours) in enumerate(zip(found.layers.items(), ("viridis", "magma")), 1):
+        panel = figure.add_subplot(1, len(found.layers), place, title=_long_label(label))
+        style = {"cmap": "RdBu_r", "vmin": 0, "vmax": 1} if found.is_chance else {"cmap": colours}
+        figure.colorbar(_draw_layer(panel, found, values, style), ax=panel, shrink=0.8)
+        size = np.clip(30 / len(found.sites) ** 0.5, 0.4, 3)
+        panel.plot(
+            *found.sites[:_MOST_SITES].T, ".", color="#888888", markersize=size, scalex=False, scaley=False
+        )
+        panel.set(xlabel=literal(found.axes[0]), ylabel=literal(found.axes[1]))
+        panel.set_aspect("equal" if is_to_scale else "auto")
+        panel.locator_params(nbins=5)
     return figure

@@ -49,6 +49,16 @@ class Curves(NamedTuple):
     by: str = ""  # if given, the panels are by quantity, and the lines by its levels
 
 
+class Map(NamedTuple):
+    """Values at some places, in one or two coordinates."""
+
+    axes: list[str]
+    places: Array
+    sites: Array  # of the data
+    layers: dict[str, Array]  # a mean and an sd, or else a chance
+    is_chance: bool
+
+
 class Check(NamedTuple):
     """A statistic of the data, at several points, beside the same of replicated data."""
 
@@ -130,6 +140,9 @@ class Source:
 
     def reported_checks(self) -> list[Check]:
         return []
+
+    def map(self, new: Any, asked: Asked, quantity: Any, threshold: Any) -> Map:
+        raise self.refusal()
 
     def impute(self, count: int, seed: Seed) -> list[Any]:
         raise self.refusal()

@@ -18,7 +18,7 @@ from ..._base.storable import NOT_STORED, stored_as
 from ..._base.text import matching_name
 from ..._base.types import Array, Indices, Rng, Seed
 from ..._results.estimate import Estimate
-from ..._results.source import Asked, Check, Curves, Folding, Source
+from ..._results.source import Asked, Check, Curves, Folding, Map, Source
 from ..._results.variables import Groups, Variable
 from ..._running.plan import generator, spawn_seeds
 from ..._tables.frames.table import as_table
@@ -31,6 +31,7 @@ from ..correlations.structured import Structured
 from ..each_draw import Pace
 from ..effects.answers import Answers, Averages
 from ..effects.effects import ordered_index
+from ..effects.maps import coordinate_columns, grid_table, map_of
 from ..model import Model
 from ..outcomes.measured import Measured
 from ..parameters import Draws, draws_shape, one_draw
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _PLOTTED = 200  # of a series' first occasions
+_MAPPED_DRAWS = 400
 _CHECKED_CELLS, _LEAST_CHECKED = 60_000, 100  # the second in rows
 
 
@@ -288,6 +290,13 @@ class ModelSource(Source):
             return self._answers.expected_of_arrays(self._rows(new, {}, with_outcomes=False), asked)
         new = self._tidied(new)
         return self._with_occasions(new)._answers.expected(self._table(new), self._table(None), asked)
+
+    def map(self, new: Any, asked: Asked, quantity: Any, threshold: Any) -> Map:
+        fitted = self._table(None)
+        coordinate_columns(self.model)
+        table = grid_table(self.model, fitted) if new is None else self._tidied(new)
+        expected = self.thinned(_MAPPED_DRAWS).expected(table, asked)
+        return map_of(self.model, table, fitted, expected, quantity, threshold)
 
     def _averages(self, new: Any) -> Averages:
         new = self._tidied(new)
