@@ -208,7 +208,7 @@ def _visit_effects(right: str, table: pd.DataFrame, rng: Rng) -> tuple[Array, li
     """The groups' share of each visit's mean, their true sds and correlations, and their priors."""
     shares = np.zeros(len(table))
     truth = []
-    priors = {}
+    priors: dict[str, Any] = {}
     for term, name in re.findall(r"\((\w) \| (\w+)\)", right):
         terms = np.column_stack([np.ones(len(table)), table["x"]])[:, : 1 + (term == "x")]
         sds = np.abs(rng.normal(size=terms.shape[1]))

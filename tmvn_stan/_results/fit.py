@@ -300,10 +300,10 @@ class Fit:
         quantity: str | None = None,
         units: str = "formula",
     ) -> Figure:
-        """For a model with ``gp()``: the posterior mean and sd of a quantity of `expected`, by default the first.
+        """For a model with ``gp()``: the posterior mean and sd of `expected`'s first quantity, or another.
 
-        With `threshold`, it maps the chance that the quantity exceeds that. The places are the rows of `new`, or
-        else a grid over the sites, on which the other covariates take their medians or commonest levels.
+        With `threshold`, it maps the chance that the quantity exceeds that. The places are the rows of
+        `new`, or else a grid over the sites, on which other covariates take their medians or usual levels.
         """
         from . import model_plots
 

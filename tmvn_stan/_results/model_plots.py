@@ -166,7 +166,9 @@ def _draw_layer(panel: Axes, found: Map, values: Array, style: dict[str, Any]) -
     """As an image if the places lie on a grid, and else as points."""
     (east, columns), (north, rows) = (np.unique(each, return_inverse=True) for each in found.places.T)
     if min(len(east), len(north)) < 2 or len(east) * len(north) > 5 * len(values):
-        return panel.scatter(*found.places.T, c=values, s=np.clip(2e4 / len(values), 2, 40), **style)
+        return panel.scatter(
+            found.places[:, 0], found.places[:, 1], c=values, s=np.clip(2e4 / len(values), 2, 40), **style
+        )
     image = np.full((len(north), len(east)), np.nan)
     image[rows, columns] = values
     return panel.pcolormesh(east, north, image, shading="nearest", **style)

@@ -163,8 +163,8 @@ def _shear(
     curvature = 0.0
     for at in slots:
         pull = _pull_of_direction(at, rows, neighbours)
-        slope += pull * errors[at]
-        curvature += pull * rows[DIRECTION, at]
+        slope += pull * float(errors[at])
+        curvature += pull * float(rows[DIRECTION, at])
     proposal = propose_shear(rng, along, slope, curvature, groups)
     amount = proposal.amount
     gain = amount * (slope - 0.5 * amount * curvature)

@@ -44,10 +44,10 @@ def _elpd(source: ModelSource, observations: Observations) -> tuple[Array, int]:
 
 
 def compare_models(fits: Mapping[Hashable, Fit] | Sequence[Fit]) -> pd.DataFrame:
-    """Compare fits to the same data by leave-one-out cross-validation, through Pareto-smoothed importance sampling.
+    """Compare fits to the same data by leave-one-out cross-validation, with Pareto smoothing.
 
-    An outcome in a logarithm is scored in its own units, so ``y`` and ``log(y)`` can be compared. Fits whose rows,
-    censoring or unit of observation differ are refused.
+    An outcome in a logarithm is scored in its own units, so ``y`` and ``log(y)`` can be compared. Fits
+    whose rows, censoring or unit of observation differ are refused.
 
     Parameters
     ----------
@@ -58,7 +58,7 @@ def compare_models(fits: Mapping[Hashable, Fit] | Sequence[Fit]) -> pd.DataFrame
     -------
     DataFrame
         A row for each fit, best first: its ``elpd`` with that sum's ``se``; ``elpd_diff``, which is that less
-        the best fit's, with ``se_diff``; and ``bad_k``, the number of observations whose estimate is unreliable.
+        the best fit's, with ``se_diff``; and ``bad_k``, which counts the observations with a poor estimate.
 
     Examples
     --------

@@ -131,7 +131,7 @@ def _guess_margin(column: Column, data: Data, loc: Array, scale: Array) -> tuple
         if excess and step:
             share = weights / inflation**2
             total = share @ information**2
-            excess = max(share @ (slope**2 - counts) / total, total**-0.5)
+            excess = max(float(share @ (slope**2 - counts) / total), float(total) ** -0.5)
         working = predictors - offset + slope / information
         beta, root = _ridge(column, working, loc, scale, weights * information / (1 + excess * information))
         change = column.X @ beta + offset - predictors
@@ -145,7 +145,7 @@ def guess_regression(
     skeleton: Skeleton, data: Data, imputed: Imputed, prior: Normal, start: Guess
 ) -> dict[int, float]:
     """Fill in `start`, which holds the outcomes' spreads. Returns any 1 / sqrt(phi), by column."""
-    dispersions = {}
+    dispersions: dict[int, float] = {}
     for place, column in enumerate(columns_of(skeleton, data)):
         terms = column.terms
         loc, scale = prior.loc[terms, place], prior.scale[terms, place]

@@ -105,7 +105,7 @@ def _mean_of_logistic(means: Array, sds: Array) -> Array:
         return special.expit(means)
     nodes = np.linspace(-7, 7, min(2001, 1 + int(14 / min(0.7, 1.2 / widest))))
     weights = _density(nodes) / _density(nodes).sum()
-    return sum(weight * special.expit(means + sds * node) for node, weight in zip(nodes, weights))
+    return np.asarray(sum(weight * special.expit(means + sds * node) for node, weight in zip(nodes, weights)))
 
 
 def _by_level(scale: Scale, above: Array, first: float) -> Array:

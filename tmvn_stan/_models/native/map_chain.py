@@ -70,7 +70,8 @@ class MapGibbs(Sampler):
             "sd_gp": np.exp(steps[..., arrays.LOG_SD]),
             "range_gp": self.field.sites.unit * np.exp(steps[..., arrays.LOG_RANGE]),
         }
-        return draws | {"field_gp": steps.view(np.float32)[..., 2 * self.listed :][..., : self.sites]}
+        singles: np.ndarray = steps.view(np.float32)
+        return draws | {"field_gp": singles[..., 2 * self.listed :][..., : self.sites]}
 
     def _first_point(self, rng: Rng) -> Array:
         """Chains start well apart."""

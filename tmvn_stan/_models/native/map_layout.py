@@ -132,7 +132,7 @@ class Averages(NamedTuple):
         columns = np.vstack([rows.covariates, left])
         anchor = self.log_gaps[~model.gap_root.any(axis=1)]
         return StandIn(
-            precisions=np.bincount(rows.site, precisions, sites),
+            precisions=np.bincount(rows.site, precisions, sites).astype(float),
             sums=np.array([np.bincount(rows.site, precisions * each, sites) for each in columns]),
             gram=(columns * precisions) @ columns.T,
             beta=self.beta.copy(),

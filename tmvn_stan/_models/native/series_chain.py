@@ -132,18 +132,19 @@ class SeriesGibbs(Sampler):
 
     def advance(self, chain: Chain, out: Array) -> int:
         count = min(len(out), 1 + int(costs.SLICE / self.step_cost))
-        series_sweeps(chain.rng, *chain.state, 0, _NO_ARRAY, out[:count])
+        model, state, grouped = chain.state
+        series_sweeps(chain.rng, model, state, grouped, 0, _NO_ARRAY, out[:count])
         chain.cost += count * self.step_cost
         chain.counts.update(sweeps=count)
         return count
 
     def _reshape(self, chain: Chain, share: float) -> None:
         """Move the metric by `share` of the way to the curvature here."""
-        state = chain.state.chain
+        model, state, grouped = chain.state
         slopes = np.empty(state.root.shape)
         batch = 4 + int(4 * costs.SLICE / self.step_cost)
         for first in range(0, len(slopes), batch):
-            series_sweeps(chain.rng, *chain.state, first, slopes[first : first + batch], _NO_ARRAY)
+            series_sweeps(chain.rng, model, state, grouped, first, slopes[first : first + batch], _NO_ARRAY)
         reshape(state.root, slopes, share)
 
     def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:

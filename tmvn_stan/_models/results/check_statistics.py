@@ -17,9 +17,9 @@ _DENSITY_BINS, _SURVIVAL_POINTS, _MOST_BARS, _MOST_LAGS = 200, 60, 30, 10
 def _tallies(bins: Indices, weights: Array, count: int) -> Array:
     """(set, bin)"""
     flat = (bins + count * np.arange(len(bins))[:, None]).ravel()
-    return np.bincount(flat, np.broadcast_to(weights, bins.shape).ravel(), count * len(bins)).reshape(
-        -1, count
-    )
+    return np.asarray(
+        np.bincount(flat, np.broadcast_to(weights, bins.shape).ravel(), count * len(bins)), float
+    ).reshape(-1, count)
 
 
 def _span(values: Array) -> tuple[float, float]:
@@ -31,7 +31,7 @@ def _span(values: Array) -> tuple[float, float]:
 
 
 def densities(values: Array, weights: Array, is_counted: np.ndarray) -> Statistic:
-    """By a normal kernel. The cells that are not counted, such as censored ones, leave the area short of 1."""
+    """By a normal kernel. Cells that are not counted, such as censored ones, leave the area short of 1."""
     low, high = _span(values)
     width = (high - low) / _DENSITY_BINS
     bins = np.floor((values - low) / width).clip(-1, _DENSITY_BINS).astype(np.intp) + 1
@@ -72,7 +72,7 @@ def calibration(cases: Array, weights: Array, trials: Array, ranking: Array) -> 
 
 
 def root_frequencies(counts: Array, weights: Array) -> Statistic:
-    """The square roots of the counts' frequencies. Each point is its bin's least count, and the last bin is open."""
+    """The square roots of the counts' frequencies. A point is its bin's least count. The last is open."""
     least, most = np.quantile(counts[[0, -1]], (0.002, 0.995))
     step = max(np.ceil((most - least) / _MOST_BARS), 1)
     edges = np.arange(np.floor(least), most + 2 * step, step)
@@ -98,7 +98,7 @@ def pair_correlations(values: Array, weights: Array, names: Sequence[Any]) -> St
     products = (ranks * weights) @ ranks.swapaxes(1, 2)
     squares = (ranks**2 * weights) @ is_known.astype(float)
     i, j = np.nonzero(np.triu(is_known.T.astype(float) @ is_known > 2, 1))
-    labels = [(names[a], names[b]) for a, b in zip(i, j)]
+    labels = [(names[a], names[b]) for a, b in zip(i.tolist(), j.tolist())]
     return labels, _correlations(products[:, i, j], squares[:, i, j], squares[:, j, i])
 
 

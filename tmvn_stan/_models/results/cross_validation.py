@@ -166,7 +166,7 @@ class CrossValidation:
         with monitored(count, "folds", folding.progress) as monitor, collecting_warnings():
             for number in range(count):
                 is_held = fold == number
-                counts = np.bincount(rows[~is_held], weights[~is_held], len(data))
+                counts = np.bincount(rows[~is_held], weights[~is_held], len(data)).astype(float)
                 kept = replace(data, weights=counts).take(np.flatnonzero(counts))
                 held, places = np.unique(rows[is_held], return_inverse=True)
                 logs, has_mixed = self._held_out(Task(model, kept, guess), data.take(held), folding, sampling)
@@ -174,9 +174,7 @@ class CrossValidation:
                 unmixed += not has_mixed
                 monitor.tick(1)
         if unmixed:
-            warn(
-                f"The chains of {unmixed} of the {count} refits have not mixed. Fit with more draws, and repeat."
-            )
+            warn(f"The chains of {unmixed} of the {count} refits have not mixed. Fit with more draws.")
         by_block = np.bincount(block, weights * scores)
         error = np.sqrt(len(by_block)) * by_block.std(ddof=1)
         return Estimate(float(by_block.sum()), float(error), f"{count}-fold cross-validation")

@@ -1,4 +1,4 @@
-"""What a fit's likelihood is the probability of, in the table's own units, so that two fits can be compared."""
+"""What a fit's likelihood is the probability of, in the table's own units, for comparing two fits."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def _log_units(model: Model, data: Data) -> Array:
 
 
 def log_jacobians(model: Model, data: Data) -> Array:
-    """For each row, what takes its log-likelihood from the formula's logarithms to the outcomes themselves."""
+    """For each row, what takes its log-likelihood from the formula's logarithms to the outcomes' units."""
     units = _log_units(model, data)
     is_logged = (data.cells.lower == data.cells.upper) & (units > 0)
     logs = np.where(is_logged, data.cells.lower, 0) * units + np.log(np.where(is_logged, units, 1))
@@ -122,13 +122,13 @@ class Observations:
         if len(self.columns) != len(other.columns):
             return f"their outcomes are {listed(other.columns)}, and {listed(self.columns)}"
         if len(self.rows) != len(other.rows):
-            return f"they have {len(other.rows):,} and {len(self.rows):,} rows with outcomes. Fit both to the same rows"
+            return f"they have {len(other.rows):,} and {len(self.rows):,} rows with outcomes"
         if not np.allclose(self.weights, other.weights, rtol=1e-6, atol=0):
             return "their rows have different weights"
         if (self.has_density != other.has_density).any():
             name = other.columns[(self.has_density != other.has_density).argmax()]
             return f"{name!r} is discrete in one and continuous in the other, and a probability is no density"
-        differs = ~np.isclose(self.bounds, other.bounds, rtol=1e-6, atol=0).all(axis=0)
+        differs = np.asarray(~np.isclose(self.bounds, other.bounds, rtol=1e-6, atol=0).all(axis=0))
         if not differs.any():
             return ""
         k = int(differs.any(axis=0).argmax())
@@ -139,4 +139,5 @@ class Observations:
         )
         if ((lower < upper) | (others_lower < others_upper)).all():
             return f"the censoring of {other.columns[k]!r} differs, in the rows {rows}"
-        return f"the values of {other.columns[k]!r} and {self.columns[k]!r} differ, in the rows {rows}. Only a logarithm is undone"
+        names = f"{other.columns[k]!r} and {self.columns[k]!r}"
+        return f"the values of {names} differ, in the rows {rows}. Only a logarithm is undone"

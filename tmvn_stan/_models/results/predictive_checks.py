@@ -62,12 +62,12 @@ class PredictiveChecks:
 
     @cached_property
     def _rankings(self) -> Array:
-        """How likely each cell is to be high, by what its own value hardly moves: not by groups or a field."""
+        """How likely each cell is to be high. Groups and fields are left out, since its value moves them."""
         model = self.model
         if isinstance(model.reader, TableReader) and model.reader.causes:
             return self.independent_means()
         means = sum(term.means(self.data, self.draw) for term in model.terms if not term.has_levels)
-        return means / (1.0 if model.scale is None else model.scale.ratios(self.data, self.draw))
+        return np.divide(means, 1.0 if model.scale is None else model.scale.ratios(self.data, self.draw))
 
     def _kinds(self, outcomes: Measured) -> np.ndarray:
         """Of each cell's column."""
@@ -143,7 +143,7 @@ class PredictiveChecks:
                 _check("bars", "choice", statistics.shares(chosen, self.data.weights[rows], outcomes.names))
             ]
         kinds = self._kinds(outcomes)
-        checks = []
+        checks: list[Check] = []
         for place, columns in enumerate(np.arange(len(kinds)).reshape(len(self.model.variables), -1)):
             checks += self._of_outcome(outcomes, place, columns, kinds[columns[0]])
         if len(kinds) - len(self.selected) > 1 and len((dependence := self._of_dependence()).points):

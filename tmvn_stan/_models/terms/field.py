@@ -137,8 +137,8 @@ class Field(NamedTerm):
             elif reach < self.sites.spacing / 2:
                 warn(
                     f"The data cannot tell the field of {name!r} from noise at each site: its range, "
-                    f"{reach:.3g}, is below the sites' spacing of {self.sites.spacing:.3g}. So it says little "
-                    "of new sites. If each site has an effect of its own, add a term such as (1 | site)."
+                    f"{reach:.3g}, is below the sites' spacing of {self.sites.spacing:.3g}. So it says "
+                    "little of new sites. If each site has an effect of its own, add (1 | site)."
                 )
             elif reach > _MOST_EXTENT * self.sites.extent:
                 warn(
@@ -203,7 +203,7 @@ class Field(NamedTerm):
         is_unknown = np.isnan(self.arguments(data)).any(axis=2).reshape(-1, 1)
         if not is_unknown.any():
             return None
-        sds = self._by_latent(is_unknown * np.ravel(draw["sd_gp"]), data)
+        sds = self._by_latent(np.where(is_unknown, np.ravel(draw["sd_gp"]), 0.0), data)
         return sds[..., None] * np.eye(sds.shape[1])
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:

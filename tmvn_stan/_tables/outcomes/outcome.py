@@ -138,7 +138,8 @@ class Outcome:
         if self.levels:
             codes = self.codes(self.recipe.values(table))
             if self.family == "logit":  # a margin takes its values as observed
-                return Cells(*(np.where(np.isnan(codes), end, codes) for end in (-np.inf, np.inf)), no_level)
+                lower, upper = (np.where(np.isnan(codes), end, codes) for end in (-np.inf, np.inf))
+                return Cells(lower, upper, no_level)
             if len(self.levels) == 2:
                 return replace(binary_cells(codes), level=no_level)
             return replace(missing, level=np.nan_to_num(codes, nan=-1).astype(np.intp))
