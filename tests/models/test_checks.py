@@ -45,7 +45,7 @@ def fitted(formula, table=TABLE, **options):
             "censored(skewed, lower=limit / 4) ~ x",
             {},
         ),
-        ("calibration", "curved ~ I(x**2)", "I((x > 0.3) & (x < 1.3)) ~ x", {}),
+        ("calibration", "curved ~ I(x**2)", "curved ~ x", {}),
         ("dependence", "y + w ~ x", "y + w ~ x", {"correlation": "independent"}),
     ],
 )

@@ -15,7 +15,15 @@ from ..jit import kernel, looping
 from ..linear import add_scaled, dot
 from ..regression.cells import FAR
 from . import innovations
-from .columns import log_prior, natural_places, pull_back, set_cutpoints, set_gap_slopes, set_natural
+from .columns import (
+    log_prior,
+    natural_places,
+    point_places,
+    pull_back,
+    set_cutpoints,
+    set_gap_slopes,
+    set_natural,
+)
 from .series_arrays import (
     AR1,
     CENTRE,
@@ -115,11 +123,23 @@ def _set_bounds(k: int, model: SeriesModel, chain: SeriesChain) -> None:
 
 
 @kernel
+def _moves_innovation_sd(model: SeriesModel) -> bool:
+    """Whether the point holds the sd of an AR(1) step in place of sigma.
+
+    Beside groups, sigma and rho have a long ridge on which that sd is constant.
+    """
+    return model.kind == AR1 and not model.columns.follows_sd
+
+
+@kernel
 def set_parameters(point: Array, model: SeriesModel, chain: SeriesChain) -> bool:
     """The naturals, the links, LOW and HIGH. False if the point is too far out to compute with."""
     for k in range(len(chain.naturals)):
         if not set_natural(k, model.columns, point[model.point_starts[k] :], chain.naturals[k]):
             return False
+        if _moves_innovation_sd(model) and model.columns.sigma_scale[k] > 0.0:
+            share = max(1.0 - rho_of(point, model) ** 2, _LEAST_VARIANCE)
+            chain.naturals[k, natural_places(k, model.columns).sd] /= math.sqrt(share)
         _set_bounds(k, model, chain)
     if model.kind == INDEPENDENT:
         return True
@@ -279,6 +299,9 @@ def log_posterior(point: Array, finds_shares: Flag, model: SeriesModel, chain: S
         total -= model.cells.observed[k] * math.log(natural[natural_places(k, model.columns).sd])
         total += log_prior(k, model.columns, point[first:], natural, slopes)
         pull_back(k, model.columns, point[first:], natural, slopes, gradient[first:])
+        if _moves_innovation_sd(model) and model.columns.sigma_scale[k] > 0.0:
+            rho = rho_of(point, model)
+            in_rho += gradient[first + point_places(k, model.columns).sd] * rho / (1.0 - rho**2)
     if model.kind == INDEPENDENT:
         return total
     for link in range(1, len(model.link_values)):

@@ -26,6 +26,7 @@ from .series_layout import series_groups, series_model
 from .warm_up import reshape, tune_in_stages
 
 _REFRESHES = 2
+_GROUPED_RHO = 0.2
 _NO_ARRAY = np.empty((0, 0))
 
 
@@ -54,6 +55,8 @@ class SeriesGibbs(Sampler):
         later = self.residuals[slots.starts[1] :]
         squares = float(np.mean(self.residuals**2)) + 1e-12
         self.first_rho = float(later @ self.residuals[slots.previous]) / (len(later) + 5) / squares
+        changes = later - self.residuals[slots.previous]
+        self.step_variance = float(changes @ changes + 1e-8) / (2 * len(changes) + 1e-8)  # over the errors'
         self.own_width = self.width = plan.count * plan.natural_width + 1
         steps = self.model.steps
         bounded = len(steps.link) - int(steps.is_observed.sum())
@@ -105,7 +108,13 @@ class SeriesGibbs(Sampler):
         roots = [plan.root(k, cells) for k, cells in enumerate(np.diff(model.cells.starts))]
         points = [plan.first_point(rng, k, root, np.empty(0)) for k, root in enumerate(roots)]
         if model.kind != arrays.INDEPENDENT:
-            share = np.clip((self.first_rho - model.least) / (1 - model.least), 0.03, 0.97)
+            rho = self.first_rho
+            if self.groups is not None:
+                # Start where the groups explain what lasts. A metric from near rho = 1 would fail elsewhere.
+                rho = min(rho, _GROUPED_RHO)
+                for k in np.flatnonzero(plan.scales.has_sigma):
+                    points[k][-1] += 0.5 * np.log(np.clip(self.step_variance, 1e-8, 1))
+            share = np.clip((rho - model.least) / (1 - model.least), 0.03, 0.97)
             roots.append(np.eye(1) / np.sqrt(1 + count / 8))
             points.append(special.logit(share) + rng.normal(0, 0.2, 1))
         point = np.concatenate(points)
