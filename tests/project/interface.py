@@ -48,7 +48,7 @@ def assert_accepts_every_old_call(old, new):
 
 
 def stan_interface():
-    found = re.findall(r"^((?:array\[\] )?\w+ \w+\([^)]*\)) \{", ts.stan_source(jacobian=True), re.M)
+    found = re.findall(r"^((?:array\[,?\] )?\w+ \w+\([^)]*\)) \{", ts.stan_source(jacobian=True), re.M)
     return sorted(" ".join(each.split()) for each in found if "_impl_" not in each)
 
 

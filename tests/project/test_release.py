@@ -28,7 +28,7 @@ def test_python_signatures(release, name):
     assert_accepts_every_old_call(RELEASES[release]["python"][name], TODAY["python"][name])
 
 
-@pytest.mark.parametrize("release", ["release_0_1", "release_0_2"])
+@pytest.mark.parametrize("release", ["release_0_1", "release_0_2", "release_0_3"])
 def test_stan_signatures_flags_and_options(release):
     released = RELEASES[release]
     assert set(released["stan"]) <= set(TODAY["stan"])
