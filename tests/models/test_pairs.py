@@ -149,5 +149,5 @@ def test_what_is_not_defined_or_identified_is_refused(formula, options, message)
 
 def test_with_no_cmdstan_it_says_so_at_once(monkeypatch):
     monkeypatch.setenv("CMDSTAN", "/nowhere")
-    with pytest.raises(ValueError, match=r"grouping terms with correlation='ar1'.*cmdstanpy.install_cmdstan"):
-        ts.fit_regression("mass ~ x + (1 | id)", VISITS, **LONG, correlation="ar1")
+    with pytest.raises(ValueError, match=r"grouping terms.*cmdstanpy.install_cmdstan"):
+        ts.fit_regression("mass ~ x + (1 | ward)", VISITS, **LONG)

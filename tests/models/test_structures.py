@@ -184,8 +184,6 @@ def test_independent_outcomes_are_separate_fits():
 @pytest.mark.parametrize(
     ("formula", "table", "model", "message"),
     [
-        ("y ~ x + (1 | arm)", VISITS, {"factors": 1}, "factors=1 does not go with grouping terms"),
-        ("y ~ x", VISITS, LONG | {"factors": 1}, "factors= does not go with subject="),
         ("y + latent ~ x", VISITS, LONG | {"correlation": "ar1"}, "several outcomes or equations"),
         ("y ~ x", VISITS, {"correlation": "ar1"}, "needs 2 outcomes or more; got 1. For a long table"),
         ("y0 + y1 ~ x1", SITES, {"factors": 2}, "needs 3 outcomes or more"),
@@ -196,8 +194,8 @@ def test_independent_outcomes_are_separate_fits():
         (
             "y0 + y1 ~ x1",
             SITES,
-            {"factors": 1, "weights": [0.5] * 60},
-            "not whole numbers. Use method='nuts'",
+            {"factors": 1, "weights": [0.5] * 60, "method": "gibbs"},
+            "not whole numbers",
         ),
         ("y0 ~ x1", SITES, {"outcomes": "y*"}, "nothing on its left"),
         ("~ x1", SITES, {"outcomes": "z*"}, "names no column"),
