@@ -13,7 +13,7 @@ NEWEST_BIN = .venv-newest/bin
 # The tests that lean on tables, files, ArviZ and the frameworks, whose versions matter.
 ACROSS_VERSIONS = tests/adaptors tests/cli tests/problem tests/results tests/project/test_release.py \
   tests/distributions/test_compare.py tests/sparse/test_vecchia.py \
-  $(patsubst %,tests/models/test_%.py,bad_input dropping formulas imputation laboratory left_side outcomes \
+  $(patsubst %,tests/models/test_%.py,bad_input dropping formulas headers imputation laboratory left_side outcomes \
     regression saving wide_choices)
 
 .PHONY: demo test test-all test-exhaustive test-reseeded set-up test-oldest test-oldest-cmdstan test-newest lint cmdstan bench calibration findings notebooks docs
@@ -52,6 +52,7 @@ test-oldest-cmdstan: .venv-oldest/.installed
 	CMDSTAN="$$($(OLDEST_BIN)/python scripts/oldest_cmdstan.py)" && export CMDSTAN && \
 	  O=1 EXPECTED_CMDSTANPY=1. $(OLDEST_BIN)/python $(PYTEST) tests/stan/test_cmdstanpy.py \
 	  tests/models/test_program.py::test_stanc_has_no_warning_and_nothing_to_reformat \
+	  tests/models/test_way_back.py::test_an_unedited_run_is_the_native_fit \
 	  $(patsubst %,tests/stan_library/test_%.py,censored polytope probability sources student transform) -m 'cmdstan and not tooling'
 
 # The newest Python and dependencies. It shares its Stan executables with `test`.
@@ -60,7 +61,8 @@ test-newest:
 	$(NEWEST_BIN)/python -m pip install --quiet --upgrade --upgrade-strategy=eager --editable '.[test,jax,pymc]' numpyro
 	$(NEWEST_BIN)/python scripts/install_cmdstan.py
 	O=1 EXPECTED_CMDSTANPY=2. $(NEWEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) tests/stan/test_cmdstanpy.py \
-	  -m 'not exhaustive' -k 'not (compile_reaches or factors or ar1 or exchangeable or independent or groups)'
+	  tests/models/test_answers.py tests/models/test_comparing.py \
+	  -m 'not exhaustive' -k 'not (compile_reaches or every_model)'
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

@@ -13,7 +13,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 LISTED = Path(__file__).with_name("exhaustive.txt").read_text(encoding="utf-8").splitlines()
-EXHAUSTIVE = tuple(line for line in LISTED if not line.startswith("#"))
+EXHAUSTIVE = tuple(line for line in LISTED if not line.startswith(("#", "!")))
+EXCEPTIONS = tuple(line[1:] for line in LISTED if line.startswith("!"))
 pytest.register_assert_rewrite("tests.reference", "tests.stan_library.exact", "tests.stan_library.engines")
 
 
@@ -51,7 +52,8 @@ def pytest_collection_modifyitems(items):
     Tests that need the same compiled code go to one worker, so that none waits for another's compile.
     """
     for item in items:
-        if f"{item.path.name}::{item.name}".startswith(EXHAUSTIVE):
+        name = f"{item.path.name}::{item.name}"
+        if name.startswith(EXHAUSTIVE) and not name.startswith(EXCEPTIONS):
             item.add_marker(pytest.mark.exhaustive)
         if "probes" in item.fixturenames:
             item.add_marker(pytest.mark.long)
