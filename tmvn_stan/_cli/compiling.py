@@ -128,11 +128,13 @@ def _structures() -> None:
             ts.fit_regression("a ~ 1", table, subject="id", occasion="time", correlation=name, **brief)
             for name in ("ar1", "exchangeable", "independent")
         ),
+        ts.fit_regression("a ~ (1 | id)", table, subject="id", occasion="time", correlation="ar1", **brief),
     ]
     for fit in fits:
         fit.log_likelihood()
         fit.predict()
         fit.impute(1)
+    ts.fit_regression("a ~ gp(b, c)", table, **brief).predict({"b": y[0], "c": y[1]})
 
 
 SUBJECTS: dict[str, Callable[[], None]] = {
