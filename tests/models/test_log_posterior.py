@@ -30,17 +30,17 @@ def focused(name):
     (work, _, _), extras, _, _ = sampler.start(rng).state
     work.state.Omega[:] = lkj(rng, sampler.plan.outcomes, 2)
     for k in range(sampler.plan.outcomes):
-        assert focus_on(k, sampler.model, sampler.plan.handicaps, work)
+        assert focus_on(k, sampler.model, sampler.plan.penalties, work)
         size = layout_of(k, sampler.model).size
         point = work.scratch.small[arrays.POINT, :size] + rng.normal(0, 0.2, size)
-        yield k, point, sampler.model, extras, sampler.plan.handicaps, work
+        yield k, point, sampler.model, extras, sampler.plan.penalties, work
 
 
-def parts(k, model, extras, handicaps, work):
+def parts(k, model, extras, penalties, work):
     layout = layout_of(k, model)
 
     def whole(point, gradient):
-        value = log_posterior(k, point, 0, model, extras, handicaps, work)
+        value = log_posterior(k, point, 0, model, extras, penalties, work)
         gradient += work.scratch.small[arrays.GRADIENT, : len(point)]
         return value
 
@@ -52,7 +52,7 @@ def parts(k, model, extras, handicaps, work):
         "Jacobian": lambda *at: priors.log_jacobian(layout, *at),
         "whole": whole,
     }
-    if handicaps is not None:
+    if penalties is not None:
         found["choice"] = lambda *at: log_choice_prior(k, *at, model, *work)
     return found
 
@@ -64,9 +64,9 @@ def differences(function, point):
 
 @pytest.mark.parametrize("name", [*MODELS, "choice"])
 def test_each_gradient_and_that_the_state_is_left_alone(name):
-    for k, point, model, extras, handicaps, work in focused(name):
+    for k, point, model, extras, penalties, work in focused(name):
         before = copy.deepcopy(work.state)
-        for label, part in parts(k, model, extras, handicaps, work).items():
+        for label, part in parts(k, model, extras, penalties, work).items():
             gradient = np.zeros(len(point))
             assert np.isfinite(part(point, gradient))
             expected = differences(lambda at, part=part: part(at, np.zeros(len(at))), point)

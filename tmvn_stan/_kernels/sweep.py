@@ -45,11 +45,11 @@ class Workspace(NamedTuple):
 
 
 @kernel
-def focus_on(k: int, model: Regression, handicaps: Array | None, work: Work) -> bool:
+def focus_on(k: int, model: Regression, penalties: Array | None, work: Work) -> bool:
     """Ready the scratch for outcome k's log posterior. False if rounding forbids a move."""
     set_offset(k, model, work.state.beta, work.scratch.by_row[OFFSET])
-    if handicaps is not None:
-        set_choice_bounds(k, handicaps, model, work.state, work.scratch)
+    if penalties is not None:
+        set_choice_bounds(k, penalties, model, work.state, work.scratch)
     return read_point(k, model, work.state, work.scratch)
 
 
@@ -57,7 +57,7 @@ def focus_on(k: int, model: Regression, handicaps: Array | None, work: Work) -> 
 def _probe(
     model: Regression,
     extras: Extras | None,
-    handicaps: Array | None,
+    penalties: Array | None,
     workspace: Workspace,
     slopes: Array,
 ) -> None:
@@ -68,8 +68,8 @@ def _probe(
     work, tuning, _ = workspace
     for k in range(len(slopes)):
         slopes[k].fill(math.nan)
-        if focus_on(k, model, handicaps, work):
-            probe_outcome((k, model, extras, handicaps, work), tuning.roots[k], slopes[k])
+        if focus_on(k, model, penalties, work):
+            probe_outcome((k, model, extras, penalties, work), tuning.roots[k], slopes[k])
 
 
 @kernel
@@ -95,7 +95,7 @@ def sweeps(
     rng: Rng,
     model: Regression,
     extras: Extras | None,
-    handicaps: Array | None,
+    penalties: Array | None,
     groups: GroupArrays | None,
     workspace: Workspace,
     outputs: tuple[Array, Array],
@@ -103,10 +103,10 @@ def sweeps(
     """Fill any slopes, the first output, as `_probe` does; and then a row of the second for each sweep.
 
     One kernel does both, since each that Python calls compiles all that it uses again.
-    An argument that is None compiles nothing. `handicaps` makes the model a choice.
+    An argument that is None compiles nothing. `penalties` makes the model a choice.
     """
     slopes, out = outputs
-    _probe(model, extras, handicaps, workspace, slopes)
+    _probe(model, extras, penalties, workspace, slopes)
     work, tuning, joint = workspace
     state, scratch = work
     count = len(state.sigma)
@@ -114,21 +114,21 @@ def sweeps(
     has_cells = False  # whether `groups.by_cell` is true of the present state
     for row in range(len(out)):
         for k in range(count):
-            if not focus_on(k, model, handicaps, work):
+            if not focus_on(k, model, penalties, work):
                 continue
             layout = layout_of(k, model)
             point = scratch.small[POINT]
             if groups is not None and has_cells:
                 start = log_likelihood_of_cells(groups, model, work) + log_prior(
-                    k, point, model, handicaps, work
+                    k, point, model, penalties, work
                 )
             else:
-                start = log_posterior(k, point, np.intp(0), model, extras, handicaps, work)
+                start = log_posterior(k, point, np.intp(0), model, extras, penalties, work)
             if not start > -math.inf:
                 continue
             if needs_latent:
                 remember_shares(k, conditional_sd(layout, point), model, extras, work)
-            slot = np.intp(propose(rng, start, tuning, (k, model, extras, handicaps, work)))
+            slot = np.intp(propose(rng, start, tuning, (k, model, extras, penalties, work)))
             if slot:
                 point = scratch.small[TRIAL]
                 write_point(k, point, model, state, scratch.factor)
@@ -146,13 +146,13 @@ def sweeps(
                 if needs_latent:  # which takes the means and masses that the effects now give
                     renew_covariates(k, groups, model)
                     copy(state.beta[model.blocks[k, OWN, FIRST_COEFFICIENT] :][: layout.v], point)
-                    log_posterior(k, point, slot, model, extras, handicaps, work)
+                    log_posterior(k, point, slot, model, extras, penalties, work)
             if needs_latent:
                 draw_latent(rng, k, slot, conditional_sd(layout, point), model, extras, work)
 
         if len(joint.system):
             prior_variance = 1.0
-            if handicaps is not None:
+            if penalties is not None:
                 prior_variance = utility_variance(state, np.intp(-1))
             draw_coefficients(rng, prior_variance, model, joint, work)
         if extras is not None and len(extras.pooled_gaps):

@@ -75,7 +75,7 @@ def _rotate(position: Array, momentum: Array, angle: float) -> None:
 
 @kernel
 def _move_coordinates(rng: Rng, start: float, model: MapModel, chain: MapChain) -> float:
-    """A standard normal's flow is exact, and the rest kicks (Shahbaba et al. 2014). Returns the value."""
+    """One trajectory of split HMC (Shahbaba et al. 2014). Returns the new `log_remainder`."""
     position = chain.vectors[TRIAL]
     momentum = chain.vectors[MOMENTUM]
     gradient = chain.vectors[TRIAL_GRADIENT]
@@ -121,7 +121,7 @@ def _value_at(point: Array, model: MapModel, chain: MapChain) -> float:
 
 @kernel
 def _log_proposal(point: Array, chain: MapChain) -> float:
-    """Of the independent proposals, which are Student-t."""
+    """The log density of the Student-t from which kernel points are proposed independently."""
     white = chain.small[SHIFT, : len(point)]
     for j in range(len(point)):
         white[j] = point[j] - chain.centre[j]
@@ -131,7 +131,7 @@ def _log_proposal(point: Array, chain: MapChain) -> float:
 
 @kernel
 def _move_kernel(rng: Rng, start: float, model: MapModel, chain: MapChain) -> float:
-    """With the coordinates held. Returns the new value."""
+    """A Metropolis step on the kernel point, with the coordinates held. Returns the new `log_remainder`."""
     point = _own_frame(chain).point
     proposed = chain.small[PROPOSED, : len(point)]
     noise = chain.small[SHIFT, : len(point)]
@@ -169,7 +169,7 @@ def _log_rescaled(log_gain: float, model: MapModel, chain: MapChain) -> float:
 
 @kernel
 def _rescale(rng: Rng, start: float, model: MapModel, chain: MapChain) -> float:
-    """Along the ridge on which a probit's own noise vanishes beside the field. Returns the new value."""
+    """Move along the ridge where the field swamps a probit's own noise. Returns the new `log_remainder`."""
     log_gain = 0.0
     value = _log_rescaled(0.0, model, chain)
     for _ in range(_RESCALINGS):

@@ -85,20 +85,20 @@ def log_choice_prior(
 
 
 @looping
-def set_choice_bounds(k: int, handicaps: Array, model: Regression, state: State, scratch: Scratch) -> None:
+def set_choice_bounds(k: int, penalties: Array, model: Regression, state: State, scratch: Scratch) -> None:
     """A chosen utility lies above the best of its rivals, and any other below it.
 
-    `handicaps` is 0 for an alternative on offer, and else -FAR. Its last row is for the utility of 0.
+    `penalties` is 0 for an alternative on offer, and else -FAR. Its last row is for the utility of 0.
     """
     best = scratch.by_row[SPARE]
     count = len(state.sigma)
     for n in range(len(best)):
-        best[n] = handicaps[count, n]
+        best[n] = penalties[count, n]
     for j in range(count):
         if j != k:
             latent = state.latent[j]
-            handicap = handicaps[j]
+            penalty = penalties[j]
             for n in range(len(best)):
-                best[n] = max(best[n], latent[n] + handicap[n])
+                best[n] = max(best[n], latent[n] + penalty[n])
     for i in range(model.starts[k, TWO_SIDED]):
         state.lower[k, i] = best[np.uintp(model.rows[k, i])]

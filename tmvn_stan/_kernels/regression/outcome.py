@@ -35,12 +35,12 @@ _MOST_STEPS = 10
 
 
 @kernel
-def log_prior(k: int, point: Array, model: Regression, handicaps: Array | None, work: Work) -> float:
+def log_prior(k: int, point: Array, model: Regression, penalties: Array | None, work: Work) -> float:
     """With the Jacobian. Adds its gradient to GRADIENT."""
     layout = layout_of(k, model)
     gradient = work.scratch.small[GRADIENT]
     total = 0.0
-    if handicaps is None:
+    if penalties is None:
         first = model.blocks[k, OWN, FIRST_COEFFICIENT]
         total += priors.log_coefficient_prior(
             model.loc[first : first + layout.v], model.precision[first:], point, gradient
@@ -48,7 +48,7 @@ def log_prior(k: int, point: Array, model: Regression, handicaps: Array | None, 
         total += priors.log_half_normal_prior(
             layout.sigma, layout.gaps, model.sigma_scale[k], point, gradient
         )
-    if handicaps is not None:
+    if penalties is not None:
         total += log_choice_prior(k, point, gradient, model, work.state, work.scratch)
     total += priors.log_half_normal_prior(layout.gaps, layout.size, model.gap_scale, point, gradient)
     total += priors.log_lkj_prior(layout, model.eta, point, gradient)
@@ -62,7 +62,7 @@ def log_posterior(
     slot: Slot,
     model: Regression,
     extras: Extras | None,
-    handicaps: Array | None,
+    penalties: Array | None,
     work: Work,
 ) -> float:
     """Up to a constant, with its gradient in GRADIENT. It changes only scratch."""
@@ -72,14 +72,14 @@ def log_posterior(
     if not (radius_of(layout, point) < 15.0 and 1e-140 < conditional_sd(layout, point) < 1e140):
         return -math.inf
     total = log_likelihood(k, point, gradient, slot, model, extras, work)
-    return total + log_prior(k, point, model, handicaps, work)
+    return total + log_prior(k, point, model, penalties, work)
 
 
 @kernel
 def _trial_density(point: Array, given: Any) -> float:
     """`given` holds the other arguments of `log_posterior`, here and below."""
-    k, model, extras, handicaps, work = given
-    return log_posterior(k, point, np.intp(1), model, extras, handicaps, work)
+    k, model, extras, penalties, work = given
+    return log_posterior(k, point, np.intp(1), model, extras, penalties, work)
 
 
 _transition = make_transition(_trial_density)

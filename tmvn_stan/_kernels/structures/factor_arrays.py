@@ -67,7 +67,7 @@ class FactorModel(NamedTuple):
 
 class FactorState(NamedTuple):
     points: Array  # (outcome, coordinate)
-    naturals: Array  # kept in step with `points`
+    natural_values: Array  # kept in step with `points`
     scores: Array  # (factor, row)
     precision: Array  # the inverse of the loadings' scale matrix
 

@@ -20,11 +20,13 @@ from .factor_outcomes import move_outcome, widen
 
 @kernel
 def _add_evidence(
-    k: int, sign: float, residuals: Array, model: FactorModel, naturals: Array, out: Array
+    k: int, sign: float, residuals: Array, model: FactorModel, natural_values: Array, out: Array
 ) -> None:
     at = natural_places(k, model.columns)
     for j in range(len(out)):
-        add_scaled(out[j], sign * naturals[k, at.loadings + j] / naturals[k, at.sd] ** 2, residuals)
+        add_scaled(
+            out[j], sign * natural_values[k, at.loadings + j] / natural_values[k, at.sd] ** 2, residuals
+        )
 
 
 @kernel
@@ -63,8 +65,8 @@ def move_collapsed(rng: Rng, model: FactorModel, chain: FactorChain, slopes: Arr
     evidence.fill(0.0)
     for k in range(len(places)):
         residuals = scratch.residuals[places[k]] if places[k] >= 0 else scratch.by_row[LOGS]
-        draw_residuals(rng, k, state.naturals[k], state.scores, model, scratch, residuals)
-        _add_evidence(k, 1.0, residuals, model, state.naturals, evidence)
+        draw_residuals(rng, k, state.natural_values[k], state.scores, model, scratch, residuals)
+        _add_evidence(k, 1.0, residuals, model, state.natural_values, evidence)
     for j in range(count):
         copy(evidence[j], state.scores[j])
 
@@ -72,15 +74,15 @@ def move_collapsed(rng: Rng, model: FactorModel, chain: FactorChain, slopes: Arr
         if places[k] < 0:
             continue
         residuals = scratch.residuals[places[k]]
-        _add_evidence(k, -1.0, residuals, model, state.naturals, state.scores)
+        _add_evidence(k, -1.0, residuals, model, state.natural_values, state.scores)
         _set_law(k, model, chain)
         turn_to_reference(means, model, chain)
         _set_law(k, model, chain)
         move_outcome(rng, k, means, model, chain, slopes)
-        copy(state.naturals[k], scratch.small[NATURAL])
+        copy(state.natural_values[k], scratch.small[NATURAL])
         widen(k, scratch.small[NATURAL], model, scratch)
         draw_residuals(rng, k, scratch.small[NATURAL], means, model, scratch, residuals)
-        _add_evidence(k, 1.0, residuals, model, state.naturals, state.scores)
+        _add_evidence(k, 1.0, residuals, model, state.natural_values, state.scores)
 
     _set_law(len(places), model, chain)
     noise = scratch.small[FORCE]

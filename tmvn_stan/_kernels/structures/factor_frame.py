@@ -31,7 +31,7 @@ _STRETCH = 2.4  # a random walk's step, in sds
 @kernel
 def renew_naturals(model: FactorModel, chain: FactorChain) -> None:
     for k in range(len(chain.state.points)):
-        set_natural(k, model.columns, chain.state.points[k], chain.state.naturals[k])
+        set_natural(k, model.columns, chain.state.points[k], chain.state.natural_values[k])
 
 
 @kernel
@@ -69,7 +69,7 @@ def _shift(rng: Rng, direction: int, axis: Array, model: FactorModel, chain: Fac
     for j in range(len(axis)):
         slope -= axis[j] * row_dot(model.along, direction, state.scores[j], rows)
     for k in range(len(state.points)):
-        natural = state.naturals[k]
+        natural = state.natural_values[k]
         at = natural_places(k, columns)
         loading = dot(axis, natural[at.loadings :])
         unit = prior_unit(k, columns, BETA, natural[at.sd])
@@ -83,10 +83,10 @@ def _shift(rng: Rng, direction: int, axis: Array, model: FactorModel, chain: Fac
         add_row(state.scores[j], step * axis[j], model.along, direction, rows)
     for k in range(len(state.points)):
         loading = dot(axis, state.points[k, columns.counts[k] :])
-        sd = state.naturals[k, natural_places(k, columns).sd]
+        sd = state.natural_values[k, natural_places(k, columns).sd]
         for s in range(len(weights)):
             state.points[k, model.shared[k, s]] -= step * loading * weights[s]
-            state.naturals[k, model.shared[k, s]] -= sd * step * loading * weights[s]
+            state.natural_values[k, model.shared[k, s]] -= sd * step * loading * weights[s]
 
 
 @kernel

@@ -145,4 +145,4 @@ def move_outcome(
     )
     if _transition(rng, origin, start, path, stepping, given):
         copy(small[POINT, :size], state.points[k])
-        set_natural(k, model.columns, state.points[k], state.naturals[k])
+        set_natural(k, model.columns, state.points[k], state.natural_values[k])

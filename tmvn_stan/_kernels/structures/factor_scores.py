@@ -70,7 +70,7 @@ def _feel_forces(sign: float, model: FactorModel, chain: FactorChain, mass: Arra
         _scale(forces[j], -1.0)
         _add_products(by_row[ENERGY], -0.5 * sign, scores[j], scores[j])
     for k in range(len(chain.state.points)):
-        natural = chain.state.naturals[k]
+        natural = chain.state.natural_values[k]
         at = natural_places(k, model.columns)
         log_likelihood(k, natural, scores, sign != 0.0, model, chain.scratch)
         for j in range(count):

@@ -24,7 +24,7 @@ def _move_outcomes(rng: Rng, model: FactorModel, chain: FactorChain, slopes: Arr
 
 @kernel
 def factor_sweeps(rng: Rng, model: FactorModel, chain: FactorChain, slopes: Array, out: Array) -> None:
-    """Fill any `slopes` with the outcomes' probes; then sweep once for each of `out`'s naturals."""
+    """Fill any `slopes` with the outcomes' probes; then sweep once for each of `out`'s natural values."""
     renew_naturals(model, chain)
     if len(slopes):
         _move_outcomes(rng, model, chain, slopes)
@@ -35,5 +35,5 @@ def factor_sweeps(rng: Rng, model: FactorModel, chain: FactorChain, slopes: Arra
             shift_scores(rng, model, chain)
             stretch_scores(rng, model, chain)
             draw_precision(rng, model, chain)
-        for k in range(len(chain.state.naturals)):
-            copy(chain.state.naturals[k], out[sweep, k])
+        for k in range(len(chain.state.natural_values)):
+            copy(chain.state.natural_values[k], out[sweep, k])

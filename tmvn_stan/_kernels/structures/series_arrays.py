@@ -116,7 +116,7 @@ class SeriesChain(NamedTuple):
     gain: Array
     accepted: Array
     # Scratch:
-    naturals: Array
+    natural_values: Array
     links: Array
     by_slot: Array
     block: Array
@@ -125,7 +125,7 @@ class SeriesChain(NamedTuple):
 
 
 class SeriesGroups(NamedTuple):
-    """What joins the groups' updates to a series model. Coefficients count through the flattened naturals."""
+    """What joins the groups' updates to a series model. A coefficient's index is into `natural_values`."""
 
     neighbours: np.ndarray  # each slot's series, and the slots before and after it, or else itself
     level_starts: Indices  # (move, level and one more), among the move's cells sorted by level

@@ -99,7 +99,7 @@ def _set_bounds(k: int, model: SeriesModel, chain: SeriesChain) -> None:
     stop = model.cells.starts[k + 1]
     slot = model.cells.slot[start:stop]
     covariates = model.cells.covariates[model.columns.centre.shape[1] * start :]
-    natural = chain.naturals[k]
+    natural = chain.natural_values[k]
     per_sd = 1.0 / natural[natural_places(k, model.columns).sd]
     means = chain.by_slot[MEANS, : len(slot)]
     low = chain.by_slot[LOW]
@@ -133,13 +133,13 @@ def _moves_innovation_sd(model: SeriesModel) -> bool:
 
 @kernel
 def set_parameters(point: Array, model: SeriesModel, chain: SeriesChain) -> bool:
-    """The naturals, the links, LOW and HIGH. False if the point is too far out to compute with."""
-    for k in range(len(chain.naturals)):
-        if not set_natural(k, model.columns, point[model.point_starts[k] :], chain.naturals[k]):
+    """Set the natural values, the links and the bounds. False if the point is too far out to compute with."""
+    for k in range(len(chain.natural_values)):
+        if not set_natural(k, model.columns, point[model.point_starts[k] :], chain.natural_values[k]):
             return False
         if _moves_innovation_sd(model) and model.columns.sigma_scale[k] > 0.0:
             share = max(1.0 - rho_of(point, model) ** 2, _LEAST_VARIANCE)
-            chain.naturals[k, natural_places(k, model.columns).sd] /= math.sqrt(share)
+            chain.natural_values[k, natural_places(k, model.columns).sd] /= math.sqrt(share)
         _set_bounds(k, model, chain)
     if model.kind == INDEPENDENT:
         return True
@@ -260,7 +260,7 @@ def _set_natural_slopes(k: int, model: SeriesModel, chain: SeriesChain) -> None:
     rows = chain.by_slot
     slopes = chain.by_column[IN_NATURAL]
     at_sd = natural_places(k, model.columns).sd
-    per_sd = 1.0 / chain.naturals[k, at_sd]
+    per_sd = 1.0 / chain.natural_values[k, at_sd]
     in_means = rows[MEANS, : len(slot)]
     in_log_sd = -1.0 * model.cells.observed[k]
     for i in range(len(slot)):
@@ -292,8 +292,8 @@ def log_posterior(point: Array, finds_shares: Flag, model: SeriesModel, chain: S
     in_rho = _backward(model, chain)
     gradient = chain.small[GRADIENT]
     slopes = chain.by_column[IN_NATURAL]
-    for k in range(len(chain.naturals)):
-        natural = chain.naturals[k]
+    for k in range(len(chain.natural_values)):
+        natural = chain.natural_values[k]
         first = model.point_starts[k]
         _set_natural_slopes(k, model, chain)
         total -= model.cells.observed[k] * math.log(natural[natural_places(k, model.columns).sd])

@@ -85,7 +85,7 @@ def _pull_of_errors(at: int, errors: Array, rows: Array, neighbours: np.ndarray)
 
 @inlined
 def _pull_of_direction(at: int, rows: Array, neighbours: np.ndarray) -> float:
-    """The same for DIRECTION."""
+    """One slot's element of the precision times DIRECTION."""
     near = rows[BEFORE, at] * rows[DIRECTION, neighbours[PREVIOUS, at]]
     near += rows[AFTER, at] * rows[DIRECTION, neighbours[NEXT, at]]
     shared = rows[COMMON, at] * rows[DIRECTION_SUMS, neighbours[SERIES, at]]
@@ -178,7 +178,7 @@ def _shear(
 
 @looping
 def _renew_covariates(model: SeriesModel, groups: GroupArrays) -> None:
-    """Those of the sds, once the standard values have moved."""
+    """Recompute the covariates whose coefficients are the sds, once the standard values have moved."""
     for pair in range(len(groups.pairs)):
         k = groups.pairs[pair, OUTCOME]
         covariate = model.cells.covariates[groups.pairs[pair, COVARIATE] :]
@@ -191,13 +191,13 @@ def _renew_covariates(model: SeriesModel, groups: GroupArrays) -> None:
 def move_groups(
     rng: Rng, model: SeriesModel, chain: SeriesChain, groups: GroupArrays, joined: SeriesGroups
 ) -> None:
-    """The latent values stay. It leaves the point and the errors true, but not their bounds."""
-    beta = chain.naturals.reshape(chain.naturals.size)
+    """Update the groups, given the latent values. The caller must then recompute the errors' bounds."""
+    beta = chain.natural_values.reshape(chain.natural_values.size)
     at_sd = natural_places(0, model.columns).sd
     _set_precision(model, chain, joined)
     for move in range(len(groups.moves)):
         first = groups.moves[move, FIRST_OWN]
-        per_sd = 1.0 / chain.naturals[groups.pairs[first, OUTCOME], at_sd]
+        per_sd = 1.0 / chain.natural_values[groups.pairs[first, OUTCOME], at_sd]
         _draw_levels(rng, move, per_sd, chain.errors, beta, groups, joined)
         if groups.blocks[groups.moves[move, BLOCK], PAIRS] > 1:
             for pair in range(first, first + groups.moves[move, OWN_PAIRS]):
@@ -208,7 +208,7 @@ def move_groups(
     for block in range(len(groups.blocks)):
         draw_covariance(rng, block, groups, joined, beta)
     _renew_covariates(model, groups)
-    for k in range(len(chain.naturals)):
+    for k in range(len(chain.natural_values)):
         for j in range(model.columns.counts[k]):
-            gap = chain.naturals[k, j] - model.columns.centre[k, j]
+            gap = chain.natural_values[k, j] - model.columns.centre[k, j]
             chain.point[model.point_starts[k] + j] = gap / model.columns.unit[k]

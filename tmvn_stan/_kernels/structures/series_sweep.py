@@ -59,7 +59,7 @@ def series_sweeps(
         log_posterior(chain.point, np.bool_(True), model, chain)
         _probe(chain.point, _path(chain.small, chain.root[first:]), slopes, (model, chain))
         set_parameters(chain.point, model, chain)
-    width = chain.naturals.shape[1]
+    width = chain.natural_values.shape[1]
     for sweep in range(len(out)):
         refresh_errors(rng, model, chain)
         if grouped is not None:
@@ -72,9 +72,9 @@ def series_sweeps(
             copy(chain.by_slot[ERROR], chain.errors)
         else:
             set_parameters(chain.point, model, chain)
-        for k in range(len(chain.naturals)):
-            copy(chain.naturals[k], out[sweep, k * width :])
-        out[sweep, chain.naturals.size] = rho_of(chain.point, model)
+        for k in range(len(chain.natural_values)):
+            copy(chain.natural_values[k], out[sweep, k * width :])
+        out[sweep, chain.natural_values.size] = rho_of(chain.point, model)
         if grouped is not None:
-            beta = chain.naturals.reshape(chain.naturals.size)
+            beta = chain.natural_values.reshape(chain.natural_values.size)
             record_groups(grouped[0], beta, out[sweep, len(beta) + 1 :])

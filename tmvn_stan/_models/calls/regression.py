@@ -31,7 +31,7 @@ def read_regression(
     reading = read_table(
         formula,
         data,
-        replace(roles, room=structure.room),
+        replace(roles, rules=structure.rules),
         kinds,
         may_add_intercept=not by_term,
         check_groups=partial(check_prior_keys, priors, structure),

@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.inputs import as_choice, as_count
 from ..._base.limits import MAX_FACTORED_OUTCOMES, MAX_FACTORS, check_limit
 from ..._tables.readers.data import Data, Skeleton
-from ..._tables.readers.roles import Room
+from ..._tables.readers.roles import TableRules
 from ..._tables.readers.table_reader import TableReader
 from ..parts import Correlation
 from ..priors.given import GivenPriors
@@ -55,8 +55,8 @@ class Structure:
         return self.kind == "unstructured"
 
     @property
-    def room(self) -> Room:
-        return Room(
+    def rules(self) -> TableRules:
+        return TableRules(
             many_outcomes=self.kind in ("factors", "independent"),
             many_occasions=not self.is_free,
             needs_order=self.kind == "ar1",

@@ -28,8 +28,8 @@ from ..parameters import Draws, draws_shape, one_draw
 from .averages import Averager
 from .effects import Effects, chosen_variables
 from .expected import AtDraw, as_given, expectation
+from .populations import UNITS, ChoicePopulation, Population, make_population
 from .quantities import MeasuredQuantities, Quantities, Scale
-from .scenes import UNITS, ChoiceScene, Scene, make_scene
 from .subgroups import Subgroups
 
 if TYPE_CHECKING:
@@ -77,9 +77,9 @@ class Answers:
 
     def expected(self, table: pd.DataFrame, fitted: pd.DataFrame, asked: Asked) -> xr.DataArray:
         with _warning_once():
-            scene = make_scene(self.model, table, asked, _ROW_POINTS)
-            at_draw = expectation(scene, fitted, one_draw(self.draws, 0))
-        return self._labelled(at_draw, scene.labels, scene.quantities)
+            population = make_population(self.model, table, asked, _ROW_POINTS)
+            at_draw = expectation(population, fitted, one_draw(self.draws, 0))
+        return self._labelled(at_draw, population.labels, population.quantities)
 
     def expected_of_arrays(self, rows: Data, asked: Asked) -> xr.DataArray:
         reader = self.model.reader
@@ -118,13 +118,13 @@ class Averages:
             )
         return weights
 
-    def _weights(self, scene: Scene) -> Array:
+    def _weights(self, population: Population) -> Array:
         """Of each unit."""
         reader = self.answers.model.reader
         if self.data is None:
             weights = self._held_weights()
-            if isinstance(scene, ChoiceScene) and scene.reader.wide is None:
-                return scene.grid.by_subject("weights", weights)
+            if isinstance(population, ChoicePopulation) and population.reader.wide is None:
+                return population.grid.by_subject("weights", weights)
             return weights
         is_lone = not self.answers.model.outcomes.margins
         weights = self.data.weights * (self.data.covariates.get("trials", 1) if is_lone else 1)
@@ -133,38 +133,40 @@ class Averages:
 
     def _effects(self, asked: Asked, most_draws: int, for_choices: int) -> Effects:
         model = self.answers.model
-        scene = make_scene(model, self.table, asked, _AVERAGE_POINTS)
-        fitted = scene.table if self.table is self.fitted else self.fitted
+        population = make_population(model, self.table, asked, _AVERAGE_POINTS)
+        fitted = population.table if self.table is self.fitted else self.fitted
         subgroups = Subgroups.of(asked.by, self.table)
         check_limit(
             "The number of levels of by", len(subgroups.labels), MAX_LEVELS, "Bin it, with pandas.cut."
         )
         codes = subgroups.codes
-        if isinstance(scene, ChoiceScene):
-            fitted, _ = scene.reader.as_long(self.fitted)
+        if isinstance(population, ChoicePopulation):
+            fitted, _ = population.reader.as_long(self.fitted)
             most_draws = for_choices
-            codes = scene.grid.by_subject("by", codes) if scene.reader.wide is None else codes
-        elif len(set(scene.quantities.owners)) > MAX_OUTCOMES:
+            codes = population.grid.by_subject("by", codes) if population.reader.wide is None else codes
+        elif len(set(population.quantities.owners)) > MAX_OUTCOMES:
             most_draws //= 4
-        weights = self._weights(scene)
+        weights = self._weights(population)
         used = np.unique(codes[weights > 0])
         subgroups = subgroups._replace(
             labels=[subgroups.labels[each] for each in used], codes=np.searchsorted(used, codes)
         )
-        average = Averager(scene, weights, subgroups.codes, self.answers.draws, self.answers.pace, most_draws)
+        average = Averager(
+            population, weights, subgroups.codes, self.answers.draws, self.answers.pace, most_draws
+        )
         is_pairwise = as_choice("contrasts", asked.contrasts, ("reference", "pairwise")) == "pairwise"
-        return Effects(scene, average, fitted, subgroups, is_pairwise)
+        return Effects(population, average, fitted, subgroups, is_pairwise)
 
     def effects(self, variables: Any, asked: Asked) -> pd.DataFrame:
         with _warning_once():
             effects = self._effects(asked, _EFFECT_DRAWS, _CHOICE_EFFECT_DRAWS)
-            return effects.table(chosen_variables(effects.scene, variables))
+            return effects.table(chosen_variables(effects.population, variables))
 
     def curves(self, variable: Hashable, asked: Asked) -> Curves:
         with _warning_once():
             effects = self._effects(asked, _CURVE_DRAWS, _CHOICE_CURVE_DRAWS)
-            (variable,) = chosen_variables(effects.scene, [variable])
-            is_choice = isinstance(effects.scene, ChoiceScene)
+            (variable,) = chosen_variables(effects.population, [variable])
+            is_choice = isinstance(effects.population, ChoicePopulation)
             return effects.curves(variable, _CHOICE_CURVE_POINTS if is_choice else _CURVE_POINTS)
 
     def reported(self) -> tuple[pd.DataFrame, str] | None:
@@ -172,7 +174,7 @@ class Averages:
         tables = [effects.table([])]
         left_out = []
         room = _REPORTED_SETTINGS
-        for variable in effects.scene.variables:
+        for variable in effects.population.variables:
             settings = effects.settings(variable)
             if settings <= room:
                 with suppress(ValueError):  # a term cannot take the changed value, or the table is too large
@@ -181,6 +183,6 @@ class Averages:
                     continue
             left_out.append(variable)
         note = f"Left out: {listed(left_out)}. Ask Fit.effects for them." if left_out else ""
-        if effects.scene.levels:
+        if effects.population.levels:
             note = f"They hold for the fitted levels of the groups. {note}"
-        return (pd.concat(tables[1:] or tables), note) if effects.scene.variables else None
+        return (pd.concat(tables[1:] or tables), note) if effects.population.variables else None

@@ -13,7 +13,7 @@ from ..._running.plan import as_cores
 from ..._running.workers import on_threads
 from ..each_draw import Pace
 from ..parameters import Draw, Draws, draws_shape, one_draw
-from .scenes import Scene
+from .populations import Population
 
 # From some units and draws to (draw, unit, quantity).
 Measure = Callable[[Indices, Sequence[Draw]], Array]
@@ -23,7 +23,7 @@ _LEAST_DRAWS = 400
 
 
 class Averager:
-    """Exact for up to `scene.most_units` units in each subgroup.
+    """Exact for up to `population.most_units` units in each subgroup.
 
     With more, the average over all of them at the posterior mean is moved, for each draw, by the change in a
     random sample of them. That has no bias, and widens an interval by a few percent at most.
@@ -31,15 +31,23 @@ class Averager:
     """
 
     def __init__(
-        self, scene: Scene, weights: Array, subgroup: Indices, draws: Draws, pace: Pace, most_draws: int
+        self,
+        population: Population,
+        weights: Array,
+        subgroup: Indices,
+        draws: Draws,
+        pace: Pace,
+        most_draws: int,
     ) -> None:
         total = int(np.prod(draws_shape(draws)))
-        has_groups = scene.quantities.model.has_groups
+        has_groups = population.quantities.model.has_groups
         if has_groups:
-            most_draws = min(most_draws, max(_LEAST_DRAWS, most_draws * scene.most_units // len(weights)))
+            most_draws = min(
+                most_draws, max(_LEAST_DRAWS, most_draws * population.most_units // len(weights))
+            )
         chosen = np.linspace(0, total - 1, min(total, most_draws)).astype(int)
         self.draws = [one_draw(draws, int(index)) for index in chosen]
-        self.rows = scene.rows(scene.table)
+        self.rows = population.rows(population.table)
         self.cores = as_cores(pace.cores)
         units = np.flatnonzero(weights)
         self.units = units[np.argsort(subgroup[units], kind="stable")]
@@ -47,11 +55,11 @@ class Averager:
         self.subgroup = subgroup
         self.count = int(subgroup[units].max()) + 1
         self.weights = weights / weights.sum()
-        self.emphases = scene.quantities.are_defined(self.rows) * scene.emphases()
+        self.emphases = population.quantities.are_defined(self.rows) * population.emphases()
         self.samples = None
-        if len(units) > scene.most_units * self.count and not has_groups:
+        if len(units) > population.most_units * self.count and not has_groups:
             self.centre = {name: values.mean(axis=(0, 1)) for name, values in draws.items()}
-            self.samples = self._sampled(scene.most_units)
+            self.samples = self._sampled(population.most_units)
 
     def _sampled(self, size: int) -> tuple[Indices, Array]:
         """For each block of draws, so many units of each subgroup; and the weights that they take."""

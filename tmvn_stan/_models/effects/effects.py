@@ -21,8 +21,8 @@ from ..._tables.readers.data import Data
 from ..parameters import Draw
 from .averages import Averager
 from .changes import Changes
+from .populations import Population
 from .quantities import Quantities
-from .scenes import Scene
 from .subgroups import Subgroups
 
 _SHARES = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}
@@ -61,55 +61,57 @@ def _for(contrast: str, target: Hashable) -> str:
     return contrast if target is None else f"{contrast}, for {target}"
 
 
-def chosen_variables(scene: Scene, variables: Any) -> list[Hashable]:
+def chosen_variables(population: Population, variables: Any) -> list[Hashable]:
     if variables is None:
-        return scene.variables
+        return population.variables
     names = list(variables) if isinstance(variables, list | tuple | set | pd.Index) else [variables]
-    names = [matching_name(name, scene.variables) for name in names]
+    names = [matching_name(name, population.variables) for name in names]
     for name in names:
-        if name not in scene.variables:
-            close = difflib.get_close_matches(str(name), list(map(str, scene.variables)), 1)
-            hint = f"Did you mean {close[0]!r}?" if close else f"They are {scene.variables[:20]}."
+        if name not in population.variables:
+            close = difflib.get_close_matches(str(name), list(map(str, population.variables)), 1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"They are {population.variables[:20]}."
             raise ValueError(f"{name!r} is none of the columns that the model's terms are made from. {hint}")
     return list(dict.fromkeys(names))
 
 
 @dataclass(frozen=True)
 class Effects:
-    scene: Scene
+    population: Population
     average: Averager
-    fitted: pd.DataFrame  # as `scene.table`, which may be another
+    fitted: pd.DataFrame  # as `population.table`, which may be another
     subgroups: Subgroups
     is_pairwise: bool
     _changes: dict[Hashable, Changes] = field(default_factory=dict)
 
     def changes(self, variable: Hashable) -> Changes:
-        column(self.scene.table, variable)
+        column(self.population.table, variable)
         if variable not in self._changes:
-            self._changes[variable] = Changes.of(variable, self.scene.sides, self.fitted, self.scene.table)
+            self._changes[variable] = Changes.of(
+                variable, self.population.sides, self.fitted, self.population.table
+            )
         return self._changes[variable]
 
     def _numbers(self, variable: Hashable) -> Array:
-        return self.scene.table[variable].to_numpy(float, na_value=np.nan)
+        return self.population.table[variable].to_numpy(float, na_value=np.nan)
 
     def _with_value(self, variable: Hashable, values: Any, is_changed: np.ndarray | None) -> Array:
-        rows = self.scene.with_value(variable, values, is_changed)
-        return self.average(partial(_values, self.scene.quantities, rows))
+        rows = self.population.with_value(variable, values, is_changed)
+        return self.average(partial(_values, self.population.quantities, rows))
 
     def _ends(
         self, variable: Hashable, changes: Changes, is_changed: np.ndarray | None
     ) -> tuple[Data, Data, Array]:
         """The rows a hair below and above, and each unit's width between them."""
         below, above = changes.neighbours(self._numbers(variable))
-        low, high = (self.scene.with_value(variable, each, is_changed) for each in (below, above))
+        low, high = (self.population.with_value(variable, each, is_changed) for each in (below, above))
         changed = slice(None) if is_changed is None else is_changed
         widths = np.ones(len(low))
-        widths[self.scene.unit_of_row[changed]] = np.nan_to_num(above - below, nan=1.0)[changed]
+        widths[self.population.unit_of_row[changed]] = np.nan_to_num(above - below, nan=1.0)[changed]
         return low, high, widths
 
     def _slopes(self, variable: Hashable, changes: Changes) -> Array:
-        quantities = self.scene.quantities
-        targets = self.scene.targets(variable).values()
+        quantities = self.population.quantities
+        targets = self.population.targets(variable).values()
         if not quantities.has_slopes:
             ends = (self._ends(variable, changes, rows) for rows in targets)
             return np.dstack([self.average(partial(_differences, quantities, each)) for each in ends])
@@ -118,7 +120,7 @@ class Effects:
 
     def _contrasts(self, variable: Hashable) -> Iterator[tuple[str, Array]]:
         changes = self.changes(variable)
-        targets = self.scene.targets(variable)
+        targets = self.population.targets(variable)
         if not (changes.levels or changes.step):
             slopes = self._slopes(variable, changes)
             yield from zip((_for("slope", each) for each in targets), np.dsplit(slopes, len(targets)))
@@ -141,7 +143,7 @@ class Effects:
 
     def settings(self, variable: Hashable) -> int:
         """How many designs its effects take."""
-        return max(len(self.changes(variable).levels), 2) * len(self.scene.targets(variable))
+        return max(len(self.changes(variable).levels), 2) * len(self.population.targets(variable))
 
     def _check_size(self, settings: int) -> None:
         size = sum(values.size for values in self.average.rows.covariates.values())
@@ -158,10 +160,10 @@ class Effects:
                 check_limit(
                     f"For pairwise contrasts, the number of levels of {variable!r}", count, MAX_LEVELS
                 )
-            moved = np.flatnonzero(self.scene.are_moved(variable))
+            moved = np.flatnonzero(self.population.are_moved(variable))
             for contrast, draws in self._contrasts(variable):
                 for place, (subgroup, labels) in itertools.product(moved, enumerate(self.subgroups.labels)):
-                    keys.append((variable, contrast, self.scene.quantities.labels[place], *labels))
+                    keys.append((variable, contrast, self.population.quantities.labels[place], *labels))
                     series.append(draws[:, subgroup, place])
         draws = np.reshape(series, (len(keys), len(self.average.draws)))
         columns = {"mean": draws.mean(axis=1), "sd": draws.std(axis=1, ddof=min(1, draws.shape[1] - 1))}
@@ -171,23 +173,23 @@ class Effects:
         table = pd.DataFrame(
             columns, ordered_index(keys, ["variable", "contrast", "quantity", *self.subgroups.columns])
         )
-        if self.scene.levels:
-            table.attrs["levels"] = self.scene.levels
-            table.columns.name = f"for {self.scene.levels} levels"
+        if self.population.levels:
+            table.attrs["levels"] = self.population.levels
+            table.columns.name = f"for {self.population.levels} levels"
         return table
 
     def curves(self, variable: Hashable, points: int) -> Curves:
         """An attribute's curves are each alternative's own probability."""
         changes = self.changes(variable)
         values = list(changes.levels or np.linspace(changes.least, changes.most, points))
-        targets = self.scene.targets(variable)
+        targets = self.population.targets(variable)
         self._check_size(len(values) * len(targets))
-        quantities = self.scene.quantities
+        quantities = self.population.quantities
         panels: dict[Hashable, dict[str, Array]] = {}
         for own, (target, rows) in enumerate(targets.items()):
             draws = np.stack([self._with_value(variable, value, rows) for value in values], axis=-1)
             bands = np.quantile(draws, list(_SHARES.values()), axis=0)
-            for place in np.flatnonzero(self.scene.are_moved(variable)) if target is None else [own]:
+            for place in np.flatnonzero(self.population.are_moved(variable)) if target is None else [own]:
                 if self.subgroups.columns:
                     names = [", ".join(map(str, labels)) for labels in self.subgroups.labels]
                     panels[quantities.labels[place]] = dict(zip(names, bands[:, :, place].swapaxes(0, 1)))
@@ -196,8 +198,8 @@ class Effects:
                         :, 0, place
                     ]
         axis = str(variable) if None in targets else f"{variable}, of that alternative alone"
-        if self.scene.levels:
-            axis += f", for {self.scene.levels} levels"
+        if self.population.levels:
+            axis += f", for {self.population.levels} levels"
         return Curves(axis, values, bool(changes.levels), panels, ", ".join(map(str, self.subgroups.columns)))
 
 

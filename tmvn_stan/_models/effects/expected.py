@@ -17,8 +17,8 @@ from ..._integrate.gradients import on_fixed_points
 from ..._tables.outcomes.outcome import Outcome
 from ..._tables.readers.data import Data
 from ..parameters import Draw
+from .populations import Population, RegressionPopulation
 from .quantities import MeasuredQuantities, Quantities
-from .scenes import RegressionScene, Scene
 
 AtDraw = Callable[[Draw], Array]  # it gives (unit, quantity)
 _POINTS = 256
@@ -36,11 +36,11 @@ def _no_closed_form(causes: list[Outcome]) -> ValueError:
     )
 
 
-def _with_causes(scene: RegressionScene, causes: list[Outcome], values: Array) -> Data:
-    table = scene.table.copy(deep=False)
+def _with_causes(population: RegressionPopulation, causes: list[Outcome], values: Array) -> Data:
+    table = population.table.copy(deep=False)
     for cause, value in zip(causes, values):
         table[cause.recipe.column] = cause.as_typed(np.full(len(table), value))
-    return scene.rows(table)
+    return population.rows(table)
 
 
 def _probabilities(covariances: Array, means: Array, lower: Array, upper: Array) -> Array:
@@ -101,19 +101,21 @@ def _reduced_form(
     return values
 
 
-def _linear_settings(scene: RegressionScene, fitted: pd.DataFrame, causes: list[Outcome]) -> list[Data]:
+def _linear_settings(
+    population: RegressionPopulation, fitted: pd.DataFrame, causes: list[Outcome]
+) -> list[Data]:
     """Refuses terms that are not linear in the causes, over their fitted range and beyond."""
-    if not all(side.is_smooth(each.recipe.column, fitted) for side in scene.sides for each in causes):
+    if not all(side.is_smooth(each.recipe.column, fitted) for side in population.sides for each in causes):
         raise _no_closed_form(causes)
     recorded = [each.recipe.bounds(each.name, fitted)[0] for each in causes]
     ends = np.transpose([np.quantile(each[np.isfinite(each)], [0, 1]) for each in recorded])
     try:
-        settings = [_with_causes(scene, causes, each) for each in np.eye(len(causes) + 1)[:, 1:]]
+        settings = [_with_causes(population, causes, each) for each in np.eye(len(causes) + 1)[:, 1:]]
         trials = np.vstack([ends, np.array([-7.3, 41.9])[:, None] + np.arange(len(causes))])
-        found = [_with_causes(scene, causes, each) for each in trials]
+        found = [_with_causes(population, causes, each) for each in trials]
     except ValueError:  # as from a logarithm or a spline
         raise _no_closed_form(causes) from None
-    if not all(term.is_linear or term.has_levels for term in scene.quantities.model.terms):
+    if not all(term.is_linear or term.has_levels for term in population.quantities.model.terms):
         raise _no_closed_form(causes)
     for name in {"X", "offset"} & settings[0].covariates.keys():
         origin, *units = (each.covariates[name] for each in settings)
@@ -124,28 +126,30 @@ def _linear_settings(scene: RegressionScene, fitted: pd.DataFrame, causes: list[
     return settings
 
 
-def expectation(scene: Scene, fitted: pd.DataFrame, draw: Draw) -> AtDraw:
+def expectation(population: Population, fitted: pd.DataFrame, draw: Draw) -> AtDraw:
     """`draw` is any one."""
     causes = []
-    if isinstance(scene, RegressionScene):
-        causes = [each for each in scene.reader.causes if each.recipe.column not in scene.table]
+    if isinstance(population, RegressionPopulation):
+        causes = [each for each in population.reader.causes if each.recipe.column not in population.table]
     if not causes:
-        return partial(as_given, scene.quantities, scene.rows(scene.table))
-    assert isinstance(scene, RegressionScene)
-    quantities = scene.quantities
+        return partial(as_given, population.quantities, population.rows(population.table))
+    assert isinstance(population, RegressionPopulation)
+    quantities = population.quantities
     places = [[each.name for each in quantities.scales].index(cause.name) for cause in causes]
     is_moved = np.zeros(len(quantities.scales), bool)
     for cause in causes:
-        is_moved[quantities.scale_of[scene.are_moved(cause.recipe.column)]] = True
+        is_moved[quantities.scale_of[population.are_moved(cause.recipe.column)]] = True
     is_curved = [
         each.log_unit or (quantities.as_recorded and each.kind == "censored") for each in quantities.scales
     ]
     model = quantities.model
-    loadings = model.unknown_loadings(_with_causes(scene, causes, np.ones(len(causes))), draw)
-    if scene.reader.occasions or model.outcomes.margins or loadings is not None:
+    loadings = model.unknown_loadings(_with_causes(population, causes, np.ones(len(causes))), draw)
+    if population.reader.occasions or model.outcomes.margins or loadings is not None:
         raise _no_closed_form(causes)
     if all(each.kind == "continuous" for each in causes):
-        return partial(_reduced_form, quantities, places, _linear_settings(scene, fitted, causes), is_moved)
+        return partial(
+            _reduced_form, quantities, places, _linear_settings(population, fitted, causes), is_moved
+        )
     if not all(each.levels for each in causes) or np.logical_and(is_moved, is_curved).any():
         raise _no_closed_form(causes)
     counts = [len(each.levels) for each in causes]
@@ -153,5 +157,5 @@ def expectation(scene: Scene, fitted: pd.DataFrame, draw: Draw) -> AtDraw:
         "The number of combinations of levels", math.prod(counts), MAX_LEVELS, "Set more columns in new."
     )
     combinations = itertools.product(*map(range, counts))
-    settings = {levels: _with_causes(scene, causes, np.array(levels)) for levels in combinations}
+    settings = {levels: _with_causes(population, causes, np.array(levels)) for levels in combinations}
     return partial(_over_levels, quantities, places, settings, is_moved)

@@ -158,17 +158,17 @@ class ColumnArrays:
         moment = (np.exp(-0.5 * lower**2) - np.exp(-0.5 * upper**2)) / np.sqrt(2 * np.pi)
         return np.where(mass > 1e-8, moment / mass.clip(1e-8), (lower + upper) / 2)
 
-    def draws(self, naturals: Array) -> Draws:
+    def draws(self, natural_values: Array) -> Draws:
         """From (draw, column, natural), as one chain."""
         columns = self.columns
         at_loadings = columns.centre.shape[1]
         at_sd = at_loadings + columns.factors
         places = np.where(self.sources >= 0, self.sources - columns.first, 0)
-        beta = naturals[:, np.arange(self.count), places] * (self.sources >= 0)
-        loadings = naturals[..., at_loadings:at_sd]
-        sigma = np.sqrt(naturals[..., at_sd] ** 2 + np.einsum("dkj,dkj->dk", loadings, loadings))
+        beta = natural_values[:, np.arange(self.count), places] * (self.sources >= 0)
+        loadings = natural_values[..., at_loadings:at_sd]
+        sigma = np.sqrt(natural_values[..., at_sd] ** 2 + np.einsum("dkj,dkj->dk", loadings, loadings))
         # With the sd's place as each set's first cutpoint, 0.
-        cutpoints = naturals[..., at_sd:] * (np.arange(self.natural_width - at_sd) > 0)
+        cutpoints = natural_values[..., at_sd:] * (np.arange(self.natural_width - at_sd) > 0)
         is_real = (np.arange(cutpoints.shape[-1]) <= columns.gaps[:, None]) & (columns.gaps[:, None] > 0)
         found = {
             "beta": beta,

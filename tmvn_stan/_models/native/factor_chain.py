@@ -128,7 +128,7 @@ class FactorGibbs(Sampler):
         scatter = loadings.T @ loadings + self.model.spread * np.eye(count)
         state = arrays.FactorState(
             points=points,
-            naturals=np.zeros((plan.count, plan.natural_width)),
+            natural_values=np.zeros((plan.count, plan.natural_width)),
             scores=0.9 * self.model.reference + 0.4 * rng.standard_normal((count, rows)),
             precision=np.ascontiguousarray(np.linalg.inv(scatter) * (plan.count + arrays.SPARE_DF)),
         )

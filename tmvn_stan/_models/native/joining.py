@@ -75,7 +75,7 @@ def _start_choices(outcomes: Alternatives, data: Data, guess: Guess) -> SweepPla
         binary_cells(np.where(is_offered, outcomes.recorded(data), np.nan)[:, 1:]),
         sigma_scale=np.ones(count),  # which frees the sds; their prior is the correlation's
         sigma=np.full(count, math.sqrt(2)),
-        handicaps=np.ascontiguousarray(np.where(np.roll(is_offered, -1, axis=1), 0.0, -FAR).T),
+        penalties=np.ascontiguousarray(np.where(np.roll(is_offered, -1, axis=1), 0.0, -FAR).T),
         cost=costs.latent_cells(len(data) * count, 0, count),
     )
 

@@ -166,7 +166,7 @@ class LatentGibbs(Sampler):
 
     def _run(self, chain: Chain, slopes: Array, out: Array) -> None:
         workspace, extras, groups, model = chain.state
-        sweeps(chain.rng, model, extras, self.plan.handicaps, groups, workspace, (slopes, out))
+        sweeps(chain.rng, model, extras, self.plan.penalties, groups, workspace, (slopes, out))
 
     def advance(self, chain: Chain, out: Array) -> int:
         count = min(len(out), 1 + int(costs.SLICE / self.step_cost))

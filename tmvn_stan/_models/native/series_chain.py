@@ -127,7 +127,7 @@ class SeriesGibbs(Sampler):
             steps=np.full(1, 0.5),
             gain=np.zeros(1),
             accepted=np.zeros(1),
-            naturals=np.zeros((plan.count, plan.natural_width)),
+            natural_values=np.zeros((plan.count, plan.natural_width)),
             links=links,
             by_slot=np.zeros((arrays.BY_SLOT, count)),
             block=np.zeros(innovations.SIZE),

@@ -43,7 +43,7 @@ class SweepPlan:
     cells: Cells
     sigma_scale: Array
     sigma: Array  # a guess, as are `Omega`, `beta`, `cutpoints` and `roots`
-    handicaps: Array | None = None
+    penalties: Array | None = None
     cost: float = 0.0
     weights: Array | None = None  # of the rows, for one outcome only
     # The terms':

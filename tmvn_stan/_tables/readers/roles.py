@@ -21,7 +21,7 @@ from .data import Data, Reader
 R = TypeVar("R", bound=Reader)
 
 
-class Room(NamedTuple):
+class TableRules(NamedTuple):
     """What a correlation structure allows of a table, or asks of it."""
 
     many_outcomes: bool = False
@@ -37,7 +37,7 @@ class Roles:
     missing: str = "raise"
     outcomes: Any = None  # a list of columns or a pattern, in place of the formula's left side
     scale: Any = None  # the formula for the sd
-    room: Room = field(default_factory=Room)
+    rules: TableRules = field(default_factory=TableRules)
 
     def __post_init__(self) -> None:
         as_choice("missing", self.missing, ("raise", "drop"))

@@ -24,7 +24,7 @@ from ..outcomes.outcome import Outcome
 from ..outcomes.recipe import Recipe
 from ..outcomes.screening import screen_covariates, screen_grid
 from .equation import Equation, RightSide
-from .roles import Reading, Roles, Room, say_what_is_dropped
+from .roles import Reading, Roles, TableRules, say_what_is_dropped
 from .scale import fit_scale, scale_layout
 from .slips import warn_of_proportions, warn_of_totals
 from .systems import check_causes, warn_of_identification
@@ -42,8 +42,8 @@ def _as_formulas(formula: Any) -> list[str]:
     return formulas
 
 
-def _check_outcomes(count: int, room: Room) -> None:
-    if room.many_outcomes:
+def _check_outcomes(count: int, rules: TableRules) -> None:
+    if rules.many_outcomes:
         check_limit("The number of outcomes", count, MAX_FACTORED_OUTCOMES)
     else:
         mend = f"With factors= it is {MAX_FACTORED_OUTCOMES:,}."
@@ -51,7 +51,7 @@ def _check_outcomes(count: int, room: Room) -> None:
 
 
 def _clock(table: pd.DataFrame, roles: Roles) -> Clock:
-    if roles.subject is None or not roles.room.many_occasions:
+    if roles.subject is None or not roles.rules.many_occasions:
         return Clock()
     return Clock.of(complete_column(table, roles.within))
 
@@ -59,8 +59,8 @@ def _clock(table: pd.DataFrame, roles: Roles) -> Clock:
 def _grid(table: pd.DataFrame, roles: Roles, clock: Clock, variables: int) -> Grid | None:
     if roles.subject is None:
         return None
-    if roles.room.many_occasions:
-        occasions = series_occasions(table[roles.within], clock, needs_order=roles.room.needs_order)
+    if roles.rules.many_occasions:
+        occasions = series_occasions(table[roles.within], clock, needs_order=roles.rules.needs_order)
         return Grid.of(table, roles.subject, roles.within, occasions)
     grid = Grid.of(table, roles.subject, roles.within, mend=_MORE_OCCASIONS)
     check_limit("The number of outcomes", variables * len(grid.places), MAX_OUTCOMES)
@@ -77,7 +77,7 @@ def _parsed_sides(
     else:
         rights = (right_side_alone(formulas),)
         terms = [listed_terms(roles.outcomes, table)]
-    _check_outcomes(sum(map(len, terms)), roles.room)
+    _check_outcomes(sum(map(len, terms)), roles.rules)
     reserved = [name for own in terms for _, recipe in own for name in recipe.columns]
     return terms, [RightSide.of(right, table, [*reserved, *roles.columns]) for right in rights]
 
@@ -94,7 +94,7 @@ def _scale(formulas: list[str], table: pd.DataFrame, roles: Roles) -> Layout | N
 def _screen(formulas: list[str], table: pd.DataFrame, roles: Roles, check_groups: GroupCheck) -> None:
     """The checks that are cheap, however large the table is."""
     if roles.subject is not None:
-        most = None if roles.room.many_occasions else MAX_OUTCOMES
+        most = None if roles.rules.many_occasions else MAX_OUTCOMES
         screen_grid(table, roles.subject, roles.within, most, _MORE_OCCASIONS)
     with collecting_warnings():  # they are given when the table is read
         _, rights = _parsed_sides(formulas, table, roles)
@@ -185,6 +185,6 @@ def read_table(
     if roles.weights is not None and grid is None:
         for outcome, own_cells in zip(reader.outcomes, cells):
             warn_of_proportions(outcome, own_cells, rows.weights)
-    if not roles.room.many_outcomes or len(equations) > 1:  # it looks at every pair
+    if not roles.rules.many_outcomes or len(equations) > 1:  # it looks at every pair
         warn_of_identification(equations, cells)
     return Reading(reader, rows, table, is_kept)

@@ -1,4 +1,4 @@
-"""A table under a model, in which a covariate can be set."""
+"""The rows that an effect is averaged over, in which a covariate can be set to any value."""
 
 from __future__ import annotations
 
@@ -29,8 +29,8 @@ UNITS = ("formula", "original")
 _MOST_CELLS = 200_000  # in an average at one draw
 
 
-class Scene:
-    """Its units are what a quantity belongs to: a table's rows, or a choice's subjects."""
+class Population:
+    """The units that an effect is averaged over: a table's rows, or a choice's subjects."""
 
     quantities: Quantities
     table: pd.DataFrame  # for choices, the long one
@@ -89,7 +89,7 @@ def _scale(outcome: Outcome, first_cutpoint: int, units: str) -> Scale:
     return scale
 
 
-class RegressionScene(Scene):
+class RegressionPopulation(Population):
     quantities: MeasuredQuantities
 
     def __init__(self, model: Model, reader: TableReader, table: pd.DataFrame, asked: Asked) -> None:
@@ -161,7 +161,7 @@ class RegressionScene(Scene):
         return np.logical_or(has_it, is_scaled)[self.quantities.scale_of]
 
 
-class ChoiceScene(Scene):
+class ChoicePopulation(Population):
     def __init__(
         self, model: Model, reader: ChoiceReader, table: pd.DataFrame, asked: Asked, points: int
     ) -> None:
@@ -192,12 +192,12 @@ class ChoiceScene(Scene):
         return {each: self.grid.place == place for place, each in enumerate(self.reader.alternatives)}
 
 
-def make_scene(model: Model, table: pd.DataFrame, asked: Asked, points: int) -> Scene:
+def make_population(model: Model, table: pd.DataFrame, asked: Asked, points: int) -> Population:
     """`points` are for each integral of a choice."""
     as_choice("mean", asked.mean, ("uncensored", "recorded"))
     as_choice("levels", asked.levels, ("fitted", "new"))
     as_choice("units", asked.units, UNITS)
     if isinstance(model.reader, ChoiceReader):
-        return ChoiceScene(model, model.reader, table, asked, points)
+        return ChoicePopulation(model, model.reader, table, asked, points)
     assert isinstance(model.reader, TableReader)
-    return RegressionScene(model, model.reader, table, asked)
+    return RegressionPopulation(model, model.reader, table, asked)
