@@ -7,8 +7,8 @@ import sys
 
 SUITES = (
     "samplers", "probability", "critical", "rows", "gradients", "models", "large_models", "equations",
-    "groups", "structures", "fields", "sparse", "nuts", "polytopes", "stan_gradient", "stan_library",
-    "programs", "probit", "resources", "costs",
+    "groups", "structures", "fields", "answers", "sparse", "nuts", "polytopes", "stan_gradient",
+    "stan_library", "programs", "probit", "resources", "costs",
 )  # fmt: skip
 
 

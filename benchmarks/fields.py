@@ -19,9 +19,11 @@ _FORMULA = "y ~ x + gp(east, north)"
 
 
 def own_speed(table: pd.DataFrame, formula: str = _FORMULA, **sampling: Any) -> tuple[float, float]:
-    """The least ESS over the coefficients and the kernel, and the seconds on one core."""
+    """The least ESS over the coefficients and the kernel, and the processor seconds."""
     timed(partial(ts.fit_regression, formula, table.head(50), draws=10, warmup=10, chains=1, thin=1))
-    fit, seconds = timed(partial(ts.fit_regression, formula, table, cores=1, seed=1, **sampling))
+    start = time.process_time()
+    fit, _ = timed(partial(ts.fit_regression, formula, table, cores=1, seed=1, **sampling))
+    seconds = time.process_time() - start
     return least_ess(fit.draws[..., :5]), seconds
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -91,9 +92,10 @@ def _start_up() -> None:
 
 def _first_example() -> None:
     readme = Path(__file__).parent.parent / "README.md"
-    code = readme.read_text(encoding="utf-8").split("```python")[1].split("```")[0] + "fit.to_arviz()"
-    print_header("the README's first example and `to_arviz()`", "seconds", "processor seconds")
+    code = readme.read_text(encoding="utf-8").split("```python")[1].split("```")[0]
+    print_header("the README's first example", "seconds", "processor seconds")
     with tempfile.TemporaryDirectory() as cache:
+        shutil.copytree(readme.parent / "examples", Path(cache, "examples"))
         for label in ("no compile cache", "warm cache"):
             before = os.times()
             environment = os.environ | {"NUMBA_CACHE_DIR": cache}
@@ -101,7 +103,7 @@ def _first_example() -> None:
                 [sys.executable, "-c", code],
                 check=True,
                 env=environment,
-                cwd=readme.parent,
+                cwd=cache,
                 capture_output=True,
             )
             spent = np.subtract(os.times(), before)
