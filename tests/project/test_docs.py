@@ -16,6 +16,8 @@ from tmvn_stan._results.plots import COLOURS
 from tmvn_stan._samplers.registry import METHODS
 
 PAGES = {path.name: path for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
+MARKS = {page: [pytest.mark.long] for page in ("groups.md", "structures.md", "fields.md", "checking.md")}
+MARKS["counts.md"] = [pytest.mark.long, pytest.mark.cmdstan]
 CELLS = np.array([[0.5, 1], [2, 0.1], [1, 1]])
 STAN_DATA = {"N": 3, "K": 2, "mu": [0, 0], "L": np.eye(2), "lb": [0, 0], "ub": [np.inf, 3], "y": CELLS}
 STAN_DATA |= {"x": [-1, 0, 1], "is_ill": [[0, 1], [1, -1], [1, 1]]}
@@ -37,12 +39,7 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, marks=[pytest.mark.long] if page in ("groups.md", "structures.md") else [])
-        for page in PAGES
-        if blocks(page, "python")
-    ],
+    "page", [pytest.param(page, marks=MARKS.get(page, [])) for page in PAGES if blocks(page, "python")]
 )
 def test_python_examples(page, capsys, tmp_path):
     exec("\n".join(blocks(page, "python")), {})
