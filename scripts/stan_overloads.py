@@ -11,6 +11,8 @@ _HEAD = """\
 // tmvn-stan for Stan 2.29 and later. Include this file in place of tmvn.stanfunctions.
 // It adds scalar bounds, row vectors, arrays and shared locations. `points` defaults to tmvn_qmc_points(128, K).
 #include tmvn.stanfunctions
+// Stan 2.27 takes no two-dimensional variate, so the base library leaves these out.
+#include tmvn/probit_masses.stanfunctions
 
 // A vector or an array of them as the rows of a matrix.
 matrix tmvn_impl_rows(vector x, int K) { return to_matrix(x'); }

@@ -27,7 +27,7 @@ from tests.reference import assert_mean, assert_same_posterior
 from tests.stan_library.engines import run
 from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._stan.installation import find_cmdstan
-from tmvn_stan._stan.snapshot import without_comments
+from tmvn_stan._stan.snapshot import self_contained, without_comments
 
 
 @pytest.mark.cmdstan
@@ -39,10 +39,11 @@ def test_stanc_has_no_warning_and_nothing_to_reformat(model, tmp_path):
     stanc = [folder / "bin" / "stanc", f"--include-paths={ts.include_path()}", path]
     for form, options in itertools.product(("latent", "integrated"), ({}, EVERYTHING)):
         code = program_of(model, form=form, **options).code
-        path.write_text(code)
+        path.write_text(self_contained(code))  # stanc 2.27 takes seconds over the whole library
         done = run(*stanc)
         assert done.stdout + done.stderr == ""
         if Version(version) >= Version("2.39"):  # the format has changed over the versions
+            path.write_text(code)
             assert run(*stanc, "--auto-format").stdout.rstrip() == code.rstrip()
 
 
@@ -55,7 +56,7 @@ def test_stanc_has_no_warning_and_nothing_to_reformat(model, tmp_path):
             ["y ~ tmvn_bernoulli_probit(mu)"],
             ["lb", "points", "Omega", "sigma", "cutpoint", "y_rep"],
         ),
-        ("two binary", ["y ~ tmvn_probit(mu, L, points)"], ["lb", "sigma"]),
+        ("two binary", ["target += tmvn_probit_log_lik(y, mu, L, points)"], ["lb", "sigma"]),
         ("one censored", ["log(copper): normal, and censored", "int censoring"], ["points", "Omega"]),
         ("normal ar1", ["AR(1)", "~ normal(ar1[g, 1] * errors[before"], ["points", "Omega", "cholesky"]),
     ],

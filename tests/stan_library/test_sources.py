@@ -7,10 +7,12 @@ from scripts import stan_library
 from tests.reference import ROOT
 from tests.stan_library.engines import run, stan_239
 from tmvn_stan._stan.installation import find_cmdstan
+from tmvn_stan._stan.snapshot import Snapshot
 
 PROGRAMS = [*ROOT.glob("stan/programs/*.stan"), *ROOT.glob("examples/*.stan")]
 FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^((?:array\[,?\] )?\w+ (\w+)\(([^)]*)\)) \{", re.M | re.S)
-WRITTEN = ts.stan_source() + (ts.include_path() / "tmvn_jacobian.stanfunctions").read_text(encoding="utf-8")
+LATER = ("tmvn/probit_masses.stanfunctions", "tmvn_jacobian.stanfunctions")
+WRITTEN = ts.stan_source() + "".join((ts.include_path() / name).read_text(encoding="utf-8") for name in LATER)
 FUNCTIONS = list(FUNCTION.finditer(WRITTEN))
 
 
@@ -31,6 +33,16 @@ def test_the_library_as_one_string_compiles(tmp_path):
     (tmp_path / "all.stan").write_text(f"functions {{\n{ts.stan_source()}\n}}\n")
     done = run(find_cmdstan()[0] / "bin" / "stanc", tmp_path / "all.stan")
     assert done.stdout + done.stderr == ""
+
+
+def test_a_build_gets_the_probits_masses_only_if_it_calls_them(tmp_path):
+    """Stan 2.27 cannot parse them."""
+    program = tmp_path / "model.stan"
+    for statement, count in (("y ~ tmvn_probit(mu, L, points);", 1), ("", 0)):
+        for library in ("tmvn", "tmvn_overloads"):
+            program.write_text(f"functions {{\n#include {library}.stanfunctions\n}}\nmodel {{ {statement} }}")
+            code = "".join(Snapshot.of(program, [ts.include_path()]).files.values())
+            assert code.count("tmvn_probit_lpmf(array[,] int y, matrix mu, matrix L, matrix points)") == count
 
 
 def test_the_single_files_are_current():

@@ -93,7 +93,8 @@ def _write_probit(draft: Draft) -> None:
         draft.add_latent_matrix()
         likelihood.latent.add(f"target += tmvn_probit_log_weight(z, y, {mu}, L);")
     if draft.options.needs_integrals:
-        likelihood.plain.add(f"y ~ tmvn_probit({mu}, L, {draft.points('K')});")
+        # The base library has no tmvn_probit_lpmf, which Stan 2.27 cannot parse.
+        likelihood.plain.add(f"target += tmvn_probit_log_lik(y, {mu}, L, {draft.points('K')});")
         likelihood.by_row.add("vector[N] by_row;")
         likelihood.by_row.add(f"by_row = tmvn_probit_log_lik(y, {mu}, L, points);")
 
