@@ -196,10 +196,11 @@ def _write_lone_likelihood(draft: Draft, data: Data, declared: _Declared) -> Non
     if declared.kind == "continuous":
         sd, sds = ("sigma[1] * ratio[n]", "sigma[1] * ratio") if draft.has_scale else ("sigma[1]", "sigma[1]")
         likelihood.by_row.add(f"""
-            vector[N] by_row;
+            vector[N] by_row = rep_vector(0, N);
             for (n in 1 : N) {{
-              real spread = {sd};
-              by_row[n] = is_nan(y[n]) ? 0 : normal_lpdf(y[n] | mu[n], spread);
+              if (!is_nan(y[n])) {{
+                by_row[n] = normal_lpdf(y[n] | mu[n], {sd});
+              }}
             }}
         """)
         if not draft.options.has_gaps:
