@@ -21,5 +21,6 @@ for kernel in reached:
     scope, names = kernel.py_func.__globals__, kernel.py_func.__code__.co_names
     named = [scope[name] for name in names if name in scope]
     named += [getattr(owner, name, None) for owner in named if inspect.ismodule(owner) for name in names]
+    named += [cell.cell_contents for cell in kernel.py_func.__closure__ or ()]
     reached += {each for each in named if isinstance(each, Entry)} - set(reached)
 print(len(reached), *sorted(f"{each.__module__}.{each.__name__}" for each in kernels - set(reached)))

@@ -145,7 +145,8 @@ def test_the_prior_is_kept(name):
     formula, shifts, nests = MODELS[name]
     task, rng = task_of(formula, "centred" in name), np.random.default_rng(1)
     sampler = make_sampler(task)
-    assert (sampler.shared["moves"][:, SHIFTS].sum(), len(sampler.shared["nests"])) == (shifts, nests)
+    shared = sampler.groups.shared
+    assert (shared["moves"][:, SHIFTS].sum(), len(shared["nests"])) == (shifts, nests)
     chain, point, visited = sampler.start(rng), from_prior(sampler, rng), []
     for _ in range(STEPS):
         point = step(sampler, chain, task.model.outcomes.scales, point, rng)

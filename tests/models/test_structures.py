@@ -161,7 +161,7 @@ def test_results_work_and_the_likelihood_is_that_of_omega(name, tmp_path):
     draw = {key: values[0, 0] for key, values in source.draws.items()}
     boxes = source.model.outcomes.boxes(source.data, source.model.latent(source.data, draw))
     dense = ts.log_probability_rows(
-        boxes.mean, boxes.cov[0], lower=boxes.lower, upper=boxes.upper, density=True, rtol=1e-3, seed=1
+        boxes.mean, boxes.cov, lower=boxes.lower, upper=boxes.upper, density=True, rtol=1e-3, seed=1
     )
     np.testing.assert_allclose(fit.log_likelihood()[0, 0], dense.value, atol=0.04)
     assert np.isfinite(fit.predict(conditional=False, seed=1)).mean() > 0.98

@@ -78,9 +78,9 @@ def test_gradients_in_the_bounds(stan):
     ("change", "message"),
     [
         ({"lb": PROBIT["lb"][:1]}, "lb is 1 by 3"),
-        ({"lb": [[0, 1, 0], [-inf, -inf, 0]]}, r"lb\[1, 2\] is 1"),
-        ({"ub": [[inf, 0, inf], [0, nan, inf]]}, r"ub\[2, 2\] is"),
-        ({"mu": np.full((2, 3), nan)}, "mu must be finite"),
+        ({"lb": [[0, 1, 0], [-inf, -inf, 0]]}, r"lb\[1,2\] is 1"),
+        ({"ub": [[inf, 0, inf], [0, nan, inf]]}, r"ub\[2,2\] is"),
+        ({"mu": np.full((2, 3), nan)}, r"mu\[1,1\] is -?nan but must be finite"),
     ],
 )
 def test_bad_rows_are_named(stan, function, change, message):

@@ -100,4 +100,4 @@ def test_unseen_cells_are_drawn_given_the_rest(generate):
 
 def test_crossed_cells_are_rejected(generate, tmp_path):
     cells = np.array([[[1.0]], [[0.0]]])
-    assert "lb[1, 1] is 1" in complaint(generate, tmp_path, [0.0], [[1.0]], [0.0], [1.0], cells=cells)
+    assert "lb[1,1] is 1" in complaint(generate, tmp_path, [0.0], [[1.0]], [0.0], [1.0], cells=cells)

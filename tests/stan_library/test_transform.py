@@ -106,7 +106,7 @@ BOXED = [
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"mu": [0, nan, 0]}, r"mu\[2\] is"),
+        ({"mu": [0, nan, 0]}, r"mu\[(1,)?2\] is"),
         ({"L": np.eye(2)}, "L is 2 by 2"),
         ({"L": np.transpose(L3)}, "L must be lower triangular"),
         ({"L": np.diag([1, 0, 1])}, r"L\[2, 2\] is 0"),
