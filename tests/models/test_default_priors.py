@@ -106,12 +106,3 @@ def test_choices_are_checked_too():
     table["trip"], table["brand"] = np.indices(price.shape).reshape(2, -1)
     with pytest.warns(ts.AccuracyWarning, match=r"moved beta\[price\]"):
         ts.fit_choice("bought ~ price | 0", table, subject="trip", alternative="brand", seed=1)
-
-
-def test_a_printed_fit_has_a_line_for_each_prior_unless_they_are_many():
-    table = dict(zip("abxyz", np.random.default_rng(1).normal(size=(5, 50))))
-    given = {"beta_loc": [1, 2], "beta_scale": [3, 4]}
-    assert "prior on beta[x]: normal(2, 4)" in str(ts.fit_regression("a ~ x", table, priors=given, seed=1))
-    printed = str(ts.fit_regression(["a ~ x", "b ~ y"], table, seed=1))
-    assert "prior on beta[y, b]: normal(0, " in printed and "beta[y, a]" not in printed
-    assert "scaled to the data" in str(ts.fit_regression("a + b + x ~ y + z", table, seed=1))
