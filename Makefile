@@ -42,6 +42,9 @@ test-reseeded: set-up
 set-up: $(VENV)/.installed
 	$(MAKE) --jobs=2 cmdstan $(VENV)/.developing
 
+# Two versions of Numba would overwrite each other's kernels.
+test-oldest test-oldest-cmdstan: export NUMBA_CACHE_DIR = $(CURDIR)/.venv-oldest/kernels
+
 # The versions of tests/oldest.txt, with no CmdStan.
 test-oldest: .venv-oldest/.installed
 	$(OLDEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) -m 'not cmdstan and not tooling and not exhaustive' \
