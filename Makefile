@@ -56,7 +56,7 @@ test-oldest-cmdstan: .venv-oldest/.installed
 	  O=1 EXPECTED_CMDSTANPY=1. $(OLDEST_BIN)/python $(PYTEST) tests/stan/test_cmdstanpy.py \
 	  tests/models/test_program.py::test_stanc_has_no_warning_and_nothing_to_reformat \
 	  tests/models/test_way_back.py::test_an_unedited_run_is_the_native_fit \
-	  $(patsubst %,tests/stan_library/test_%.py,censored polytope probability sources student transform) -m 'cmdstan and not tooling'
+	  $(patsubst %,tests/stan_library/test_%.py,censored oldest polytope probability sources student transform) -m 'cmdstan and not tooling'
 
 # The newest Python and dependencies. It shares its Stan executables with `test`.
 test-newest:

@@ -35,10 +35,16 @@ def _finite(name: str) -> str:
     return _element(name, f"tmvn_impl_first_non_finite({name})", "must be finite")
 
 
+def _place_and_value(name: str) -> str:
+    """A message's "[row,column] is value", at the position `k`. Stan 2.27 cannot print an array."""
+    place = f'"[", tmvn_impl_row(k, rows({name})), ",", tmvn_impl_column(k, rows({name}))'
+    return f'{place}, "] is ", to_vector({name})[k]'
+
+
 def _cell(name: str, finder: str, rule: str) -> str:
     """`finder` gives the position, by columns, of a matrix's first bad element, or 0."""
     return f"""k = {finder};
-if (k) reject("@: {name}", tmvn_impl_place(k, rows({name})), " is ", to_vector({name})[k], " but {rule}");
+if (k) reject("@: {name}", {_place_and_value(name)}, " but {rule}");
 """
 
 
@@ -78,8 +84,9 @@ def _points(size: str) -> str:
 def _cells(rows: str, columns: str) -> str:
     return f"""{_shape("lb", rows, columns)}{_shape("ub", rows, columns)}k = tmvn_impl_first_bad_cell(lb, ub);
 if (k) {{
-  reject("@: lb", tmvn_impl_place(k, rows(lb)), " is ", to_vector(lb)[k], " and ub", tmvn_impl_place(k, rows(lb)),
-         " is ", to_vector(ub)[k], " but lb must be below ub, or equal to it and finite");
+  reject("@: lb", {_place_and_value("lb")},
+         " and ub", {_place_and_value("ub")},
+         " but lb must be below ub, or equal to it and finite");
 }}
 """
 
@@ -91,10 +98,10 @@ def _base(size: str) -> str:
 def _codes(least: str, most: str, rule: str) -> str:
     """Of an array of rows of integers."""
     return f"""if (size(y) != rows(mu) || (size(y) > 0 && dims(y)[2] != cols(mu))) {{
-  reject("@: y has the dimensions ", dims(y), " but mu is ", rows(mu), " by ", cols(mu));
+  reject("@: y has the dimensions ", to_row_vector(dims(y)), " but mu is ", rows(mu), " by ", cols(mu));
 }}
 k = tmvn_impl_first_bad_code(y, {least}, {most});
-if (k) reject("@: row ", k, " of y is ", y[k], " but {rule}, or -1 if missing");
+if (k) reject("@: row ", k, " of y is ", to_row_vector(y[k]), " but {rule}, or -1 if missing");
 """
 
 
@@ -165,7 +172,7 @@ _ORDERED_ROWS = f"""{_MEANS}{_size("cutpoints", "cols(mu)", "size")}k = tmvn_imp
 if (k) reject("@: cutpoints[", k, "] is ", cutpoints[k]', " but must rise");
 {_codes("1", "tmvn_impl_level_counts(cutpoints)", "each must be a level from 1 up")}"""
 _PARENTS = """k = tmvn_impl_first_bad_parent(parents);
-if (k) reject("@: parents[", k, "] is ", parents[k], " but each must come before ", k, ", or be 0");
+if (k) reject("@: parents[", k, "] is ", to_row_vector(parents[k]), " but each must come before ", k, ", or be 0");
 """
 _SPARSE = f"""{_finite("mu")}{_size("parents", "rows(mu)", "size")}if (rows(mu) < 1) reject("@: mu must have at least one element");
 {_shape("weights", "rows(mu)", "size(parents[1])")}{_finite_cells("weights")}{_PARENTS}{_size("sd", "rows(mu)")}{_SD}"""

@@ -34,7 +34,7 @@ def _gathered(draft: Draft, visit: np.ndarray, width: str) -> tuple[str, str, st
     names = []
     for name, absent in zip(draft.cells[:3], ("0", "negative_infinity()", "positive_infinity()")):
         lines = draft.transformed_data if name in ("lb", "ub", "origin") else draft.likelihood.setup
-        values = f"to_matrix({name})" if layout.is_vector else name
+        values = f"rep_matrix({name}, 1)" if layout.is_vector else name
         lines.add(f"matrix[N, {width}] {name}_rows;")
         lines.add(f"{name}_rows = by_subject({values}, {absent}, visit_of, N);")
         names.append(f"{name}_rows")

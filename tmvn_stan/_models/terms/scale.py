@@ -148,7 +148,7 @@ class ScaleFormula(Part):
         )
         lines = draft.generated
         lines.add(f"vector[{count}] at_centre; // the ratio there")
-        lines.add("at_centre = exp(scale_centre * to_matrix(scale_beta))';")
+        lines.add(f"at_centre = exp(scale_centre * to_matrix(scale_beta, Q, {count}))';")
         draft.data.add(f"vector[{count}]", "has_sigma", 1.0 * self.has_sigma)
         if self.has_sigma.any():
             lines.add(f"vector[{count}] per_sigma = at_centre .^ has_sigma;")
