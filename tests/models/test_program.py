@@ -37,12 +37,14 @@ def test_stanc_has_no_warning_and_nothing_to_reformat(model, tmp_path):
     folder, version = find_cmdstan()
     path = tmp_path / "model.stan"
     stanc = [folder / "bin" / "stanc", f"--include-paths={ts.include_path()}", path]
-    for form, options in itertools.product(("latent", "integrated"), ({}, EVERYTHING)):
-        code = program_of(model, form=form, **options).code
-        path.write_text(self_contained(code))  # stanc 2.27 takes seconds over the whole library
+    is_recent = Version(version) >= Version("2.39")
+    extras = ({}, EVERYTHING) if is_recent else (EVERYTHING,)  # stanc 2.27 takes seconds a program
+    cases = itertools.product(("latent", "integrated"), extras)
+    for code in {program_of(model, form=form, **options).code for form, options in cases}:
+        path.write_text(self_contained(code))
         done = run(*stanc)
         assert done.stdout + done.stderr == ""
-        if Version(version) >= Version("2.39"):  # the format has changed over the versions
+        if is_recent:  # the format has changed over the versions
             path.write_text(code)
             assert run(*stanc, "--auto-format").stdout.rstrip() == code.rstrip()
 
