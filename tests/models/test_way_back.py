@@ -6,6 +6,7 @@ import cmdstanpy
 import numpy as np
 import pandas as pd
 import pytest
+from packaging.version import Version
 from scipy import stats
 
 import tmvn_stan as ts
@@ -14,6 +15,7 @@ from tests.models.programs import EVERYTHING, MODELS, program_of, sampled
 from tests.reference import assert_mean, assert_same_posterior
 from tests.stan_library.engines import run
 from tmvn_stan._base.errors import collecting_warnings
+from tmvn_stan._stan.installation import find_cmdstan
 
 ROWS = WIDE.dropna(subset="mass").assign(town=lambda table: table["home town"])
 FORMULA = "mass ~ scale(x) + town"
@@ -45,8 +47,12 @@ def test_an_unedited_run_is_the_native_fit(program, result):
     assert fit.warnings == []
     assert list(fit.summary().index) == list(native.summary().index)
     assert_same_posterior(fit, native)
-    np.testing.assert_equal(fit.info["priors"], native.info["priors"])
-    assert "prior on beta" in str(fit)
+    if Version(find_cmdstan()[1]) >= Version("2.31"):
+        np.testing.assert_equal(fit.info["priors"], native.info["priors"])
+        assert "prior on beta" in str(fit)
+    else:  # it cannot give a density, so the priors go unchecked and are not claimed
+        assert "priors" not in fit.info
+        assert "those of the Stan run" in str(fit)
 
 
 @on_cmdstan
