@@ -138,7 +138,8 @@ class Field(NamedTerm):
                 warn(
                     f"The data cannot tell the field of {name!r} from noise at each site: its range, "
                     f"{reach:.3g}, is below the sites' spacing of {self.sites.spacing:.3g}. So it says "
-                    "little of new sites. If each site has an effect of its own, add (1 | site)."
+                    "little of new sites. If each site has an effect of its own, add (1 | site), or keep "
+                    "one row for each site."
                 )
             elif reach > _MOST_EXTENT * self.sites.extent:
                 warn(
