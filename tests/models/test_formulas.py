@@ -111,6 +111,8 @@ def test_numbers_stay_numbers_and_a_refusal_changes_nothing():
     before = terms.matrix(TABLE[:2])
     with pytest.raises(ValueError, match="held numbers at the fit, but has '60' in row 0"):
         terms.matrix(pd.DataFrame({"age": ["60"], "x": 1}))
+    with pytest.raises(ValueError, match=r"has '1,060' in row 1\."):
+        terms.matrix(pd.DataFrame({"age": ["60", "1,060"], "x": 1}))
     np.testing.assert_array_equal(terms.matrix(TABLE[:2].astype({"age": "category"})), before)
 
 

@@ -71,7 +71,10 @@ class Column:
 
     def _numbers(self, values: pd.Series) -> np.ndarray:
         if not _holds_numbers(values):
-            is_text = [not isinstance(cell, numbers.Real | Decimal) for cell in values]
+            is_text = np.array([not isinstance(cell, numbers.Real | Decimal) for cell in values])
+            is_no_number = is_text & pd.to_numeric(values.astype(str), errors="coerce").isna().to_numpy()
+            if is_no_number.any():  # such cells made pandas read the whole column as text
+                is_text = is_no_number
             raise ValueError(
                 f"The column {self.name!r} held numbers at the fit, but has {values[is_text].iloc[0]!r} in "
                 f"{listed_rows(values, is_text)}. Convert it with pandas.to_numeric."
