@@ -175,3 +175,10 @@ def test_import_is_light_and_exports_only_what_it_lists():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
     assert all(getattr(ts, name).__doc__ for name in ts.__all__)
     assert {name for name in vars(ts) if not name.startswith("_")} <= {*ts.__all__, "jax", "pymc"}
+
+
+def test_the_models_load_without_the_slow_imports():
+    code = (
+        "import sys, tmvn_stan; tmvn_stan.fit_regression; print({'scipy.stats', 'arviz'} & set(sys.modules))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
