@@ -1,35 +1,39 @@
-"""Write the Stan library's generated parts, and the whole as single files for users with no Python."""
+"""Write the Stan library's generated parts, and its entry files for users with no Python."""
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 import tmvn_stan as ts
-from tmvn_stan._stan.fast import with_declarations
+from tmvn_stan._stan.fast import twins
 
-from . import stan_checks, stan_overloads
+from . import stan_overloads
 
-_NOTE = "// Made from the files of stan/tmvn/ by `make docs`. Edit those.\n"
+_NOTE = "// Made from the files of stan/ by `make docs`. Edit those.\n"
+_ENTRIES = ("tmvn.stanfunctions", "tmvn_overloads.stanfunctions", "tmvn_jacobian.stanfunctions")
 
 
 def render_parts() -> dict[Path, str]:
-    """The checks and the overloads."""
-    folder = ts.include_path()
+    folder = ts.include_path() / "tmvn"
     return {
-        folder / "tmvn" / "rejections.stanfunctions": stan_checks.render(),
-        folder / "tmvn_overloads.stanfunctions": stan_overloads.render(),
-        folder / "tmvn" / "jacobian_overloads.stanfunctions": stan_overloads.render_jacobians(),
+        folder / "overloads.stanfunctions": stan_overloads.render(),
+        folder / "jacobian_overloads.stanfunctions": stan_overloads.render_jacobians(),
     }
+
+
+def _beside_the_header(name: str) -> str:
+    """An entry file for the include path cpp/. It only declares what the header defines."""
+    text = (ts.include_path() / name).read_text(encoding="utf-8")
+    shared = re.findall(r"^#include (?!tmvn/twins/).*\n", text, re.M)
+    declarations = "".join(f"{head};\n" for head in twins()) if "tmvn/twins/" in text else ""
+    return _NOTE + "".join(shared).replace(" tmvn/", " ../tmvn/") + declarations
 
 
 def render() -> dict[Path, str]:
-    """The whole library, and beside the C++ header the library less what that defines."""
-    source, folder = ts.stan_source(), ts.include_path()
-    declared = "\n".join(line for line in with_declarations(source).split("\n") if line)
-    return {
-        folder / "tmvn_all.stanfunctions": _NOTE + source,
-        folder / "cpp" / "tmvn.stanfunctions": f"{_NOTE}{declared}\n",
-    }
+    folder = ts.include_path()
+    entries = {folder / "cpp" / name: _beside_the_header(name) for name in _ENTRIES}
+    return entries | {folder / "tmvn_all.stanfunctions": _NOTE + ts.stan_source()}
 
 
 if __name__ == "__main__":

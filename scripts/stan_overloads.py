@@ -8,37 +8,16 @@ from typing import NamedTuple
 
 _NOTE = "// Made by scripts/stan_overloads.py, with `make docs`. Edit that.\n"
 _HEAD = """\
-// tmvn-stan for Stan 2.29 and later. Include this file in place of tmvn.stanfunctions.
-// It adds scalar bounds, row vectors, arrays and shared locations. `points` defaults to tmvn_qmc_points(128, K).
-#include tmvn.stanfunctions
-// Stan 2.27 takes no two-dimensional variate, so the base library leaves these out.
-#include tmvn/probit_masses.stanfunctions
-
-// A vector or an array of them as the rows of a matrix.
+// Any kind of argument as the rows of a matrix.
+matrix tmvn_impl_rows(real x, int K) { return rep_matrix(x, 1, K); }
 matrix tmvn_impl_rows(vector x, int K) { return to_matrix(x'); }
 matrix tmvn_impl_rows(row_vector x, int K) { return to_matrix(x); }
 matrix tmvn_impl_rows(array[] vector x, int K) { return tmvn_impl_stacked(x, K); }
 matrix tmvn_impl_rows(array[] row_vector x, int K) { return size(x) > 0 ? to_matrix(x) : rep_matrix(0, 0, K); }
-matrix tmvn_impl_rows(matrix x, int K) { return x; }
-
-// What takes them.
-real tmvn_impl_lpdf_of_rows(matrix y, matrix mu, matrix L, vector lb, vector ub, matrix points) {
-  tmvn_impl_check_lpdf_of_rows(y, mu, L, lb, ub, points);
-  return tmvn_impl_log_density(y, mu, L, lb, ub, points);
-}
-real tmvn_impl_tmvt_lpdf_of_rows(matrix y, real nu, matrix mu, matrix L, vector lb, vector ub, matrix points) {
-  tmvn_impl_check_tmvt_lpdf_of_rows(y, nu, mu, L, lb, ub, points);
-  return tmvn_impl_student_log_density(y, nu, mu, L, lb, ub, points);
-}
-real tmvn_impl_lcdf_of_rows(matrix y, matrix mu, matrix L, vector lb, vector ub, matrix points) {
-  tmvn_impl_check_lcdf_arguments(y, mu, L, lb, ub, points);
-  return tmvn_impl_log_corner(0, y, mu, L, lb, ub, points);
-}
-real tmvn_impl_lccdf_of_rows(matrix y, matrix mu, matrix L, vector lb, vector ub, matrix points) {
-  tmvn_impl_check_lccdf_arguments(y, mu, L, lb, ub, points);
-  return tmvn_impl_log_corner(1, y, mu, L, lb, ub, points);
-}
 """
+_SINGLE = ("vector", "row_vector")
+_ARRAYS = ("array[] vector", "array[] row_vector")
+_MANY = (*_ARRAYS, "matrix")
 
 
 class Form(NamedTuple):
@@ -58,19 +37,41 @@ def _vector(name: str) -> list[Form]:
 
 
 def _rows(name: str, *kinds: str) -> list[Form]:
-    return [Form(f"{kind} {name}", f"tmvn_impl_rows({name}, rows(L))", kind == "vector") for kind in kinds]
-
-
-def _bounds() -> list[Form]:
-    passed = {"vector": "{}", "real": "rep_vector({}, rows(L))"}
+    """Passed on as a matrix, with one row unless the kind has several."""
+    converted = f"tmvn_impl_rows({name}, rows(L))"
     return [
-        Form(
-            f"{low} lb, {high} ub",
-            f"{passed[low].format('lb')}, {passed[high].format('ub')}",
-            low == high == "vector",
-        )
-        for low, high in product(passed, passed)
+        Form(f"{kind} {name}", name if kind == "matrix" else converted, kind == "vector") for kind in kinds
     ]
+
+
+def _pairs(lower: list[Form], upper: list[Form]) -> list[Form]:
+    return [
+        Form(f"{low.declared}, {high.declared}", f"{low.passed}, {high.passed}", low.is_base and high.is_base)
+        for low, high in product(lower, upper)
+    ]
+
+
+def _bounds(size: str = "rows(L)") -> list[Form]:
+    """Passed on as vectors."""
+    lower, upper = (
+        [*_fixed(f"vector {name}"), Form(f"real {name}", f"rep_vector({name}, {size})")]
+        for name in ("lb", "ub")
+    )
+    return _pairs(lower, upper)
+
+
+def _shared_bounds() -> list[Form]:
+    """Passed on as matrices of one row."""
+    return _pairs(_rows("lb", "vector", "real"), _rows("ub", "vector", "real"))
+
+
+def _bounds_by_row(*kinds: str) -> list[Form]:
+    """One or both bounds have a row for each variate."""
+    forms = []
+    for kind in kinds:
+        forms += _pairs(_rows("lb", kind), _rows("ub", kind, "vector", "real"))
+        forms += _pairs(_rows("lb", "vector", "real"), _rows("ub", kind))
+    return forms
 
 
 def _cell_bounds() -> list[Form]:
@@ -87,44 +88,52 @@ def _locations(count: str) -> list[Form]:
         *_fixed("matrix mu"),
         Form("vector mu", f"rep_matrix(mu', {count})"),
         Form("row_vector mu", f"rep_matrix(mu, {count})"),
-        Form("array[] vector mu", "tmvn_impl_stacked(mu, rows(L))"),
+        *_rows("mu", *_ARRAYS),
     ]
 
 
-def _overloads(result: str, name: str, *arguments: list[Form], callee: str = "") -> Iterator[str]:
+def _overloads(result: str, name: str, *arguments: list[Form], call: str = "") -> Iterator[str]:
+    """`call` is the start of the call that each makes, if that is not to the base form of the same name."""
     for forms in product(*arguments):
         if all(each.is_base for each in forms):
             continue
         declared = ", ".join(each.declared for each in forms if each.declared)
         passed = ", ".join(each.passed for each in forms)
-        if not callee and name.endswith("_lpmf"):
+        if not call and name.endswith("_lpmf"):
             passed = passed.replace(", ", " | ", 1)
         passed = passed.replace("$N", "rows(ub)" if "matrix ub" in declared else "rows(lb)")
-        yield f"{result} {name}({declared}) {{\n  return {callee or name}({passed});\n}}"
+        yield f"{result} {name}({declared}) {{ return {call or name + '('}{passed}); }}"
 
 
 _Z, _NU, _L = _fixed("vector z"), _fixed("real nu"), _fixed("matrix L")
-_POINTS = [*_fixed("matrix points"), Form("", "tmvn_impl_default_points(rows(L))")]
+_POINTS = [*_fixed("matrix points"), Form("", "tmvn_impl_no_points()")]
 _BOX = _vector("mu"), _L, [*_bounds(), Form("row_vector lb, row_vector ub", "lb', ub'")]
 _CELLS = _locations("$N"), _L, _cell_bounds()
-_VARIATES = ("vector", "row_vector", "array[] vector", "array[] row_vector")
-_UNBOUNDED = Form("", "rep_vector(negative_infinity(), rows(L)), rep_vector(positive_infinity(), rows(L))")
+_UNBOUNDED = Form("", "rep_matrix(negative_infinity(), 1, rows(L)), rep_matrix(positive_infinity(), 1, rows(L))")
 
 
-def _distributions() -> Iterator[str]:
-    for name, nu in (("tmvn_lpdf", ()), ("tmvt_lpdf", (_NU,))):
-        callee = f"tmvn_impl_{name.removeprefix('tmvn_')}_of_rows"
-        rest = _L, _bounds(), _POINTS
-        yield from _overloads(
-            "real", name, _rows("y", *_VARIATES), *nu, _rows("mu", *_VARIATES), *rest, callee=callee
-        )
-        yield from _overloads(
-            "real", name, _rows("y", "matrix"), *nu, _rows("mu", "matrix"), *rest, callee=callee
-        )
-    for name in ("lcdf", "lccdf"):
-        kinds = "vector", "array[] vector"
-        arguments = _rows("y", *kinds), _rows("mu", *kinds), _L, [*_bounds(), _UNBOUNDED], _POINTS
-        yield from _overloads("real", f"tmvn_{name}", *arguments, callee=f"tmvn_impl_{name}_of_rows")
+def _densities() -> Iterator[str]:
+    """The normal's rows with one mean and one box have a function of their own, which works on sums."""
+    variates, means = (_rows(name, *_SINGLE, *_MANY) for name in ("y", "mu"))
+    shared = _L, _shared_bounds(), _POINTS
+    on_sums, normal, student = (f"tmvn_impl_{each}log_density(" for each in ("shared_", "", "student_"))
+    yield from _overloads("real", "tmvn_lpdf", variates, _vector("mu"), _L, _bounds(), _POINTS, call=on_sums)
+    yield from _overloads("real", "tmvn_lpdf", variates, _rows("mu", *_MANY), *shared, call=normal)
+    yield from _overloads("real", "tmvt_lpdf", variates, _NU, means, *shared, call=student)
+    for kind in _MANY:
+        by_row = _L, _bounds_by_row(*([kind] if "row_" in kind else ["array[] vector", "matrix"])), _POINTS
+        yield from _overloads("real", "tmvn_lpdf", _rows("y", kind), means, *by_row, call=normal)
+        yield from _overloads("real", "tmvt_lpdf", _rows("y", kind), _NU, means, *by_row, call=student)
+
+
+def _cdfs() -> Iterator[str]:
+    means = _rows("mu", "vector", "array[] vector", "matrix")
+    for is_above, name in enumerate(("tmvn_lcdf", "tmvn_lccdf")):
+        for kind in ("vector", "array[] vector", "matrix"):
+            by_row = _bounds_by_row(kind) if kind in _MANY else []
+            bounds = [*_shared_bounds(), _UNBOUNDED, *by_row]
+            call = f"tmvn_impl_log_corner({is_above}, "
+            yield from _overloads("real", name, _rows("y", kind), means, _L, bounds, _POINTS, call=call)
 
 
 def _boxes() -> Iterator[str]:
@@ -132,7 +141,7 @@ def _boxes() -> Iterator[str]:
         yield from _overloads("vector", f"{prefix}_transform", _Z, *nu, *_BOX)
         yield from _overloads("vector", f"{prefix}_rng", *nu, *_BOX)
         yield from _overloads("real", f"{prefix}_log_probability", *nu, *_BOX, _POINTS)
-        for kind, bounds in product(_VARIATES[2:], _bounds()):
+        for kind, bounds in product(_ARRAYS, _bounds()):
             declared = ", ".join(
                 [*(each[0].declared for each in nu), f"{kind} mu, matrix L", bounds.declared]
             )
@@ -142,9 +151,11 @@ def _boxes() -> Iterator[str]:
                 "  return y;\n}"
             )
     yield from _overloads("vector", "tmvn_prior_transform", _Z, *_BOX, _POINTS)
+    bounds_of_priors = [*_shared_bounds(), *_bounds_by_row("array[] vector")]
+    priors = [Form("array[] vector z", "z")], _rows("mu", *_SINGLE, *_MANY), _L, bounds_of_priors, _POINTS
+    yield from _overloads("array[] vector", "tmvn_prior_transform", *priors, call="tmvn_impl_prior_transforms(")
     sparse = _fixed("vector z", "vector mu", "array[,] int parents", "matrix weights", "vector sd")
-    bounds = [each._replace(passed=each.passed.replace("rows(L)", "rows(mu)")) for each in _bounds()]
-    yield from _overloads("vector", "tmvn_sparse_transform", sparse, bounds)
+    yield from _overloads("vector", "tmvn_sparse_transform", sparse, _bounds("rows(mu)"))
 
 
 def _censored_rows() -> Iterator[str]:
@@ -156,14 +167,22 @@ def _censored_rows() -> Iterator[str]:
     yield from _overloads("int", "tmvn_latent_size", _cell_bounds(), _fixed("int columns"))
     scaled = _fixed("matrix mu", "matrix sd", "matrix L", "matrix lb", "matrix ub")
     yield from _overloads("vector", "tmvn_scaled_censored_log_lik", scaled, _POINTS)
-    for name, cutpoints in (("probit", ()), ("ordered_probit", (_fixed("array[] vector cutpoints"),))):
-        rows = _fixed("array[,] int y"), _locations("size(y)"), *cutpoints, _L
-        yield from _overloads("real", f"tmvn_{name}_lpmf", *rows, _POINTS)
-        yield from _overloads("vector", f"tmvn_{name}_log_weight", _fixed("matrix z"), *rows)
+
+
+def _probits() -> Iterator[str]:
+    many = _fixed("array[,] int y"), _locations("size(y)")
+    one = [Form("array[] int y", "{y}")], _rows("mu", *_SINGLE)
+    cutpoints = [*_fixed("array[] vector cutpoints"), Form("vector cutpoints", "rep_array(cutpoints, rows(L))")]
+    for name, own in (("probit", ()), ("ordered_probit", (cutpoints,))):
+        for rows in (many, one):
+            yield from _overloads("real", f"tmvn_{name}_lpmf", *rows, *own, _L, _POINTS)
+        yield from _overloads("vector", f"tmvn_{name}_log_weight", _fixed("matrix z"), *many, *own, _L)
+    yield from _overloads("vector", "tmvn_probit_log_lik", *many, _L, _POINTS)
 
 
 def render() -> str:
-    return "\n".join([_NOTE + _HEAD, *_distributions(), *_boxes(), *_censored_rows()]) + "\n"
+    forms = [*_densities(), *_cdfs(), *_boxes(), *_censored_rows(), *_probits()]
+    return "\n".join([_NOTE, _HEAD, *forms]) + "\n"
 
 
 def render_jacobians() -> str:

@@ -48,15 +48,16 @@ def _value_and_tangent(points: int, arguments: Any, tangents: Any) -> tuple[jax.
 
 
 def log_probability(
-    mu: Any, Sigma: Any, lower: Any = None, upper: Any = None, *, points: int = 256
+    mu: Any, Sigma: Any, lower: Any = None, upper: Any = None, *, points: int | None = None
 ) -> jax.Array:
     """log P(lower <= x <= upper) for x ~ N(mu, Sigma), under ``jit``, ``grad`` and ``vmap``.
 
     Leading axes broadcast, and the result has them. A cell with ``lower == upper`` is observed, and
-    contributes its density. Up to two bounded cells a row are integrated exactly, and more on `points`
-    fixed points, rounded up to a power of 2. So the value is smooth and deterministic, and the gradient
-    is its own. Crossed bounds, or a `Sigma` that is not symmetric and positive definite, give ``-inf``
-    with a zero gradient; an asymmetric constant raises ``ValueError``.
+    contributes its density. Up to two bounded cells a row are integrated exactly, and more on fixed
+    points. So the value is smooth and deterministic, and the gradient is its own. Their number is chosen
+    from the rows, so that their error leaves a posterior in place; `points` sets it, rounded up to a power
+    of 2. Crossed bounds, or a `Sigma` that is not symmetric and positive definite, give ``-inf`` with a
+    zero gradient; an asymmetric constant raises ``ValueError``.
     The work is done on the host in float64. There are no second derivatives.
 
     Examples

@@ -78,10 +78,7 @@ inline void integrate_rows(const Rows& rows, Points points, double* log_lik, dou
   Gradient gradient;
   std::vector<int> order;
   std::vector<Cell> cells(K);
-  std::vector<Layer> layers(rows.N > 1 && K > 2 ? K : 0);
   Vector mu(K), lb(K), ub(K), centres(K);
-  Strip medians;
-  int swept = -1;
   for (int n = 0; n < rows.N; ++n) {
     order.clear();
     for (int k = 0; k < K; ++k) {
@@ -97,12 +94,6 @@ inline void integrate_rows(const Rows& rows, Points points, double* log_lik, dou
       const std::size_t cell = rows.at(n, order[k]);
       mu[k] = rows.mu[cell], lb[k] = rows.lb[cell], ub[k] = rows.ub[cell];
     }
-    // Rows that keep their order find their median paths together.
-    const bool is_whole = seen == 0 && count == K && !layers.empty();
-    if (is_whole && swept != n / kStrip) {
-      swept = n / kStrip;
-      sweep_rows(rows, swept * kStrip, K - 1, nullptr, nullptr, layers.data(), medians);
-    }
     const Box box = {count, K, mu.data(), refactored.factor(order), lb.data(), ub.data()};
     const Adjoints sorted = gradient.reset(K, 0);
     double* own = slopes ? slopes + n * slopes_per_row(K, points) : nullptr;
@@ -112,8 +103,7 @@ inline void integrate_rows(const Rows& rows, Points points, double* log_lik, dou
       Box rest = box.after(seen);
       rest.mu = &centres[seen];
       const Adjoints of_rest = sorted.after(seen);
-      log_lik[n] += integrator.log_bounded(rest, is_whole ? -medians[n % kStrip] : std::nan(""),
-                                           own ? &of_rest : nullptr, own ? own + K * (K + 3) : nullptr);
+      log_lik[n] += integrator.log_bounded(rest, n, own ? &of_rest : nullptr, own ? own + K * (K + 3) : nullptr);
     }
     if (!own) continue;
     std::copy_n(sorted.mu, count, centres.begin());
@@ -123,6 +113,23 @@ inline void integrate_rows(const Rows& rows, Points points, double* log_lik, dou
     }
     refactored.pull_back(sorted, count, own + 3 * K);
   }
+}
+
+// `integrate_rows` for one row on its own points. A loop over rows with one mean asks for the same many times.
+inline void integrate_lone_row(const Rows& row, Points points, double* log_lik, double* slopes) {
+  static thread_local Vector last_asked, last_slopes;
+  static thread_local double last_log_lik;
+  Vector asked = {static_cast<double>(points.counts[0]), slopes ? 1.0 : 0.0};
+  for (const double* each : {row.mu, row.lb, row.ub}) asked.insert(asked.end(), each, each + row.K);
+  asked.insert(asked.end(), row.L, row.L + row.K * row.K);
+  if (asked != last_asked) {
+    last_asked.clear();
+    last_slopes.resize(slopes ? slopes_per_row(row.K, points) : 0);
+    integrate_rows(row, points, &last_log_lik, slopes ? last_slopes.data() : nullptr);
+    last_asked.swap(asked);
+  }
+  *log_lik = last_log_lik;
+  std::copy(last_slopes.begin(), last_slopes.end(), slopes);
 }
 
 }  // namespace tmvn

@@ -1,7 +1,7 @@
 // Stan's vectors and matrices as plain arrays, whether they are data or parameters.
 #pragma once
 
-#include <stan/math.hpp>
+#include <stan/model/model_header.hpp>
 
 #include <memory>
 #include <type_traits>

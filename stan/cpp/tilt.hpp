@@ -118,7 +118,7 @@ class Tilt {
   }
 
   // The centre that moves a truncated mean by `move`, or most of the way to its bound.
-  Moments moved(int k, double move) const {
+  Moments moved(int k, double move, bool is_mild) const {
     Moments m = at_[k];
     const double width = (box_.ub[k] - box_.lb[k]) / box_.factor(k, k);
     if (width < 1e-3 && std::abs(move) * width < m.variance) return moments(k, m.centre + move / m.variance);
@@ -130,6 +130,7 @@ class Tilt {
       const double gap = goal - m.centre - m.mean, trial = m.centre + gap / m.variance;
       (gap > 0 ? low : high) = m.centre;
       m = moments(k, trial >= low && trial <= high ? trial : 0.5 * (low + high));
+      if (is_mild && at_[k].variance > 0.02) break;
       const double left = goal - m.centre - m.mean;
       if (left * left < 1e-24 * m.variance + 1e-29 * (m.centre * m.centre + m.mean * m.mean)) break;
     }
@@ -160,6 +161,8 @@ class Tilt {
     }
     if (height(trial, white) > height(at_, white)) at_.swap(trial);
     const Vector base = precision();
+    bool is_mild = true;
+    for (int k = 0; k < K_; ++k) is_mild &= base[k + k * K_] < 100;
     for (int newton = 0; newton < 100; ++newton) {
       const double level = height(at_, white);
       system = base;
@@ -171,7 +174,7 @@ class Tilt {
       const double decrement = solve_definite(K_, system.data(), move.data());
       bool improved = false;
       for (int halving = 0; halving < 50 && !improved && std::isfinite(decrement); ++halving) {
-        for (int k = 0; k < K_; ++k) trial[k] = moved(k, std::ldexp(move[k], -halving));
+        for (int k = 0; k < K_; ++k) trial[k] = moved(k, std::ldexp(move[k], -halving), is_mild);
         improved = decrement < 1e-8 || height(trial, white) > level;
       }
       if (improved) at_.swap(trial);

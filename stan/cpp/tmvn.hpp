@@ -65,14 +65,14 @@ void latent_sweep(Memory& memory, Operand z, Operand mu, Operand L, Operand lb, 
 
 template <typename T>
 void integrated_rows(Memory& memory, Operand mu, Operand L, Operand lb, Operand ub, Operand u, int N, int K, int M,
-                     T* out) {
+                     const int* counts, T* out) {
   const Rows rows = {N, K, mu.values, L.values, lb.values, ub.values};
-  const Points points = {M, u.values, u.nodes ? u.size : 0};
+  const Points points = {M, M ? u.values : nullptr, u.nodes ? u.size : 0, counts};
   const std::size_t width = slopes_per_row(K, points);
   double* values = memory.take<double>(N);
   double* slopes = std::is_same<T, var>::value ? memory.take<double>(N * width) : nullptr;
   double* of_factor = memory.zeros(L.size);
-  integrate_rows(rows, points, values, slopes);
+  (N == 1 && !M ? integrate_lone_row : integrate_rows)(rows, points, values, slopes);
   finish(memory, values, N, out, [=](vari** results) {
     for (int n = 0; n < N; ++n) {
       const double weight = results[n]->adj_, *own = slopes + n * width;
@@ -171,8 +171,6 @@ int first_non_finite(const T* x, int size) {
 
 }  // namespace tmvn
 
-// From Stan 2.32 a model calls these directly. For older ones `compile_model` adds forwarding definitions.
-
 template <typename Z, typename Mu, typename Factor, typename Lb, typename Ub>
 auto tmvn_impl_transform(const Z& z, const Mu& mu, const Factor& L, const Lb& lb, const Ub& ub, std::ostream*) {
   using T = tmvn::Scalar<Z, Mu, Factor, Lb, Ub>;
@@ -196,24 +194,26 @@ auto tmvn_impl_latent_sweep(const Z& z, const Mu& mu, const Factor& L, const Lb&
 }
 
 template <typename Mu, typename Factor, typename Lb, typename Ub, typename U>
-auto tmvn_impl_integrated_rows(const Mu& mu, const Factor& L, const Lb& lb, const Ub& ub, const U& points, std::ostream*) {
+auto tmvn_impl_integrated_rows(const Mu& mu, const Factor& L, const Lb& lb, const Ub& ub, const U& points,
+                               const std::vector<int>& counts, std::ostream*) {
   using T = tmvn::Scalar<Mu, Factor, Lb, Ub, U>;
   using tmvn::operand;
   tmvn::Memory m(stan::is_var<T>::value);
   Eigen::Matrix<T, -1, 1> out(mu.rows());
   tmvn::integrated_rows(m, operand(m, mu), operand(m, L), operand(m, lb), operand(m, ub), operand(m, points), mu.rows(),
-                        mu.cols(), points.rows(), out.data());
+                        mu.cols(), points.rows(), counts.data(), out.data());
   return out;
 }
 
 template <typename Mu, typename Factor, typename Lb, typename Ub, typename U>
-auto tmvn_impl_log_probability(const Mu& mu, const Factor& L, const Lb& lb, const Ub& ub, const U& points, std::ostream*) {
+auto tmvn_impl_log_probability(const Mu& mu, const Factor& L, const Lb& lb, const Ub& ub, const U& points, int count,
+                               std::ostream*) {
   using T = tmvn::Scalar<Mu, Factor, Lb, Ub, U>;
   using tmvn::operand;
   tmvn::Memory m(stan::is_var<T>::value);
   T out;
   tmvn::integrated_rows(m, operand(m, mu), operand(m, L), operand(m, lb), operand(m, ub), operand(m, points), 1,
-                        mu.size(), points.rows(), &out);
+                        mu.size(), points.rows(), &count, &out);
   return out;
 }
 
@@ -223,8 +223,8 @@ int tmvn_impl_first_non_finite(const V& v, std::ostream*) {
 }
 
 template <typename M>
-int tmvn_impl_is_finite(const M& x, std::ostream*) {
-  return tmvn::first_non_finite(tmvn::plain(x).data(), x.size()) == 0;
+int tmvn_impl_first_non_finite_cell(const M& x, std::ostream*) {
+  return tmvn::first_non_finite(tmvn::plain(x).data(), x.size());
 }
 
 template <typename Factor>

@@ -4,21 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._base.inputs import as_count, place
 from .._base.limits import MAX_ROW_DIMENSION, check_limit
-from .._base.types import Array
+from .._base.types import Array, Indices
 from .._integrate.boxes import Boxes
 from .._integrate.complement_gradients import on_fixed_points_near_one
+from .._integrate.point_counts import check_affordable, point_count
+from .._kernels.boxes.row_gradients import Gradients
 
 _MOST_POINTS = 2**20
+# A caller may multiply a few rows' values by counts. So they get points as if each stood for so many.
+_FEW_ROWS, _FEW_STAND_FOR, _ONE_STANDS_FOR = 64, 100, 5000
+_CHEAP_WORK = 2**17  # cells times points of one row, past which that is not done
 _MOST_SKEW = 1e-3  # in correlations: above rounding, and above the steps of a check by differences
 
 
-def as_points(points: int) -> int:
+def as_points(points: int | None) -> int:
+    """0 stands for none given, which leaves the choice to `smooth_log_probability`."""
+    if points is None:
+        return 0
     check_limit("points", as_count("points", points), _MOST_POINTS)
     return int(points)
 
@@ -60,10 +69,53 @@ def row_shape(
         raise ValueError(f"The rows of Sigma, {tuple(Sigma)}, and of {vectors} do not broadcast.") from None
 
 
+def order_by_data(y: Array) -> Indices:
+    """Truncated rows' coordinates, those first whose mean lies the fewest sds from their last value."""
+    rows = np.ma.masked_invalid(y.reshape(-1, y.shape[-1]))
+    if len(rows) < 3 * rows.shape[1]:
+        return np.arange(rows.shape[1])
+    mean = rows.mean(axis=0)
+    clearance = np.minimum(mean - rows.min(axis=0), rows.max(axis=0) - mean) / rows.std(axis=0)
+    return np.argsort(clearance.filled(np.inf), kind="stable")
+
+
+def _chosen_points(boxes: Boxes, sharing: int) -> tuple[int, bool]:
+    """The points for boxes that each stand for `sharing` rows, and whether each needs its own."""
+    widths = boxes.bounded.sum(axis=1)
+    integrals, dim = int((widths > 2).sum()), int(widths.max(initial=0))
+    if not integrals:
+        return 1, False
+    is_many = len(widths) > _FEW_ROWS
+    points = point_count(sharing, integrals * sharing, dim)
+    if not is_many:
+        rows = _ONE_STANDS_FOR if len(widths) == 1 else _FEW_STAND_FOR
+        points = max(points, min(point_count(rows, rows, dim), _CHEAP_WORK // dim))
+    check_affordable(points, _MOST_POINTS, integrals * sharing, integrals, dim, "")
+    return points, is_many
+
+
+def _on_chosen_points(boxes: Boxes, *, gradients: bool) -> tuple[Array, Gradients]:
+    """Rows that are all the same share one integral."""
+    count = len(boxes.mean)
+    if count > 1 and all((each == each[0]).all() for each in (boxes.cov, boxes.mean, boxes.lower, boxes.upper)):
+        boxes = boxes.rows(slice(1))
+    sharing = count // max(len(boxes.mean), 1)
+    points, rows_differ = _chosen_points(boxes, sharing)
+    if rows_differ:
+        boxes = replace(boxes, stream=np.arange(count))
+    value, slopes = on_fixed_points_near_one(points, boxes, gradients=gradients)
+    if sharing <= 1:
+        return value, slopes
+    return value.repeat(sharing), Gradients(*(each.repeat(sharing, axis=0) for each in slopes))
+
+
 def smooth_log_probability(
     mu: Any, Sigma: Any, lower: Any, upper: Any, *, points: int, gradients: bool
 ) -> tuple[Array, ...]:
-    """The value and, if wanted, each row's slopes in the four arguments. Nothing but shapes is checked."""
+    """The value and, if wanted, each row's slopes in the four arguments. Nothing but shapes is checked.
+
+    Given points are the same for every row. With 0 they are chosen from the numbers of rows and of bounds.
+    """
     shape, cov = row_shape(*map(np.shape, (mu, Sigma, lower, upper))), np.asarray(Sigma, float)
     count, dim = math.prod(shape[:-1]), shape[-1]
     mean, low, high = (
@@ -73,8 +125,11 @@ def smooth_log_probability(
     cov = cov if cov.size == dim * dim else np.broadcast_to(cov, (*shape, dim))
     cov = np.array(cov, order="C").reshape(-1, dim, dim)
     cov[_is_skew(cov).any(axis=(1, 2))] = np.nan  # no covariance, just as an indefinite matrix is none
-    boxes = Boxes(cov, mean, low, high)
-    value, slopes = on_fixed_points_near_one(points, boxes, gradients=gradients)
+    boxes = Boxes(cov, mean, low, high, stream=np.zeros(count, np.intp))
+    if points:
+        value, slopes = on_fixed_points_near_one(points, boxes, gradients=gradients)
+    else:
+        value, slopes = _on_chosen_points(boxes, gradients=gradients)
     return tuple(
         each.reshape(shape[:-1] + each.shape[1:]) for each in (value, *(slopes if gradients else ()))
     )

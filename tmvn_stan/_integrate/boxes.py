@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.types import Array
+from .._base.types import Array, Indices
 from .._kernels.boxes.qmc import REPLICATES
 from .._kernels.boxes.row_integrals import integrate_rows
 from .._kernels.boxes.triples import set_triples
@@ -30,12 +30,14 @@ class Boxes:
     upper: Array
     df: float = math.inf
     first: int = 0  # the number of the first row, for messages
+    stream: Indices | None = None  # of fixed points, for each row; by default its place
 
     def rows(self, chosen: np.ndarray | slice) -> Boxes:
         """A copy in the layout that the kernels are compiled for."""
         mean, lower, upper = (np.array(a[chosen], order="C") for a in (self.mean, self.lower, self.upper))
         cov = np.array(self.cov[chosen], order="C") if len(self.cov) > 1 else self.cov
-        return replace(self, cov=cov, mean=mean, lower=lower, upper=upper)
+        stream = None if self.stream is None else np.array(self.stream[chosen])
+        return replace(self, cov=cov, mean=mean, lower=lower, upper=upper, stream=stream)
 
     @property
     def bounded(self) -> np.ndarray:

@@ -36,7 +36,8 @@ def _fill(
     monitor: Monitor,
 ) -> None:
     done, each = 0, np.full(len(values), blocks, np.intp)
-    arrays = BoxArrays(boxes.cov, boxes.mean, boxes.lower, boxes.upper)
+    stream = np.arange(len(values)) if boxes.stream is None else boxes.stream
+    arrays = BoxArrays(boxes.cov, boxes.mean, boxes.lower, boxes.upper, stream)
     for _ in range(len(rows)):
         done += rows_with_gradients(rule, each, arrays, rows[done:], values, out, _SLICE_WORK)
         monitor.tick()
@@ -57,7 +58,7 @@ def to_tolerance(
     for points in sorted({min(most, 1024), most}):
         digits = sobol_digits(dim, points, _LEAST_BLOCK)
         _fill(
-            Rule(digits, REPLICATES, rtol, True, 1e-4, _key(seed), 1),
+            Rule(digits, REPLICATES, rtol, True, 1e-4, _key(seed)),
             len(digits),
             boxes,
             rows,
@@ -72,7 +73,7 @@ def to_tolerance(
 
 
 def on_fixed_points(
-    points: int, boxes: Boxes, *, gradients: bool = True, rows_differ: bool = False
+    points: int, boxes: Boxes, *, gradients: bool = True
 ) -> tuple[Array, Gradients]:
     """A smooth, deterministic function of the boxes. `points` is rounded up to a power of 2."""
     (count, dim), points = boxes.mean.shape, 1 << (points - 1).bit_length()
@@ -81,7 +82,7 @@ def on_fixed_points(
         np.empty((count, 2)),
         _empty_gradients(count * gradients, dim),
     )
-    rule = Rule(digits, 1, 0.0, False, _SMOOTH_TILT, 1, int(rows_differ))
+    rule = Rule(digits, 1, 0.0, False, _SMOOTH_TILT, 1)
     _fill(rule, len(digits), boxes, np.arange(count), values, out if gradients else None, Monitor())
     return values[:, 0], out
 
@@ -122,7 +123,7 @@ class SimilarBoxes:
     ) -> Array:
         values, rule = (
             np.empty((len(boxes.mean), 2)),
-            Rule(digits, replicates, 0.0, True, _ROUGH_TILT, key, 1),
+            Rule(digits, replicates, 0.0, True, _ROUGH_TILT, key),
         )
         _fill(rule, blocks, boxes, np.arange(len(values)), values, None, Monitor())
         return values

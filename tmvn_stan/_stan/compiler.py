@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .fast import header_for, header_texts
+from .fast import header_path, header_texts
 from .installation import find_cmdstan, quiet
 from .snapshot import Snapshot, digest
 from .sources import Code, include_path, program_file
@@ -111,9 +111,7 @@ def _compile(recipe: _Recipe, folder: Path, includes: Path) -> None:
     if recipe.fast:
         recipe.snapshot.declared().write(folder)
         options["stanc_options"]["allow-undefined"] = True
-        _stanc_warnings(replace(recipe, stanc_options=options["stanc_options"]), program)
-        translation = folder / "checked.cpp"
-        headers = header_for(translation.read_text(errors="replace") if translation.exists() else "")
+        headers = f'#include "{header_path().as_posix()}"\n'
         if sys.platform == "linux":  # g++ uses CmdStan's precompiled header only if it comes first
             options["cpp_options"]["--eval"] = "CXXFLAGS_PROGRAM+=-include stan/model/model_header.hpp"
     if recipe.header is not None:
@@ -237,9 +235,6 @@ def compile_model(
     if message := executable.with_name(_WARNINGS).read_text(encoding="utf-8"):
         warnings.warn(f"stanc: {message}", stacklevel=2)
     with quiet():
-        try:
-            return CmdStanModel(
-                stan_file=str(executable.with_suffix(".stan")), exe_file=str(executable), **recipe.options
-            )
-        except json.JSONDecodeError:  # an old stanc prints its warnings amid the JSON that CmdStanPy asks for
-            return CmdStanModel(exe_file=str(executable))
+        return CmdStanModel(
+            stan_file=str(executable.with_suffix(".stan")), exe_file=str(executable), **recipe.options
+        )

@@ -6,12 +6,9 @@ import re
 from functools import cache
 from pathlib import Path
 
-from .sources import include_path, stan_source
+from .sources import include_path, read_source
 
-_TWIN = re.compile(r"^(?:auto|int) (tmvn_impl_\w+)\(", re.M)
-_NAMESPACE = re.compile(r"^namespace (\w+_namespace) \{", re.M)
-# Before 2.32 stanc declares each external function as a template, which only its like can define.
-_DECLARATION = r"template\s*<[^;{{}}]*?\b{name}\(([^;{{}}]*)\)\s*;"
+_DEFINITION = re.compile(r"^(\w+ \w+\([^)]*\))( \{\n.*?^\})", re.M | re.S)
 
 
 def header_path() -> Path:
@@ -23,30 +20,14 @@ def header_texts() -> list[str]:
 
 
 @cache
-def _definitions() -> dict[str, str]:
-    """The Stan text of each function that has a twin."""
-    library, found = stan_source(), {}
-    for name in _TWIN.findall(header_path().read_text(encoding="utf-8")):
-        (found[name],) = re.findall(rf"^\w+ {name}\([^)]*\) \{{\n.*?^\}}", library, re.M | re.S)
-    return found
+def twins() -> dict[str, str]:
+    """The Stan body of each function that has a twin, by its signature."""
+    files = sorted((include_path() / "tmvn" / "twins").glob("*.stanfunctions"))
+    return dict(_DEFINITION.findall("".join(map(read_source, files))))
 
 
 def with_declarations(source: str) -> str:
     """Drops the bodies of those functions and keeps the line numbers. An edited copy is left as it is."""
-    for definition in _definitions().values():
-        head, _, body = definition.partition(" {\n")
-        source = source.replace(definition, head + ";\n" + "\n" * body.count("\n"))
+    for head, body in twins().items():
+        source = source.replace(head + body, head + ";" + "\n" * body.count("\n"))
     return source
-
-
-def header_for(translation: str) -> str:
-    """The C++ to put before a model, given stanc's translation of it."""
-    forwards, namespace = [], _NAMESPACE.search(translation)
-    for name in _definitions():
-        declared = re.search(_DECLARATION.format(name=name), translation)
-        if declared and not re.search(rf"\b{name}\([^;{{}}]*pstream__\)\s*\{{", translation):
-            arguments = ", ".join(re.findall(r"(\w+)\s*(?:,|$)", re.sub(r"<[^<>]*>", "", declared[1])))
-            signature = re.sub(r"\s*=\s*nullptr", "", declared[0][:-1])
-            forwards.append(f"{signature} {{ return ::{name}({arguments}); }}\n")
-    text = f'#include <stan/model/model_header.hpp>\n#include "{header_path().as_posix()}"\n'
-    return text + (f"namespace {namespace[1]} {{\n{''.join(forwards)}}}\n" if forwards and namespace else "")

@@ -47,7 +47,7 @@ def find_cmdstan() -> tuple[Path, str]:
         version = version_of(home)
     except (ValueError, OSError):
         raise RuntimeError(f"CmdStan was not found. {INSTALL_ADVICE}") from None
-    name, least = ".".join(map(str, version)), 27 if cmdstanpy.__version__.startswith("1.") else 37
+    name, least = ".".join(map(str, version)), 32 if cmdstanpy.__version__.startswith("1.") else 37
     if version < (2, least):
         raise RuntimeError(
             f"The CmdStan in {home} has version {name}, but with CmdStanPy {cmdstanpy.__version__} "

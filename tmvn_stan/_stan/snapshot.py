@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .fast import with_declarations
-from .sources import include_path, read_source, rewrite_includes, stan_source
+from .sources import include_path, rewrite_includes, stan_source
 
 _COMMENT = re.compile(r'//[^\n]*|/\*.*?\*/|"[^"\n]*"', re.DOTALL)
 _LIBRARY_NAME = re.compile(r"\b(?:tmv[nt]_\w+|make_stuff)\b")
@@ -89,7 +89,7 @@ class Snapshot:
         library = {}
 
         def keep(path: Path, text: str) -> str:
-            if path.parent == include_path() / "tmvn":
+            if path.is_relative_to(include_path() / "tmvn"):
                 return text
             if path.parent == include_path():
                 name = path.name
@@ -101,9 +101,6 @@ class Snapshot:
             return f"#include {name}"
 
         main = rewrite_includes(program, folders, keep)
-        if list(library) == ["tmvn.stanfunctions"]:
-            # Stan 2.27 cannot parse these, but they are cut away unless the program calls them.
-            library["tmvn.stanfunctions"] += read_source(include_path() / "tmvn/probit_masses.stanfunctions")
         files[f"{stem}.stan"] = without_comments(main)
         return cls(stem, files | _reachable(library, files.values()), origins | {f"{stem}.stan": program})
 

@@ -92,8 +92,8 @@ def inlined_source(path: Path) -> str:
 def stan_source(*, jacobian: bool = False, overloads: bool = False) -> str:
     """The Stan library as one string, to put in a ``functions`` block for RStan, brms or PyStan.
 
-    With ``overloads=True`` it also holds the short forms, such as scalar bounds, and needs Stan 2.29 or
-    later. With ``jacobian=True`` it holds those and the ``_jacobian`` form, and needs Stan 2.36 or later.
+    With ``overloads=True`` it also holds the short forms, such as scalar bounds. With ``jacobian=True``
+    it holds those and the ``_jacobian`` form, and needs Stan 2.36 or later.
 
     Examples
     --------

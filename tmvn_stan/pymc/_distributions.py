@@ -9,12 +9,13 @@ import pytensor.tensor as pt
 from pymc.distributions import Continuous
 from pymc.distributions.transforms import Interval, _default_transform
 from pymc.pytensorf import convert_observed_data
-from pytensor.graph.basic import Variable
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph.basic import Constant, Variable
 from pytensor.tensor.random.op import RandomVariable
 
 from .._base.types import Array
 from .._distributions.rowwise import rvs_rows
-from .._distributions.smooth import as_points
+from .._distributions.smooth import as_points, order_by_data
 from ._op import broadcast_arguments, log_probability
 
 _SINGLE_ROUNDING = 2.0**-22
@@ -51,8 +52,8 @@ class _TruncatedRV(_BoxedRV):
         )
 
 
-def _points_of(points: Any) -> int:
-    return int(pt.get_underlying_scalar_constant_value(points))
+def _points_of(points: Any) -> int | None:
+    return int(pt.get_underlying_scalar_constant_value(points)) or None
 
 
 def _as_typed(bound: Any) -> Any:
@@ -95,7 +96,7 @@ class _Boxed(Continuous):
         *,
         cov: Any = None,
         chol: Any = None,
-        points: int = 256,
+        points: int | None = None,
         **kwargs: Any,
     ) -> Any:
         if sum(each is not None for each in (Sigma, cov, chol)) != 1:
@@ -139,6 +140,18 @@ class CensoredMvNormal(_Boxed):
         return pt.where(outside, -np.inf, log_probability(mu, Sigma, low, high, points=_points_of(points)))
 
 
+def _log_normaliser(value: Any, mu: Any, Sigma: Any, lower: Any, upper: Any, points: int | None) -> Any:
+    if points:
+        return log_probability(mu, Sigma, lower, upper, points=points)
+    # A mean for each row shows how many share the normaliser, and so how many points it needs.
+    mu = pt.broadcast_arrays(mu, value)[0]
+    if not isinstance(value, Constant | SharedVariable):
+        return log_probability(mu, Sigma, lower, upper)
+    order = order_by_data(value.eval())
+    Sigma = Sigma[..., order, :][..., order]
+    return log_probability(mu[..., order], Sigma, lower[..., order], upper[..., order])
+
+
 class TruncatedMvNormal(_Boxed):
     """N(mu, Sigma) given ``lower <= x <= upper``, with its normaliser and exact draws.
 
@@ -155,11 +168,11 @@ class TruncatedMvNormal(_Boxed):
     support_point = _inner_point
 
     def logp(value: Any, mu: Any, Sigma: Any, lower: Any, upper: Any, points: Any) -> Any:
-        value = _onto(upper, _onto(lower, value))
+        given, value = value, _onto(upper, _onto(lower, value))
         low = pt.where(pt.isnan(value), lower, value)
         high = pt.where(pt.isnan(value), upper, value)
         density = log_probability(mu, Sigma, low, high, points=_points_of(points))
-        normaliser = log_probability(mu, Sigma, lower, upper, points=_points_of(points))
+        normaliser = _log_normaliser(given, mu, Sigma, lower, upper, _points_of(points))
         outside = pt.any((value < lower) | (value > upper) | (lower >= upper), axis=-1)
         return pt.where(outside | ~(normaliser > -np.inf), -np.inf, density - normaliser)
 

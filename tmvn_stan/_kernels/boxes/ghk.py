@@ -31,7 +31,6 @@ class Rule(NamedTuple):
     reorders: bool
     tilt_tolerance: float
     key: int  # of the scrambling
-    key_step: int  # from row to row; 0 gives every row the same points
 
 
 @looping

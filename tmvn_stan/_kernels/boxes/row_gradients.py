@@ -30,6 +30,7 @@ class BoxArrays(NamedTuple):
     mean: Array
     lower: Array
     upper: Array
+    stream: Indices  # rows with one stream get the same points
 
 
 @allocating
@@ -137,7 +138,7 @@ def _row(
     slopes = None if out is None else np.zeros((size + 3, size))
     part = (0.0, 0.0, 10)
     if size > 2:
-        part = by_points(box, rule, rule.key + row * rule.key_step, blocks, slopes)
+        part = by_points(box, rule, rule.key + boxes.stream[row], blocks, slopes)
     elif size:
         part = exactly(box, slopes)
     if out is not None:

@@ -47,7 +47,7 @@ def _probabilities(covariances: Array, means: Array, lower: Array, upper: Array)
     if (lower >= upper).any():
         return np.zeros(len(means))
     boxes = Boxes(covariances, means, np.tile(lower, (len(means), 1)), np.tile(upper, (len(means), 1)))
-    return np.exp(on_fixed_points(_POINTS, boxes, gradients=False, rows_differ=True)[0])
+    return np.exp(on_fixed_points(_POINTS, boxes, gradients=False)[0])
 
 
 def _over_levels(

@@ -240,7 +240,7 @@ class ChoiceQuantities(Quantities):
         count = len(self.labels)
         latent = self.model.latent(chosen, draw)
         boxes = self.model.outcomes.boxes(chosen, latent).rows(slice(None))
-        logs, in_boxes = on_fixed_points(self.points, boxes, gradients=gradients, rows_differ=True)
+        logs, in_boxes = on_fixed_points(self.points, boxes, gradients=gradients)
         chances = np.exp(logs).reshape(-1, count) * ~chosen.absent[::count]
         chances /= chances.sum(axis=1, keepdims=True)
         if not gradients:

@@ -98,7 +98,7 @@ class TruncatedPosterior:
         means = np.ascontiguousarray(self._means(groups, at.beta) / self.unit)
         bounds = groups.cells.lower / self.unit, groups.cells.upper / self.unit
         boxes = Boxes(np.ascontiguousarray(at.cov[None]), means, *bounds)
-        values, slopes = on_fixed_points(self.points, boxes, rows_differ=True)
+        values, slopes = on_fixed_points(self.points, boxes)
         in_beta = _in_beta(groups, groups.weights[:, None] * slopes.mean / self.unit)
         return _Piece(float(groups.weights @ values), in_beta, np.tensordot(groups.weights, slopes.cov, 1))
 

@@ -70,7 +70,7 @@ class WeightedPosterior:
         latent = self.model.latent(self.data, draw)
         np.linalg.cholesky(latent.covariance)
         boxes = self.model.outcomes.boxes(self.data, latent).rows(slice(None))
-        values, in_boxes = on_fixed_points(self.points, boxes, rows_differ=True)
+        values, in_boxes = on_fixed_points(self.points, boxes)
         weights = self.data.weights
         for part in in_boxes:
             part *= weights.reshape(-1, *[1] * (part.ndim - 1))

@@ -55,7 +55,7 @@ def _error(integrals: Integrals, drawn: Drawn, points: int, plan: Plan) -> float
         """On the same points at every draw, so that most of their own error cancels."""
         boxes = pointwise.boxes(integrals.data, checked[position]).rows(slice(None))
         values, _ = on_fixed_points(
-            max(_MORE_POINTS * points, _LEAST_CHECKING), boxes, gradients=False, rows_differ=True
+            max(_MORE_POINTS * points, _LEAST_CHECKING), boxes, gradients=False
         )
         return values @ integrals.data.weights
 

@@ -38,7 +38,7 @@ def _weighed(outcomes: Outcomes, data: Data, latent: Latent, rng: np.random.Gene
     rows = np.repeat(np.arange(len(data)), _DRAWS)
     repeated = replace(replace(latent, loadings=None).take(rows), means=means.reshape(len(rows), -1))
     boxes = outcomes.boxes(data.take(rows), repeated).rows(slice(None))
-    logs, _ = on_fixed_points(_POINTS, boxes, gradients=False, rows_differ=True)
+    logs, _ = on_fixed_points(_POINTS, boxes, gradients=False)
     return means, logs.reshape(len(data), _DRAWS)
 
 
