@@ -14,7 +14,6 @@ from ..._results.fit import Fit
 from ..._stan.snapshot import without_comments
 from ..._tables.readers.new_rows import as_new_table
 from ..results.new_occasions import with_occasions
-from ..stan.released_data import released_data
 from ..stan.writer import plain_values, write_program
 from .files import write_files
 from .origin import Origin
@@ -31,7 +30,7 @@ class StanProgram:
     code : str
         It includes ``tmvn.stanfunctions``.
     data : dict
-        For CmdStanPy. It also holds what the programs of earlier releases read.
+        For CmdStanPy.
     labels : dict
         The axes of each of a `Fit`'s variables, with their labels, by the variable's name in the code.
     """
@@ -111,5 +110,5 @@ def program_from(origin: Origin) -> StanProgram:
         identifier: {axis: list(each) for axis, each in parameters[name].axes.items()}
         for name, identifier in written.identifiers.items()
     }
-    released = plain_values(released_data(model, origin.rows, origin.options.points))
-    return StanProgram(written.code, released | written.data, labels, origin)
+    data = plain_values(written.data)  # a copy, which the user may change in place
+    return StanProgram(written.code, data, labels, origin)
