@@ -57,16 +57,18 @@ class ScaledWishart(Correlation):
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
         """docs/mathematics.md derives the prior."""
         write_lkj(draft, self.eta)
-        draft.starts["sigma"] = lambda sigma: {"shares": sigma**2 / (sigma @ sigma)}
-        draft.parameters.add("simplex[K] shares; // of the K variances")
+        draft.starts["sigma"] = lambda sigma: {"log_shares": 2 * np.log(sigma[1:] / sigma[0])}
+        # Not a simplex, since generate_quantities refuses one that the output has rounded.
+        draft.parameters.add("vector[K - 1] log_shares; // of the variances, over the first's")
         draft.transformed.add("""
+            vector[K] shares = softmax(append_row(0, log_shares));
             // Two utilities' difference has a variance of 2, on average over all pairs.
             real spread = (1 - dot_self(sqrt(shares)' * L_Omega) / (K + 1)) / K;
             vector[K] sigma = sqrt(shares / spread);
         """)
         draft.priors.add("""
             // With that, a Wishart that treats all alternatives alike, over its scale.
-            target += (K - 1 + 2 * lkj_eta) * sum(log(sigma)) - sum(log(shares));
+            target += (K - 1 + 2 * lkj_eta) * sum(log(sigma));
         """)
 
     def write_likelihood(self, draft: Draft, data: Data) -> None:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 
 _DECLARATION = re.compile(
-    r"(?:array\[(?P<sizes>[^\]]*)\] )?(?P<kind>int|real|vector|row_vector|matrix|simplex|\w+_corr|cov_matrix)"
+    r"(?:array\[(?P<sizes>[^\]]*)\] )?(?P<kind>int|real|vector|row_vector|matrix|\w+_corr|cov_matrix)"
     r"(?:<[^>]*>)?(?:\[[^\]]*\])? (?P<name>\w+)[; ]"
 )
-_PLAIN_KINDS = {"simplex": "vector", "cholesky_factor_corr": "matrix", "cov_matrix": "matrix"}
+_PLAIN_KINDS = {"cholesky_factor_corr": "matrix", "cov_matrix": "matrix"}
 
 
 def declared_types(lines: list[str]) -> dict[str, str]:
