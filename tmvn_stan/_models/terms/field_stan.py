@@ -36,7 +36,7 @@ def _write_data(draft: Draft, field: StanField) -> None:
     site = np.where((field.site < 0) | (field.site >= count), count, field.site) + 1
     draft.data.add(f"array[{rows}] int<lower=1>", "site", site, "one past the last for a new site")
     draft.prior_data.add("real<lower=0>", "smoothness", field.smoothness)
-    draft.guesses.add("real<lower=0>", "nugget", NUGGET, "for sites that nearly coincide")
+    draft.prior_data.add("real<lower=0>", "nugget", NUGGET, "for sites that nearly coincide")
     draft.transformed_data.add("""
         vector[N_sites] flat = zeros_vector(N_sites);
         vector[N_sites] open = rep_vector(positive_infinity(), N_sites);
@@ -55,6 +55,9 @@ def _write_parameters(draft: Draft, field: StanField) -> None:
     draft.prior_data.add("vector[N_fields]", "range_gp_loc", field.range_prior.loc, "of its log")
     draft.prior_data.add("vector<lower=0>[N_fields]", "range_gp_scale", field.range_prior.scale)
     draft.guesses.add("vector<lower=0>[N_fields]", "sd_gp_guess", field.sd_guess)
+    # Apart from the prior's settings, so that a draw keeps its meaning when those change.
+    draft.guesses.add("vector[N_fields]", "log_range_guess", field.range_prior.loc)
+    draft.guesses.add("vector<lower=0>[N_fields]", "log_range_unit", field.range_prior.scale)
     draft.parameters.add("""
         vector<lower=0>[N_fields] sd_gp_ratio; // the sds, over their guess
         vector[N_fields] range_gp_raw; // the logs of the ranges, standardised
@@ -62,12 +65,14 @@ def _write_parameters(draft: Draft, field: StanField) -> None:
     """)
     draft.priors.add("""
         field_sd ~ normal(0, sd_gp_scale);
-        range_gp_raw ~ std_normal();
+        log_range ~ normal(range_gp_loc, range_gp_scale);
         to_vector(field_raw) ~ std_normal();
     """)
     draft.transformed.add("""
         vector[N_fields] field_sd = sd_gp_guess .* sd_gp_ratio;
-        vector[N_fields] reach = exp(range_gp_loc + range_gp_scale .* range_gp_raw);
+        vector[N_fields] log_range;
+        log_range = log_range_guess + log_range_unit .* range_gp_raw;
+        vector[N_fields] reach = exp(log_range);
         matrix[N_sites + 1, N_fields] fields; // 0 for a new site
         for (j in 1 : N_fields) {
           matrix[N_sites, neighbours + 1] w;
