@@ -16,7 +16,7 @@ import numpy as np
 
 from .._base.types import Array, Indices
 from .._tables.readers.data import Data
-from .stan_text import Lines, shown_values
+from .stan_text import Lines, names_in, shown_values
 
 
 class ProgramOptions(NamedTuple):
@@ -175,6 +175,11 @@ class Draft:
         self.predictor.add(
             f"mu += {share};" if layout.is_vector else f"mu += rep_matrix({share}, {layout.columns});"
         )
+
+    def names(self) -> set[str]:
+        """All the identifiers so far."""
+        stretches = [each.lines if isinstance(each, Inputs) else each for each in vars(self).values()]
+        return {name for lines in stretches if isinstance(lines, Lines) for name in names_in(lines)}
 
     def rename(self, names: list[str], suffix: str) -> None:
         """Add the suffix to those variables, in all the statements so far."""

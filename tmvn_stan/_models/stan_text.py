@@ -43,6 +43,12 @@ def block(head: str, lines: list[str]) -> list[str]:
     return [f"{head} {{".lstrip(), *(f"  {line}" for line in lines), "}"] if lines else []
 
 
+def names_in(lines: list[str]) -> list[str]:
+    """The identifiers outside comments, in order of appearance."""
+    code = "\n".join(line.partition("//")[0] for line in lines)
+    return list(dict.fromkeys(re.findall(r"[A-Za-z]\w*", code)))
+
+
 class Lines(list[str]):
     def add(self, text: str) -> None:
         self.extend(textwrap.dedent(text).strip("\n").rstrip().split("\n"))

@@ -1,4 +1,4 @@
-"""What some lines of a generated program declare and use."""
+"""What some lines of a generated program declare."""
 
 from __future__ import annotations
 
@@ -18,9 +18,3 @@ def declared_types(lines: list[str]) -> dict[str, str]:
         array = "" if found["sizes"] is None else f"array[{',' * found['sizes'].count(',')}] "
         types[found["name"]] = array + _PLAIN_KINDS.get(found["kind"], found["kind"])
     return types
-
-
-def names_in(lines: list[str]) -> list[str]:
-    """The identifiers outside comments, in order of appearance."""
-    code = "\n".join(line.partition("//")[0] for line in lines)
-    return list(dict.fromkeys(re.findall(r"[A-Za-z]\w*", code)))

@@ -14,8 +14,8 @@ from ..._tables.readers.data import Data
 from ..model import Model, Task
 from ..outcomes.kinds_stan import HELPERS
 from ..stan_draft import Draft, Layout, ProgramOptions
-from ..stan_text import Lines, block, inert, listed, wrapped
-from .declarations import declared_types, names_in
+from ..stan_text import Lines, block, inert, listed, names_in, wrapped
+from .declarations import declared_types
 
 
 class Observations(NamedTuple):

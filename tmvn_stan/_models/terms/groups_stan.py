@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from typing import NamedTuple
 
@@ -12,6 +13,9 @@ from ..stan_draft import Draft
 from ..stan_text import Lines, block, inert, listed
 
 _LONGEST_NAME = 16
+# Stan reserves these endings. The likelihood, which is written later, takes the last for its own names.
+_RESERVED_ENDING = re.compile(r"(^|_)(lu?p[dm]f|cdf|lc?cdf|rng|lp|jacobian|rows)$")
+_STAND_IN = "GROUP"
 
 
 class StanPair(NamedTuple):
@@ -40,11 +44,19 @@ class StanBlock(NamedTuple):
         return not np.array_equal(self.centring, np.eye(len(self.centring)))
 
 
-def group_identifier(name: str, taken: dict[str, str]) -> str:
-    """A group's name in the code: its own where Stan allows that. `taken` is as `Draft.identifiers`."""
+def _identifier(name: str, patterns: set[str], taken: set[str]) -> str:
+    """A group's name in the code: its own, or else numbered. It replaces the stand-in in `patterns`.
+
+    Each of those has a prefix, so no keyword or function of Stan or C++ can come of it.
+    """
     plain = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:_LONGEST_NAME]
-    number = 1 + sum(key.startswith("sd_") for key in taken)
-    return plain if plain and f"sd_{plain}" not in taken.values() else f"{plain}_{number}".lstrip("_")
+
+    def is_free(group: str) -> bool:
+        names = {each.replace(_STAND_IN, group) for each in patterns}
+        return bool(group) and not _RESERVED_ENDING.search(group) and names.isdisjoint(taken)
+
+    numbered = (f"{plain}_{number}".lstrip("_") for number in itertools.count(1))
+    return next(filter(is_free, itertools.chain([plain], numbered)))
 
 
 def _add_effects(lines: Lines, draft: Draft, own: StanBlock, suffix: str, effects: str, level: str) -> None:
@@ -133,16 +145,12 @@ def _write_reported(draft: Draft, group: str, suffix: str, root: str, own: StanB
         """)
 
 
-def write_groups(
-    draft: Draft, name: str, level: Indices, sizes: tuple[int, int, int], blocks: list[StanBlock]
+def _write_as(
+    draft: Draft, group: str, level: Indices, sizes: tuple[int, int, int], blocks: list[StanBlock]
 ) -> None:
-    """`level` counts down from -1 for new ones. `sizes` counts the fitted levels, terms and outcomes."""
-    group = group_identifier(name, draft.identifiers)
     levels, terms, outcomes = sizes
     pairs = sum(len(each.pairs) for each in blocks)
     rows = draft.layout.rows
-    draft.identifiers |= {f"{kind}_{name}": f"{kind}_{group}" for kind in ("sd", "cor", "effect")}
-    draft.summary.append(f"Each level of {inert(name, 40)} has normal effects of its own.")
     draft.data.add("int<lower=1>", f"levels_{group}", levels)
     fitted = np.where(level < 0, levels, level) + 1
     draft.data.add(
@@ -161,3 +169,15 @@ def write_groups(
     for place, own in enumerate(blocks, 1):
         suffix = group if len(blocks) == 1 else f"{group}_{place}"
         _write_reported(draft, group, suffix, _write_block(draft, group, suffix, own), own)
+
+
+def write_groups(
+    draft: Draft, name: str, level: Indices, sizes: tuple[int, int, int], blocks: list[StanBlock]
+) -> None:
+    """`level` counts down from -1 for new ones. `sizes` counts the fitted levels, terms and outcomes."""
+    trial = Draft(draft.options, draft.layout, draft.fitted)
+    _write_as(trial, _STAND_IN, level, sizes, blocks)
+    group = _identifier(name, {each for each in trial.names() if _STAND_IN in each}, draft.names())
+    draft.identifiers |= {f"{kind}_{name}": f"{kind}_{group}" for kind in ("sd", "cor", "effect")}
+    draft.summary.append(f"Each level of {inert(name, 40)} has normal effects of its own.")
+    _write_as(draft, group, level, sizes, blocks)
