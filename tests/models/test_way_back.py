@@ -1,25 +1,26 @@
 """A generated program in a modeller's hands: edits, new rows, start values, files, and `to_fit`."""
 
 import json
+import re
+from pathlib import Path
 
 import cmdstanpy
 import numpy as np
 import pandas as pd
 import pytest
-from packaging.version import Version
-from scipy import stats
 
 import tmvn_stan as ts
 from tests.models.pairs import LONG, VISITS, WIDE
-from tests.models.programs import EVERYTHING, MODELS, program_of, sampled
+from tests.models.programs import CHOICE, EVERYTHING, MODELS, TRIPS, program_of, sampled
 from tests.reference import assert_mean, assert_same_posterior
 from tests.stan_library.engines import run
 from tmvn_stan._base.errors import collecting_warnings
+from tmvn_stan._models.stan_text import names_in
 from tmvn_stan._stan.installation import find_cmdstan
+from tmvn_stan._stan.snapshot import self_contained
 
 ROWS = WIDE.dropna(subset="mass").assign(town=lambda table: table["home town"])
 FORMULA = "mass ~ scale(x) + town"
-NORMAL = "normal_lpdf(y[n] | mu[n], sigma[1])"
 on_cmdstan = pytest.mark.cmdstan
 
 
@@ -47,12 +48,8 @@ def test_an_unedited_run_is_the_native_fit(program, result):
     assert fit.warnings == []
     assert list(fit.summary().index) == list(native.summary().index)
     assert_same_posterior(fit, native)
-    if Version(find_cmdstan()[1]) >= Version("2.31"):
-        np.testing.assert_equal(fit.info["priors"], native.info["priors"])
-        assert "prior on beta" in str(fit)
-    else:  # it cannot give a density, so the priors go unchecked and are not claimed
-        assert "priors" not in fit.info
-        assert "those of the Stan run" in str(fit)
+    np.testing.assert_equal(fit.info["priors"], native.info["priors"])
+    assert "prior on beta" in str(fit)
 
 
 @on_cmdstan
@@ -69,70 +66,172 @@ def test_new_rows_keep_the_fits_levels_centres_and_guesses(program, result):
     assert not drawn.stan_variable("log_lik").any()
 
 
-@on_cmdstan
-@pytest.mark.long
-def test_changed_priors_and_added_quantities_leave_everything_working(program, tmp_path):
-    code = edited(
+def with_switches(code, *changes):
+    """One build serves many edits, which data switch on."""
+    names = dict.fromkeys(re.findall(r"\bon_\w+", " ".join(new for _, new in changes)), 0)
+    declared = "".join(f"  int {name};\n" for name in names)
+    return edited(code, ("\ndata {\n", f"\ndata {{\n{declared}"), *changes), names
+
+
+@pytest.fixture(scope="module")
+def sampled_with(program):
+    code, switches = with_switches(
         program.code,
-        ("to_vector(beta) ~ normal(", "beta[2, 1] ~ normal(1, 0.01);\n  to_vector(beta) ~ normal("),
+        ("  // The priors' settings.", "  vector[N] extra;"),
+        ("\nparameters {\n", "\nparameters {\n  real gamma;\n  simplex[30] parts;\n"),
+        ("  vector[K] sigma =", "  if (on_shift) beta[3, 1] += gamma;\n  vector[K] sigma ="),
+        (
+            "mu = X * col(beta, 1);",
+            "mu = X * col(beta, 1) + on_term * gamma * 0.01 * extra;\n  if (on_report) beta[2, 1] *= 2;",
+        ),
+        (
+            "  if (!prior_only) {\n",
+            """gamma ~ std_normal();
+            if (on_prior) beta[2, 1] ~ normal(1 + gamma / 1000, sd(y) / 1000);
+            if (on_truncation) target += -normal_lccdf(60 | mu, sigma[1]);
+            if (!prior_only) {
+            """,
+        ),
+        (
+            "    by_row = row_log_lik(N, y, mu, sigma);\n    target",
+            "by_row = row_log_lik(N, y, mu + on_offset * 0.01 * extra, sigma);\n target",
+        ),
+        (
+            "    log_lik = by_row[row_of];",
+            "log_lik = by_row[row_of];\n if (on_log_lik) log_lik[1] += 0.001;",
+        ),
         ("generated quantities {\n", "generated quantities {\n  vector[2] twice = 2 * beta[2 : 3, 1];\n"),
     )
-    program.to_fit(sampled(code, program.data)).save(tmp_path / "fit.nc")
-    fit = ts.load(tmp_path / "fit.nc")
+    data = program.data | switches | {"extra": program.data["X"][:, 1] * program.data["X"][:, 2]}
+
+    def sample(*edits, **options):
+        own = data | {f"on_{edit}": 1 for edit in edits}
+        return sampled(code, own, iter_warmup=300, iter_sampling=300, **options), own
+
+    return sample
+
+
+def quietly(program, result, **options):
+    with collecting_warnings():
+        return program.to_fit(result, **options)
+
+
+def assert_is_offered(fit):
+    assert np.isfinite(fit.effects("x")["mean"]).all()
+
+
+def assert_is_refused(fit, cause):
+    assert len(fit.summary())
+    assert "priors" not in fit.info
+    for call in (fit.effects, fit.predict, fit.expected, fit.log_likelihood, fit.impute):
+        with pytest.raises(ValueError, match=cause):
+            call()
+
+
+def saved_copy(fit, folder):
+    fit.save(folder / "fit.nc")
+    fit.report(folder / "report.html")
+    return ts.load(folder / "fit.nc")
+
+
+@on_cmdstan
+@pytest.mark.long
+def test_changed_priors_and_added_quantities_leave_everything_working(program, sampled_with, tmp_path):
+    result, data = sampled_with("prior", sig_figs=6)
+    fit = saved_copy(quietly(program, result, data=data), tmp_path)
     assert fit.effects("x")["mean"].item() == pytest.approx(1 / ROWS["x"].std(), abs=0.03)
     assert fit.summary().loc["twice[1]", "mean"] == pytest.approx(2, abs=0.02)
-    assert fit.to_arviz()["posterior"]["twice"].shape == (2, 1000, 2)
-    assert fit.predict(ROWS.head(3), conditional=False, seed=1).shape == (2, 1000, 3, 1)
+    assert fit.to_arviz()["posterior"]["twice"].shape == (2, 300, 2)
+    assert fit.predict(ROWS.head(3), conditional=False, seed=1).shape == (2, 300, 3, 1)
     assert len(fit.impute(1, seed=1)[0]) == len(ROWS)
-    fit.report(tmp_path / "report.html")
     assert "priors" not in fit.info
     assert "prior on" not in str(fit) + (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def assert_only_the_draws_are_offered(fit, result):
-    assert len(fit.summary()) == 4
-    if "log_lik" in result.stan_variables():
-        logs = fit.to_arviz()["log_likelihood"]["y"].values
-        np.testing.assert_array_equal(logs.reshape(-1, logs.shape[2]), result.stan_variable("log_lik"))
-    for call in (fit.effects, fit.predict, fit.expected, fit.log_likelihood, fit.impute):
-        with pytest.raises(ValueError, match="likelihood differs"):
-            call()
+@on_cmdstan
+@pytest.mark.long
+def test_a_coefficient_may_be_made_of_other_parameters(program, sampled_with):
+    result, data = sampled_with("shift")
+    assert_is_offered(quietly(program, result, data=data))
 
 
 @on_cmdstan
 @pytest.mark.long
-def test_a_changed_likelihood_changes_log_lik_and_is_noticed(program, tmp_path):
-    result = sampled(
-        edited(program.code, (NORMAL, "student_t_lpdf(y[n] | 3, mu[n], sigma[1])")), program.data
-    )
-    mu, sigma = (result.stan_variable(name)[0] for name in ("mu", "sigma"))
-    exact = stats.t.logpdf(ROWS["mass"], 3, mu, sigma)
-    np.testing.assert_allclose(result.stan_variable("log_lik")[0], exact, rtol=1e-4)
-    fit = program.to_fit(result)
-    fit.save(tmp_path / "fit.nc")
-    fit.report(tmp_path / "report.html")
-    for each in (fit, ts.load(tmp_path / "fit.nc")):
-        assert_only_the_draws_are_offered(each, result)
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        ("term", "differs.*its log_lik"),
+        ("log_lik", "differs.*its log_lik"),
+        ("report", "differs.*its log_lik"),
+        ("offset", "differs.*its model block"),
+    ],
+)
+def test_the_least_change_to_the_likelihood_is_refused(program, sampled_with, edit, cause, tmp_path):
+    result, data = sampled_with(edit)
+    fit = saved_copy(quietly(program, result, data=data, vouch=True), tmp_path)
+    assert_is_refused(fit, cause)
+    groups = fit.to_arviz()
+    if edit == "offset":  # its log_lik is not that of the model that was sampled
+        assert not hasattr(groups, "log_likelihood")
+    else:
+        logs = groups["log_likelihood"]["y"].values
+        np.testing.assert_array_equal(logs.reshape(-1, len(ROWS)), result.stan_variable("log_lik"))
 
 
 @on_cmdstan
 @pytest.mark.long
-def test_with_no_log_lik_the_executables_are_compared():
-    program = ts.stan_program(FORMULA, ROWS)
-    glm = "y ~ normal_id_glm(X, 0, col(beta, 1), sigma[1]);"
-    result = sampled(
-        edited(program.code, (glm, "y ~ student_t(3, X * col(beta, 1), sigma[1]);")), program.data
-    )
-    assert_only_the_draws_are_offered(program.to_fit(result), result)
-    result = sampled(program.code, program.data | {"y": program.data["y"] + 1})
-    with pytest.warns(ts.AccuracyWarning, match="could not be checked.*other data"):
-        program.to_fit(result)
+def test_a_likelihood_among_the_priors_is_no_prior(program, sampled_with):
+    result, data = sampled_with("truncation")
+    assert_is_refused(quietly(program, result, data=data), "could not be checked.*grows with the rows")
 
 
 @on_cmdstan
-def test_other_data_are_noticed(program):
-    result = sampled(program.code, program.data | {"y": program.data["y"][::-1]})
-    assert_only_the_draws_are_offered(program.to_fit(result), result)
+@pytest.mark.long
+def test_a_check_that_cannot_run_refuses_unless_the_user_vouches(program, sampled_with, tmp_path):
+    result, _ = sampled_with()
+    fit = quietly(program, result)
+    assert any("could not be checked" in each for each in fit.warnings)
+    for each in (fit, saved_copy(fit, tmp_path)):
+        assert_is_refused(each, "could not be checked.*variable does not exist.*data=.*vouch=True")
+    assert_is_offered(saved_copy(quietly(program, result, vouch=True), tmp_path))
+
+
+@on_cmdstan
+def test_another_table_is_noticed(program):
+    y = program.data["y"].copy()
+    y[0] += 0.1
+    result = sampled(program.code, program.data | {"y": y})
+    assert_is_refused(quietly(program, result), "could not be checked.*does not give its log_lik")
+    assert_is_refused(quietly(program, result, data=program.data | {"y": y}), "differs.*datum y")
+    in_place = ts.stan_program(FORMULA, ROWS, **EVERYTHING)
+    in_place.data["y"][0] += 0.1
+    assert_is_refused(quietly(in_place, result), "differs.*datum y")
+
+
+@on_cmdstan
+def test_priors_set_in_the_data_are_kept_and_not_misprinted(program):
+    changed = ts.stan_program(FORMULA, ROWS, **EVERYTHING)
+    changed.data["beta_scale"][1] *= 1.5
+    changed.data["mine"] = 3
+    for name in ("beta_scale", "mine"):
+        np.testing.assert_array_equal(changed.data_for(ROWS.head())[name], changed.data[name])
+    result = sampled(program.code, changed.data)
+    for each in (changed, program):  # to the second, they were only passed to `sample`
+        fit = each.to_fit(result)
+        assert_is_offered(fit)
+        assert "priors" not in fit.info
+        assert "those of the Stan run" in str(fit)
+
+
+@on_cmdstan
+def test_other_guesses_change_nothing(program):
+    data = program.data | {"beta_guess": program.data["beta_guess"] + 1, "sigma_guess": [3.0]}
+    assert "priors" in program.to_fit(sampled(program.code, data), data=data).info
+
+
+def test_a_fields_prior_is_no_part_of_its_parameters():
+    code = program_of("field").code
+    assert "range_gp_loc" not in code.split("\ntransformed parameters")[1].split("\nmodel")[0]
 
 
 @on_cmdstan
@@ -152,6 +251,9 @@ def test_prior_only_samples_the_prior():
     with collecting_warnings():
         fit = program.to_fit(sampled(program.code, program.data))
     assert_mean(np.dstack([(fit["beta"][..., 0] - 1) / 3, fit["sigma"] / 2]) ** 2, 1)
+    fit = quietly(program, sampled(program.code, program.data | {"prior_only": 0}))
+    assert "priors" in fit.info
+    assert not fit.info["prior_only"]
 
 
 @on_cmdstan
@@ -168,6 +270,72 @@ def test_start_values_are_taken(program):
     np.testing.assert_allclose(result.stan_variable("sigma")[0], 7, rtol=1e-5)
     with pytest.raises(ValueError, match="start value's name"):
         program.inits(Sigma=1)
+
+
+@on_cmdstan
+@pytest.mark.long
+def test_edits_of_the_latent_form_with_groups_and_points():
+    program = program_of("groups, long, ar1", form="latent", **EVERYTHING)
+    code, switches = with_switches(
+        program.code,
+        (
+            "  if (!prior_only) {\n",
+            """if (on_prior) tau_site ~ exponential(1);
+            if (on_tails) to_vector(standard_site) ~ student_t(3, 0, 1);
+            if (!prior_only) {
+            if (on_term) target += 0.001 * sum(mu);
+            """,
+        ),
+    )
+    program.data.update(switches, M=8)
+    for edit, cause in {"prior": "", "tails": "standard normal", "term": "differs.*model block"}.items():
+        data = program.data | {f"on_{edit}": 1}
+        result = sampled(code, data, chains=1, iter_warmup=60, iter_sampling=30, max_treedepth=5)
+        fit = quietly(program, result, data=data)
+        if cause:
+            assert_is_refused(fit, cause)
+        else:
+            assert_is_offered(fit)
+
+
+@on_cmdstan
+@pytest.mark.long
+def test_a_choices_rounded_draws_generate_quantities():
+    program = ts.stan_program("bought ~ price | income", TRIPS, **CHOICE, **EVERYTHING)
+    result = sampled(program.code, program.data, chains=1, iter_warmup=100, iter_sampling=30, sig_figs=6)
+    again = ts.compile_model(program.code).generate_quantities(program.data, result, seed=1)
+    np.testing.assert_allclose(again.stan_variable("log_lik"), result.stan_variable("log_lik"), atol=0.01)
+    assert "priors" in quietly(program, result).info
+
+
+def with_a_group(name):
+    """Beside a field, another group in two blocks, and names that the likelihood takes."""
+    table = VISITS.rename(columns={"site": name})
+    formula = f"poisson(k) ~ gp(x) + (x || ward) + (x | `{name}`)"
+    return ts.stan_program(formula, table, **LONG, **EVERYTHING).code
+
+
+def test_a_group_takes_no_name_that_the_program_has():
+    names = names_in(with_a_group("mine").split("\n"))
+    patterns = [name.replace("mine", r"(\w+)") for name in names if "mine" in name]
+    found = (re.fullmatch(each, name) for each in patterns for name in names if "mine" not in name)
+    rivals = {each[1] for each in found if each} - {"gp", "ward"}
+    assert rivals >= {"gp_scale", "ward_1", "rows"}
+    for rival in rivals:
+        assert len(names_in(with_a_group(rival).split("\n"))) == len(names), rival
+
+
+@on_cmdstan
+def test_stanc_takes_any_name_of_a_group(tmp_path):
+    endings = ["lpdf", "lupdf", "lpmf", "lupmf", "cdf", "lcdf", "lccdf", "rng", "lp", "jacobian"]
+    names = [*endings, "a_lupdf", "a.lupdf", "a__", "target", "class", "exp", "1", "µ", "é", "gp_scale"]
+    table = WIDE.assign(**dict.fromkeys(names, WIDE["site"]))
+    formula = " + ".join(["mass ~ gp(x)", *(f"(1 | `{name}`)" for name in names)])
+    with collecting_warnings():
+        code = ts.stan_program(formula, table, **EVERYTHING).code
+    (tmp_path / "model.stan").write_text(self_contained(code), encoding="utf-8")
+    done = run(find_cmdstan()[0] / "bin" / "stanc", tmp_path / "model.stan")
+    assert done.stdout + done.stderr == ""
 
 
 @on_cmdstan
@@ -229,15 +397,39 @@ def test_the_written_data_are_strict_json_with_whole_arrays(tmp_path):
     assert np.shape(data["sigma_scale"]) == (1,)
 
 
+def test_write_never_overwrites_a_file_that_differs(program, tmp_path):
+    code, data = program.write(tmp_path)
+    assert program.write(tmp_path) == (code, data)
+    code.write_text("// mine")
+    fitted = data.read_text()
+    assert program.write(tmp_path, ROWS.head(3)) == (code, tmp_path / "new_data.json")
+    with pytest.raises(ValueError, match=r"model\.stan differs"):
+        program.write(tmp_path)
+    with pytest.raises(ValueError, match=r"new_data\.json differs"):
+        program.write(tmp_path, ROWS.head(4))
+    assert (code.read_text(), data.read_text()) == ("// mine", fitted)
+    assert json.loads((tmp_path / "new_data.json").read_text())["N"] == 3
+    code.unlink()
+    data.write_text("{}")
+    with pytest.raises(ValueError, match=r"data\.json differs"):
+        program.write(tmp_path)
+    assert not code.exists()
+    assert program.write(tmp_path / "apart", ROWS.head(3))[1].name == "data.json"
+
+
 @on_cmdstan
 @pytest.mark.tooling
 def test_cmdstan_and_jsonlite_read_the_written_files(tmp_path):
     program = ts.stan_program("mass ~ 1", VISITS, **LONG, correlation="ar1")
-    code, data = program.write(tmp_path)
-    result = cmdstanpy.CmdStanModel(stan_file=code).sample(str(data), chains=2, seed=1, show_progress=False)
-    with collecting_warnings():  # CmdStanPy 2 does not say where the executable is, so nothing checks it
-        fit = program.to_fit(result)
+    code, data = program.write(tmp_path / "my model")
+    model = cmdstanpy.CmdStanModel(stan_file=code)
+    result = model.sample(str(data), chains=2, seed=1, show_progress=False)
+    fit = program.to_fit(result)
+    assert "priors" in fit.info
+    moved = Path(model.exe_file).rename(tmp_path / Path(model.exe_file).name)
+    assert_is_refused(quietly(program, result), "executable was not found")
+    assert np.isfinite(program.to_fit(result, model=moved).log_likelihood()).all()
     assert_same_posterior(fit, ts.fit_regression("mass ~ 1", VISITS, **LONG, correlation="ar1", seed=1))
     check = "d <- jsonlite::fromJSON('data.json');"
     check += "cat(is.infinite(max(d$distinct_gap)), anyNA(d$y), is.numeric(d$y))"
-    assert run("Rscript", "-e", check, cwd=tmp_path).stdout == "TRUE TRUE TRUE"
+    assert run("Rscript", "-e", check, cwd=code.parent).stdout == "TRUE TRUE TRUE"

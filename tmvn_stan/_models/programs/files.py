@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import json
 import math
-import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..._results.files import replacing
-from ..._stan.snapshot import self_contained
+from ..._stan.sources import read_source
 
 
 def _plain(value: Any) -> Any:
@@ -23,19 +22,34 @@ def _plain(value: Any) -> Any:
     return "NaN" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
 
 
-def write_data(data: dict[str, Any], path: str | os.PathLike[str]) -> None:
+def data_text(data: dict[str, Any]) -> str:
     plain = {}
     for name, value in data.items():
         values = np.asarray(value)
         plain[name] = values.tolist() if np.isfinite(values).all() else _plain(values.tolist())
-    with replacing(path) as scratch:
-        scratch.write_text(json.dumps(plain, allow_nan=False) + "\n", encoding="utf-8")
+    return json.dumps(plain, allow_nan=False) + "\n"
 
 
-def write_files(code: str, data: dict[str, Any], folder: str | os.PathLike[str]) -> tuple[Path, Path]:
-    home = Path(folder).expanduser()
-    home.mkdir(parents=True, exist_ok=True)
-    with replacing(home / "model.stan") as scratch:
-        scratch.write_text(self_contained(code), encoding="utf-8")
-    write_data(data, home / "data.json")
-    return home / "model.stan", home / "data.json"
+def read_data(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(read_source(path)))
+    except (ValueError, TypeError, OSError) as error:
+        raise ValueError(f"{path} cannot be read as JSON data ({error}). Pass a dict as data=.") from None
+
+
+def holds(path: Path, text: str) -> bool:
+    return path.is_file() and read_source(path) == text
+
+
+def write_new(texts: dict[Path, str]) -> None:
+    """Write the files that are not there, or none if any that is there differs."""
+    for path, text in texts.items():
+        if path.exists() and not holds(path, text):
+            raise ValueError(
+                f"{path} differs from what would be written. Delete it, or write to another folder."
+            )
+    for path, text in texts.items():
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(path) as scratch:
+                scratch.write_text(text, encoding="utf-8")

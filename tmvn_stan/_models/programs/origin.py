@@ -37,6 +37,11 @@ class Origin(NamedTuple):
     observations: Observations
     written: Written
 
+    @property
+    def settings(self) -> set[str]:
+        """The names of the data that are not the table's, which a user may change."""
+        return {*self.written.fixed, "M", "prior_only"}
+
     @classmethod
     def of(cls, task: Task, notes: Notes, form: str, points: int | None, asked: ProgramOptions) -> Origin:
         """Write the program. `asked` has the options that the user sets, and the rows decide the others."""

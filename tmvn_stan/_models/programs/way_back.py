@@ -20,18 +20,18 @@ from ..results.assembly import (
     warn_of_mixing,
     warn_of_priors,
 )
-from ..results.foreign_source import ForeignSource
+from ..results.foreign_source import ForeignSource, UncheckedSource
 from ..results.model_source import ModelSource
 from ..running.drawn import Drawn
 from ..stan.nuts import read_draws
-from .comparison import compare
+from .comparison import Verdict
 from .origin import Origin
 from .run import Run
 
 _POINTWISE = {"log_lik": "log_likelihood", "y_rep": "posterior_predictive"}
 
 
-def _check_variables(origin: Origin, run: Run) -> None:
+def check_variables(origin: Origin, run: Run) -> None:
     parameters = origin.task.model.full_packing().parameters
     for name, identifier in origin.written.identifiers.items():
         shape = parameters[name].shape
@@ -55,33 +55,32 @@ def _unlabelled(name: str, values: np.ndarray) -> Variable:
     )
 
 
-def _foreign(source: ModelSource, run: Run, reason: str) -> ForeignSource:
+def _foreign(source: ModelSource, run: Run, verdict: Verdict) -> ForeignSource:
     """The table's outcomes are left out, since the run may have had others."""
     pointwise: Groups = {}
     for name, group in _POINTWISE.items():
-        if name in run.variables:
+        if name in run.variables and not verdict.is_log_lik_stale:
             values = run.variables[name]
             axes = zip(
                 ("observation", "outcome", *(f"{name}_dim_{axis}" for axis in range(2, values.ndim))),
                 values.shape[2:],
             )
             pointwise[group] = {"y": Variable(values, {axis: range(size) for axis, size in axes})}
-    return ForeignSource(source.subject, {"sample_stats": source.groups()["sample_stats"]}, pointwise, reason)
+    groups = {"sample_stats": source.groups()["sample_stats"]}
+    kind = ForeignSource if verdict.difference else UncheckedSource
+    return kind(source.subject, groups, pointwise, verdict.difference or verdict.doubt)
 
 
-def to_fit(origin: Origin, run: Run) -> Fit:
+def to_fit(origin: Origin, run: Run, verdict: Verdict) -> Fit:
     model, data, _ = origin.task
-    _check_variables(origin, run)
     draws = read_draws(run.variables.__getitem__, run.shape, model, origin.written.identifiers)
     form = "latent" if origin.options.is_latent else "integrated"
-    drawn = Drawn(
-        draws, "nuts", run.table.statistics(), {"form": form, "prior_only": origin.options.prior_only}
-    )
+    drawn = Drawn(draws, "nuts", run.table.statistics(), {"form": form, "prior_only": verdict.is_prior_only})
+    is_foreign = bool(verdict.difference or verdict.doubt)
     with recording_warnings() as messages:
-        verdict = compare(origin, run, draws)
         own = source_of(model, data, drawn, origin.notes, [0], Pace())
         own = replace(own, has_own_priors=verdict.has_own_priors)
-        source: Source = _foreign(own, run, verdict.difference) if verdict.difference else own
+        source: Source = _foreign(own, run, verdict) if is_foreign else own
         record = record_of(own, drawn, origin.notes, math.nan)
         if not verdict.has_own_priors:
             del record.info["priors"]
@@ -91,18 +90,14 @@ def to_fit(origin: Origin, run: Run) -> Fit:
             if name not in origin.written.outputs and name not in _POINTWISE and name not in draws
         }
         fit = Fit(posterior_of(own) | added, record, source)
-        if not verdict.is_checked:
-            warn(
-                "The run's likelihood could not be checked against the model's, or it had other data or "
-                "prior settings than program.data. If its likelihood or its table differed, effects and "
-                "predictions are wrong. Write the program with log_lik=True to have that checked."
-            )
+        if verdict.doubt:
+            warn(str(source.refusal()))
         if divergent := int(drawn.statistics["diverging"].sum()):
             warn(f"{divergent:,} transitions diverged, so the draws may be biased. Raise adapt_delta.")
         warn_of_mixing(fit, model.judged(own.draws))
-        if verdict.has_own_priors and not origin.options.prior_only:
+        if verdict.has_own_priors and not verdict.is_prior_only:
             warn_of_priors(fit, own)
-        if not (verdict.difference or origin.options.prior_only):
+        if not (is_foreign or verdict.is_prior_only):
             warn_of_misfit(own)
     fit.warnings += origin.notes.warnings + messages
     return fit

@@ -1,4 +1,4 @@
-"""What stands behind a run whose likelihood is not the model's."""
+"""What stands behind a run whose likelihood is not the model's, or may not be."""
 
 from __future__ import annotations
 
@@ -32,3 +32,16 @@ class ForeignSource(FixedSource):
 
     def for_storage(self) -> Source:
         return self
+
+
+@stored_as("unchecked source")
+@dataclass(frozen=True)
+class UncheckedSource(ForeignSource):
+    def refusal(self) -> ValueError:
+        return ValueError(
+            f"The run's likelihood could not be checked against the model's: {self.reason}. So effects and "
+            "predictions are refused. If you know that it is the model's, pass vouch=True to to_fit."
+        )
+
+    def shown(self) -> dict[str, Any]:
+        return {"likelihood": "that of the Stan run, which could not be checked against the formula's"}

@@ -29,6 +29,8 @@ class Written(NamedTuple):
     code: str
     data: dict[str, Any]
     fixed: dict[str, Any]  # the part of `data` that new rows leave as it is
+    guesses: list[str]  # the names of those that set only the parameterisation
+    standard_normals: list[str]  # the parameters behind the groups' effects, the fields and the unseen cells
     identifiers: dict[str, str]  # in the code, of the fit's variables that it has
     outputs: list[str]  # all the variables that a run writes
     starts: dict[str, Callable[[Array], dict[str, Any]]]
@@ -189,6 +191,8 @@ def write_program(
         code=code,
         data=plain_values(draft.data.values) | fixed,
         fixed=fixed,
+        guesses=list(draft.guesses.values),
+        standard_normals=re.findall(r"(\w+)\)? ~ std_normal", "\n".join(draft.priors)),
         identifiers={name: each for name, each in identifiers.items() if each in outputs},
         outputs=list(outputs),
         starts=draft.starts,
