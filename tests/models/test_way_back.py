@@ -1,6 +1,7 @@
 """A generated program in a modeller's hands: edits, new rows, start values, files, and `to_fit`."""
 
 import json
+import os
 import re
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from tests.models.programs import CHOICE, EVERYTHING, MODELS, TRIPS, program_of,
 from tests.reference import assert_mean, assert_same_posterior
 from tests.stan_library.engines import run
 from tmvn_stan._base.errors import collecting_warnings
+from tmvn_stan._models.programs.run import _built_by
 from tmvn_stan._models.stan_text import names_in
 from tmvn_stan._stan.installation import find_cmdstan
 from tmvn_stan._stan.snapshot import self_contained
@@ -229,6 +231,20 @@ def test_other_guesses_change_nothing(program):
     assert "priors" in program.to_fit(sampled(program.code, data), data=data).info
 
 
+def test_an_executable_is_found_in_a_cache_with_a_space(tmp_path, monkeypatch):
+    """Its flags then name another folder, which has only a copy of the program."""
+    monkeypatch.setenv("TMVN_STAN_CACHE", str(tmp_path / "my cache"))
+    own, other = (tmp_path / "my cache" / "models" / f"model-{key}" for key in "ab")
+    executable = "model.exe" if os.name == "nt" else "model"
+    for folder, datum in ((own, "N"), (other, "K"), (tmp_path, "N")):
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "model.stan").write_text(f"functions {{}}\ndata {{ int {datum}; }}")
+    for folder in (own, other):
+        (folder / executable).touch()
+    flags = f"--filename-in-msg=model.stan --include-paths={tmp_path}"
+    assert _built_by(flags) == ("model", [own / executable])
+
+
 def test_a_fields_prior_is_no_part_of_its_parameters():
     code = program_of("field").code
     assert "range_gp_loc" not in code.split("\ntransformed parameters")[1].split("\nmodel")[0]
@@ -254,6 +270,8 @@ def test_prior_only_samples_the_prior():
     fit = quietly(program, sampled(program.code, program.data | {"prior_only": 0}))
     assert "priors" in fit.info
     assert not fit.info["prior_only"]
+    program.data["sigma_scale"] /= 2
+    assert "priors" not in quietly(program, sampled(program.code, program.data)).info
 
 
 @on_cmdstan
@@ -288,9 +306,10 @@ def test_edits_of_the_latent_form_with_groups_and_points():
         ),
     )
     program.data.update(switches, M=8)
+    model = ts.compile_model(code, fast=False)  # as plain CmdStanPy builds it, and unlike the unedited one
     for edit, cause in {"prior": "", "tails": "standard normal", "term": "differs.*model block"}.items():
         data = program.data | {f"on_{edit}": 1}
-        result = sampled(code, data, chains=1, iter_warmup=60, iter_sampling=30, max_treedepth=5)
+        result = model.sample(data, chains=1, iter_warmup=60, iter_sampling=30, max_treedepth=5, seed=1)
         fit = quietly(program, result, data=data)
         if cause:
             assert_is_refused(fit, cause)
@@ -311,8 +330,8 @@ def test_a_choices_rounded_draws_generate_quantities():
 def with_a_group(name):
     """Beside a field, another group in two blocks, and names that the likelihood takes."""
     table = VISITS.rename(columns={"site": name})
-    formula = f"poisson(k) ~ gp(x) + (x || ward) + (x | `{name}`)"
-    return ts.stan_program(formula, table, **LONG, **EVERYTHING).code
+    formula = f"mass ~ gp(x) + (x || ward) + (x | `{name}`)"
+    return ts.stan_program(formula, table, **LONG, scale="~ x", **EVERYTHING).code
 
 
 def test_a_group_takes_no_name_that_the_program_has():

@@ -25,7 +25,7 @@ from .replay import Values, digits_of, on_constraints, replay, rounded, values_o
 from .run import Run
 
 _CHECKED_DRAWS = 6
-_ARITHMETIC = 1e-8  # the relative gap between two builds, or between the library's C++ and its Stan
+_ARITHMETIC = 1e-7  # more than the relative gap between two builds, or the library's C++ and its Stan
 _SLIGHT = 0.01  # a term of the log density that varies less moves no estimate by as many sds
 
 
@@ -44,12 +44,15 @@ class _UncheckedError(Exception):
 def _agree(one: Values, other: Values, name: str) -> bool:
     if name not in one or name not in other or one[name].shape != other[name].shape:
         return False
-    slack = _ARITHMETIC * np.abs(np.nan_to_num(other[name], posinf=0, neginf=0)).max()
-    return np.allclose(one[name], other[name], rtol=0, atol=slack, equal_nan=True)
+    mine, theirs = (each[name].reshape(len(each[name]), -1) for each in (one, other))
+    slack = _ARITHMETIC * np.abs(theirs).max(axis=1, initial=0, where=np.isfinite(theirs))
+    return all(np.allclose(a, b, rtol=0, atol=own, equal_nan=True) for a, b, own in zip(mine, theirs, slack))
 
 
 def _agree_but_for_a_constant(one: Array, other: Array) -> bool:
-    return bool(np.ptp(one - other) <= _ARITHMETIC * (100 + np.abs(other).max()))
+    """Each draw has its own slack, since those of a prior may lie orders of magnitude apart."""
+    gaps, sizes = one - other, np.abs(other)
+    return bool((np.abs(gaps - gaps[sizes.argmin()]) <= _ARITHMETIC * (10 + sizes)).all())
 
 
 def _stands_beside(executable: Path, code: str, until: str | None = None) -> bool:
@@ -141,7 +144,7 @@ class _Replayed:
     def _derived_starts(self) -> Values:
         """The unedited program's parameters, where they follow from the variables that the run has."""
         starts = self.origin.written.starts
-        found = {}
+        found: Values = {}
         for name in starts.keys() & self.exact.keys():
             by_draw = [starts[name](value) for value in self.exact[name]]
             found |= {raw: np.array([each[raw] for each in by_draw]) for raw in by_draw[0]}
@@ -211,7 +214,7 @@ class _Replayed:
         has_switch = not np.array_equal(total, prior)
         if has_switch and not _agree_but_for_a_constant(total - prior, own_total - own_prior):
             return Verdict("its model block has other log-likelihoods", is_log_lik_stale=has_log_liks)
-        if _agree_but_for_a_constant(total, own_total):
+        if _agree_but_for_a_constant(*((prior, own_prior) if has_switch else (total, own_total))):
             # A bound or a rejection cuts a prior off, and no density at a draw shows that.
             return Verdict(has_own_priors=_stands_beside(self.executable, code, "generated quantities"))
         if not has_switch:
