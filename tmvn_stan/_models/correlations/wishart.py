@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from ..._base.storable import stored_as
 from ..._base.types import Array
@@ -57,11 +58,13 @@ class ScaledWishart(Correlation):
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
         """docs/mathematics.md derives the prior."""
         write_lkj(draft, self.eta)
-        draft.starts["sigma"] = lambda sigma: {"log_shares": 2 * np.log(sigma[1:] / sigma[0])}
         # Not a simplex, since generate_quantities refuses one that the output has rounded.
-        draft.parameters.add("vector[K - 1] log_shares; // of the variances, over the first's")
+        contrasts = linalg.helmert(len(self.others))
+        draft.guesses.add("matrix[K, K - 1]", "contrasts", contrasts.T, "orthonormal")
+        draft.parameters.add("vector[K - 1] shares_raw; // contrasts of the log variances")
+        draft.starts["sigma"] = lambda sigma: {"shares_raw": contrasts @ np.log(sigma**2)}
         draft.transformed.add("""
-            vector[K] shares = softmax(append_row(0, log_shares));
+            vector[K] shares = softmax(contrasts * shares_raw); // of the K variances
             // Two utilities' difference has a variance of 2, on average over all pairs.
             real spread = (1 - dot_self(sqrt(shares)' * L_Omega) / (K + 1)) / K;
             vector[K] sigma = sqrt(shares / spread);
