@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from ..._base.storable import stored_as
 from ..._base.types import Array
@@ -57,16 +58,20 @@ class ScaledWishart(Correlation):
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
         """docs/mathematics.md derives the prior."""
         write_lkj(draft, self.eta)
-        draft.starts["sigma"] = lambda sigma: {"shares": sigma**2 / (sigma @ sigma)}
-        draft.parameters.add("simplex[K] shares; // of the K variances")
+        # Not a simplex, since generate_quantities refuses one that the output has rounded.
+        contrasts = linalg.helmert(len(self.others))
+        draft.guesses.add("matrix[K, K - 1]", "contrasts", contrasts.T, "orthonormal")
+        draft.parameters.add("vector[K - 1] shares_raw; // contrasts of the log variances")
+        draft.starts["sigma"] = lambda sigma: {"shares_raw": contrasts @ np.log(sigma**2)}
         draft.transformed.add("""
+            vector[K] shares = softmax(contrasts * shares_raw); // of the K variances
             // Two utilities' difference has a variance of 2, on average over all pairs.
             real spread = (1 - dot_self(sqrt(shares)' * L_Omega) / (K + 1)) / K;
             vector[K] sigma = sqrt(shares / spread);
         """)
         draft.priors.add("""
             // With that, a Wishart that treats all alternatives alike, over its scale.
-            target += (K - 1 + 2 * lkj_eta) * sum(log(sigma)) - sum(log(shares));
+            target += (K - 1 + 2 * lkj_eta) * sum(log(sigma));
         """)
 
     def write_likelihood(self, draft: Draft, data: Data) -> None:
