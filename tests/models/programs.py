@@ -68,8 +68,8 @@ def sampled(code, data, **options):
     return ts.compile_model(code).sample(data, **{"chains": 2, "seed": 1, "show_progress": False} | options)
 
 
-def assert_matches_the_fit(sampled, fit, labels):
-    """Its variables and their posterior, and the pointwise groups of ArviZ."""
+def assert_matches_the_fit(sampled, fit, labels, first_level=1):
+    """Its variables' posterior, and ArviZ's pointwise groups. An ordinal y_rep starts at `first_level`."""
     drawn = sampled.draws_xr()
     own = {re.sub(r"\W+", "_", name): name for name in fit.to_arviz(pointwise=False)["posterior"].data_vars}
     for name in labels:
@@ -77,9 +77,11 @@ def assert_matches_the_fit(sampled, fit, labels):
     pointwise = fit.to_arviz()
     rows = pointwise.constant_data["row"].values
     pairs = [(name, fit[own[name]]) for name in labels if name != "loadings"]  # which a fit rotates
+    predicted = fit.predict(conditional=False, seed=1)[:, :, rows]
+    is_ordinal = [kind == "ordinal" for kind in getattr(fit._source.model.outcomes, "kinds", ["choice"])]
     pairs += [
         ("log_lik", pointwise.log_likelihood["y"]),
-        ("y_rep", fit.predict(conditional=False, seed=1)[:, :, rows]),
+        ("y_rep", predicted + first_level * np.repeat(is_ordinal, predicted.shape[-1] // len(is_ordinal))),
     ]
     for name, expected in pairs:
         gaps = drawn[name].to_numpy() - np.asarray(expected)

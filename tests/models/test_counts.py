@@ -8,6 +8,7 @@ from scipy import integrate, special, stats
 
 import tmvn_stan as ts
 from tests.models.pairs import WIDE, fit_at_given_draws
+from tests.models.programs import sampled
 from tests.reference import DATA, assert_mean
 from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._models.outcomes.binomial import BinomialMargin, Logit
@@ -114,7 +115,7 @@ def test_a_kind_and_a_wrapper_give_one_program():
     one = ts.stan_program("negative_binomial(k) ~ x", WIDE)
     other = ts.stan_program("k ~ x", WIDE.astype({"k": "float32"}), kinds="negative_binomial")
     assert one.code.partition("\n")[2] == other.code.partition("\n")[2]
-    assert "y ~ neg_binomial_2_log_glm(" in one.code
+    assert "y ~ neg_binomial_2_log(" in one.code
     np.testing.assert_equal(one.data, other.data)
 
 
@@ -150,6 +151,32 @@ def test_a_poisson_warns_of_overdispersion_and_takes_counts_in_the_millions():
     found = ts.fit_regression("poisson(y) ~ x", {"x": x, "y": rng.poisson(np.exp(15 + x))}, seed=1).summary()
     np.testing.assert_array_less((found["mean"] - [15, 1]).abs(), 5 * found["sd"])
     assert found["sd"].max() < 1e-4
+
+
+@pytest.mark.cmdstan
+@pytest.mark.long
+@pytest.mark.parametrize(("mean", "spread"), [(5, 1), (5, 0.3), (1e5, 1), (50, 3)])
+def test_a_negative_binomial_is_exact_on_counts_about_as_tight_as_a_poissons(mean, spread):
+    y = np.round(mean + spread * (stats.poisson.ppf((np.arange(60) + 0.5) / 60, mean) - mean))
+    priors = {"beta_loc": 0, "beta_scale": 100, "dispersion_scale": 0.3}
+    with collecting_warnings():
+        fit = ts.fit_regression("negative_binomial(y) ~ 1", {"y": y}, priors=priors, adapt_delta=0.8, seed=1)
+    assert fit.to_arviz(pointwise=False)["sample_stats"]["diverging"].sum() <= 1
+    kappa = (np.arange(200) + 0.5) / 200 * 2 * spread / mean**0.5
+    means = y.mean() * np.exp(np.linspace(-1.2, 1.2, 61) * spread**0.5 / mean**0.5)
+    phi = kappa[:, None, None] ** -2
+    logs = stats.nbinom.logpmf(y, phi, phi / (phi + means[:, None])).sum(axis=2)
+    chances = special.softmax(special.logsumexp(logs, axis=1) + stats.norm.logpdf(kappa, 0, 0.3))
+    assert_mean(fit["phi"] ** -0.5, chances @ kappa)
+
+
+@pytest.mark.cmdstan
+@pytest.mark.long
+def test_a_start_value_for_phi_is_taken():
+    program = ts.stan_program("negative_binomial(k) ~ x", WIDE)
+    still = {"iter_warmup": 0, "iter_sampling": 1, "adapt_engaged": False, "step_size": 1e-12}
+    result = sampled(program.code, program.data, inits=program.inits(phi=7), max_treedepth=1, **still)
+    np.testing.assert_allclose(result.stan_variable("phi"), 7, rtol=1e-5)
 
 
 @pytest.mark.cmdstan

@@ -43,4 +43,4 @@ def test_it_samples_todays_posterior(path):
     with collecting_warnings():
         fit = call(formula, table, **given, chains=2, seed=1)
         labels = {name: axes for name, axes in program.labels.items() if name in ("beta", "cutpoints", "rho")}
-        assert_matches_the_fit(sampled(path, program.data, iter_warmup=300), fit, labels)
+        assert_matches_the_fit(sampled(path, program.data, iter_warmup=300), fit, labels, first_level=0)

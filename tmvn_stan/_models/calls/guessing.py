@@ -127,7 +127,7 @@ def _guess_margin(column: Column, data: Data, loc: Array, scale: Array) -> tuple
     for step in range(_SCORING_STEPS):
         slope, information = margin.slopes(counts, CellLaws(predictors, shapes))
         information = information.clip(1e-12)
-        inflation = 1 + excess * information
+        inflation, last_excess = 1 + excess * information, excess
         if excess and step:
             share = weights / inflation**2
             total = share @ information**2
@@ -136,7 +136,8 @@ def _guess_margin(column: Column, data: Data, loc: Array, scale: Array) -> tuple
         beta, root = _ridge(column, working, loc, scale, weights * information / (1 + excess * information))
         change = column.X @ beta + offset - predictors
         predictors = predictors + (change.clip(-2, 2) if step else change.clip(max=2))
-        if step > 1 and weights @ (information / inflation * change**2) < 0.01:
+        is_falling = excess < 0.8 * last_excess  # on large Poisson counts it takes several steps to get down
+        if step > 1 and not is_falling and weights @ (information / inflation * change**2) < 0.01:
             break
     return beta, root, excess**0.5
 

@@ -130,13 +130,27 @@ class NegativeBinomial(Margin):
         return {"dispersion_scale": self.prior.log_density(draws["phi"] ** -0.5)} if is_default else {}
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
+        """On counts near a Poisson's, log kappa has a long tail and then a cliff, on which NUTS diverges.
+
+        So kappa is about linear in its parameter near the guess, and exponential only far to either side.
+        Stan's gradient in phi is rounding error from about 1e13 on, so phi stops short of that.
+        """
         draft.data.add("int<lower=1>", "D", len(self.names), "dispersions")
         draft.prior_data.add("vector<lower=0>[D]", "dispersion_scale", self.prior.scale)
         draft.guesses.add("vector<lower=0>[D]", "kappa_guess", self.guess)
-        draft.parameters.add("vector<lower=0>[D] kappa_ratio; // kappa, over its guess")
+        draft.parameters.add("vector[D] kappa_raw; // not log kappa, on which Poisson counts diverge")
         draft.transformed.add("""
-            vector[D] kappa = kappa_guess .* kappa_ratio; // 0 for a Poisson
-            vector[D] phi = inv_square(kappa); // the variance is mean + mean^2 / phi
+            vector[D] kappa_softplus = log1p_exp(5 + 2.5 * kappa_raw) / 5;
+            vector[D] kappa = kappa_guess .* expm1(kappa_softplus); // 0 for a Poisson
+            // The variance is mean + mean^2 / phi. Past 1e12, Stan's gradient fails.
+            vector[D] phi = inv(square(kappa) + 1e-12);
         """)
-        draft.priors.add("kappa ~ normal(0, dispersion_scale);")
-        draft.starts["phi"] = lambda phi: {"kappa_ratio": phi**-0.5 / self.guess}
+        draft.priors.add("""
+            kappa ~ normal(0, dispersion_scale);
+            target += kappa_softplus + log1m_exp(-5 * kappa_softplus); // the Jacobian
+        """)
+        draft.starts["phi"] = self._start
+
+    def _start(self, phi: Array) -> dict[str, Array]:
+        softplus = np.log1p(phi**-0.5 / self.guess)
+        return {"kappa_raw": (np.log(np.expm1(5 * softplus)) - 5) / 2.5}

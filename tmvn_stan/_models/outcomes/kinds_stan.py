@@ -93,7 +93,7 @@ KINDS = {
         "ordinal: cutpoints divide a latent normal into levels",
         _ordinal,
         "tmvn_ordered_bounds(y, cutpoints)",
-        "rank(append_row(value, cutpoints), 1)",
+        "1 + rank(append_row(value, cutpoints), 1)",
     ),
     "binomial": Kind(
         "binomial, with a probit link",
@@ -123,8 +123,7 @@ KINDS = {
         _counts,
         "tmvn_neg_binomial_bounds(y, mu, phi)",
         "neg_binomial_count(error, mu, phi)",
-        "neg_binomial_2_log(mu, phi)",
-        "neg_binomial_2_log_glm(X, 0, beta, phi)",
+        "neg_binomial_2_log(mu, phi)",  # Stan's glm form is wrong at a large phi, and traps chains there
     ),
 }
 # The functions that those call, which a program defines if it needs them.
