@@ -21,12 +21,14 @@ from .._problem.describe import describe
 from .._problem.reduction import reduce_problem
 from .._problem.statement import Problem, make_problem
 from .._results.arviz import summarise
+from .._results.fit import Fit
 from .._results.geweke import autocorrelation, diagnostics
 from .._running.plan import Plan, make_plan, spawn_seeds
 from .._running.progress import monitored
 from .._running.workers import on_executor
 from .._samplers.registry import METHODS, check_options, run_method
 from .._samplers.tilted_blocks import LEAST_DRAWS
+from .distribution_source import fit_of
 from .truncated import TruncatedMVN, TruncatedMVT
 
 if TYPE_CHECKING:
@@ -47,13 +49,18 @@ _LAGS = 50
 
 
 class Comparison(pd.DataFrame):
-    """The DataFrame that `compare` returns, a row a method, with plots and a report."""
+    """The DataFrame that `compare` returns, a row a method, with the fits, plots and a report."""
 
-    _metadata: ClassVar[list[str]] = ["_autocorrelation", "_subject"]
+    _metadata: ClassVar[list[str]] = ["_fits", "_autocorrelation", "_subject"]
 
     @property
     def _constructor(self) -> type[Comparison]:
         return Comparison
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        """Each row's `Fit`, by its method. One that failed or did not apply has none."""
+        return {name: self._fits[name] for name in self.index if name in self._fits}
 
     def _curves(self) -> dict[str, Array]:
         """Those of the rows that are left, in their order."""
@@ -82,6 +89,7 @@ class _Trial(NamedTuple):
     row: dict[str, Any]
     summary: pd.DataFrame | None = None
     autocorrelation: Array | None = None
+    fit: Fit | None = None
 
 
 def _compile(name: str, df: float, draws: int, options: dict[str, Any]) -> None:
@@ -119,7 +127,8 @@ def _trial(problem: Problem, name: str, plan: Plan, options: dict[str, Any]) -> 
     notes = [f"Ran {run.method}: {run.reason}."] * bool(run.reason) + messages
     row = dict(zip(_FIGURES, figures)) | {"status": "warned" if messages else "ok", "note": " ".join(notes)}
     slowest = draws[..., [int(np.argmin(summary["ess_bulk"].fillna(0)))]]
-    return _Trial(row, summary, autocorrelation(slowest, _LAGS)[:, 0])
+    fit = fit_of(problem, run, np.arange(problem.dim), seconds, messages)
+    return _Trial(row, summary, autocorrelation(slowest, _LAGS)[:, 0], fit)
 
 
 def _mean_distance(trial: _Trial, trials: Iterable[_Trial]) -> float:
@@ -156,13 +165,17 @@ def compare(
     Each figure is that of the worst coordinate. `mean_distance` is the gap between a method's means and
     the others', in Monte Carlo errors; above 4 or so, one of them is wrong. A method that fails or does
     not apply has its reason in `note`. `options` maps a method to its own options. The other arguments
-    are as for ``sample``, except that `executor` runs one method a task.
+    are as for ``sample``, except that `executor` runs one method a task, and that only ``auto`` thins of its
+    own accord. The result's `fits` has each method's draws.
 
     Examples
     --------
     >>> dist = ts.TruncatedMVN([0, 0], [[1, 0.5], [0.5, 1]], lower=0)
-    >>> list(ts.compare(dist, ["gibbs", "tilting"], seed=1)["status"])
+    >>> comparison = ts.compare(dist, ["gibbs", "tilting"], seed=1)
+    >>> list(comparison["status"])
     ['ok', 'ok']
+    >>> comparison.fits["gibbs"].draws.shape
+    (4, 1000, 2)
     """
     if not isinstance(dist, TruncatedMVN | TruncatedMVT):
         raise ValueError(f"dist must be a TruncatedMVN or a TruncatedMVT; got {type(dist).__name__}.")
@@ -177,7 +190,9 @@ def compare(
     def task(name: str) -> partial[_Trial]:
         # Streams are named after the method, so that its row does not depend on which others run.
         seeds = spawn_seeds([*plan.seeds[0].generate_state(4), *name.encode()], plan.chains)
-        own = replace(plan, seeds=seeds, progress=False, executor=None)
+        # NUTS is not run on, so that its tau is that of single steps, as the other chains' are.
+        own_thin = plan.thin if name == "auto" else plan.thin or 1
+        own = replace(plan, seeds=seeds, thin=own_thin, progress=False, executor=None)
         return partial(_trial, dist._reduction.problem, name, own, dict((options or {}).get(name, {})))
 
     tasks, trials = [task(name) for name in names], {}
@@ -191,6 +206,7 @@ def compare(
         trial.row | {"mean_distance": _mean_distance(trial, trials.values())} for trial in trials.values()
     ]
     table = Comparison(rows, pd.Index(names, name="method"), [*_FIGURES, "mean_distance", "status", "note"])
+    table._fits = {name: trial.fit for name, trial in trials.items() if trial.fit is not None}
     table._autocorrelation = {
         n: t.autocorrelation for n, t in trials.items() if t.autocorrelation is not None
     }

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base.types import Array
+from .._base.types import Array, Indices
 from .._kernels.scalar.mixture import log_radial_density
 from .._problem.describe import describe
 from .._problem.statement import Problem
+from .._results.fit import Fit, Record
 from .._results.source import Source
 from .._results.variables import Groups, Variable
 from .._samplers.run import Run
@@ -49,3 +50,28 @@ class DistributionSource(Source):
                 name: Variable(each, {f"{name}_dim_0": range(each.shape[-1])}) for name, each in auxiliary
             },
         }
+
+
+def fit_of(
+    problem: Problem,
+    run: Run,
+    kept: Indices,
+    seconds: float,
+    warnings: list[str],
+    sparse_precision: Any = None,
+) -> Fit:
+    """The fit of a run whose draws have the coordinates `kept`."""
+    in_order = len(kept) == problem.dim and bool((np.diff(kept) > 0).all())
+    labels = (
+        (problem.labels or range(problem.dim))
+        if in_order
+        else [problem.labels[i] if problem.labels else i for i in kept.tolist()]
+    )
+    info = {"method": run.method, "independent": run.mixing is None, "seconds": seconds}
+    ran = f"{run.method} (auto: {run.reason})" if run.reason else run.method
+    return Fit(
+        {"y": Variable(run.draws, {"y_dim_0": labels})},
+        Record(ran, run.engine, info | run.info, warnings),
+        DistributionSource(problem, run, in_order, sparse_precision),
+        names=None if problem.labels is None else list(map(str, labels)),
+    )

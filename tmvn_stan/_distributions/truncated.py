@@ -25,13 +25,12 @@ from .._problem.polytope import find_mode
 from .._problem.reduction import Reduction, reduce_problem
 from .._problem.statement import bounds_from_signs
 from .._results.estimate import Estimate
-from .._results.fit import Fit, Record
-from .._results.variables import Variable
+from .._results.fit import Fit
 from .._running.plan import make_plan
 from .._running.workers import serial_blas
 from .._samplers.auto import run_exact
 from .._samplers.registry import check_options, run_method
-from .distribution_source import DistributionSource
+from .distribution_source import fit_of
 from .reading import read_problem
 from .sparse_path import SparsePath
 
@@ -111,25 +110,8 @@ class _Truncated:
                 check_output(plan.chains * plan.draws * self.dim)
                 run = run_method(method, reduction, plan, options)
                 run = run if keep is None else replace(run, draws=run.draws[..., kept])
-        in_order = len(kept) == self.dim and bool((np.diff(kept) > 0).all())
-        labels = (
-            (problem.labels or range(self.dim))
-            if in_order
-            else [problem.labels[i] if problem.labels else i for i in kept.tolist()]
-        )
-        info = {
-            "method": run.method,
-            "independent": run.mixing is None,
-            "seconds": time.perf_counter() - start,
-        }
-        ran = f"{run.method} (auto: {run.reason})" if run.reason else run.method
         precision = self._sparse.problem.precision if self._sparse else None
-        return Fit(
-            {"y": Variable(run.draws, {"y_dim_0": labels})},
-            Record(ran, run.engine, info | run.info, messages),
-            DistributionSource(problem, run, in_order, precision),
-            names=None if problem.labels is None else list(map(str, labels)),
-        )
+        return fit_of(problem, run, kept, time.perf_counter() - start, messages, precision)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, seed: Seed = None) -> Array:
         """Independent exact draws, of shape ``(*size, dim)``, by rejection or minimax tilting.
