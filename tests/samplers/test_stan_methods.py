@@ -1,13 +1,22 @@
+import os
+import shutil
+from functools import partial
+
 import numpy as np
 import pytest
 
 import tmvn_stan as ts
 from benchmarks.problems import PROBLEMS
-from tests.reference import CASES, Z, assert_matches_case, distribution
+from tests.reference import CASES, Z, assert_matches_case, assert_mean, distribution
 from tests.stan_library import exact
 from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._cli.demo import PAPER, paper_example, paper_table
+from tmvn_stan._models.running import settings
+from tmvn_stan._models.running.refitting import Sampling
+from tmvn_stan._samplers import costs
 from tmvn_stan._samplers import nuts as nuts_module
+from tmvn_stan._samplers.base import Sampler
+from tmvn_stan._stan.compiler import cache_folder, cached_executable
 from tmvn_stan._stan.snapshot import self_contained
 from tmvn_stan._stan.sources import program_path, read_source
 
@@ -90,6 +99,76 @@ def test_a_doubtful_run_says_what_to_do(engine):
     assert "Raise adapt_delta" in fit.warnings[0] and "Raise draws" in fit.warnings[-1]
 
 
+@pytest.mark.parametrize("draws", [1000, 400])
+def test_nuts_is_run_on_until_it_has_mixed(engine, draws):
+    """With one leapfrog step a transition, it is a slow random walk."""
+    slow = {"engine": engine, "adapt_delta": 0.99, "max_treedepth": 1, "warmup": 200, "seed": 1}
+    with collecting_warnings() as messages:
+        fit = distribution("goodrich").sample(draws, "nuts", **slow)
+    assert draws < 1000 or not messages  # fewer can fail by chance alone
+    assert fit.draws.shape == (4, draws, 2) and fit.summary()["ess_bulk"].min() > 300
+    assert fit.info["thin"] > 1 and fit.info["warmup"] == 200 and fit.info["adapt_delta"] == 0.99
+    assert fit.to_arviz().sample_stats["energy"].shape == (4, draws)
+    assert_matches_case(fit.draws, "goodrich")
+
+
+@pytest.mark.parametrize("limit", ["thin", "time"])
+def test_nuts_warns_where_it_may_not_run_on(limit, monkeypatch):
+    slow = {"engine": "embedded", "adapt_delta": 0.99, "max_treedepth": 1, "seed": 1}
+    if limit == "time":
+        monkeypatch.setattr(Sampler, "patience", 0.1 * costs.SECOND)
+    with collecting_warnings() as messages:
+        fit = distribution("goodrich").sample(method="nuts", thin=1 if limit == "thin" else None, **slow)
+    assert fit.info["thin"] == 1
+    assert "max_treedepth=1" in messages[0] and "have not mixed" in messages[1]
+
+
+@pytest.mark.cmdstan
+@pytest.mark.long
+def test_a_model_is_rerun_and_run_on_unless_its_settings_are_given(monkeypatch):
+    def fit(**options):
+        return ts.fit_regression(
+            "poisson(y) ~ 1", {"y": [1, 0, 2]}, priors={"beta_scale": 1e3}, seed=1, **options
+        )
+
+    with pytest.warns(ts.AccuracyWarning) as caught:
+        fit(adapt_delta=0.1, thin=1)
+    assert "diverged" in str(caught[0].message)
+    monkeypatch.setitem(settings._NUTS_OPTIONS, "adapt_delta", 0.1)
+    mended = fit(max_treedepth=1)
+    assert mended.info["adapt_delta"] >= 0.95 and mended.info["thin"] > 1 and mended.info["warmup"] > 500
+    assert_mean(np.exp(mended["beta"][..., 0]), 1)  # the rate is Gamma(3, 3)
+    assert mended._source.sampling == Sampling(nuts={"max_treedepth": 1})  # so that refits are mended too
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a limit on the size of files")
+def test_a_failed_write_is_named(engine):
+    import resource
+
+    sample = partial(distribution("goodrich").sample, 3000, "goodrich", engine=engine, chains=1, seed=1)
+    with collecting_warnings():
+        sample()  # so that nothing is left to compile
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
+    try:
+        with pytest.raises(RuntimeError, match=r"could not be written in .*too large.*TMPDIR"):
+            sample()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+@pytest.mark.cmdstan
+@pytest.mark.long
+def test_a_damaged_executable_is_rebuilt(tmp_path, monkeypatch):
+    whole = cached_executable(program_path("goodrich"))
+    monkeypatch.setenv("TMVN_STAN_CACHE", str(tmp_path))
+    damaged = shutil.copytree(whole.parent, cache_folder() / whole.parent.name) / whole.name
+    os.truncate(damaged, 10_000)
+    fit = distribution("goodrich").sample(method="goodrich", engine="cmdstan", adapt_delta=0.95, seed=1)
+    assert damaged.stat().st_size > 10_000
+    assert_matches_case(fit.draws, "goodrich")
+
+
 @pytest.mark.long
 def test_nuts_and_tilting_agree_on_a_hard_problem(engine):
     mean, cov, lower, _ = PROBLEMS["christen20"]()
@@ -100,18 +179,18 @@ def test_nuts_and_tilting_agree_on_a_hard_problem(engine):
 
 @pytest.mark.long
 def test_a_fixed_step_follows_a_careful_run_that_diverges(engine, monkeypatch):
-    monkeypatch.setitem(nuts_module._CAREFUL, "adapt_delta", 0.9)  # as if warm-up had missed the walls
+    monkeypatch.setattr(nuts_module, "_CAREFUL_DELTA", 0.9)  # as if warm-up had missed the walls
     mean, cov, lower, _ = PROBLEMS["christen20"]()
     jobs, run_job = [], nuts_module.run_job
 
-    def recorded(job, *rest):
-        jobs.append((job, run_job(job, *rest)))
+    def recorded(job, *rest, **named):
+        jobs.append((job, run_job(job, *rest, **named)))
         return jobs[-1][1]
 
     monkeypatch.setattr(nuts_module, "run_job", recorded)
     with collecting_warnings():
         fit = ts.TruncatedMVN(mean, cov, lower=lower).sample(method="nuts", engine=engine, seed=1)
-    _, (_, careful), (job, fixed) = jobs
+    _, (_, careful), (job, fixed) = jobs[:3]
     assert job.step_size == careful.variable("stepsize__").min() / 2
     np.testing.assert_allclose(fixed.variable("stepsize__"), job.step_size)
     assert fixed.variable("divergent__").sum() < careful.variable("divergent__").sum()

@@ -174,6 +174,19 @@ def weighted_gradient(rows: list[int], points: int) -> float:
     return 2 * _NUMPY_GRADIENT + sum(count * cost for count, cost in zip(rows, each))
 
 
+_NUTS_TRANSITION, _STAN_GRADIENT, _STAN_CELL, _STAN_TERM = 1e4, 1000, 100, 2
+STAN_COPULA_COUNT = 1000  # the interval that a count stands for
+
+
+def nuts_transition(leapfrog_steps: float, gradient: float) -> float:
+    return _NUTS_TRANSITION + leapfrog_steps * gradient
+
+
+def stan_gradient(cells: int, terms: int, integrated_points: int = 0) -> float:
+    """Each cell is a sum of `terms`. `integrated_points` counts the points of every cell that has any."""
+    return _STAN_GRADIENT + cells * (_STAN_CELL + terms * _STAN_TERM) + integrated_points * _ROW_POINT
+
+
 _FIELD_PASS, _FIELD_SITE, _FIELD_ENTRY, _FIELD_DRAW = 100, 1.0, 0.5, 14
 
 

@@ -41,10 +41,12 @@ def run_goodrich(
         max_treedepth=max_treedepth,
         advice="The paper's program fails far in the tails and at high correlation; method='nuts' does not.",
     )
-    table = run_job(job, engine, plan)
-    warn_of_faults(job, table)
+    table = run_job(
+        job, engine, plan
+    )  # once, whatever comes of it, since it is there to show the paper's run
     if not np.isfinite(table.variable("y")).all():
         raise job.failure("Some draws are not finite.")
     draws = reduction.restore(np.clip(table.variable("y"), form.lower, form.upper))
     mixing, auxiliary = assess(draws, reduction.moving), {"u": table.variable("u")}
+    warn_of_faults(job, table, has_mixed=not mixing.faults)
     return Run("goodrich", draws, mixing, table.engine, statistics=table.statistics(), auxiliary=auxiliary)

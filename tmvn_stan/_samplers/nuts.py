@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +14,13 @@ from .._kernels.boxes.transform import transform
 from .._problem.form import Form
 from .._problem.reduction import Reduction
 from .._problem.tilt import tilt_of
-from .._results.mixing import Mixing, assess
+from .._results.mixing import assess
 from .._running.plan import Plan
 from .._running.workers import on_threads
-from .._stan.engine import check_engine, make_job, run_job, warn_of_faults
+from .._stan.engine import check_engine, make_job, run_job
 from .._stan.job import Job, Table
+from . import costs
+from .extending import Attempt, Retuning, run_nuts_until_sound
 from .run import Run
 
 # The tilt leaves z close to standard normal, so a unit metric and a short warm-up nearly always do.
@@ -28,31 +30,12 @@ _MANY_DIMENSIONS, _QUICK_IN_MANY = 30, _QUICK | {"adapt_delta": 0.65}
 # The map onto most polytopes has creases, where the nearest wall changes.
 _CREASED: dict[str, Any] = {"adapt_delta": 0.9, "metric": "diag_e", "default_warmup": 500}
 # A nearly singular Sigma makes steep walls in z, on which 0.99 still diverges now and then.
-_CAREFUL: dict[str, Any] = {"adapt_delta": 0.999, "metric": "diag_e", "default_warmup": 500}
+_CAREFUL_DELTA, _CAREFUL_WARMUP = 0.999, 500
 
 
-class _Attempt(NamedTuple):
-    job: Job
-    table: Table
-    draws: Array
-    mixing: Mixing
-
-    @property
-    def diverged(self) -> bool:
-        return bool(self.table.variable("divergent__").any())
-
-
-def _escalate(attempt: Callable[[dict[str, Any]], _Attempt], first: dict[str, Any]) -> _Attempt:
-    quick = attempt(first)
-    if not (quick.diverged or quick.mixing.faults):
-        return quick
-    careful = attempt(_CAREFUL)
-    if not careful.diverged or not careful.job.adapts:
-        return careful
-    # A chain whose warm-up missed the walls takes too long a step, whatever adapt_delta is.
-    step = float(careful.table.variable("stepsize__").min()) / 2
-    fixed = attempt(_CAREFUL | {"metric": "unit_e", "step_size": step})
-    return careful if fixed.diverged or fixed.mixing.faults else fixed
+def _with_a_fixed_step(careful: Attempt) -> dict[str, Any]:
+    """A chain whose warm-up missed the walls takes too long a step, whatever adapt_delta is."""
+    return {"metric": "unit_e", "step_size": float(careful.table.variable("stepsize__").min()) / 2}
 
 
 def standard_region(form: Form) -> tuple[Array, dict[str, Any]]:
@@ -72,20 +55,15 @@ def standard_region(form: Form) -> tuple[Array, dict[str, Any]]:
     }
 
 
-def _run_normal_box(job: Job, engine: str, plan: Plan) -> tuple[Table, Array]:
+def _run_normal_box(job: Job, engine: str, plan: Plan) -> Table:
     """Stan prints a few digits of z alone, unless the map from z to y needs its care."""
     data = job.data
     table = run_job(replace(job, data=data | {"shows_y": 0}, variables=("z",), digits=10), engine, plan)
     z = table.variable("z")
     y, box = np.empty_like(z), (data["mu"] + data["L"] @ data["tilt"], data["L"], data["lb"], data["ub"])
     if all(transform(own, *box, np.empty(data["K"]), out) for own, out in zip(z, y)):
-        return table, y
-    return _run(replace(job, data=data | {"shows_y": 1}), engine, plan)
-
-
-def _run(job: Job, engine: str, plan: Plan) -> tuple[Table, Array]:
-    table = run_job(job, engine, plan)
-    return table, table.variable("y")
+        return table.with_vector("y", y)
+    return run_job(replace(job, data=data | {"shows_y": 1}), engine, plan)
 
 
 def run_nuts(
@@ -104,23 +82,32 @@ def run_nuts(
     program = "nuts_polytope" if not form.is_box else "nuts" if form.is_normal else "nuts_student"
     if form.is_box:
         del data["D"]
+    careful: dict[str, Any] = {"adapt_delta": _CAREFUL_DELTA, "metric": "diag_e"}
+    retunings: list[Retuning] = []
+    if adapt_delta is None:
+        first = _CREASED if not form.is_box else _QUICK if form.dim <= _MANY_DIMENSIONS else _QUICK_IN_MANY
+        warmup = _CAREFUL_WARMUP if plan.warmup is None else plan.warmup
+        retunings = [lambda _: careful | {"warmup": warmup}, _with_a_fixed_step]
+    else:
+        first = careful | {"adapt_delta": adapt_delta, "default_warmup": _CAREFUL_WARMUP}
     advice = "method='auto' needs no gradients."
+    job = make_job(program, data, ("y",), plan, max_treedepth=max_treedepth, advice=advice, **first)
 
-    def attempt(settings: dict[str, Any]) -> _Attempt:
-        job = make_job(program, data, ("y",), plan, max_treedepth=max_treedepth, advice=advice, **settings)
-        table, y = (_run_normal_box if program == "nuts" else _run)(job, engine, plan)
-        ordered = np.clip(origin + form.sd * y, form.lower, form.upper)
+    def draws_of(table: Table) -> Array:
+        ordered = np.clip(origin + form.sd * table.variable("y"), form.lower, form.upper)
         if not np.isfinite(ordered).all():
             raise job.failure("Some draws are not finite.")
-        draws = reduction.restore(np.ascontiguousarray(ordered[..., np.argsort(proposal.order)]))
-        return _Attempt(job, table, draws, assess(draws, reduction.moving))
+        return reduction.restore(np.ascontiguousarray(ordered[..., np.argsort(proposal.order)]))
 
-    first = _CREASED if not form.is_box else _QUICK if form.dim <= _MANY_DIMENSIONS else _QUICK_IN_MANY
-    job, table, draws, mixing = (
-        _escalate(attempt, first) if adapt_delta is None else attempt(_CAREFUL | {"adapt_delta": adapt_delta})
+    kept = run_nuts_until_sound(
+        job,
+        plan,
+        run=partial(_run_normal_box if program == "nuts" else run_job, engine=engine, plan=plan),
+        judge=lambda table: assess(draws_of(table), reduction.moving),
+        retunings=retunings,
+        gradient_cost=costs.stan_gradient(data["M"], form.dim),
     )
-    warn_of_faults(job, table)
-    info = {"adapt_delta": job.adapt_delta, "metric": job.metric, "warmup": job.warmup}
-    if job.step_size is not None:
-        info["fixed_step_size"] = job.step_size
-    return Run("nuts", draws, mixing, table.engine, info=info, statistics=table.statistics())
+    table = kept.table
+    return Run(
+        "nuts", draws_of(table), kept.mixing, table.engine, info=kept.info, statistics=table.statistics()
+    )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import subprocess
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 
 from .compiler import cached_executable
 from .installation import quiet
-from .job import Job, Table
+from .job import Job, Table, blames_the_posterior, check_writable
 from .sources import program_file
 
 
@@ -19,8 +21,8 @@ def read_columns(files: list[str], variables: tuple[str, ...]) -> Table:
     chains = []
     for file in files:
         with open(file, encoding="utf-8", errors="replace") as stream:
-            lines = (line for line in stream if not line.startswith("#"))
-            names = next(lines).strip().split(",")
+            lines = (line for line in stream if line.endswith("\n") and not line.startswith("#"))
+            names = next(lines, "").strip().split(",")
             kept = [
                 i for i, name in enumerate(names) if name.endswith("__") or name.split(".")[0] in variables
             ]
@@ -38,33 +40,63 @@ def failed_console(folder: Path) -> str:
     return ""
 
 
-def run_on_cmdstan(job: Job) -> Table:
+def _can_start(executable: Path) -> bool:
+    try:
+        return subprocess.run([executable, "info"], capture_output=True, timeout=60).returncode == 0
+    except (OSError, subprocess.TimeoutExpired):
+        return False
+
+
+def _sample(job: Job, executable: Path, folder: str) -> Table:
     import cmdstanpy
 
+    # Given the source too, CmdStanPy would spend a second on parsing it.
+    fit: Any = cmdstanpy.CmdStanModel(exe_file=str(executable)).sample(
+        data=job.data,
+        chains=job.chains,
+        parallel_chains=job.cores,
+        seed=job.seed,
+        inits=job.init_radius,
+        iter_warmup=job.warmup,
+        iter_sampling=job.draws * job.thin,
+        thin=job.thin,
+        adapt_engaged=job.adapts,
+        adapt_delta=job.adapt_delta if job.adapts else None,
+        step_size=job.step_size,
+        max_treedepth=job.max_treedepth,
+        metric=job.metric,
+        sig_figs=job.digits,
+        output_dir=folder,
+        show_progress=job.progress,
+    )
+    files = fit.runset.csv_files if cmdstanpy.__version__.startswith("1.") else fit.csv_files
+    table = read_columns(files, job.variables)
+    if table.values.shape[1] < job.draws:
+        raise RuntimeError("Its output is cut short.")
+    return table
+
+
+def run_on_cmdstan(job: Job, *, may_rebuild: bool = True) -> Table:
     with program_file(job.program) as path:
         executable = cached_executable(path)
     with tempfile.TemporaryDirectory() as folder, quiet():
         try:
-            # Given the source too, CmdStanPy would spend a second on parsing it.
-            fit: Any = cmdstanpy.CmdStanModel(exe_file=str(executable)).sample(
-                data=job.data,
-                chains=job.chains,
-                parallel_chains=job.cores,
-                seed=job.seed,
-                inits=job.init_radius,
-                iter_warmup=job.warmup,
-                iter_sampling=job.draws * job.thin,
-                thin=job.thin,
-                adapt_engaged=job.adapts,
-                adapt_delta=job.adapt_delta if job.adapts else None,
-                step_size=job.step_size,
-                max_treedepth=job.max_treedepth,
-                metric=job.metric,
-                sig_figs=job.digits,
-                output_dir=folder,
-                show_progress=job.progress,
-            )
-        except RuntimeError as error:
-            raise job.failure(failed_console(Path(folder)) or str(error)) from None
-        files = fit.runset.csv_files if cmdstanpy.__version__.startswith("1.") else fit.csv_files
-        return read_columns(files, job.variables)
+            return _sample(job, executable, folder)
+        except (RuntimeError, ValueError, OSError) as error:
+            console = failed_console(Path(folder)) or str(error)
+            check_writable(Path(folder))
+    if blames_the_posterior(console):
+        raise job.failure(console)
+    if _can_start(executable):
+        raise job.failure(
+            console, f"If no cause is given below, it was killed, or {executable} is damaged: delete that."
+        )
+    if may_rebuild:
+        with suppress(OSError):  # a cache that cannot be changed
+            executable.unlink()
+        return run_on_cmdstan(job, may_rebuild=False)
+    raise job.failure(
+        console,
+        f"Its executable, {executable}, cannot be run or mended. "
+        "Set TMVN_STAN_CACHE to a writable folder from which programs may run.",
+    )

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from .._running.progress import monitored
 from .installation import INSTALL_ADVICE
-from .job import Job, Table
+from .job import Job, Table, blames_the_posterior, check_writable
 from .snapshot import self_contained
 from .sources import program_file, read_source
 
@@ -47,8 +47,7 @@ def run_embedded(job: Job) -> Table:
         "init_radius": job.init_radius,
         "refresh": _REFRESH,
     }
-    total = job.chains * (job.warmup + job.draws * job.thin)
-    with tempfile.TemporaryDirectory() as folder, monitored(total, "NUTS", job.progress) as monitor:
+    with tempfile.TemporaryDirectory() as folder, monitored(job.transitions, "NUTS", job.progress) as monitor:
         request, reply = Path(folder, "request"), Path(folder, "reply")
         request.write_bytes(pickle.dumps((sys.path, pickle.dumps((model, settings)))))
         command = [sys.executable, "-P", "-u", str(Path(__file__).with_name("stanli_child.py")), folder]
@@ -66,7 +65,7 @@ def run_embedded(job: Job) -> Table:
                 child.kill()
                 raise
         if child.returncode or not reply.exists():
-            raise job.failure(
-                f"The embedded engine ended with status {child.returncode}.\n{''.join(console)}"
-            )
+            check_writable(Path(folder))
+            detail = f"The embedded engine ended with status {child.returncode}.\n{''.join(console)}"
+            raise job.failure(detail, None if blames_the_posterior(detail) else "Try engine='cmdstan'.")
         return Table(*pickle.loads(reply.read_bytes()))._replace(engine="embedded")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 from functools import partial
 from typing import Any
 
@@ -61,7 +62,14 @@ def make_job(
 
 def _run_here(job: Job, engine: str) -> Table:
     """The engine is chosen where the job runs, since a worker's toolchain may not be the client's."""
-    return ENGINES[engine if engine != "auto" else "cmdstan" if has_cmdstan() else "embedded"](job)
+    run = ENGINES[engine if engine != "auto" else "cmdstan" if has_cmdstan() else "embedded"]
+    try:
+        return run(job)
+    except OSError as error:
+        raise RuntimeError(
+            f"Stan's files could not be written in {tempfile.tempdir or 'a temporary folder'} ({error}). "
+            "Free some space there, or set TMPDIR to a writable folder that has room."
+        ) from error
 
 
 def run_job(job: Job, engine: str, plan: Plan) -> Table:
@@ -69,13 +77,13 @@ def run_job(job: Job, engine: str, plan: Plan) -> Table:
     return task() if plan.executor is None else next(on_executor([task], plan.executor))
 
 
-def warn_of_faults(job: Job, table: Table) -> None:
-    """Warn of divergent transitions, and of many that reached the greatest tree depth."""
+def warn_of_faults(job: Job, table: Table, *, has_mixed: bool) -> None:
+    """Warn of divergent transitions, and of the greatest tree depth if that has held mixing back."""
     divergent, depth = table.variable("divergent__"), table.variable("treedepth__")
     if divergent.any():
         warn(
             f"{divergent.sum():,.0f} of {divergent.size:,} transitions diverged, so the draws may be biased. "
             f"Raise adapt_delta above {job.adapt_delta}. {job.advice}"
         )
-    if (depth >= job.max_treedepth).mean() > 0.1:
+    if not has_mixed and (depth >= job.max_treedepth).mean() > 0.1:
         warn(f"Many transitions reached max_treedepth={job.max_treedepth}, which slows mixing. Raise it.")

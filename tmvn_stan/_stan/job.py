@@ -22,6 +22,9 @@ _STATISTICS = {
     "energy__": ("energy", float),
 }
 
+# What Stan says when the posterior, and not the machine, has stopped it.
+_POSTERIOR_AT_FAULT = re.compile(r"initiali[sz]ation failed|posterior is improper|small step size", re.I)
+
 
 @dataclass(frozen=True)
 class Job:
@@ -47,9 +50,25 @@ class Job:
     def adapts(self) -> bool:
         return self.warmup > 0 and self.step_size is None
 
-    def failure(self, detail: str) -> RuntimeError:
+    @property
+    def transitions(self) -> int:
+        return self.chains * (self.warmup + self.draws * self.thin)
+
+    def failure(self, detail: str, advice: str | None = None) -> RuntimeError:
         name = "the model" if isinstance(self.program, Code) else f"{Path(self.program).stem}.stan"
-        return RuntimeError(f"Stan could not sample {name}. {self.advice}\n{detail}")
+        advice = self.advice if advice is None else advice
+        return RuntimeError(f"Stan could not sample {name}. {advice}\n{detail}")
+
+
+def blames_the_posterior(console: str) -> bool:
+    return bool(_POSTERIOR_AT_FAULT.search(console))
+
+
+def check_writable(folder: Path) -> None:
+    """Raises the OSError that a failed run's own writes met, if any did. Stan does not say."""
+    largest = max(folder.iterdir(), key=lambda path: path.stat().st_size, default=folder / "probe")
+    with largest.open("ab") as stream:
+        stream.write(bytes(2**16))
 
 
 class Table(NamedTuple):
@@ -67,6 +86,12 @@ class Table(NamedTuple):
             index: Any = (..., *place)
             out[index] = self.values[..., column]
         return out
+
+    def with_vector(self, name: str, draws: Array) -> Table:
+        """The sampler's columns, and this variable in place of the others."""
+        kept = [i for i, column in enumerate(self.names) if column.endswith("__")]
+        names = [self.names[i] for i in kept] + [f"{name}.{k + 1}" for k in range(draws.shape[2])]
+        return self._replace(names=names, values=np.concatenate([self.values[..., kept], draws], axis=2))
 
     def statistics(self) -> dict[str, np.ndarray]:
         """The sampler's columns, under ArviZ's names."""

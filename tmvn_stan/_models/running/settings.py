@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import sys
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._base.inputs import as_choice
 from ..._base.terminal import is_watched
-from ..._base.types import Seed
+from ..._base.types import Array, Seed
+from ..._results.mixing import Mixing, assess, varying
 from ..._running.plan import Plan, make_plan
-from ..._stan.engine import has_cmdstan, make_job, run_job, warn_of_faults
+from ..._samplers.extending import Attempt, run_nuts_until_sound
+from ..._stan.engine import has_cmdstan, make_job, run_job
 from ..._stan.installation import INSTALL_ADVICE
 from ..._stan.job import Table
 from ..._stan.sources import Code
 
 _PLAN_OPTIONS = ("draws", "chains", "warmup", "thin", "cores", "progress", "executor")
-_NUTS_OPTIONS = {"adapt_delta": 0.8, "max_treedepth": 10}
+_NUTS_OPTIONS: dict[str, Any] = {"adapt_delta": 0.8, "max_treedepth": 10}
 _NUTS_WARMUP = 500
+_HIGHER_ADAPT_DELTAS = (0.95, 0.99, 0.999)
 HINT_SECONDS = 15.0
 
 
@@ -28,11 +33,15 @@ class NeedsNuts(ValueError):
     """No native sampler takes a model. Under ``method="auto"``, NUTS then does."""
 
 
+def _at_adapt_delta(adapt_delta: float, _: Attempt) -> dict[str, Any]:
+    return {"adapt_delta": adapt_delta}
+
+
 @dataclass(frozen=True)
 class Settings:
     method: str  # "auto" leaves the choice until the model is known
     plan: Plan
-    nuts: dict[str, Any]
+    nuts: dict[str, Any]  # the options that the user gave
     is_default: bool  # whether the user left the method out
     hinted: threading.Event = field(default_factory=threading.Event)
 
@@ -57,8 +66,7 @@ class Settings:
         return self.plan.executor is not None or has_cmdstan()
 
     def for_nuts(self) -> Settings:
-        warmup = _NUTS_WARMUP if self.plan.warmup is None else self.plan.warmup
-        return replace(self, method="nuts", plan=replace(self.plan, warmup=warmup))
+        return replace(self, method="nuts")
 
     def _hint(self) -> None:
         from tqdm import tqdm
@@ -69,32 +77,44 @@ class Settings:
         )
 
     def run_nuts(
-        self, program: str | Code, data: dict[str, Any], variables: tuple[str, ...], *, dense: bool
-    ) -> Table:
-        tuning: dict[str, Any] = {
-            "metric": "dense_e" if dense else "diag_e",
-            "init_radius": 0.5,
-            "digits": 17 if dense else 12,
-        }
+        self,
+        program: str | Code,
+        data: dict[str, Any],
+        variables: tuple[str, ...],
+        *,
+        dense: bool,
+        judged: Callable[[Table], Array],
+        gradient_cost: float,
+    ) -> Attempt:
+        """`judged` gives what a run's mixing is judged on, as (chain, draw, series)."""
         job = make_job(
             program,
             data,
             variables,
             self.plan,
+            default_warmup=_NUTS_WARMUP,
+            metric="dense_e" if dense else "diag_e",
+            init_radius=0.5,
+            digits=17 if dense else 12,
             advice="Tighter priors may help too.",
-            **tuning,
-            **self.nuts,
+            **_NUTS_OPTIONS | self.nuts,
         )
+        deltas = () if "adapt_delta" in self.nuts else _HIGHER_ADAPT_DELTAS
+        retunings = [partial(_at_adapt_delta, delta) for delta in deltas]
+
+        def judge(table: Table) -> Mixing:
+            series = judged(table)
+            return assess(series, varying(series))
+
         timer = threading.Timer(HINT_SECONDS, self._hint)
         shows_progress = is_watched() if self.plan.progress is None else self.plan.progress
         if self.is_default and shows_progress and not self.hinted.is_set():
             timer.start()
         try:
-            table = run_job(job, "cmdstan", self.plan)
+            run = partial(run_job, engine="cmdstan", plan=self.plan)
+            return run_nuts_until_sound(job, self.plan, run, judge, retunings, gradient_cost)
         finally:
             timer.cancel()
-        warn_of_faults(job, table)
-        return table
 
 
 def read_settings(
@@ -110,9 +130,9 @@ def read_settings(
     plan = make_plan(100, seed=seed, **given)
     default = "nuts" if method is None and nuts_can and has_cmdstan() else "gibbs"
     chosen = default if method is None else as_choice("method", method, ("auto", "nuts", "gibbs"))
-    nuts = {key: options.get(key, usual) for key, usual in _NUTS_OPTIONS.items()}
+    nuts = {key: options[key] for key in _NUTS_OPTIONS if key in options}
     settings = Settings(auto if chosen == "auto" else chosen, plan, nuts, is_default=method is None)
-    for key in _NUTS_OPTIONS.keys() & options.keys():
+    for key in nuts:
         if method == "gibbs" or (method == "auto" and not settings.can_run_nuts):
             raise settings.needs_nuts(key)
         if method == "auto":

@@ -6,8 +6,11 @@ import numpy as np
 
 from ..._problem.reduction import Reduction
 from ..._problem.tilt import reorder
+from ..._samplers import costs
 from ..._samplers.nuts import standard_region
+from ..._stan.job import Table
 from ..native.conjugate import Conjugate
+from ..parameters import Draws
 from ..running.drawn import Drawn
 from ..running.settings import Settings
 
@@ -32,11 +35,18 @@ def constrained_by_nuts(model: Conjugate, prior: Reduction, sigma_guess: float, 
         "beta_whitener": model.prior.whitener[:, order] * near.sd,
         "sigma_scale": model.sigma_scale / sigma_guess,
     }
-    table = settings.run_nuts("constrained_regression", data, ("beta", "sigma"), dense=near.dim < _MOST_DENSE)
-    reduced = np.clip(origin + near.sd * table.variable("beta"), near.lower, near.upper)[
-        ..., np.argsort(order)
-    ]
-    beta = np.ascontiguousarray(prior.restore(np.ascontiguousarray(reduced)))
-    return Drawn(
-        {"beta": beta, "sigma": sigma_guess * table.variable("sigma")}, "nuts", table.statistics(), {}
+
+    def draws_of(table: Table) -> Draws:
+        ordered = np.clip(origin + near.sd * table.variable("beta"), near.lower, near.upper)
+        beta = prior.restore(np.ascontiguousarray(ordered[..., np.argsort(order)]))
+        return {"beta": np.ascontiguousarray(beta), "sigma": sigma_guess * table.variable("sigma")}
+
+    kept = settings.run_nuts(
+        "constrained_regression",
+        data,
+        ("beta", "sigma"),
+        dense=near.dim < _MOST_DENSE,
+        judged=lambda table: np.dstack(list(draws_of(table).values())),
+        gradient_cost=costs.stan_gradient(region["M"] + len(X), near.dim),
     )
+    return Drawn(draws_of(kept.table), "nuts", kept.table.statistics(), kept.info)

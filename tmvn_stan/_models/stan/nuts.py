@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..._base.types import Array
+from ..._samplers import costs
 from ..._stan.installation import find_cmdstan
+from ..._stan.job import Table
 from ..._stan.sources import Code
 from ..model import Model, Task
+from ..outcomes.measured import Measured
 from ..parameters import Draws
 from ..results.integration_error import Integrals, with_enough_points
 from ..running.drawn import Drawn
@@ -37,18 +41,49 @@ def read_draws(
     return packing.unpacked(packing.packed(found))
 
 
+def _gradient_cost(task: Task, options: ProgramOptions, program_data: dict[str, Any]) -> float:
+    """Rough, since it only limits the reruns."""
+    model, data, _ = task
+    cells = int(np.count_nonzero(~data.cells.is_missing))
+    bounded = model.outcomes.bounded_counts(data)
+    integrated = int(bounded[bounded > 1].sum()) if options.has_total else 0
+    cost = costs.stan_gradient(cells, program_data.get("P", 0), integrated * options.points)
+    if (
+        isinstance(model.outcomes, Measured)
+        and model.correlation.joins_cells
+        and len(model.outcomes.names) > 1
+    ):
+        margins = sum(len(columns) for _, columns in model.outcomes.margin_columns())
+        cost += len(data) * margins * costs.STAN_COPULA_COUNT
+    if "neighbours" in program_data:  # a field factorises a matrix at each site
+        neighbours = program_data["neighbours"]
+        cost += costs.stan_gradient(program_data["N_sites"] * program_data["N_fields"], neighbours**3)
+    return cost
+
+
 def _run(task: Task, settings: Settings, options: ProgramOptions, points: int) -> Drawn:
-    program = write_program(task, options._replace(points=points))
+    model = task.model
+    options = options._replace(points=points)
+    program = write_program(task, options)
     has_latents = "N_unseen" in program.data or "N_fitted" in program.data
-    is_dense = not has_latents and task.model.full_packing().width <= MOST_DENSE
-    variables = (*program.identifiers.values(), "total_log_lik")
-    table = settings.run_nuts(Code(program.code), program.data, variables, dense=is_dense)
+
+    def draws_of(table: Table) -> Draws:
+        return read_draws(table.variable, table.values.shape[:2], model, program.identifiers)
+
+    kept = settings.run_nuts(
+        Code(program.code),
+        program.data,
+        (*program.identifiers.values(), "total_log_lik"),
+        dense=not has_latents and model.full_packing().width <= MOST_DENSE,
+        judged=lambda table: model.judged(draws_of(table)),
+        gradient_cost=_gradient_cost(task, options, program.data),
+    )
     return Drawn(
-        draws=read_draws(table.variable, table.values.shape[:2], task.model, program.identifiers),
+        draws=draws_of(kept.table),
         method="nuts",
-        statistics=table.statistics(),
-        info={"form": "latent" if options.is_latent else "integrated"},
-        integrals=table.variable("total_log_lik") if options.has_total else None,
+        statistics=kept.table.statistics(),
+        info={"form": "latent" if options.is_latent else "integrated"} | kept.info,
+        integrals=kept.table.variable("total_log_lik") if options.has_total else None,
     )
 
 

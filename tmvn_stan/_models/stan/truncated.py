@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..._base.types import Indices
+from ..._samplers import costs
+from ..._stan.job import Table
 from ..._tables.readers.data import Data
 from ..guess import widening
 from ..model import Task
+from ..parameters import Draws
 from ..running.drawn import Drawn
 from ..running.settings import Settings
 from .nuts import MOST_DENSE, read_draws
@@ -36,16 +39,22 @@ def truncated_data(task: Task, groups: Data, group: Indices) -> dict[str, Any]:
 
 
 def truncated_by_nuts(task: Task, data: dict[str, Any], settings: Settings, points: int) -> Drawn:
-    packing = task.model.packing()
-    variables = (*packing.parameters, "integrals")
-    table = settings.run_nuts("truncated", data | {"M": points}, variables, dense=packing.width <= MOST_DENSE)
-    info = {"form": "integrated"}
+    model, packing = task.model, task.model.packing()
+
+    def draws_of(table: Table) -> Draws:
+        identifiers = {name: name for name in packing.parameters}
+        return read_draws(table.variable, table.values.shape[:2], model, identifiers)
+
+    normalised = data["N"] * data["K"]
+    kept = settings.run_nuts(
+        "truncated",
+        data | {"M": points},
+        (*packing.parameters, "integrals"),
+        dense=packing.width <= MOST_DENSE,
+        judged=lambda table: model.judged(draws_of(table)),
+        gradient_cost=costs.stan_gradient(data["y"].size, data["P"], normalised * points * (data["K"] > 1)),
+    )
+    info = {"form": "integrated"} | kept.info
     return Drawn(
-        read_draws(
-            table.variable, table.values.shape[:2], task.model, {name: name for name in packing.parameters}
-        ),
-        "nuts",
-        table.statistics(),
-        info,
-        table.variable("integrals"),
+        draws_of(kept.table), "nuts", kept.table.statistics(), info, kept.table.variable("integrals")
     )
