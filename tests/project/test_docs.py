@@ -64,7 +64,7 @@ def test_stan_examples(source, tmp_path):
     (tmp_path / "example.stan").write_text(source)
     assert run(stan_239() / "stanc", f"--include-paths={ts.include_path()}", "example.stan").stderr == ""
     if "_jacobian" not in source:  # that form runs on Stan 2.39, in tests/stan_library
-        fit = ts.compile_model("example.stan").sample(STAN_DATA, chains=1, seed=1, show_progress=False)
+        fit = ts.compile_model(source).sample(STAN_DATA, chains=1, seed=1, show_progress=False)
         assert np.isfinite(fit.draws()).all()
 
 

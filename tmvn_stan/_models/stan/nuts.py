@@ -57,7 +57,7 @@ def _gradient_cost(task: Task, options: ProgramOptions, program_data: dict[str, 
         cost += len(data) * margins * costs.STAN_COPULA_COUNT
     if "neighbours" in program_data:  # a field factorises a matrix at each site
         neighbours = program_data["neighbours"]
-        cost += costs.stan_gradient(program_data["N_sites"] * program_data["N_fields"], neighbours**3)
+        cost += costs.stan_gradient(program_data["N_sites"] * program_data["N_fields"], neighbours**3 // 3)
     return cost
 
 
