@@ -6,6 +6,7 @@ sampler and size, and scale the constants until the ratios agree. Only their pro
 
 from __future__ import annotations
 
+from .._base.types import Array
 from .._problem.form import Form
 
 SECOND = 1e9
@@ -175,7 +176,7 @@ def weighted_gradient(rows: list[int], points: int) -> float:
 
 
 _NUTS_TRANSITION, _STAN_GRADIENT, _STAN_CELL, _STAN_TERM = 1e4, 1000, 100, 2
-STAN_COPULA_COUNT = 1000  # the interval that a count stands for
+_COUNT_INTERVAL, _COUNT_TERM, _MOST_COUNT_TERMS = 500, 10, 500
 
 
 def nuts_transition(leapfrog_steps: float, gradient: float) -> float:
@@ -185,6 +186,11 @@ def nuts_transition(leapfrog_steps: float, gradient: float) -> float:
 def stan_gradient(cells: int, terms: int, integrated_points: int = 0) -> float:
     """Each cell is a sum of `terms`. `integrated_points` counts the points of every cell that has any."""
     return _STAN_GRADIENT + cells * (_STAN_CELL + terms * _STAN_TERM) + integrated_points * _ROW_POINT
+
+
+def stan_count_intervals(counts: Array) -> float:
+    """The gradient of the intervals that a copula's counts stand for."""
+    return float((_COUNT_INTERVAL + _COUNT_TERM * counts.clip(0, _MOST_COUNT_TERMS)).sum())
 
 
 _FIELD_PASS, _FIELD_SITE, _FIELD_ENTRY, _FIELD_DRAW = 100, 1.0, 0.5, 14

@@ -53,8 +53,8 @@ def _gradient_cost(task: Task, options: ProgramOptions, program_data: dict[str, 
         and model.correlation.joins_cells
         and len(model.outcomes.names) > 1
     ):
-        margins = sum(len(columns) for _, columns in model.outcomes.margin_columns())
-        cost += len(data) * margins * costs.STAN_COPULA_COUNT
+        for _, columns in model.outcomes.margin_columns():
+            cost += costs.stan_count_intervals(data.cells.lower[:, columns])
     if "neighbours" in program_data:  # a field factorises a matrix at each site
         neighbours = program_data["neighbours"]
         cost += costs.stan_gradient(program_data["N_sites"] * program_data["N_fields"], neighbours**3 // 3)
