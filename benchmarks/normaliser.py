@@ -84,7 +84,10 @@ class Case:
         self.bounds: dict[str, Any] = {"lower": 0.0, "upper": upper}
         if form == "probit":
             self.y = self.mu + rng.multivariate_normal(np.zeros(dim), self.Sigma, rows)
-            self.bounds = {"lower": np.where(self.y > 0, 0, -np.inf), "upper": np.where(self.y > 0, np.inf, 0)}
+            self.bounds = {
+                "lower": np.where(self.y > 0, 0, -np.inf),
+                "upper": np.where(self.y > 0, np.inf, 0),
+            }
         else:
             df = _DF if form == "Student-t" else None
             self.y = ts.rvs_rows(self.mu, self.Sigma, **self.bounds, df=df, seed=rng, cores=1)

@@ -109,7 +109,9 @@ _Z, _NU, _L = _fixed("vector z"), _fixed("real nu"), _fixed("matrix L")
 _POINTS = [*_fixed("matrix points"), Form("", "tmvn_impl_no_points()")]
 _BOX = _vector("mu"), _L, [*_bounds(), Form("row_vector lb, row_vector ub", "lb', ub'")]
 _CELLS = _locations("$N"), _L, _cell_bounds()
-_UNBOUNDED = Form("", "rep_matrix(negative_infinity(), 1, rows(L)), rep_matrix(positive_infinity(), 1, rows(L))")
+_UNBOUNDED = Form(
+    "", "rep_matrix(negative_infinity(), 1, rows(L)), rep_matrix(positive_infinity(), 1, rows(L))"
+)
 
 
 def _densities() -> Iterator[str]:
@@ -153,7 +155,9 @@ def _boxes() -> Iterator[str]:
     yield from _overloads("vector", "tmvn_prior_transform", _Z, *_BOX, _POINTS)
     bounds_of_priors = [*_shared_bounds(), *_bounds_by_row("array[] vector")]
     priors = [Form("array[] vector z", "z")], _rows("mu", *_SINGLE, *_MANY), _L, bounds_of_priors, _POINTS
-    yield from _overloads("array[] vector", "tmvn_prior_transform", *priors, call="tmvn_impl_prior_transforms(")
+    yield from _overloads(
+        "array[] vector", "tmvn_prior_transform", *priors, call="tmvn_impl_prior_transforms("
+    )
     sparse = _fixed("vector z", "vector mu", "array[,] int parents", "matrix weights", "vector sd")
     yield from _overloads("vector", "tmvn_sparse_transform", sparse, _bounds("rows(mu)"))
 
@@ -172,7 +176,10 @@ def _censored_rows() -> Iterator[str]:
 def _probits() -> Iterator[str]:
     many = _fixed("array[,] int y"), _locations("size(y)")
     one = [Form("array[] int y", "{y}")], _rows("mu", *_SINGLE)
-    cutpoints = [*_fixed("array[] vector cutpoints"), Form("vector cutpoints", "rep_array(cutpoints, rows(L))")]
+    cutpoints = [
+        *_fixed("array[] vector cutpoints"),
+        Form("vector cutpoints", "rep_array(cutpoints, rows(L))"),
+    ]
     for name, own in (("probit", ()), ("ordered_probit", (cutpoints,))):
         for rows in (many, one):
             yield from _overloads("real", f"tmvn_{name}_lpmf", *rows, *own, _L, _POINTS)

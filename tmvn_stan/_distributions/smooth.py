@@ -97,7 +97,9 @@ def _chosen_points(boxes: Boxes, sharing: int) -> tuple[int, bool]:
 def _on_chosen_points(boxes: Boxes, *, gradients: bool) -> tuple[Array, Gradients]:
     """Rows that are all the same share one integral."""
     count = len(boxes.mean)
-    if count > 1 and all((each == each[0]).all() for each in (boxes.cov, boxes.mean, boxes.lower, boxes.upper)):
+    if count > 1 and all(
+        (each == each[0]).all() for each in (boxes.cov, boxes.mean, boxes.lower, boxes.upper)
+    ):
         boxes = boxes.rows(slice(1))
     sharing = count // max(len(boxes.mean), 1)
     points, rows_differ = _chosen_points(boxes, sharing)

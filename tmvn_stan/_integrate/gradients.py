@@ -72,9 +72,7 @@ def to_tolerance(
     return values, out
 
 
-def on_fixed_points(
-    points: int, boxes: Boxes, *, gradients: bool = True
-) -> tuple[Array, Gradients]:
+def on_fixed_points(points: int, boxes: Boxes, *, gradients: bool = True) -> tuple[Array, Gradients]:
     """A smooth, deterministic function of the boxes. `points` is rounded up to a power of 2."""
     (count, dim), points = boxes.mean.shape, 1 << (points - 1).bit_length()
     digits, values, out = (

@@ -17,7 +17,7 @@ def point_count(sharing: float, rows: float, dim: int) -> int:
     Each integral has points of its own. Its error then counts `sharing` times, and the bias of its log
     counts for every row.
     """
-    for_own_error = 1.5 * dim**1.5 * (_HARDNESS * sharing) ** 0.64
+    for_own_error = 0.53 * dim**2 * (_HARDNESS * sharing) ** 0.64
     for_common_bias = 0.4 * dim * (_HARDNESS * rows) ** 0.35
     return 1 << math.ceil(math.log2(max(for_own_error, for_common_bias, 32)))
 

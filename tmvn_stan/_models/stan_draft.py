@@ -22,8 +22,8 @@ from .stan_text import Lines, names_in, shown_values
 class ProgramOptions(NamedTuple):
     """What decides a program's code, beside the model."""
 
-    is_latent: bool
-    points: int
+    is_latent: bool = False
+    points: int = 1
     is_weighted: bool = False
     has_gaps: bool = False  # whether any outcome is missing
     log_lik: bool = False
@@ -199,13 +199,11 @@ class Draft:
         self.data.add(f"array[{name}s] int<lower=1, upper=K>", name, owners + 1, "the outcome of each")
         return f"{scale} {times} {self.prior_units[key]}[{name}]"
 
-    def points(self, size: str) -> str:
-        """The name of the points for integrals over so many cells, which it declares."""
+    def add_point_count(self) -> None:
+        """Declare `M`. Each row takes so many points of its own."""
         self.data.add(
             "int<lower=1>", "M", self.options.points, "points for an integral of three or more cells"
         )
-        self.transformed_data.add(f"matrix[M, {size} - 1] points = tmvn_qmc_points(M, {size});")
-        return "points"
 
     def add_latent_vector(self, size: int) -> None:
         """Declare `z`, which keeps the fit's size on new rows."""

@@ -109,7 +109,9 @@ if find_spec("jax") is not None:
     jax_funcify.register(LogProbability)(_for_jax)
 
 
-def log_probability(mu: Any, Sigma: Any, lower: Any = None, upper: Any = None, *, points: int | None = None) -> Any:
+def log_probability(
+    mu: Any, Sigma: Any, lower: Any = None, upper: Any = None, *, points: int | None = None
+) -> Any:
     """log P(lower <= x <= upper) for x ~ N(mu, Sigma), as a tensor with a gradient in all four.
 
     Leading axes broadcast. The rest is as for `tmvn_stan.jax.log_probability`.

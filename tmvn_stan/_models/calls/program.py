@@ -14,8 +14,6 @@ from ..stan_draft import ProgramOptions
 from .choice import choice_of
 from .regression import regression_of
 
-_POINTS = 128  # more than NUTS starts with, since nothing checks their error afterwards
-
 
 def stan_program(
     formula: Any,
@@ -55,7 +53,7 @@ def stan_program(
     form
         ``latent``, ``integrated``, or ``auto`` for the one that NUTS would take.
     points
-        For each integral of three or more cells; by default 128.
+        For each integral of three or more cells; by default enough to leave the posterior in place.
     log_lik, predictive
         Whether to generate ``log_lik`` and ``y_rep``, for the observations of `Fit.to_arviz`.
     prior_only
@@ -84,8 +82,6 @@ def stan_program(
     else:
         task, notes = choice_of(formula, data, Roles(subject, alternative, weights, missing), priors)
     asked = ProgramOptions(
-        is_latent=False,
-        points=int(points or _POINTS),
         log_lik=bool(log_lik),
         predictive=bool(predictive),
         prior_only=bool(prior_only),

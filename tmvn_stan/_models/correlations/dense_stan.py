@@ -81,7 +81,8 @@ def write_factor(lines: Lines, sds: str, factor: str, width: str = "K") -> None:
 
 def write_integrals(draft: Draft, rows: StanRows) -> None:
     """After `L` has been declared."""
-    arguments = f"{rows.means}, L, {rows.lower}, {rows.upper}, {draft.points(rows.width)}"
+    draft.add_point_count()
+    arguments = f"{rows.means}, L, {rows.lower}, {rows.upper}, M"
     draft.likelihood.by_row.add("vector[N] by_row;")
     draft.likelihood.by_row.add(f"by_row = tmvn_censored_log_lik({arguments});")
 
@@ -93,10 +94,10 @@ def _write_probit(draft: Draft) -> None:
         draft.add_latent_matrix()
         likelihood.latent.add(f"target += tmvn_probit_log_weight(z, y, {mu}, L);")
     if draft.options.needs_integrals:
-        # The base library has no tmvn_probit_lpmf, which Stan 2.27 cannot parse.
-        likelihood.plain.add(f"target += tmvn_probit_log_lik(y, {mu}, L, {draft.points('K')});")
+        draft.add_point_count()
+        likelihood.plain.add(f"target += tmvn_probit_log_lik(y, {mu}, L, M);")
         likelihood.by_row.add("vector[N] by_row;")
-        likelihood.by_row.add(f"by_row = tmvn_probit_log_lik(y, {mu}, L, points);")
+        likelihood.by_row.add(f"by_row = tmvn_probit_log_lik(y, {mu}, L, M);")
 
 
 def write_dense(draft: Draft, data: Data, factor_lines: list[str]) -> None:
@@ -117,7 +118,7 @@ def write_dense(draft: Draft, data: Data, factor_lines: list[str]) -> None:
     if draft.options.needs_integrals:
         write_integrals(draft, rows)
         likelihood.plain.add(
-            f"target += tmvn_censored_log_lik({rows.means}, L, {rows.lower}, {rows.upper}, points);"
+            f"target += tmvn_censored_log_lik({rows.means}, L, {rows.lower}, {rows.upper}, M);"
         )
 
 

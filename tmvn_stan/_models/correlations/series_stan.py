@@ -23,9 +23,7 @@ def _write_integrals(draft: Draft, times_sd: str, most_visits: int) -> None:
     """Each subject's own visits have a Cholesky factor, whose rows follow the recursion."""
     check_dense_size(most_visits)
     means, lower, upper = draft.cells[:3]
-    draft.data.add("int<lower=1>", "most_visits", most_visits, "that one subject has")
-    draft.transformed_data.add("int W = most_visits;")
-    points = draft.points("W")
+    draft.add_point_count()
     draft.likelihood.by_row.add(f"""
         vector[N] by_row = zeros_vector(N);
         for (n in 1 : N) {{
@@ -40,7 +38,7 @@ def _write_integrals(draft: Draft, times_sd: str, most_visits: int) -> None:
               row_vector[2] link = ar1[first_known[n] + j - 1];
               L[j] = link[1] * L[j - 1] + link[2] * L[j];
             }}
-            by_row[n : n] = tmvn_censored_log_lik(means, L, least, most, {points});
+            by_row[n : n] = tmvn_censored_log_lik(means, L, least, most, tmvn_row_points(M, count, n));
           }}
         }}
     """)

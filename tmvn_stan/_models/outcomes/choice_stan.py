@@ -66,10 +66,10 @@ def write_choices(draft: Draft, names: Sequence[Hashable], chosen: Indices, is_o
             "target += tmvn_censored_log_weight(base, lead, root, lb[at], ub[at]);",
         )
     if draft.options.needs_integrals:
-        points = draft.points("K")
+        draft.add_point_count()
         likelihood.by_row.add("vector[N] by_row = zeros_vector(N);")
         likelihood.by_row += _for_each_choice(
-            f"by_row[at] = tmvn_censored_log_lik(lead, root, lb[at], ub[at], {points});"
+            "by_row[at] = tmvn_censored_log_lik(lead, root, lb[at], ub[at], M);"
         )
     draft.prediction_size = "K + 1"
     draft.prediction.add("""

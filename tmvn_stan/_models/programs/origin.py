@@ -10,7 +10,7 @@ from ..._tables.readers.data import Data
 from ..model import Task
 from ..results.observations import observation_units
 from ..running.notes import Notes
-from ..stan.forms import collapsed, expanded, is_latent_form
+from ..stan.forms import POINTS_OUTSIDE_THE_POSTERIOR, chosen_points, collapsed, expanded, is_latent_form
 from ..stan.writer import Observations, Written, write_program
 from ..stan_draft import ProgramOptions
 
@@ -49,10 +49,13 @@ class Origin(NamedTuple):
         if is_latent:
             rows = expanded(task.data)
             observations = Observations(np.arange(len(rows)), are_weighted=False)
+            count = points or POINTS_OUTSIDE_THE_POSTERIOR
         else:
             rows, observations = _integrated_rows(task.data)
+            count = points or chosen_points(task.model, rows)
         options = asked._replace(
             is_latent=is_latent,
+            points=int(count),
             is_weighted=bool((rows.weights != 1).any()),
             has_gaps=bool(rows.cells.is_missing.any()),
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -23,7 +24,7 @@ from .pointwise import Pointwise
 _MOST_POINTS = 32768  # what tmvn_qmc_points makes
 _CHECKED_DRAWS = 24
 _TOLERATED_ERROR = 0.1  # in posterior sds
-_REFITS = 2
+_REFITS, _MOST_GROWTH = 3, 16
 _MORE_POINTS, _LEAST_CHECKING = 4, 1024  # the check takes so many times the points, and at least so many
 
 Attempt = Callable[[int], Drawn]  # from a number of points
@@ -54,9 +55,7 @@ def _error(integrals: Integrals, drawn: Drawn, points: int, plan: Plan) -> float
     def precisely(position: int, seed: np.random.SeedSequence) -> Array:
         """On the same points at every draw, so that most of their own error cancels."""
         boxes = pointwise.boxes(integrals.data, checked[position]).rows(slice(None))
-        values, _ = on_fixed_points(
-            max(_MORE_POINTS * points, _LEAST_CHECKING), boxes, gradients=False
-        )
+        values, _ = on_fixed_points(max(_MORE_POINTS * points, _LEAST_CHECKING), boxes, gradients=False)
         return values @ integrals.data.weights
 
     precise = each_draw(precisely, (1, len(checked)), pointwise.pace, plan.seeds[0])
@@ -66,13 +65,16 @@ def _error(integrals: Integrals, drawn: Drawn, points: int, plan: Plan) -> float
 def with_enough_points(
     attempt: Attempt, integrals: Integrals | None, points: int | None, default: int, plan: Plan
 ) -> Drawn:
-    counts = [default * 4**refit for refit in range(_REFITS + 1)] if points is None else [int(points)]
-    for count in counts:
+    count = default if points is None else int(points)
+    for refits_left in range(_REFITS if points is None else 0, -1, -1):
         with collecting_warnings() as of_last_run:
             drawn = attempt(count)
         error = 0.0 if integrals is None or integrals.are_exact else _error(integrals, drawn, count, plan)
-        if error <= _TOLERATED_ERROR:
+        if error <= _TOLERATED_ERROR or not refits_left or count >= _MOST_POINTS:
             break
+        # The error falls about as the points rise. Aim at half of what is tolerated.
+        wanted = np.fmin(2 * error / _TOLERATED_ERROR, _MOST_GROWTH)
+        count = min(count * 2 ** math.ceil(math.log2(wanted)), _MOST_POINTS)
     for message in of_last_run:
         warn(message)
     if not error <= _TOLERATED_ERROR:

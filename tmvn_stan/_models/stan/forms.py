@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._base.inputs import as_choice
 from ..._base.limits import MAX_REPEATED_CELLS, check_limit
+from ..._integrate.point_counts import check_affordable, point_count
 from ..._tables.readers.data import Data
 from ..correlations.factors import Factors
 from ..model import Model
@@ -13,6 +14,8 @@ from ..results.integration_error import check_points
 from ..running.repeating import added_cells, repeated
 
 FIRST_POINTS = 32
+POINTS_OUTSIDE_THE_POSTERIOR = 128  # for `log_lik` alone, or for new rows
+_MOST_CHOSEN = 2**17  # what the library's lattice sequence has
 # The time for an effective draw on the C++ path, in units of one cell at one point of the integrated form.
 _LATENT_CELL, _EXACT_CELL, _BIVARIATE_ROW = 16, 6, 27
 _REFIT_ALLOWANCE = 2  # for the check of the points, and the refit that may follow
@@ -51,6 +54,18 @@ def is_latent_form(model: Model, distinct: Data, form: str, points: int | None) 
     integrated = np.select([bounded <= 1, bounded == 2], [_EXACT_CELL * size, _BIVARIATE_ROW], on_points)
     latent = _LATENT_CELL * distinct.weights.sum() * size
     return bool(bounded.max() > _MOST_INTEGRATED or integrated.sum() > latent)
+
+
+def chosen_points(model: Model, rows: Data) -> int:
+    """For a program whose integrals are in its posterior, and whose error nothing checks afterwards."""
+    bounded = model.outcomes.bounded_counts(rows)
+    weights = rows.weights[bounded > 2]
+    if not (weights.any() and model.outcomes.has_joint_integrals and model.correlation.joins_cells):
+        return POINTS_OUTSIDE_THE_POSTERIOR
+    dim = int(bounded.max())
+    points = point_count(weights @ weights / weights.sum(), weights.sum(), dim)
+    check_affordable(points, _MOST_CHOSEN, round(weights.sum()), len(weights), dim, "Or use form='latent'.")
+    return points
 
 
 def expanded(data: Data) -> Data:
