@@ -1,7 +1,8 @@
 """How far the error of the default points moves a posterior: `python -m benchmarks.normaliser [FORM ...]`.
 
 An error e in the log-likelihood's gradient moves the mode by the inverse information times e. The shift is
-that move in posterior sds, for the worst parameter. The exact gradient is the package's own, on far more points.
+that move in posterior sds, for the worst parameter. The exact gradient is the package's own, on far more
+points.
 """
 
 from __future__ import annotations

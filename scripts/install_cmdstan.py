@@ -1,6 +1,7 @@
 """Give the running Python environment a CmdStan, and make it find that one from then on.
 
 In order: the user's own; conda-forge's, on Linux with a conda client; CmdStan's official installer.
+With `--oldest`, it builds the oldest that the library allows, for the tests, and prints its folder.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from platformdirs import user_cache_path
 
 from tmvn_stan._stan.installation import version_of
 
-VERSION = "2.39.0"
+VERSION, OLDEST = "2.39.0", "2.32.1"
 POINTER = Path(sysconfig.get_path("purelib")) / "tmvn_stan_cmdstan.pth"
 
 
@@ -36,41 +37,45 @@ def suit_cmdstanpy_to(home: Path) -> None:
         subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", "cmdstanpy>=1.2,<2"], check=True)
 
 
-def use_own_compiler(prefix: Path, home: Path) -> None:
-    """Settings that hold without activating the conda environment, and a precompiled header."""
+def use_own_compiler(prefix: Path, home: Path, *, precompiles: bool) -> None:
+    """Settings that hold without activating the conda environment."""
     local = home / "make" / "local"
     settings = local.read_text()
     local.unlink()  # it is a hard link into conda's store of packages
     compiler = next(prefix.glob("bin/*-linux-gnu-g++"))
-    local.write_text(f"{settings}\nCXX={compiler}\nPRECOMPILED_HEADERS=true\n")
+    local.write_text(f"{settings}\nCXX={compiler}\nPRECOMPILED_HEADERS={str(precompiles).lower()}\n")
 
 
-def build(home: Path) -> None:
+def build(home: Path, *, for_tests_only: bool) -> None:
     """g++ takes a precompiled header only at its own optimisation level, so the tests' level gets one too."""
     header = "stan/src/stan/model/model_header.hpp.gch/O1.hpp.gch"
-    (home / header).parent.mkdir(exist_ok=True)
     commands = [["make", "build"], ["make", "O=1", f"PRECOMPILED_MODEL_HEADER={header}", header]]
+    if for_tests_only:
+        commands = [["make", "O=0", "PRECOMPILED_HEADERS=false", "src/cmdstan/main.o"]]
+    else:
+        (home / header).parent.mkdir(exist_ok=True)
     with ThreadPoolExecutor() as pool:
         runs = list(pool.map(partial(subprocess.run, cwd=home, capture_output=True, text=True), commands))
     if runs[0].returncode:
         raise SystemExit(f"CmdStan did not build:\n{runs[0].stderr[-4000:]}")
 
 
-def from_conda_forge() -> Path | None:
+def from_conda_forge(version: str) -> Path | None:
     client = next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))), None)
     if client is None or sys.platform != "linux":
         return None
-    prefix = user_cache_path("tmvn-stan", ensure_exists=True) / f"conda-cmdstan-{VERSION}"
+    prefix = user_cache_path("tmvn-stan", ensure_exists=True) / f"conda-cmdstan-{version}"
     home = prefix / "bin" / "cmdstan"
     with FileLock(f"{prefix}.lock", timeout=3600):
         if not (home / ".built").exists():
-            print(f"Installing CmdStan {VERSION} from conda-forge in {prefix}.", flush=True)
+            print(f"Installing CmdStan {version} from conda-forge in {prefix}.", file=sys.stderr)
             shutil.rmtree(prefix, ignore_errors=True)
             create = [client, "create", "--quiet", "--yes", f"--prefix={prefix}", "--override-channels"]
-            if subprocess.run([*create, "--channel=conda-forge", f"cmdstan={VERSION}"]).returncode:
+            command = [*create, "--channel=conda-forge", f"cmdstan={version}"]
+            if subprocess.run(command, stdout=sys.stderr).returncode:
                 return None
-            use_own_compiler(prefix, home)
-            build(home)
+            use_own_compiler(prefix, home, precompiles=version != OLDEST)
+            build(home, for_tests_only=version == OLDEST)
             (home / ".built").touch()
     return home
 
@@ -86,9 +91,9 @@ def point_environment_at(home: Path) -> None:
 
 def main() -> None:
     home = existing_cmdstan()
-    if home is not None and version_of(home) < (2, 27):
-        raise SystemExit(f"The CmdStan in {home} is older than 2.27. Upgrade it, or unset CMDSTAN.")
-    if home is None and (home := from_conda_forge()):
+    if home is not None and version_of(home) < (2, 32):
+        raise SystemExit(f"The CmdStan in {home} is older than 2.32. Upgrade it, or unset CMDSTAN.")
+    if home is None and (home := from_conda_forge(VERSION)):
         point_environment_at(home)
     elif home is None:
         subprocess.run([sys.executable, "-m", "cmdstanpy.install_cmdstan"], check=False)
@@ -100,4 +105,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:] == ["--oldest"]:
+        print(from_conda_forge(OLDEST) or sys.exit(f"CmdStan {OLDEST} needs Linux and a conda client."))
+    else:
+        main()

@@ -14,13 +14,13 @@ _HEAD = """\
 
 <!-- Made from the doc comments in stan/ by `make docs`. -->
 
-Put `#include tmvn.stanfunctions` in the `functions` block, once. It needs Stan 2.27 or later.
-In its place, `tmvn_overloads.stanfunctions` adds [the short forms](stan-guide.md#short-forms) and needs 2.29.
+Put `#include tmvn.stanfunctions` in the `functions` block, once. It needs Stan 2.32 or later.
+In its place, `tmvn_overloads.stanfunctions` adds [the short forms](stan-guide.md#short-forms).
 `tmvn_jacobian.stanfunctions` adds those and `tmvn_constrain_jacobian`, and needs 2.36.
 [The Stan guide](stan-guide.md) shows the functions in programs.
 
-Every function rejects bad sizes, crossed bounds and NaN. The message names it, the argument and the row.
-Names that hold `_impl_` are private, and may change.
+Every function rejects bad sizes, crossed bounds and NaN. The message names the argument and the row, and
+Stan's trace gives the call. Names that hold `_impl_` are private, and may change.
 """
 
 

@@ -57,6 +57,7 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.exhaustive)
         if "probes" in item.fixturenames:
             item.add_marker(pytest.mark.long)
+            item.add_marker(pytest.mark.cmdstan)
         if item.get_closest_marker("tooling"):
             group = "clang" if "clang" in item.name else item.path.stem
         elif item.get_closest_marker("cmdstan"):

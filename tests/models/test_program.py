@@ -7,7 +7,6 @@ import cmdstanpy
 import numpy as np
 import pandas as pd
 import pytest
-from packaging.version import Version
 
 import tmvn_stan as ts
 from tests.models.pairs import PAIRS
@@ -24,9 +23,8 @@ from tests.models.programs import (
 )
 from tests.models.tables import clinic, six_cities
 from tests.reference import assert_mean, assert_same_posterior
-from tests.stan_library.engines import run
+from tests.stan_library.engines import stanc
 from tmvn_stan._base.errors import collecting_warnings
-from tmvn_stan._stan.installation import find_cmdstan
 from tmvn_stan._stan.snapshot import self_contained, without_comments
 
 
@@ -34,19 +32,15 @@ from tmvn_stan._stan.snapshot import self_contained, without_comments
 @pytest.mark.long
 @pytest.mark.parametrize("model", MODELS)
 def test_stanc_has_no_warning_and_nothing_to_reformat(model, tmp_path):
-    folder, version = find_cmdstan()
     path = tmp_path / "model.stan"
-    stanc = [folder / "bin" / "stanc", f"--include-paths={ts.include_path()}", path]
-    is_recent = Version(version) >= Version("2.39")
-    extras = ({}, EVERYTHING) if is_recent else (EVERYTHING,)  # stanc 2.27 takes seconds a program
-    cases = itertools.product(("latent", "integrated"), extras)
+    cases = itertools.product(("latent", "integrated"), ({}, EVERYTHING))
     for code in {program_of(model, form=form, **options).code for form, options in cases}:
         path.write_text(self_contained(code))
-        done = run(*stanc)
+        done = stanc(path)
         assert done.stdout + done.stderr == ""
-        if is_recent:  # the format has changed over the versions
-            path.write_text(code)
-            assert run(*stanc, "--auto-format").stdout.rstrip() == code.rstrip()
+        path.write_text(code)
+        formatted = stanc(f"--include-paths={ts.include_path()}", "--auto-format", path).stdout
+        assert formatted.rstrip() == code.rstrip()
 
 
 @pytest.mark.parametrize(
@@ -58,7 +52,7 @@ def test_stanc_has_no_warning_and_nothing_to_reformat(model, tmp_path):
             ["y ~ tmvn_bernoulli_probit(mu)"],
             ["lb", "points", "Omega", "sigma", "cutpoint", "y_rep"],
         ),
-        ("two binary", ["target += tmvn_probit_log_lik(y, mu, L, points)"], ["lb", "sigma"]),
+        ("two binary", ["target += tmvn_probit_log_lik(y, mu, L, M)"], ["lb", "sigma"]),
         ("one censored", ["log(copper): normal, and censored", "int censoring"], ["points", "Omega"]),
         ("normal ar1", ["AR(1)", "~ normal(ar1[g, 1] * errors[before"], ["points", "Omega", "cholesky"]),
     ],

@@ -10,7 +10,7 @@ import pytest
 import tmvn_stan as ts
 from scripts import stan_reference
 from tests.reference import ROOT
-from tests.stan_library.engines import run, stan_239
+from tests.stan_library.engines import run, stanc
 from tmvn_stan._cli import main
 from tmvn_stan._results.plots import COLOURS
 from tmvn_stan._samplers.registry import METHODS
@@ -62,8 +62,8 @@ def test_commands(line):
 @pytest.mark.parametrize("source", [pytest.param(b, id=p) for p in PAGES for b in blocks(p, "stan")])
 def test_stan_examples(source, tmp_path):
     (tmp_path / "example.stan").write_text(source)
-    assert run(stan_239() / "stanc", f"--include-paths={ts.include_path()}", "example.stan").stderr == ""
-    if "_jacobian" not in source:  # that form runs on Stan 2.39, in tests/stan_library
+    assert stanc(f"--include-paths={ts.include_path()}", "example.stan").stderr == ""
+    if "_jacobian" not in source:  # that form runs in tests/stan_library
         fit = ts.compile_model(source).sample(STAN_DATA, chains=1, seed=1, show_progress=False)
         assert np.isfinite(fit.draws()).all()
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 
 import tmvn_stan as ts
@@ -56,6 +57,22 @@ def test_a_killed_compile_then_two_at_once_in_folders_with_spaces(program):
     fit = ts.compile_model(program).sample(chains=1, iter_sampling=1, fixed_param=True, show_progress=False)
     assert fit.stan_variable("x") == 1
     assert os.stat(one.strip()).st_mtime_ns == built
+
+
+@pytest.mark.cmdstan
+def test_an_interrupt_of_python_alone_ends_the_compiler(program):
+    python = start_compiling(program)
+    for _ in range(1200):
+        started = psutil.Process(python.pid).children(recursive=True)
+        if len(started) > 2 and any(
+            each.name().startswith(("cc1", "clang")) for each in psutil.process_iter() if each in started
+        ):
+            break
+        time.sleep(0.05)
+    python.send_signal(signal.SIGINT)
+    assert python.wait() != 0
+    psutil.wait_procs(started, timeout=0.5)
+    assert [each for each in started if each.is_running() and each.status() != psutil.STATUS_ZOMBIE] == []
 
 
 @pytest.mark.cmdstan
@@ -162,7 +179,7 @@ def test_without_cmdstan_nuts_is_embedded_and_the_rest_names_the_installer(progr
 @pytest.mark.long
 def test_the_cpp_path_beside_a_users_header_and_the_two_ways_to_pure_stan(tmp_path):
     (tmp_path / "both.stan").write_text(
-        "functions {\n#include tmvn/checks.stanfunctions\nint has_header();\n}\n"
+        "functions {\n#include tmvn/twins/searches.stanfunctions\nint has_header();\n}\n"
         "generated quantities { int cpp = has_header(); int place = tmvn_impl_first_non_finite([1, "
         "inv(0)]'); }"
     )

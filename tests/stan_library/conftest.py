@@ -18,15 +18,9 @@ def probes(tmp_path_factory):
         each.close()
 
 
-@pytest.fixture(
-    params=[
-        pytest.param("cmdstan", marks=pytest.mark.cmdstan),
-        pytest.param("cmdstan+g++", marks=pytest.mark.cmdstan),
-        pytest.param("2.39+clang++", marks=pytest.mark.tooling),
-    ],
-)
+@pytest.fixture(params=["pure", "g++"])
 def stan(request, probes):
-    """The library in pure Stan and with its C++ path, by two compilers."""
+    """The library in pure Stan, and on its C++ path."""
     return probes(request.param)
 
 
@@ -35,7 +29,7 @@ def extras_source():
     return source_of("extras.stan")
 
 
-@pytest.fixture(params=["cmdstan", "cmdstan+g++"])
+@pytest.fixture(params=["pure", "narrow"])
 def extras(request, probes, extras_source):
-    """The functions of extras.stan, in pure Stan and on the C++ path."""
+    """The functions of extras.stan, in pure Stan and on the C++ path without its wide vectors."""
     return probes(request.param, extras_source, EXTRA_CALLS)

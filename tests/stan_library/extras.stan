@@ -83,5 +83,7 @@ model {
   if (call == 36) target += to_vector(tmvn_censored_bounds(lb, y[1], ub)')[element];
   if (call == 37) target += tmvn_poisson_counts(z, mu)[element];
   if (call == 38) target += tmvn_neg_binomial_counts(z, mu, nu)[element];
-  if (call == 32) target += max(tmvn_impl_default_points(element) - tmvn_qmc_points(128, element));
+  if (call == 32) target += tmvn_censored_log_lik(mus[element:element], L, lbs[element:element], ubs[element:element],
+                                                  tmvn_row_points(M, cols(mus), element))[1]
+                            - tmvn_censored_log_lik(mus, L, lbs, ubs, M)[element];
 }

@@ -1,4 +1,4 @@
-// Prints a model's target and gradient to full precision, which CmdStan 2.27 cannot do.
+// Prints a model's target and gradient to full precision, at many points from one process.
 // Each line of input names a data file in R's dump format; its `at` is the point to evaluate.
 #include <stan/io/dump.hpp>
 #include <stan/model/model_base.hpp>

@@ -57,4 +57,6 @@ model {
   if (call == 15) target += tmvt_log_probability(nu, mu, L, lb, ub, points);
   if (call == 16) target += tmvt_lpdf(z | nu, mu, L, lb, ub, points);
   if (call == 17) target += tmvn_order(mu, L, lb, ub)[element];
+  if (call == 18) target += tmvn_censored_log_lik(mus, L, lbs, ubs, M)[element];
+  if (call == 19) target += tmvn_censored_log_lik(mus, L, lbs, ubs, rep_matrix(0, 0, 0))[element];
 }

@@ -50,20 +50,33 @@ def test_rows_of_every_kind_agree(probes, function, N, K):
     given = with_base(function, random_rows(N, N, K))
     width = K + 1 if function == "tmvn_censored_transform" else 1
     for element in np.random.default_rng(1).permutation(N * width)[:70]:
-        found, expected = (
-            probes(engine)(function, element, 37, **given) for engine in ("cmdstan+g++", "cmdstan")
-        )
+        found, expected = (probes(engine)(function, element, 37, **given) for engine in ("g++", "pure"))
         assert_alike(found, expected, given, 1e-5 if function == "tmvn_censored_log_lik" else 1e-7)
 
 
 @pytest.mark.parametrize("points", [1, 8, 100])
-def test_probabilities_agree_as_the_tilt_fades_in(probes, points):
+def test_probabilities_agree(probes, points):
     for seed in range(60):
         given = random_rows(seed, 1, 3 + seed % 5, depths=(1,), widths=(1, 4, inf, inf))
         found, expected = (
-            probes(engine)("tmvn_log_probability", points=points, **given)
-            for engine in ("cmdstan+g++", "cmdstan")
+            probes(engine)("tmvn_log_probability", points=points, **given) for engine in ("g++", "pure")
         )
+        assert_alike(found, expected, given, 1e-5)
+
+
+@pytest.mark.parametrize(("function", "N", "K"), [("on own points", 5, 35), ("on chosen points", 40, 5)])
+def test_the_rows_own_points_agree(probes, function, N, K):
+    given = random_rows(K, N, K, depths=(1,), widths=(1, inf, inf))
+    for element in (0, N - 1):
+        found, expected = (probes(engine)(function, element, 37, **given) for engine in ("g++", "pure"))
+        assert_alike(found, expected, given, 1e-5)
+
+
+def test_a_lone_row_is_not_taken_for_the_one_before(probes):
+    given = random_rows(0, 1, 3, depths=(1,), widths=(1,))
+    for name in (*given, "mu", "mu"):
+        given[name] = given[name] * 1.01
+        found, expected = (probes(engine)("on own points", **given) for engine in ("g++", "pure"))
         assert_alike(found, expected, given, 1e-5)
 
 
@@ -96,7 +109,7 @@ def test_bad_input_gets_the_same_message(probes, function):
         ]
         for bad in (*spoilt, -value, value[..., :-1]):
             outcomes = []
-            for engine in ("cmdstan+g++", "cmdstan"):
+            for engine in ("g++", "pure"):
                 try:
                     outcomes.append(np.isfinite(probes(engine)(function, **good | {name: bad})[0]))
                 except Rejected as error:
@@ -111,10 +124,10 @@ def test_bad_input_gets_the_same_message(probes, function):
     "function",
     ["tmvn_transform", "tmvn_log_probability", "tmvn_censored_log_weight", "tmvn_censored_log_lik"],
 )
-def test_each_argument_as_data_and_threads_and_narrow_vectors(probes, function):
-    mixed = probes("2.39+g++ -DSTAN_THREADS -DTMVN_NARROW", source_of("mixed.stan"))
+def test_each_argument_as_data_on_threads_with_clang(probes, function):
+    mixed = probes("clang", source_of("mixed.stan"))
     given = with_base(function, random_rows(3, 5 if function in ROWWISE else 1, 4, (1,), (1, inf)))
-    expected = probes("cmdstan")(function, **given)
+    expected = probes("pure")(function, **given)
     for only, names in enumerate([(), ("z",), ("mu",), ("L",), ("lb",), ("ub",), (), tuple(given)]):
         found = mixed(function, only=only, **given)
         assert_alike(found, expected, given, 1e-5, names)

@@ -21,23 +21,32 @@ def point(shift=0.0, low=-0.2):
 
 @pytest.fixture
 def overloads(probes):
-    return probes("cmdstan+g++", source_of("overloads.stan"))
+    return probes("g++", source_of("overloads.stan"))
 
 
 @pytest.mark.parametrize("shift", [0, -40])
-@pytest.mark.parametrize("call", range(1, 10))
+@pytest.mark.parametrize("call", range(1, 14))
 def test_a_short_form_has_the_long_ones_value_and_gradient(overloads, call, shift):
     short, long = (overloads.target(call=call, is_short=each, at=point(shift)) for each in (1, 0))
     assert np.isfinite(long[0])
-    assert short[0] == pytest.approx(long[0], rel=1e-6, abs=1e-6)
-    np.testing.assert_allclose(short[1], long[1], rtol=1e-4, atol=1e-4)
+    # The default points promise each of 1,000 rows an error of 0.1 / sqrt(1000), which is 0.003.
+    is_on_the_same_points = call in (2, 4, 6)
+    tolerance = 1e-9 if is_on_the_same_points else 0.003
+    assert short[0] == pytest.approx(long[0], rel=1e-9, abs=tolerance)
+    np.testing.assert_allclose(short[1], long[1], rtol=tolerance, atol=tolerance)
 
 
-def test_a_rejection_names_the_call_the_argument_and_the_row(overloads):
+def test_a_rejection_names_the_argument_and_the_row(overloads):
     at = point()
     at[4] = np.nan
-    with pytest.raises(Rejected, match=r"tmvn_lpdf: mu\[2, ?2\] is -?nan"):
+    with pytest.raises(Rejected, match=r"mu\[2, ?2\] is -?nan"):
         overloads.target(call=1, is_short=1, at=at)
+
+
+@pytest.mark.parametrize("call", [1, 3, 10])
+def test_data_outside_their_bounds_are_named_by_row(overloads, call):
+    with pytest.raises(Rejected, match=r"y\[[23],[23]\] is 0.[12] but must .* between its bounds, 0.3 and"):
+        overloads.target(call=call, is_short=1, at=point(low=0.3))
 
 
 def test_a_rejection_is_short_and_cites_files_that_exist(caplog):
@@ -47,7 +56,7 @@ def test_a_rejection_is_short_and_cites_files_that_exist(caplog):
             {"rate": [1e308 * 10, 1], "L_Omega": np.eye(2), "z": [0]}, {"N": 1, "K": 2, "y": [[1, 2]]}
         )
     said = f"{caught.value}\n\n{caplog.text}\n"  # CmdStanPy 1 raises it, and 2 logs it
-    message = re.search(r"Exception: .*tmvn_poisson_bounds: log_mean\[1\] is inf.*(\n'.*)*", said)[0]
+    message = re.search(r"Exception: .*log_mean\[1\] is inf.*(\n'.*)*", said)[0]
     assert len(message) < 600
     cited = re.findall(r"'([^']+\.stan\w*)'", message)
     included = set(cited) - {"count_copula.stan"}  # CmdStanPy has the program cited by its own name

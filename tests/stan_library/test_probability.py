@@ -119,7 +119,7 @@ def test_smooth_kernels_match_brute_force(stan):
 @pytest.mark.parametrize(("count", "length", "jitter"), [(60, 0.1, 1e-10), (40, 0.3, 1e-8), (30, 0.2, 1e-6)])
 @pytest.mark.cmdstan
 def test_a_good_order_mends_sorted_smooth_kernels(probes, count, length, jitter):
-    stan = probes("cmdstan+g++")
+    stan = probes("g++")
     Sigma = line(count, length) + jitter * np.eye(count)
     box = {"mu": np.zeros(count), "lb": np.zeros(count), "ub": np.full(count, inf)}
     order = stan.values("tmvn_order", count, points=1, L=np.linalg.cholesky(Sigma), **box).astype(int) - 1
@@ -143,6 +143,8 @@ def test_densities_are_normalised(stan):
     assert stan("tmvn_lpdf", z=y[0], **BOX)[0] == pytest.approx(expected[0], rel=1e-12)
     assert stan("tmvn_array_lpdf", z=y, **BOX)[0] == pytest.approx(expected.sum(), rel=1e-12)
     assert stan("tmvn_lpdf", z=-y[0], **BOX)[0] == -inf
+    with pytest.raises(Rejected, match=r"y\[2,1\] is -2 but must .* between its bounds, 0 and inf"):
+        stan("tmvn_array_lpdf", z=[y[0], -y[1]], **BOX)
     plain = stan.values("tmvn_transform", 4, z=y[0], **BOX)
     np.testing.assert_allclose(
         stan.values("tmvn_prior_transform", 4, z=y[0], **BOX), plain - [0, 0, 0, normaliser]

@@ -116,7 +116,7 @@ def test_an_sd_for_each_cell(extras):
         assert extras("tmvn_scaled_censored_log_lik", n, D=sd, **rows)[0] == pytest.approx(expected, rel=1e-7)
         assert_gradient(extras, "tmvn_scaled_censored_log_weight", n, ["z", "mu", "D"], **leading, **rows)
         assert_gradient(extras, "tmvn_scaled_censored_log_lik", n, ["mu", "D"], D=sd, **rows)
-    with pytest.raises(Rejected, match=r"tmvn_scaled_censored_log_lik: sd\[2, ?3\] is 0"):
+    with pytest.raises(Rejected, match=r"sd\[2, ?3\] is 0"):
         extras("tmvn_scaled_censored_log_lik", D=sd * (np.arange(21).reshape(7, 3) != 5), **rows)
 
 
@@ -169,8 +169,10 @@ def test_the_cdfs_are_shares_of_the_box(extras, shift):
     assert extras("tmvn_lcdf", z=[inf, 5], **box)[0] == pytest.approx(0, abs=1e-9)
 
 
-def test_the_default_points_are_the_stated_ones(extras):
-    assert extras("default points", 63)[0] == 0
+def test_a_number_of_points_gives_each_row_its_row_points(extras):
+    given = {"mu": np.zeros((3, 4)), "L": np.linalg.cholesky(np.eye(4) + 1), "lb": np.zeros((3, 4))}
+    gaps = extras.values("tmvn_row_points", 3, points=50, ub=np.full((3, 4), inf), **given)
+    np.testing.assert_allclose(gaps, 0, atol=1e-9)
 
 
 def test_one_outcomes_bounds_and_likelihoods(extras):

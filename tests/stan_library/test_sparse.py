@@ -43,7 +43,7 @@ def test_values_weights_and_gradients(extras, function, depth):
     for element in (3, 5, 6):
         assert_gradient(extras, function, element, names, **given)
     assert_gradient(extras, "tmvn_sparse_censored_log_weight", 5, names, **given)
-    with pytest.raises(Rejected, match=rf"{function}: parents\[2\] is"):
+    with pytest.raises(Rejected, match=r"parents\[2\] is"):
         extras(function, **given | {"y": PARENTS + (PARENTS == 1)})
 
 
@@ -57,7 +57,7 @@ def test_ar1_weights(extras, rho, gaps):
     assert extras("tmvn_ar1_weights", 2, D=gaps, nu=rho)[1]["nu"] == pytest.approx(
         gaps[1] * rho ** (gaps[1] - 1)
     )
-    with pytest.raises(Rejected, match=r"tmvn_ar1_weights: gaps\[2\] is 0.5"):
+    with pytest.raises(Rejected, match=r"gaps\[2\] is 0.5"):
         extras("tmvn_ar1_weights", D=[inf, 0.5], nu=-0.3)
 
 

@@ -26,6 +26,7 @@ def check_affordable(points: int, most_points: int, rows: int, integrals: int, d
     """Refuse, by its sizes, a problem whose chosen points would make a gradient too slow."""
     if points > most_points or points * integrals * dim > _MOST_WORK:
         raise ValueError(
-            f"{rows:,} rows with integrals over {dim} dimensions need more points than a gradient can afford, "
-            f"if their error is not to move the posterior. Give points=, and refit with more to check them. {mend}".rstrip()
+            f"{rows:,} rows with integrals over {dim} dimensions need more points than a gradient can "
+            "afford, if their error is not to move the posterior. Give points=, and refit with more to check "
+            f"them. {mend}".rstrip()
         )

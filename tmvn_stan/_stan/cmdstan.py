@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import subprocess
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -40,13 +38,6 @@ def failed_console(folder: Path) -> str:
     return ""
 
 
-def _can_start(executable: Path) -> bool:
-    try:
-        return subprocess.run([executable, "info"], capture_output=True, timeout=60).returncode == 0
-    except (OSError, subprocess.TimeoutExpired):
-        return False
-
-
 def _sample(job: Job, executable: Path, folder: str) -> Table:
     import cmdstanpy
 
@@ -76,7 +67,7 @@ def _sample(job: Job, executable: Path, folder: str) -> Table:
     return table
 
 
-def run_on_cmdstan(job: Job, *, may_rebuild: bool = True) -> Table:
+def run_on_cmdstan(job: Job) -> Table:
     with program_file(job.program) as path:
         executable = cached_executable(path)
     with tempfile.TemporaryDirectory() as folder, quiet():
@@ -87,16 +78,8 @@ def run_on_cmdstan(job: Job, *, may_rebuild: bool = True) -> Table:
             check_writable(Path(folder))
     if blames_the_posterior(console):
         raise job.failure(console)
-    if _can_start(executable):
-        raise job.failure(
-            console, f"If no cause is given below, it was killed, or {executable} is damaged: delete that."
-        )
-    if may_rebuild:
-        with suppress(OSError):  # a cache that cannot be changed
-            executable.unlink()
-        return run_on_cmdstan(job, may_rebuild=False)
     raise job.failure(
         console,
-        f"Its executable, {executable}, cannot be run or mended. "
-        "Set TMVN_STAN_CACHE to a writable folder from which programs may run.",
+        f"If no cause is given below, it was killed, or {executable} may not be run: "
+        "set TMVN_STAN_CACHE to a folder from which programs may.",
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import hashlib
 import json
 import os
 import re
@@ -11,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
 
 _EXTENSION = ".exe" if os.name == "nt" else ""
 _LOCK_SECONDS = 3600
-_WARNINGS, _FALLBACK = "warnings.txt", "fallback.txt"
+_WARNINGS, _FALLBACK, _CHECKSUM = "warnings.txt", "fallback.txt", "checksum.txt"
 _Path = str | os.PathLike[str]
 
 
@@ -103,6 +105,19 @@ def _stanc_warnings(recipe: _Recipe, program: Path) -> str:
     return message
 
 
+def _stop_compilers(folder: Path) -> None:
+    """End what still builds in `folder`. An interrupt of Python alone does not reach it."""
+    import psutil
+
+    for make in psutil.Process().children():
+        with suppress(psutil.Error):
+            if any(folder.name in argument for argument in make.cmdline()):
+                make.suspend()  # so that it starts no more
+                for process in (*make.children(recursive=True), make):
+                    with suppress(psutil.NoSuchProcess):
+                        process.kill()
+
+
 def _compile(recipe: _Recipe, folder: Path, includes: Path) -> None:
     """Builds in `folder`. The executable's messages will cite the included files in `includes`."""
     from cmdstanpy import compile_stan_file
@@ -121,8 +136,23 @@ def _compile(recipe: _Recipe, folder: Path, includes: Path) -> None:
         Path(options["user_header"]).write_text(headers, encoding="utf-8")
     (recipe.snapshot.declared() if recipe.fast else recipe.snapshot).write(includes)
     options["stanc_options"]["include-paths"] = [str(includes)]
-    with quiet():
-        compile_stan_file(program, **options)
+    try:
+        with quiet():
+            compile_stan_file(program, **options)
+    finally:
+        _stop_compilers(folder)
+
+
+def _checksum(executable: Path) -> str:
+    return hashlib.sha256(executable.read_bytes()).hexdigest()
+
+
+def _is_whole(executable: Path) -> bool:
+    """Whether it is there, as it was built. A damaged one is built again."""
+    try:
+        return _checksum(executable) == executable.with_name(_CHECKSUM).read_text(errors="replace")
+    except OSError:
+        return False
 
 
 def _build(recipe: _Recipe, home: Path) -> None:
@@ -148,11 +178,11 @@ def _build(recipe: _Recipe, home: Path) -> None:
             shutil.rmtree(home, ignore_errors=True)
             raise
         snapshot.write(home)
+        built = folder / (snapshot.stem + _EXTENSION)
+        notes[_CHECKSUM] = _checksum(built)
         for file, text in notes.items():
             (home / file).write_text(text, encoding="utf-8")
-        partial = shutil.copy(
-            folder / (snapshot.stem + _EXTENSION), home / "partial.tmp"
-        )  # it must be newest
+        partial = shutil.copy(built, home / "partial.tmp")  # it must be newest
     Path(partial).rename(home / (snapshot.stem + _EXTENSION))
 
 
@@ -169,11 +199,11 @@ def _executable(recipe: _Recipe) -> Path:
     ]
     home = cache_folder() / f"{stem}-{digest(json.dumps(inputs, sort_keys=True, default=str))[:20]}"
     executable = home / (stem + _EXTENSION)
-    if not executable.exists():
+    if not _is_whole(executable):
         try:
             home.parent.mkdir(parents=True, exist_ok=True)
             with FileLock(f"{home}.lock", timeout=_LOCK_SECONDS):
-                if not executable.exists():
+                if not _is_whole(executable):
                     _build(recipe, home)
         except OSError as error:
             raise RuntimeError(
