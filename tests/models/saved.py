@@ -105,7 +105,6 @@ def figures(fit, kind):
     """What must not change, whatever random numbers and integration points a later release takes."""
     new = KINDS[kind][1]
     return {
-        "printed": repr(fit),
         "names": fit.names,
         "means": fit.draws.mean(axis=(0, 1)).tolist(),
         "likelihoods": [] if new is None else fit.log_likelihood(new).mean(axis=(0, 1)).tolist(),

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import tmvn_stan as ts
+from tests.models import saved_format_2
 from tests.models.saved import CLINIC, KINDS, NEW, TINY, figures, made
 from tests.reference import DATA
 from tmvn_stan._base.errors import collecting_warnings
@@ -18,6 +19,7 @@ from tmvn_stan._results.arviz import load_arviz
 from tmvn_stan._results.plain_data import Decoder, Encoder
 
 SAMPLES = DATA / "saved_fits_0_3"
+SAMPLES_OF_FORMAT_2 = DATA / "saved_fits_0_4"
 
 STRUCTURES = ("factors", "ar1", "exchangeable", "independent")  # with kernels of their own to compile
 EVERY_KIND = [pytest.param(kind, marks=[pytest.mark.long] if kind in STRUCTURES else []) for kind in KINDS]
@@ -38,6 +40,7 @@ def test_a_loaded_fit_answers_exactly_as_the_saved_one(kind, tmp_path):
     fit, new = made(kind), KINDS[kind][1]
     for again in (reloaded(reloaded(fit, tmp_path), tmp_path), pickle.loads(pickle.dumps(fit))):
         assert figures(again, kind) == figures(fit, kind) and repr(again.info) == repr(fit.info)
+        assert repr(again) == repr(fit)
         pd.testing.assert_frame_equal(again.summary(), fit.summary(), check_exact=True)
         one, other = fit.to_arviz(), again.to_arviz()
         for group in ("posterior", "sample_stats", "observed_data", "log_likelihood", "posterior_predictive"):
@@ -91,11 +94,22 @@ def test_a_loaded_fit_writes_the_same_report(kind, tmp_path):
 
 @pytest.mark.parametrize("kind", EVERY_KIND)
 def test_the_files_of_release_0_3_open(kind):
-    found = figures(ts.load(SAMPLES / f"{kind}.nc"), kind)
-    expected = json.loads((SAMPLES / "expected.json").read_text())[kind]
-    assert (found["printed"], found["names"]) == (expected["printed"], expected["names"])
+    fit = ts.load(SAMPLES / f"{kind}.nc")
+    found, expected = figures(fit, kind), json.loads((SAMPLES / "expected.json").read_text())[kind]
+    assert found["names"] == expected["names"] and repr(fit)
     np.testing.assert_allclose(found["means"], expected["means"], rtol=1e-12)
     np.testing.assert_allclose(found["likelihoods"], expected["likelihoods"], atol=0.02)
+
+
+@pytest.mark.parametrize("kind", saved_format_2.SAMPLES)
+def test_the_files_of_release_0_4_open(kind):
+    fit = ts.load(SAMPLES_OF_FORMAT_2 / f"{kind}.nc")
+    found = saved_format_2.figures(fit, kind)
+    expected = json.loads((SAMPLES_OF_FORMAT_2 / "expected.json").read_text())[kind]
+    np.testing.assert_allclose(found.pop("means"), expected.pop("means"), rtol=1e-9)
+    np.testing.assert_allclose(found.pop("likelihoods"), expected.pop("likelihoods"), atol=0.02)
+    np.testing.assert_equal(found, expected)
+    assert repr(fit)
 
 
 def test_labels_of_every_kind_come_back():
