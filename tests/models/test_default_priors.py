@@ -9,6 +9,7 @@ from scipy import special
 
 import tmvn_stan as ts
 from benchmarks import coverage
+from tests.models.pairs import fit_at_given_draws
 from tests.reference import DATA
 from tmvn_stan._base.errors import collecting_warnings
 
@@ -106,3 +107,25 @@ def test_choices_are_checked_too():
     table["trip"], table["brand"] = np.indices(price.shape).reshape(2, -1)
     with pytest.warns(ts.AccuracyWarning, match=r"moved beta\[price\]"):
         ts.fit_choice("bought ~ price | 0", table, subject="trip", alternative="brand", seed=1)
+
+
+def printed_priors(formula, **options):
+    """The centre and the sd in each coefficient's line."""
+    table = dict(zip("abxyz", np.random.default_rng(1).normal(size=(5, 50))))
+    fit = fit_at_given_draws(formula, table, options, 2)
+    lines = re.findall(r"prior on (\w*beta\[.*\]): normal\((.*), (.*)\)", str(fit))
+    return fit, {name: (float(loc), float(scale)) for name, loc, scale in lines}
+
+
+def test_a_printed_fit_has_a_line_for_each_prior_unless_they_are_many():
+    _, found = printed_priors("a ~ x", priors={"beta_loc": [1, 2], "beta_scale": [3, 4]})
+    assert found == {"beta[Intercept]": (1, 3), "beta[x]": (2, 4)}
+    fit, found = printed_priors(["a ~ x", "b ~ y"], scale="~ z")
+    assert set(found) == {name for name in fit.names if "beta[" in name}
+    fit, found = printed_priors("a + b + x ~ y + z")
+    assert not found and "scaled to the data" in str(fit)
+
+
+def test_a_printed_prior_has_no_rounding_noise():
+    _, found = printed_priors("a ~ x", priors={"beta_loc": [-2.07e-17, 2e-17], "beta_scale": [3, 1e-17]})
+    assert found == {"beta[Intercept]": (0, 3), "beta[x]": (2e-17, 1e-17)}

@@ -16,6 +16,7 @@ from ..._base.text import matching_name
 from ..._base.types import Array
 
 WIDTH = 2.5  # of a default prior, in the data's own spread
+_MOST_LINES = 8  # in a printed fit, for the priors of one variable
 
 
 def span(values: Any) -> str:
@@ -32,6 +33,23 @@ class Normal:
     loc: Array
     scale: Array
     is_default: bool
+
+    def describe(
+        self, name: str, terms: Sequence[Hashable], columns: Sequence[Hashable], is_free: Any = True
+    ) -> dict[str, str]:
+        """Lines for the printed fit: one for each coefficient, if few. The arrays are (term, column)."""
+        places = np.argwhere(np.broadcast_to(is_free, self.loc.shape))
+        if len(places) > _MOST_LINES:
+            chosen = "scaled to the data" if self.is_default else "as given"
+            return {f"prior on {name}": f"independent normals, {chosen}; fit.info['priors'] has each"}
+        lines = {}
+        for term, column in places:
+            label = f"{terms[term]}, {columns[column]}" if self.loc.shape[1] > 1 else terms[term]
+            loc, scale = self.loc[term, column], self.scale[term, column]
+            if abs(loc) < 1e-9 * scale:  # rounding
+                loc = 0
+            lines[f"prior on {name}[{label}]"] = f"normal({loc:.3g}, {scale:.3g})"
+        return lines
 
     def log_density(self, draws: Array, units: Array | None = None) -> Array:
         """Up to a constant, as (chain, draw). `units` multiply the scales."""

@@ -15,7 +15,7 @@ from ..._tables.readers.data import Data
 from ..guess import Guess, widening
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Term
-from ..priors.given import Normal, span
+from ..priors.given import Normal
 from ..stan_draft import Draft
 from ..stan_text import listed
 
@@ -56,9 +56,7 @@ class Coefficients(Term):
         return values
 
     def describe(self) -> dict[str, Any]:
-        if not self.covariates:
-            return {}
-        return {"prior on beta": f"normal({span(self.prior.loc)}, {span(self.prior.scale)})"}
+        return self.prior.describe("beta", self.covariates, self.columns)
 
     def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
         beta = draws["beta"].reshape(*draws["beta"].shape[:2], *self.prior.loc.shape)

@@ -16,7 +16,7 @@ from ..._tables.readers.data import Data
 from ..guess import Guess, widening
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Term
-from ..priors.given import Normal, span
+from ..priors.given import Normal
 from ..stan_draft import Draft
 from ..stan_text import listed
 from .coefficients import stacked_rows
@@ -71,9 +71,7 @@ class Equations(Term):
         return {"beta_loc": self.prior.loc, "beta_scale": self.prior.scale}
 
     def describe(self) -> dict[str, Any]:
-        if not self.covariates:
-            return {}
-        return {"prior on beta": f"normal({span(self.own_prior.loc)}, {span(self.own_prior.scale)})"}
+        return self.prior.describe("beta", self.covariates, self.columns, self.sources >= 0)
 
     def log_default_priors(self, draws: Draws, units: dict[str, Array]) -> dict[str, Array]:
         own = draws["beta"][..., *self.free_cells]

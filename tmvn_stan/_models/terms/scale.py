@@ -18,7 +18,7 @@ from ..._tables.readers.data import Data
 from ..guess import Guess, widening
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Part
-from ..priors.given import Normal, span
+from ..priors.given import Normal
 from ..stan_draft import Draft
 from ..stan_text import block, listed
 from .coefficients import stacked_rows
@@ -61,8 +61,7 @@ class ScaleFormula(Part):
         return {"scale_beta_loc": self.prior.loc, "scale_beta_scale": self.prior.scale}
 
     def describe(self) -> dict[str, Any]:
-        prior = self._free_prior
-        shown = {"prior on scale_beta": f"normal({span(prior.loc)}, {span(prior.scale)})"}
+        shown = self.prior.describe("scale_beta", self.terms, self.columns, self.has_scale)
         return shown | ({"priors hold": "at the mean of the log sd's terms"} if self.centre.any() else {})
 
     def _slopes(self, draws: Draws) -> Array:
