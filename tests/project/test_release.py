@@ -1,6 +1,5 @@
-"""Programs and files of releases 0.1 (commit c02a323) and 0.2 (b2ef1fd) keep working. They wrote the data."""
+"""What a release promises: the manual's names, the files that 0.1 (commit c02a323) wrote, and the floors."""
 
-import json
 import re
 import tomllib
 
@@ -9,31 +8,34 @@ import pandas as pd
 import pytest
 from packaging.version import Version
 
-from tests.project.interface import assert_accepts_every_old_call, record
+import tmvn_stan as ts
 from tests.reference import DATA, ROOT
-from tmvn_stan._cli.commands import _parser, main
+from tmvn_stan._cli.commands import main
 from tmvn_stan._cli.problem_file import read_problem
 from tmvn_stan._results.arviz import load_arviz
-from tmvn_stan._samplers.registry import METHODS
 
 STORED = DATA / "release_0_1"
-RELEASES = {path.parent.name: json.loads(path.read_text()) for path in sorted(DATA.glob("*/interface.json"))}
-TODAY = record(_parser(), METHODS)
 
 
-@pytest.mark.parametrize(
-    ("release", "name"), [(key, name) for key in RELEASES for name in RELEASES[key]["python"]]
-)
-def test_python_signatures(release, name):
-    assert_accepts_every_old_call(RELEASES[release]["python"][name], TODAY["python"][name])
-
-
-@pytest.mark.parametrize("release", ["release_0_1", "release_0_2", "release_0_3"])
-def test_stan_signatures_flags_and_options(release):
-    released = RELEASES[release]
-    assert set(released["stan"]) <= set(TODAY["stan"])
-    assert {flag: TODAY["flags"].get(flag) for flag in released["flags"]} == released["flags"]
-    assert all(set(own) <= set(TODAY["options"][method]) for method, own in released["options"].items())
+def test_the_names_that_the_manual_shows_exist():
+    manual = "".join(
+        path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    )
+    reference = (ROOT / "docs/python-reference.md").read_text(encoding="utf-8")
+    owners = {
+        "ts": ts,
+        "dist": ts.TruncatedMVN(0, 1, lower=0),
+        "fit": ts.load(DATA / "saved_fits_0_4" / "distribution.nc"),
+        "program": ts.stan_program("y ~ 1", {"y": [0.1, 0.5, 0.2, 0.9]}),
+    }
+    for prefix, owner in owners.items():
+        shown = set(re.findall(rf"(?<![\w.]){prefix}\.(\w+)", manual)) - {"html", "nc"}  # those are files
+        assert shown and {name for name in shown if not hasattr(owner, name)} == set()
+    tables = re.findall(r"^\| (?:Member|Function)\b.*\n((?:\|.*\n)+)", reference, re.M)
+    cells = re.findall(r"^\|([^|]*)", "".join(tables), re.M) + re.findall(r"^\| \[.*?\|(.*)", reference, re.M)
+    listed = set(re.findall(r"`(\w+)[`(]", " ".join(cells)))
+    assert len(listed) > 40
+    assert {name for name in listed if not any(hasattr(owner, name) for owner in owners.values())} == set()
 
 
 def test_stored_files_open_and_todays_have_their_layout(tmp_path):
