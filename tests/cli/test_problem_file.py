@@ -41,8 +41,9 @@ def test_the_papers_data_file():
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
-def test_encodings_and_line_ends(read, encoding, newline):
-    dist = read(CLEAN.replace("\n", newline).encode(encoding))
+@pytest.mark.parametrize("infinity", ['"-inf"', "−∞"])
+def test_encodings_and_line_ends(read, encoding, newline, infinity):
+    dist = read(CLEAN.replace("\n", newline).replace('"-inf"', infinity).encode(encoding))
     assert_same(dist, read(CLEAN))
     assert list(dist.mode().index) == ["é", "inf"]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import json
 import math
 import re
@@ -20,23 +19,6 @@ _KEYS = ("K", "mu", "Sigma", "L", "precision", "lower", "upper", "D", "df", "lab
 _MATRICES = ("Sigma", "L", "precision", "D")
 _INFINITY = r"[+\-−]?(?:\.?inf(?:inity)?|∞)"
 _BARE_INFINITY = re.compile(rf'"(?:[^"\\]|\\.)*+"?|(?P<word>{_INFINITY})(?!\w)', re.IGNORECASE)
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-
-def _decode(raw: bytes) -> str:
-    marked = next((encoding for mark, encoding in _MARKS.items() if raw.startswith(mark)), None)
-    encoding = marked or json.detect_encoding(raw)
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} is not valid {encoding.upper()}. Save the file as UTF-8.") from None
-    return text.lstrip("\ufeff").rstrip("\x1a\x00").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -48,18 +30,31 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _parse(text: str) -> Any:
-    quoted = _BARE_INFINITY.sub(lambda match: f'"{match[0]}"' if match["word"] else match[0], text)
+def _load(source: bytes | str) -> Any:
+    return json.loads(source, object_pairs_hook=_unique, parse_int=float)
+
+
+def _load_with_bare_infinities(text: str) -> Any:
+    """JSON has no word for infinity, so people write their own language's."""
     try:
-        return json.loads(quoted, object_pairs_hook=_unique, parse_int=float)
-    except RecursionError:
-        raise ValueError("the JSON is nested too deeply.") from None
+        return _load(_BARE_INFINITY.sub(lambda match: f'"{match[0]}"' if match["word"] else match[0], text))
     except json.JSONDecodeError as error:
         position = error.pos
         for match in _BARE_INFINITY.finditer(text):  # each word before the fault gained two quotes
             position -= 2 * (match["word"] is not None and match.end() < position)
         spot = json.JSONDecodeError(error.msg, text, position)
         raise ValueError(f"broken JSON at line {spot.lineno}, column {spot.colno}: {error.msg}.") from None
+
+
+def _parse(raw: bytes) -> Any:
+    try:
+        return _load(raw)
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        encoding = error.encoding.upper()
+        raise ValueError(f"line {line} is not valid {encoding}. Save the file as UTF-8.") from None
+    except json.JSONDecodeError as error:
+        return _load_with_bare_infinities(error.doc)
 
 
 def _number(where: str, value: Any) -> float:
@@ -159,8 +154,10 @@ def read_problem(path: str) -> TruncatedMVN | TruncatedMVT:
             with open(path, "rb") as stream:
                 raw = stream.read(MAX_FILE_BYTES + 1)
         check_limit("its size in bytes", len(raw), MAX_FILE_BYTES)
-        return _build(_parse(_decode(raw)))
+        return _build(_parse(raw))
     except OSError as error:
         raise ValueError(f"{path}: {error.strerror}.") from None
+    except RecursionError:
+        raise ValueError(f"{path}: the JSON is nested too deeply.") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None

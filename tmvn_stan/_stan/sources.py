@@ -55,10 +55,11 @@ def program_file(program: str | Path | Code) -> Iterator[Path]:
 
 
 def read_source(path: Path) -> str:
-    raw = path.read_bytes()
-    encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     # Stan allows other characters than ASCII in comments and messages only.
-    return raw.decode(encoding, errors="replace").replace("\r\n", "\n")
+    text = path.read_text(encoding="utf-8-sig", errors="replace")
+    if "\0" in text:
+        raise ValueError(f"{path} is not UTF-8. Save it as UTF-8.")
+    return text
 
 
 def rewrite_includes(

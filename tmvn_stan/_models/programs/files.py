@@ -32,7 +32,7 @@ def data_text(data: dict[str, Any]) -> str:
 
 def read_data(path: Path) -> dict[str, Any]:
     try:
-        return dict(json.loads(read_source(path)))
+        return dict(json.loads(path.read_bytes()))
     except (ValueError, TypeError, OSError) as error:
         raise ValueError(f"{path} cannot be read as JSON data ({error}). Pass a dict as data=.") from None
 
