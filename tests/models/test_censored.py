@@ -50,7 +50,7 @@ def test_it_recovers_the_truth(fit):
 def test_it_agrees_with_the_latent_form_and_rows_align_by_label(fit, wells):
     lower, upper, X = wells
     assert_same_posterior(
-        fit, ts.fit_censored(lower, upper.iloc[::-1, ::-1], X[::-1], form="latent", **SETTINGS)
+        fit, ts.fit_censored(lower, upper.iloc[::-1, ::-1], X[::-1], form="latent", method="nuts", **SETTINGS)
     )
 
 

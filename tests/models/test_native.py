@@ -1,7 +1,9 @@
 """What the native samplers of the models promise beyond the right posterior."""
 
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -11,27 +13,41 @@ from scipy import special, stats
 import tmvn_stan as ts
 from benchmarks.workloads import probit
 from tests.reference import assert_mean
+from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._models.running import settings
 
 GIBBS = {"method": "gibbs", "seed": 1}
 Y, X = probit(150, 3)
 
 
-def test_without_cmdstan_the_default_is_gibbs(monkeypatch, tmp_path):
-    monkeypatch.setenv("CMDSTAN", str(tmp_path))
-    fit = ts.fit_probit(Y, X, adapt_delta=0.9, form="integrated", seed=1)
+@pytest.mark.parametrize(
+    "call",
+    [
+        partial(ts.fit_probit, Y, X),
+        partial(ts.fit_censored, X[:, 1], X[:, 1]),
+        partial(ts.fit_truncated, np.exp(X[:, 1]), lower=0),
+        partial(ts.fit_constrained_regression, X[:, 1], lower=0),
+    ],
+    ids=lambda call: call.func.__name__,
+)
+def test_the_default_on_arrays_is_native_unless_an_option_needs_nuts(call, monkeypatch):
+    monkeypatch.setattr(settings, "has_cmdstan", lambda: True)
+    monkeypatch.setattr(settings.Settings, "run_nuts", Mock(side_effect=NotImplementedError))
+    with collecting_warnings():
+        fit = call(draws=10, warmup=10, thin=1, seed=1)
     assert (fit.method, fit.engine) == ("gibbs", "native")
-    with pytest.raises(ValueError, match=r"whole numbers on .* Use method='nuts', which needs CmdStan"):
+    assert "sample_stats" not in fit.to_arviz(pointwise=False)
+    with pytest.raises(NotImplementedError):
+        call(adapt_delta=0.9)
+
+
+def test_without_cmdstan_what_needs_nuts_says_so(monkeypatch, tmp_path):
+    monkeypatch.setenv("CMDSTAN", str(tmp_path))
+    for given in ({"adapt_delta": 0.9}, {"form": "integrated"}):
+        with pytest.raises(ValueError, match="needs NUTS, which needs CmdStan"):
+            ts.fit_probit(Y, X, **given)
+    with pytest.raises(ValueError, match=r"whole numbers on .* needs NUTS, which needs CmdStan"):
         ts.fit_probit(*probit(3000, 8), np.full(3000, 0.5))
-
-
-@pytest.mark.cmdstan
-@pytest.mark.long
-def test_a_long_default_run_of_nuts_mentions_gibbs_once(monkeypatch, capsys):
-    monkeypatch.setattr(settings, "HINT_SECONDS", 0.0)
-    for given, count in (({"progress": True}, 1), ({"progress": True, "method": "nuts"}, 0), ({}, 0)):
-        assert ts.fit_probit([0, 1], weights=[30, 40], seed=1, **given).method == "nuts"
-        assert capsys.readouterr().err.count("method='gibbs'") == count
 
 
 @pytest.mark.parametrize("given", [{"adapt_delta": 0.9}, {"form": "integrated"}, {"points": 8}])
@@ -87,7 +103,7 @@ def test_a_censored_cell_300_sds_out():
     np.testing.assert_array_less((far["mean"] - near["mean"]).abs(), 0.3 * near["sd"])
 
 
-def test_the_released_models_predict():
+def test_the_models_on_arrays_predict():
     y, frame = pd.DataFrame(Y, columns=list("abc")), pd.DataFrame(X, columns=["one", "u", "v"])
     fit = ts.fit_probit(y, frame, draws=500, **GIBBS)
     by_table = fit.log_likelihood(frame[:5].iloc[:, ::-1].assign(b=y["b"]))

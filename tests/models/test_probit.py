@@ -21,7 +21,8 @@ def test_six_cities(method):
         fit.info["form"] == ("integrated" if method == "nuts" else "latent")
         and fit.names[4] == "Omega[wheeze_7, wheeze_8]"
     )
-    assert summary["r_hat"].max() < 1.01 and not data.sample_stats["diverging"].any()
+    assert summary["r_hat"].max() < 1.01
+    assert method == "gibbs" or not data.sample_stats["diverging"].any()
     pareto_k = load_arviz().loo(data, pointwise=True).pareto_k
     assert len(pareto_k) == 537 and pareto_k.max() < 0.7
     # At the maximum it is -794.74, and each of ten parameters costs a half.
@@ -53,7 +54,7 @@ def test_the_two_forms_and_gibbs_agree_with_missing_outcomes():
     X = np.column_stack([np.ones(60), np.arange(60) % 2])
     y = X @ rng.normal(0, 0.5, (2, 3)) + rng.multivariate_normal(np.zeros(3), (np.eye(3) + 1) / 2, 60) > 0
     y = np.where(rng.random(y.shape) < 0.1, np.nan, y)
-    settings = {"priors": {"lkj_eta": 4}, "chains": 2, "adapt_delta": 0.9, "seed": 1}
+    settings = {"priors": {"lkj_eta": 4}, "chains": 2, "method": "nuts", "adapt_delta": 0.9, "seed": 1}
     latent, integrated = (ts.fit_probit(y, X, form=form, **settings) for form in ("latent", "integrated"))
     assert_same_posterior(latent, integrated)
     assert_same_posterior(integrated, ts.fit_probit(y, X, priors={"lkj_eta": 4}, method="gibbs", seed=1))
@@ -64,5 +65,5 @@ def test_the_two_forms_and_gibbs_agree_with_missing_outcomes():
 def test_too_few_points_warn():
     y = np.random.default_rng(1).multivariate_normal(np.zeros(3), (np.eye(3) + 3) / 4, 3000) > 0
     with pytest.warns(ts.AccuracyWarning, match="integration error.*Raise points"):
-        ts.fit_probit(y, points=2, seed=1)
-    assert ts.fit_probit(y, seed=1).info["integration_error"] <= 0.1
+        ts.fit_probit(y, points=2, method="nuts", seed=1)
+    assert ts.fit_probit(y, method="nuts", seed=1).info["integration_error"] <= 0.1

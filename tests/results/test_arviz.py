@@ -23,7 +23,9 @@ FITS = {
     "censored": lambda: ts.fit_censored(np.where(Z < 0, -np.inf, Z), Z.clip(0), **GIBBS),
     "truncated": lambda: ts.fit_truncated(np.abs(Z[:, 0]) + 1, lower=1, **GIBBS),
     "constrained": lambda: ts.fit_constrained_regression(Z[:, 0], X[:, :2], **ts.simplex(2), **GIBBS),
-    "constrained by nuts": lambda: ts.fit_constrained_regression(Z[:, 0], X[:, :2], **ts.simplex(2), **HOW),
+    "constrained by nuts": lambda: ts.fit_constrained_regression(
+        Z[:, 0], X[:, :2], **ts.simplex(2), method="nuts", **HOW
+    ),
     "regression": lambda: ts.fit_regression("grade + log(copper) ~ 1", clinic(60), **HOW),
     "choice": lambda: ts.fit_choice(
         "bought ~ price | 0", shopping(60), subject="trip", alternative="brand", **HOW

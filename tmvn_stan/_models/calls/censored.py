@@ -25,7 +25,7 @@ def fit_censored(
     priors: Mapping[str, Any] | None = None,
     form: str = "auto",
     points: int | None = None,
-    method: str | None = None,
+    method: str = "auto",
     seed: Seed = None,
     **sampling: Any,
 ) -> Fit:
@@ -46,7 +46,7 @@ def fit_censored(
     points
         For each integral of the integrated form. By default, raised until the error is negligible.
     method
-        ``gibbs``, which needs no compiler, or ``nuts``. By default NUTS where CmdStan works, and else gibbs.
+        ``gibbs``, ``nuts``, or ``auto`` for a native sampler where one takes the model and NUTS otherwise.
     **sampling
         ``draws``, ``chains``, ``warmup``, ``thin``, ``cores``, ``progress`` and ``executor``; for NUTS also
         ``adapt_delta`` and ``max_treedepth``.

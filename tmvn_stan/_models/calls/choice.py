@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 from ..._base.errors import recording_warnings
-from ..._base.inputs import as_choice
 from ..._base.types import Seed
 from ..._results.fit import Fit
 from ..._tables.readers.choice_reader import ChoiceReader, read_choices
@@ -119,9 +118,7 @@ def fit_choice(
     >>> round(fit.summary().loc["beta[price]", "mean"])
     -1
     """
-    settings = read_settings(
-        as_choice("method", method, ("auto", "gibbs", "nuts")), seed, sampling, auto="auto"
-    )
+    settings = read_settings(method, seed, sampling)
     sample = latent_sampler(settings, form, points)
     task, notes = choice_of(formula, data, Roles(subject, alternative, weights, missing), priors)
     return fit_model(task, sample, settings, notes)

@@ -71,15 +71,14 @@ def fit_constrained_regression(
     upper: Any = None,
     D: Any = None,
     priors: Mapping[str, Any] | None = None,
-    method: str | None = None,
+    method: str = "auto",
     seed: Seed = None,
     **sampling: Any,
 ) -> Fit:
     """Linear regression of `y`, (N,), on `X`, (N, P), with ``lower <= D beta <= upper``.
 
-    The constraints may be any polytope. With dependent inequalities, as in a simplex, the default method
-    is gibbs. `priors` takes ``beta_loc``, ``beta_scale`` and ``sigma_scale``; the rest is as for
-    `fit_censored`.
+    The constraints may be any polytope. `priors` takes ``beta_loc``, ``beta_scale`` and ``sigma_scale``;
+    the rest is as for `fit_censored`.
     The fit has the variables ``beta`` and ``sigma``. Its ``info["constraint_probability"]`` and
     ``info["constraint_log_probability"]`` estimate the posterior probability of the inequalities
     in the model without them.
@@ -100,7 +99,7 @@ def fit_constrained_regression(
         reader, data = read_arrays("observed", Cells(outcomes, outcomes), y, X)
     free = regression_task("constrained regression", reader, data, given.values)
     task, prior = _constrained(free, lower, upper, D)
-    settings = read_settings(method, seed, sampling, nuts_can=prior.form.is_box)
+    settings = read_settings(method, seed, sampling)
     return fit_model(
         task, partial(_sample, prior=prior, settings=settings), settings, Notes(warnings=messages)
     )

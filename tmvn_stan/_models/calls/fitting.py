@@ -46,7 +46,7 @@ def latent_sampler(settings: Settings, form: str, points: int | None) -> Sample:
     asks_for_nuts = form == "integrated" or points is not None
     if settings.method == "nuts" or (settings.method == "auto" and asks_for_nuts and settings.can_run_nuts):
         return partial(by_nuts, settings=settings.for_nuts(), form=form, points=points)
-    if asks_for_nuts and not settings.is_default:
+    if asks_for_nuts:
         raise settings.needs_nuts("points" if points is not None else "form='integrated'")
     if settings.method == "auto":
         return partial(_by_either_engine, settings=settings, form=form)

@@ -24,7 +24,7 @@ def fit_probit(
     priors: Mapping[str, Any] | None = None,
     form: str = "auto",
     points: int | None = None,
-    method: str | None = None,
+    method: str = "auto",
     seed: Seed = None,
     **sampling: Any,
 ) -> Fit:

@@ -132,7 +132,7 @@ def fit_regression(
     >>> round(fit.summary().loc["beta[wage, hours]", "mean"])
     3
     """
-    settings = read_settings(method, seed, sampling, auto="auto")
+    settings = read_settings(method, seed, sampling)
     sample = latent_sampler(settings, form, points)
     structure = Structure.of(correlation, factors)
     roles = Roles(subject, occasion, weights, missing, outcomes, scale)

@@ -46,12 +46,12 @@ def _sample(task: Task, settings: Settings, points: int | None) -> Drawn:
     """Rows with the same covariates and box share a normaliser."""
     groups, group = task.data.unseen().distinct()
     attempt: Attempt
-    if settings.method == "gibbs":
-        attempt = partial(sample_truncated, task, settings.plan)
-        default = 1024 if len(groups) <= _FEW_GROUPS else 32
-    else:
+    if settings.method == "nuts":
         attempt = partial(truncated_by_nuts, task, truncated_data(task, groups, group), settings)
         default = 128 if len(groups) <= _FEW_GROUPS else 32
+    else:
+        attempt = partial(sample_truncated, task, settings.plan)
+        default = 1024 if len(groups) <= _FEW_GROUPS else 32
     return with_enough_points(attempt, Integrals(task.model, groups), points, default, settings.plan)
 
 
@@ -63,7 +63,7 @@ def fit_truncated(
     upper: Any = None,
     priors: Mapping[str, Any] | None = None,
     points: int | None = None,
-    method: str | None = None,
+    method: str = "auto",
     seed: Seed = None,
     **sampling: Any,
 ) -> Fit:

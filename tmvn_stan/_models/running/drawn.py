@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..model import Model
-from ..parameters import Draws, draws_shape
+from ..parameters import Draws
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,7 @@ class Drawn:
 
     @classmethod
     def natively(cls, draws: Draws, info: dict[str, Any], integrals: Array | None = None) -> Drawn:
-        """A rejected trajectory biases nothing here, but programs written for NUTS ask after divergences."""
-        return cls(draws, "gibbs", {"diverging": np.zeros(draws_shape(draws), bool)}, info, integrals)
+        return cls(draws, "gibbs", {}, info, integrals)
 
     @property
     def engine(self) -> str:

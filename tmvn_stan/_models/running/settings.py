@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import sys
-import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._base.inputs import as_choice
-from ..._base.terminal import is_watched
 from ..._base.types import Array, Seed
 from ..._results.mixing import Mixing, assess, varying
 from ..._running.plan import Plan, make_plan
@@ -26,7 +23,6 @@ _PLAN_OPTIONS = ("draws", "chains", "warmup", "thin", "cores", "progress", "exec
 _NUTS_OPTIONS: dict[str, Any] = {"adapt_delta": 0.8, "max_treedepth": 10}
 _NUTS_WARMUP = 500
 _HIGHER_ADAPT_DELTAS = (0.95, 0.99, 0.999)
-HINT_SECONDS = 15.0
 
 
 class NeedsNuts(ValueError):
@@ -42,8 +38,6 @@ class Settings:
     method: str  # "auto" leaves the choice until the model is known
     plan: Plan
     nuts: dict[str, Any]  # the options that the user gave
-    is_default: bool  # whether the user left the method out
-    hinted: threading.Event = field(default_factory=threading.Event)
 
     @property
     def entropy(self) -> list[int]:
@@ -67,14 +61,6 @@ class Settings:
 
     def for_nuts(self) -> Settings:
         return replace(self, method="nuts")
-
-    def _hint(self) -> None:
-        from tqdm import tqdm
-
-        self.hinted.set()
-        tqdm.write(
-            "tmvn-stan: method='gibbs' samples the same posterior, and is usually far faster.", sys.stderr
-        )
 
     def run_nuts(
         self,
@@ -106,21 +92,12 @@ class Settings:
             series = judged(table)
             return assess(series, varying(series))
 
-        timer = threading.Timer(HINT_SECONDS, self._hint)
-        shows_progress = is_watched() if self.plan.progress is None else self.plan.progress
-        if self.is_default and shows_progress and not self.hinted.is_set():
-            timer.start()
-        try:
-            run = partial(run_job, engine="cmdstan", plan=self.plan)
-            return run_nuts_until_sound(job, self.plan, run, judge, retunings, gradient_cost)
-        finally:
-            timer.cancel()
+        run = partial(run_job, engine="cmdstan", plan=self.plan)
+        return run_nuts_until_sound(job, self.plan, run, judge, retunings, gradient_cost)
 
 
-def read_settings(
-    method: str | None, seed: Seed, options: dict[str, Any], *, nuts_can: bool = True, auto: str = "gibbs"
-) -> Settings:
-    """`auto` is the method that "auto" stands for; "auto" itself for a model that either engine may take."""
+def read_settings(method: str, seed: Seed, options: dict[str, Any]) -> Settings:
+    """Under "auto", an option that only NUTS takes picks NUTS."""
     known = (*_PLAN_OPTIONS, *_NUTS_OPTIONS)
     for key in options:
         if key not in known:
@@ -128,13 +105,10 @@ def read_settings(
     given: dict[str, Any] = {"draws": 1000, "chains": 4}
     given |= {key: options[key] for key in _PLAN_OPTIONS if key in options}
     plan = make_plan(100, seed=seed, **given)
-    default = "nuts" if method is None and nuts_can and has_cmdstan() else "gibbs"
-    chosen = default if method is None else as_choice("method", method, ("auto", "nuts", "gibbs"))
     nuts = {key: options[key] for key in _NUTS_OPTIONS if key in options}
-    settings = Settings(auto if chosen == "auto" else chosen, plan, nuts, is_default=method is None)
-    for key in nuts:
-        if method == "gibbs" or (method == "auto" and not settings.can_run_nuts):
-            raise settings.needs_nuts(key)
-        if method == "auto":
-            return settings.for_nuts()
-    return settings.for_nuts() if chosen == "nuts" else settings
+    settings = Settings(as_choice("method", method, ("auto", "gibbs", "nuts")), plan, nuts)
+    if not nuts or settings.method == "nuts":
+        return settings
+    if settings.method == "auto" and settings.can_run_nuts:
+        return settings.for_nuts()
+    raise settings.needs_nuts(next(iter(nuts)))
