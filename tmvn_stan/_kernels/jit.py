@@ -6,16 +6,18 @@ import ast
 import functools
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.cpu import CPUTargetOptions
 
-from . import linking
-from .entry import Entry
 from .notice import watch_compiling
+
+# A later Numba may have changed the private classes that `entry.py` uses, so it gets plain njit.
+NEWEST_TESTED = (0, 68)
+IS_TESTED = numba.version_info.short <= NEWEST_TESTED
+if IS_TESTED:
+    from .entry import make_entry
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,7 +26,9 @@ _KERNELS = Path(__file__).parent
 
 def _imported_files(path: Path) -> Iterator[Path]:
     """Those that a file's relative imports may name, as a module or as a module of a package."""
-    for node in ast.parse(path.read_bytes()).body:
+    body = ast.parse(path.read_bytes()).body
+    conditional = [node for each in body if isinstance(each, ast.If) for node in each.body]
+    for node in body + conditional:
         if isinstance(node, ast.ImportFrom) and node.level:
             module = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
             yield module.with_suffix(".py")
@@ -38,21 +42,23 @@ def _version(path: Path) -> int:
     return zlib.crc32(path.read_bytes() + str([_version(each) for each in used]).encode())
 
 
+def _plain(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder is writable
+        return numba.njit(**options)(function)
+
+
 def _compile(function: F, owns_arrays: bool = False, **options: Any) -> F:
     name = function.__qualname__
     function.__qualname__ = f"{name}_{_version(Path(function.__code__.co_filename)):08x}"
     # A kernel that left these unset would take its first caller's, and be cached so.
     options = {"fastmath": False, "forceinline": False} | options
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    if hasattr(CPUTargetOptions, "_nrt"):  # counting references to arguments can triple a draw's cost
-        options["_nrt"] = owns_arrays
-    entry: Any = Entry(function, targetoptions=options | {"nopython": True})
-    if linking.IS_POSSIBLE:
-        as_callee = numba.njit(pipeline_class=linking.LinkOnlyCompiler, no_cpython_wrapper=True, **options)
-        entry.callee = as_callee(function)
-    with suppress(RuntimeError):  # no folder is writable
-        entry.enable_caching()
-    return entry
+    options |= {"nogil": True, "error_model": "numpy"}
+    compiled: Any = (
+        make_entry(function, options, owns_arrays=owns_arrays) if IS_TESTED else _plain(function, options)
+    )
+    return compiled
 
 
 def kernel(function: F) -> F:

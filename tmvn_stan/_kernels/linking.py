@@ -10,13 +10,8 @@ from __future__ import annotations
 
 from typing import Any
 
-import numba
 from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
-
-# This leans on Numba's private steps. With a version that has not been tested, kernels compile as usual.
-NEWEST_TESTED = (0, 68)
-IS_POSSIBLE = numba.version_info.short <= NEWEST_TESTED
 
 
 class _NoMachineCode:
