@@ -160,9 +160,11 @@ class Case:
         """With the means unknown, and with the covariance unknown too. A probit's variances are 1."""
         means = np.arange(self.dim * (2 if self.slope else 1))
         is_free = np.not_equal(*np.tril_indices(self.dim)) | (self.form != "probit")
+        # Signs can say next to nothing of a correlation, so it gets the precision of a uniform prior.
+        prior = np.append(np.zeros(2 * self.dim), is_free * (self.form == "probit") * (self.dim + 1))
         found = []
         for unknown in (means, np.append(means, 2 * self.dim + np.flatnonzero(is_free))):
-            posterior = np.linalg.inv(rows * np.cov(self.scores[:, unknown].T))
+            posterior = np.linalg.inv(rows * np.cov(self.scores[:, unknown].T) + np.diag(prior[unknown]))
             found.append(float(np.abs(posterior @ error[unknown] / np.sqrt(np.diag(posterior))).max()))
         return found[0], found[1]
 

@@ -56,6 +56,19 @@ MODELS = {
     "wide ar1": (MIXED, TABLE, {"correlation": "ar1"}),
 }
 MODELS |= PAIRS
+# Together these have every kind of outcome, term and correlation, on wide and long tables.
+USING_EVERY_PART = (
+    "scale, wide, factors",
+    "field, long",
+    "choices with intercepts",
+    "long equations",
+    "counts, wide, independent",
+    "groups, long, exchangeable",
+    "two binary",
+    "binomial, wide, ar1",
+    "counts, long, exchangeable",
+    "scale, long, ar1, mass",
+)
 EVERYTHING = {"log_lik": True, "predictive": True}
 
 
@@ -68,21 +81,22 @@ def sampled(code, data, **options):
     return ts.compile_model(code).sample(data, **{"chains": 2, "seed": 1, "show_progress": False} | options)
 
 
-def assert_matches_the_fit(sampled, fit, labels, first_level=1):
-    """Its variables' posterior, and ArviZ's pointwise groups. An ordinal y_rep starts at `first_level`."""
+def replicates_as_in_stan(fit):
+    """For ArviZ's observations. A program's ordinal levels count from 1."""
+    rows = fit.to_arviz().constant_data["row"].values
+    predicted = fit.predict(conditional=False, seed=1)[:, :, rows]
+    is_ordinal = [kind == "ordinal" for kind in getattr(fit._source.model.outcomes, "kinds", ["choice"])]
+    return predicted + np.repeat(is_ordinal, predicted.shape[-1] // len(is_ordinal))
+
+
+def assert_matches_the_fit(sampled, fit, labels):
+    """Its variables' posterior, and ArviZ's pointwise groups."""
     drawn = sampled.draws_xr()
     own = {re.sub(r"\W+", "_", name): name for name in fit.to_arviz(pointwise=False)["posterior"].data_vars}
     for name in labels:
         assert drawn[name].shape[2:] == fit[own[name]].shape[2:] == tuple(map(len, labels[name].values()))
-    pointwise = fit.to_arviz()
-    rows = pointwise.constant_data["row"].values
     pairs = [(name, fit[own[name]]) for name in labels if name != "loadings"]  # which a fit rotates
-    predicted = fit.predict(conditional=False, seed=1)[:, :, rows]
-    is_ordinal = [kind == "ordinal" for kind in getattr(fit._source.model.outcomes, "kinds", ["choice"])]
-    pairs += [
-        ("log_lik", pointwise.log_likelihood["y"]),
-        ("y_rep", predicted + first_level * np.repeat(is_ordinal, predicted.shape[-1] // len(is_ordinal))),
-    ]
+    pairs += [("log_lik", fit.to_arviz().log_likelihood["y"]), ("y_rep", replicates_as_in_stan(fit))]
     for name, expected in pairs:
         gaps = drawn[name].to_numpy() - np.asarray(expected)
         slack = 0.02 if name == "log_lik" else 1e-7  # the program's points are the same at every draw

@@ -17,8 +17,10 @@ from tests.models.programs import (
     MODELS,
     TABLE,
     TRIPS,
+    USING_EVERY_PART,
     assert_matches_the_fit,
     program_of,
+    replicates_as_in_stan,
     sampled,
 )
 from tests.models.tables import clinic, six_cities
@@ -193,6 +195,25 @@ def test_nuts_agrees_on_each_structure(model):
     for name in ("beta", "sigma", "Omega"):
         assert_mean((nuts[name] - native[name]).reshape(2, 1000, -1), 0, 1e-7)
         assert_mean((nuts[name] ** 2 - native[name] ** 2).reshape(2, 1000, -1), 0, 1e-7)
+
+
+@pytest.mark.cmdstan
+@pytest.mark.long
+@pytest.mark.parametrize("model", USING_EVERY_PART)
+def test_at_fixed_points_its_likelihood_and_predictions_are_the_models(model):
+    """Each chain stays at its random start. The package's own results are computed apart from Stan."""
+    program = program_of(model, form="latent", points=1024, **EVERYTHING)
+    at_rest = {"iter_warmup": 0, "adapt_engaged": False, "step_size": 1e-9, "max_treedepth": 1}
+    result = sampled(program.code, program.data, inits=0.5, iter_sampling=200, sig_figs=12, **at_rest)
+    with collecting_warnings():
+        fit = program.to_fit(result)
+        expected = fit.to_arviz().log_likelihood["y"].mean("draw")
+        replicates = replicates_as_in_stan(fit)
+    drawn = result.draws_xr(["log_lik", "y_rep"])
+    np.testing.assert_allclose(drawn["log_lik"].mean("draw"), expected, rtol=1e-6, atol=0.005)
+    for theirs, ours in zip(drawn["y_rep"].to_numpy(), replicates):
+        np.testing.assert_array_equal(np.isnan(theirs), np.isnan(ours))
+        assert_mean(np.nan_to_num(np.sign(theirs - ours)).reshape(1, 200, -1), 0, 0.05)
 
 
 @pytest.mark.cmdstan

@@ -29,7 +29,7 @@ def test_the_readmes_nuts_example_and_the_doctor(capsys):
 
 @pytest.mark.long
 def test_a_model():
-    fit = ts.fit_probit([1, 0], weights=[300, 700], seed=1)
+    fit = ts.fit_probit([1, 0], weights=[300, 700], method="nuts", seed=1)
     assert fit.engine == "cmdstan" and fit.draws.mean() == pytest.approx(-0.524, abs=0.01)
 
 

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from tests.stan_library.engines import CALLS, EXTRA_CALLS, Probe, source_of
@@ -18,7 +20,8 @@ def probes(tmp_path_factory):
         each.close()
 
 
-@pytest.fixture(params=["pure", "g++"])
+# The oldest CmdStan is built for its own compiler, and has only its values checked.
+@pytest.fixture(params=["pure g++"] if os.environ.get("IS_OLDEST_CMDSTAN") else ["pure", "g++"])
 def stan(request, probes):
     """The library in pure Stan, and on its C++ path."""
     return probes(request.param)

@@ -37,10 +37,13 @@ EXTRA_CALLS = [
     "tmvn_interval_log_lik", "tmvn_probit_bounds", "tmvn_ordered_bounds", "tmvn_censored_bounds",
     "tmvn_poisson_counts", "tmvn_neg_binomial_counts",
 ]  # fmt: skip
-CPP = {
-    "g++": "$(CXX) $(CXXFLAGS) $(CPPFLAGS)",
-    "narrow": "$(CXX) $(CXXFLAGS) $(CPPFLAGS) -DTMVN_NARROW",
-    "clang": "clang++ $(CXXFLAGS) $(CPPFLAGS) -DSTAN_THREADS",
+# Clang builds these three times as fast, and refuses more.
+COMPILERS = {
+    "pure": "clang++",
+    "g++": "$(CXX)",
+    "narrow": "clang++ -DTMVN_NARROW",
+    "clang": "clang++ -DSTAN_THREADS",
+    "pure g++": "$(CXX)",
 }
 ARGUMENTS = ["z", "mu", "L", "lb", "ub", "D", "nu"]
 
@@ -75,22 +78,22 @@ def source_of(name):
 
 
 def build_probe(engine, source):
-    """`engine` is "pure", or for the C++ path a key of `CPP`."""
+    """`engine` is a key of `COMPILERS`. Those that are not pure take the C++ path."""
     stan = find_cmdstan()[0]
     driver = (HERE / "probe.cpp").read_text()
-    compiler = CPP.get(engine, CPP["g++"])
+    compiler, is_pure = f"{COMPILERS[engine]} $(CXXFLAGS) $(CPPFLAGS)", engine.startswith("pure")
 
     def build(home):
-        (home / "probe.stan").write_text(source if engine == "pure" else with_declarations(source))
+        (home / "probe.stan").write_text(source if is_pure else with_declarations(source))
         stanc("--allow-undefined", home / "probe.stan")
-        header = "" if engine == "pure" else f'#include "{header_path()}"\n'
+        header = "" if is_pure else f'#include "{header_path()}"\n'
         (home / "all.cpp").write_text(
             f'#include <stan/model/model_header.hpp>\n{header}#include "probe.hpp"\n{driver}'
         )
         rule = f"probe: ; {compiler} -w {home}/all.cpp $(LDFLAGS) $(LDLIBS) $(TBB_TARGETS) -o {home}/probe"
         run("make", "O=0", f"--eval={rule}", "probe", cwd=stan)
 
-    key = f"{stan}{source}{driver}{engine != 'pure' and (compiler, header_texts())}"
+    key = f"{stan}{source}{driver}{compiler}{is_pure or header_texts()}"
     return cached("probe-" + hashlib.sha256(key.encode()).hexdigest()[:16], build) / "probe"
 
 

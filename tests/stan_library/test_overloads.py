@@ -21,7 +21,7 @@ def point(shift=0.0, low=-0.2):
 
 @pytest.fixture
 def overloads(probes):
-    return probes("g++", source_of("overloads.stan"))
+    return probes("clang", source_of("overloads.stan"))
 
 
 @pytest.mark.parametrize("shift", [0, -40])
