@@ -90,7 +90,9 @@ def build_probe(engine, source):
         (home / "all.cpp").write_text(
             f'#include <stan/model/model_header.hpp>\n{header}#include "probe.hpp"\n{driver}'
         )
-        rule = f"probe: ; {compiler} -w {home}/all.cpp $(LDFLAGS) $(LDLIBS) $(TBB_TARGETS) -o {home}/probe"
+        # conda's TBB needs conda's C++ library, which it finds when it runs.
+        links = "$(LDFLAGS) $(LDLIBS) $(TBB_TARGETS) -Wl,--allow-shlib-undefined"
+        rule = f"probe: ; {compiler} -w {home}/all.cpp {links} -o {home}/probe"
         run("make", "O=0", f"--eval={rule}", "probe", cwd=stan)
 
     key = f"{stan}{source}{driver}{compiler}{is_pure or header_texts()}"
@@ -121,6 +123,8 @@ class Probe:
 
     def target(self, **data):
         def text(value):
+            if np.ndim(value) > 1:
+                return f"structure({text(np.ravel(value, 'F'))}, .Dim = {text(np.shape(value))})"
             if np.ndim(value):
                 return f"c({', '.join(map(text, value))})"
             return (

@@ -64,14 +64,12 @@ def test_a_rejection_is_short_and_cites_files_that_exist(caplog):
     assert [path for path in included if not Path(path).is_file()] == []
 
 
-def test_threads_give_one_density_under_any_partition(monkeypatch):
-    monkeypatch.setenv("STAN_NUM_THREADS", "2")
+def test_threads_give_one_density_under_any_partition(probes):
+    threaded = probes("clang", source_of(ROOT / "examples/threaded_probit.stan"))
     rng = np.random.default_rng(1)
     data = {"N": 500, "K": 4, "P": 2, "X": rng.normal(size=(500, 2)), "y": rng.integers(-1, 2, (500, 4))}
-    start = {"beta": rng.normal(size=(2, 4)), "L": np.linalg.cholesky(np.eye(4) / 2 + 0.5)}
-    start["z"] = rng.normal(size=(500, 3))
-    model = ts.compile_model(ROOT / "examples/threaded_probit.stan", cpp_options={"STAN_THREADS": True})
-    whole = model.log_prob(start, data | {"grainsize": 500}, sig_figs=17)
+    data["at"] = rng.normal(size=2 * 4 + 6 + 500 * 3)
+    whole = np.hstack(threaded.target(grainsize=500, **data))
     for grainsize in (1, 1, 1, 7, 100):
-        sliced = model.log_prob(start, data | {"grainsize": grainsize}, sig_figs=17)
+        sliced = np.hstack(threaded.target(grainsize=grainsize, **data))
         np.testing.assert_allclose(sliced, whole, rtol=1e-10, atol=1e-10)
