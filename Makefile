@@ -6,15 +6,12 @@ BIN = $(VENV)/bin
 # Most installed modules are never imported. The rest keep their bytecode, for the many processes that follow.
 export PIP_COMPILE = 0
 unexport PYTHONDONTWRITEBYTECODE
-PYTEST = -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup
+PYTEST = -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
 OLDEST_BIN = .venv-oldest/bin
 NEWEST_BIN = .venv-newest/bin
-# The tests that lean on tables, files, ArviZ and the frameworks, whose versions matter.
-ACROSS_VERSIONS = tests/adaptors tests/cli tests/problem tests/results tests/project/test_release.py \
-  tests/distributions/test_compare.py tests/sparse/test_vecchia.py \
-  $(patsubst %,tests/models/test_%.py,bad_input dropping formulas headers imputation laboratory left_side outcomes \
-    regression saving wide_choices)
+ACROSS_VERSIONS = -m pytest tests/adaptors tests/cli tests/models tests/problem tests/project tests/results \
+  tests/running tests/stan
 
 .PHONY: demo test test-all test-exhaustive test-reseeded set-up test-oldest test-oldest-cmdstan test-newest lint cmdstan bench calibration findings notebooks docs
 
@@ -25,7 +22,7 @@ demo: $(VENV)/.installed
 test: set-up
 	O=1 $(BIN)/python $(PYTEST) -m 'not long and not tooling'
 
-# Also the long builds and runs, Stan 2.39 with g++ and clang, packaging, the notebooks and the browser.
+# Also the long builds and runs, the library with g++ and clang, packaging, the notebooks and the browser.
 test-all: test
 	O=1 $(BIN)/python $(PYTEST) -m '(long or tooling) and not exhaustive'
 
@@ -39,33 +36,35 @@ RESEED ?= 1
 test-reseeded: set-up
 	O=1 $(BIN)/python $(PYTEST) -m 'not long and not tooling' --reseed=$(RESEED)
 
+# The kernels are compiled once, on every core, so that no test waits for them.
 set-up: $(VENV)/.installed
 	$(MAKE) --jobs=2 cmdstan $(VENV)/.developing
+	$(BIN)/tmvn-stan compile
 
 # Two versions of Numba would overwrite each other's kernels.
 test-oldest test-oldest-cmdstan: export NUMBA_CACHE_DIR = $(CURDIR)/.venv-oldest/kernels
 
 # The versions of tests/oldest.txt, with no CmdStan.
 test-oldest: .venv-oldest/.installed
-	$(OLDEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) -m 'not cmdstan and not tooling and not exhaustive' \
-	  -k 'not compile_reaches'
+	$(OLDEST_BIN)/python $(ACROSS_VERSIONS) -m 'across_versions and not (cmdstan or tooling or exhaustive)'
 
-# Real chains, the library and its header on CmdStan 2.27.
+# The library's values and real chains on CmdStan 2.32, through CmdStanPy 1.
 test-oldest-cmdstan: .venv-oldest/.installed
-	CMDSTAN="$$($(OLDEST_BIN)/python scripts/oldest_cmdstan.py)" && export CMDSTAN && \
-	  O=1 EXPECTED_CMDSTANPY=1. $(OLDEST_BIN)/python $(PYTEST) tests/stan/test_cmdstanpy.py \
-	  tests/models/test_program.py::test_stanc_has_no_warning_and_nothing_to_reformat \
+	CMDSTAN="$$($(OLDEST_BIN)/python scripts/install_cmdstan.py --oldest)" && export CMDSTAN && \
+	  O=0 IS_OLDEST_CMDSTAN=1 EXPECTED_CMDSTANPY=1. $(OLDEST_BIN)/python -m pytest \
+	  tests/stan/test_cmdstanpy.py::test_the_version_is_the_one_that_ci_expects \
+	  tests/stan/test_cmdstanpy.py::test_the_readmes_stan_program \
 	  tests/models/test_way_back.py::test_an_unedited_run_is_the_native_fit \
-	  $(patsubst %,tests/stan_library/test_%.py,censored oldest polytope probability sources student transform) -m 'cmdstan and not tooling'
+	  tests/stan_library/test_sources.py::test_the_library_as_one_string_compiles \
+	  tests/stan_library/test_transform.py::test_one_coordinate_matches_mpmath_in_both_tails \
+	  tests/stan_library/test_probability.py::test_reference_cases
 
 # The newest Python and dependencies. It shares its Stan executables with `test`.
 test-newest:
 	test -x $(NEWEST_BIN)/python || "$(NEWEST_PYTHON)" -m venv .venv-newest
 	$(NEWEST_BIN)/python -m pip install --quiet --upgrade --upgrade-strategy=eager --editable '.[test,jax,pymc]' numpyro
 	$(NEWEST_BIN)/python scripts/install_cmdstan.py
-	O=1 EXPECTED_CMDSTANPY=2. $(NEWEST_BIN)/python $(PYTEST) $(ACROSS_VERSIONS) tests/stan/test_cmdstanpy.py \
-	  tests/models/test_answers.py tests/models/test_comparing.py \
-	  -m 'not exhaustive' -k 'not (compile_reaches or every_model)'
+	O=1 EXPECTED_CMDSTANPY=2. $(NEWEST_BIN)/python $(ACROSS_VERSIONS) -m 'across_versions and not exhaustive'
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
@@ -84,9 +83,10 @@ bench: cmdstan
 calibration: cmdstan
 	$(BIN)/python -m benchmarks.calibration
 
-findings: $(VENV)/.installed
+findings: cmdstan
 	$(BIN)/python -m benchmarks.findings
 	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.normaliser
 
 notebooks: cmdstan $(VENV)/.developing .venv-oldest/.installed
 	TQDM_DISABLE=1 $(BIN)/jupyter execute --inplace $(filter-out %pymc.ipynb,$(wildcard examples/*.ipynb))

@@ -132,9 +132,14 @@ class Case:
 
     def error_in_stan(self, rows: int) -> Array:
         """Of the gradient on the leading rows."""
-        data = {"form": list(FORMS).index(self.form) + 1, "N": rows, "K": self.dim, "ub": self.upper}
+        data: dict[str, Any] = {
+            "form": list(FORMS).index(self.form) + 1,
+            "N": rows,
+            "K": self.dim,
+            "ub": self.upper,
+        }
         data |= {"x": self.x[:rows], "y": self.y[:rows], "signs": (self.y[:rows] > 0).astype(int)}
-        point = {"intercept": [self.intercept] * self.dim, "slope": [self.slope] * self.dim}
+        point: dict[str, Any] = {"intercept": [self.intercept] * self.dim, "slope": [self.slope] * self.dim}
         point["triangle"] = self.Sigma[np.tril_indices(self.dim)]
         with quiet():
             gradient = _program().log_prob(point, data, sig_figs=17).to_numpy()[0, 1:]

@@ -67,16 +67,14 @@ def _shared_bounds() -> list[Form]:
 
 def _bounds_by_row(*kinds: str) -> list[Form]:
     """One or both bounds have a row for each variate."""
-    forms = []
-    for kind in kinds:
-        forms += _pairs(_rows("lb", kind), _rows("ub", kind, "vector", "real"))
-        forms += _pairs(_rows("lb", "vector", "real"), _rows("ub", kind))
-    return forms
+    own_lower = _pairs(_rows("lb", *kinds), _rows("ub", *kinds, "vector", "real"))
+    return own_lower + _pairs(_rows("lb", "vector", "real"), _rows("ub", *kinds))
 
 
 def _cell_bounds() -> list[Form]:
     return [
         *_fixed("matrix lb", "matrix ub"),
+        *_pairs(_rows("lb", "array[] vector"), _rows("ub", "array[] vector")),
         Form("real lb, matrix ub", "rep_matrix(lb, rows(ub), cols(ub)), ub"),
         Form("matrix lb, real ub", "lb, rep_matrix(ub, rows(lb), cols(lb))"),
     ]
@@ -101,7 +99,10 @@ def _overloads(result: str, name: str, *arguments: list[Form], call: str = "") -
         passed = ", ".join(each.passed for each in forms)
         if not call and name.endswith("_lpmf"):
             passed = passed.replace(", ", " | ", 1)
-        passed = passed.replace("$N", "rows(ub)" if "matrix ub" in declared else "rows(lb)")
+        count = (
+            "rows(ub)" if "matrix ub" in declared else "rows(lb)" if "matrix lb" in declared else "size(lb)"
+        )
+        passed = passed.replace("$N", count)
         yield f"{result} {name}({declared}) {{ return {call or name + '('}{passed}); }}"
 
 
@@ -123,13 +124,14 @@ def _densities() -> Iterator[str]:
     yield from _overloads("real", "tmvn_lpdf", variates, _rows("mu", *_MANY), *shared, call=normal)
     yield from _overloads("real", "tmvt_lpdf", variates, _NU, means, *shared, call=student)
     for kind in _MANY:
-        by_row = _L, _bounds_by_row(*([kind] if "row_" in kind else ["array[] vector", "matrix"])), _POINTS
+        own_kind = _bounds_by_row(kind) if kind == "array[] row_vector" else []
+        by_row = _L, _bounds_by_row("array[] vector", "matrix") + own_kind, _POINTS
         yield from _overloads("real", "tmvn_lpdf", _rows("y", kind), means, *by_row, call=normal)
         yield from _overloads("real", "tmvt_lpdf", _rows("y", kind), _NU, means, *by_row, call=student)
 
 
 def _cdfs() -> Iterator[str]:
-    means = _rows("mu", "vector", "array[] vector", "matrix")
+    means = _rows("mu", *_SINGLE, "array[] vector", "matrix")
     for is_above, name in enumerate(("tmvn_lcdf", "tmvn_lccdf")):
         for kind in ("vector", "array[] vector", "matrix"):
             by_row = _bounds_by_row(kind) if kind in _MANY else []
@@ -167,8 +169,10 @@ def _censored_rows() -> Iterator[str]:
         yield from _overloads("matrix", f"{prefix}_censored_transform", _Z, *nu, *_CELLS)
         yield from _overloads("vector", f"{prefix}_censored_log_weight", _Z, *nu, *_CELLS)
         yield from _overloads("vector", f"{prefix}_censored_log_lik", *nu, *_CELLS, _POINTS)
+    yield from _overloads("vector", "tmvn_censored_log_lik", *_CELLS, _fixed("int M"))
     yield from _overloads("matrix", "tmvn_censored_rng", *_CELLS)
-    yield from _overloads("int", "tmvn_latent_size", _cell_bounds(), _fixed("int columns"))
+    matrices = [form._replace(passed=form.passed.replace("rows(L)", "0")) for form in _cell_bounds()]
+    yield from _overloads("int", "tmvn_latent_size", matrices, _fixed("int columns"))
     scaled = _fixed("matrix mu", "matrix sd", "matrix L", "matrix lb", "matrix ub")
     yield from _overloads("vector", "tmvn_scaled_censored_log_lik", scaled, _POINTS)
 
@@ -184,7 +188,8 @@ def _probits() -> Iterator[str]:
         for rows in (many, one):
             yield from _overloads("real", f"tmvn_{name}_lpmf", *rows, *own, _L, _POINTS)
         yield from _overloads("vector", f"tmvn_{name}_log_weight", _fixed("matrix z"), *many, *own, _L)
-    yield from _overloads("vector", "tmvn_probit_log_lik", *many, _L, _POINTS)
+    for rows in (many, one):
+        yield from _overloads("vector", "tmvn_probit_log_lik", *rows, _L, _POINTS + _fixed("int M"))
 
 
 def render() -> str:

@@ -12,9 +12,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-LISTED = Path(__file__).with_name("exhaustive.txt").read_text(encoding="utf-8").splitlines()
-EXHAUSTIVE = tuple(line for line in LISTED if not line.startswith(("#", "!")))
-EXCEPTIONS = tuple(line[1:] for line in LISTED if line.startswith("!"))
 pytest.register_assert_rewrite("tests.reference", "tests.stan_library.exact", "tests.stan_library.engines")
 
 
@@ -45,23 +42,21 @@ def method(request):
     return request.param
 
 
+def listed(name):
+    lines = Path(__file__).with_name(f"{name}.txt").read_text(encoding="utf-8").splitlines()
+    return tuple(line for line in lines if not line.startswith("#"))
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The probes are long builds.
-
-    Tests that need the same compiled code go to one worker, so that none waits for another's compile.
-    """
+    """Mark the listed tests, and those on the probes, which are long builds."""
+    lists = {name: listed(name) for name in ("exhaustive", "across_versions")}
     for item in items:
-        name = f"{item.path.name}::{item.name}"
-        if name.startswith(EXHAUSTIVE) and not name.startswith(EXCEPTIONS):
-            item.add_marker(pytest.mark.exhaustive)
+        for name, starts in lists.items():
+            if f"{item.path.name}::{item.name}".startswith(starts):
+                item.add_marker(name)
+        if item.path.parent.name == "adaptors":
+            item.add_marker("across_versions")
         if "probes" in item.fixturenames:
-            item.add_marker(pytest.mark.long)
-            item.add_marker(pytest.mark.cmdstan)
-        if item.get_closest_marker("tooling"):
-            group = "clang" if "clang" in item.name else item.path.stem
-        elif item.get_closest_marker("cmdstan"):
-            group = "probes" if "probes" in item.fixturenames else f"stan-{item.path.parent.name}"
-        else:
-            group = item.path.stem if item.path.parent.name == "adaptors" else item.path.parent.name
-        item.add_marker(pytest.mark.xdist_group(group))
+            item.add_marker("long")
+            item.add_marker("cmdstan")

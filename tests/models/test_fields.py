@@ -11,7 +11,6 @@ from tests.models.pairs import fit_at_given_draws
 from tests.reference import assert_mean, assert_same_posterior
 from tmvn_stan._base.errors import collecting_warnings
 
-pytestmark = pytest.mark.long  # the kernels take a minute to compile
 MAP = mapped(60)
 FORMULA = "latent ~ x + gp(east, north)"
 
@@ -43,6 +42,7 @@ def test_a_probits_kernel_has_its_exact_posterior_under_wide_priors():
 
 
 @pytest.mark.cmdstan
+@pytest.mark.long
 def test_nuts_agrees_and_its_program_kriges_alike():
     table = pd.concat(
         [MAP, MAP.head(20).assign(latent=MAP["latent"] + MAP["x"].shift(-1))], ignore_index=True

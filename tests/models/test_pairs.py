@@ -10,8 +10,6 @@ from tests.models.pairs import CHOICE, LONG, PAIRS, TRIPS, VISITS, WIDE, fit_at_
 from tests.reference import assert_mean
 from tmvn_stan._base.errors import collecting_warnings
 
-pytestmark = pytest.mark.long
-
 
 @pytest.mark.parametrize("name", PAIRS)
 def test_all_that_follows_a_fit(name, tmp_path):
@@ -63,6 +61,7 @@ def test_gibbs_names_the_part_that_it_cannot_take(name, part):
     [{}, {"factors": 1}, *({"correlation": c} for c in ("ar1", "exchangeable", "independent"))],
     ids=str,
 )
+@pytest.mark.long
 def test_a_new_levels_spread_joins_any_correlation(structure):
     """One subject visits two new sites, in a new ward with a slope."""
     fit = fit_at_given_draws("mass ~ x + (x | ward) + (1 | site)", VISITS, LONG | structure, draws=3000)

@@ -21,7 +21,7 @@ from tmvn_stan._models.native.series_chain import SeriesGibbs
 from tmvn_stan._models.native.series_layout import series_model
 from tmvn_stan._tables.outcomes.cells import Scales
 
-pytestmark = pytest.mark.long  # their kernels take minutes to compile
+pytestmark = pytest.mark.long
 
 STEPS = 2400
 RUN = 5  # a small sigma would hold one long chain for ages, so each run starts from the prior afresh

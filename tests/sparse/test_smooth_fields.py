@@ -58,6 +58,7 @@ def test_a_second_order_random_walk():
     st.sampled_from([0, 1e-5, 1e-2]),
     st.sampled_from([(-inf, 1), (0, inf), (-2, 2), (-inf, inf)]),
 )
+@pytest.mark.long
 def test_moments_and_draws_match_the_dense_path(smoothness, reach, nugget, bounds):
     precision, box = field(smoothness, reach, nugget), {"lower": bounds[0], "upper": bounds[1]}
     exact = dense_draws(precision, **box)

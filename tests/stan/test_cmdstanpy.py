@@ -6,6 +6,7 @@ import re
 import cmdstanpy
 import numpy as np
 import pytest
+from scipy import special, stats
 
 import tmvn_stan as ts
 from tests.reference import ROOT, assert_mean
@@ -34,9 +35,11 @@ def test_a_model():
 
 
 @pytest.mark.long
-def test_compile_model(tmp_path):
-    guide = (ROOT / "docs/stan-guide.md").read_text(encoding="utf-8")
-    (tmp_path / "example.stan").write_text(re.search(r"```stan\n([^`]*= tmvn_transform[^`]*)```", guide)[1])
-    data = {"K": 1, "mu": [0], "L": [[1]], "lb": [0], "ub": [np.inf]}
-    fit = ts.compile_model(tmp_path / "example.stan").sample(data, seed=1, show_progress=False)
-    assert_mean(fit.stan_variable("y")[None, :, :1], (2 / np.pi) ** 0.5)
+def test_the_readmes_stan_program():
+    """With unit variances and no correlation, each mean has its own posterior."""
+    y = np.array([[0.5, 1, 0.1], [2, 0.1, 0.3], [1, 1.5, 0.2]])
+    model = ts.compile_model(re.search(r"```stan\n(.*?)```", README, re.S)[1])
+    fit = model.sample({"N": 3, "K": 3, "y": y, "L": np.eye(3)}, chains=1, seed=1, show_progress=False)
+    grid = np.linspace(-25, 10, 2000)[:, None]
+    logs = stats.norm.logpdf(y[:, None], grid).sum(axis=0) - 3 * stats.norm.logcdf(grid) - grid**2 / 50
+    assert_mean(fit.stan_variable("mu")[None], (special.softmax(logs, axis=0) * grid).sum(axis=0))

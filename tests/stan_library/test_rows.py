@@ -59,7 +59,7 @@ def test_probits_are_censored_rows(extras, ordered):
     assert_gradient(extras, f"{name}_lpmf", 0, names, **given)
     for row in (1, 3):
         assert_gradient(extras, f"{name}_log_weight", row, ["z", *names], z=Z, **given)
-    with pytest.raises(Rejected, match=f"{name}_lpmf: row 2 of y is"):
+    with pytest.raises(Rejected, match="row 2 of y is"):
         extras(f"{name}_lpmf", **given | {"y": np.where(y == -1, 7, y)})
 
 

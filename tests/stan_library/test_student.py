@@ -82,9 +82,9 @@ def test_the_density_is_normalised(stan):
     [
         ({"nu": 0}, "nu is 0"),
         ({"nu": inf}, "nu is inf"),
-        ({"ub": [-1, 1, 2]}, r"lb\[1\] is 0"),
+        ({"ub": [-1, 1, 2]}, r"lb\[1,1\] is 0"),
         ({"z": [1.0]}, "y has size 1"),
-        ({"z": [1, np.nan, 1]}, "must not hold NaN"),
+        ({"z": [1, np.nan, 1]}, r"y\[1,2\] is -?nan"),
     ],
 )
 def test_bad_arguments_are_named(stan, change, message):

@@ -133,7 +133,7 @@ def test_bad_arguments_are_named(stan, function, change, message):
         ("tmvn_linear_transform", {"D": [[1, 0, 0], [0, 1, 0], [0, 0, 0]]}, "row 3 of D is zero"),
         ("tmvn_linear_transform", {"D": np.eye(2)}, "D is 2 by 2"),
         ("tmvn_lpdf", {"z": [0, 0]}, "y has size 2"),
-        ("tmvn_lpdf", {"z": [0, 0, nan]}, "y must not hold NaN"),
+        ("tmvn_lpdf", {"z": [0, 0, nan]}, r"y\[1,3\] is -?nan"),
         ("make_stuff", {"z": [0.5] * 3, "lb": [0] * 3, "ub": [1, 0.5, 1]}, r"s\[2\] is 0.5"),
         ("make_stuff", {"z": [0.5, 2, 0.5], "lb": [0] * 3, "ub": [1] * 3}, r"u\[2\] is 2"),
         ("make_stuff", {"z": [0.5] * 3, "lb": [nan, 0, 0], "ub": [1] * 3}, r"b\[1\] is"),
