@@ -51,11 +51,12 @@ test-oldest: .venv-oldest/.installed
 # The library's values and real chains on CmdStan 2.32, through CmdStanPy 1.
 test-oldest-cmdstan: .venv-oldest/.installed
 	CMDSTAN="$$($(OLDEST_BIN)/python scripts/install_cmdstan.py --oldest)" && export CMDSTAN && \
-	  O=0 IS_OLDEST_CMDSTAN=1 EXPECTED_CMDSTANPY=1. $(OLDEST_BIN)/python -m pytest \
+	  O=0 IS_OLDEST_CMDSTAN=1 EXPECTED_CMDSTANPY=1. $(OLDEST_BIN)/python -m pytest --exitfirst \
 	  tests/stan/test_cmdstanpy.py::test_the_version_is_the_one_that_ci_expects \
 	  tests/stan/test_cmdstanpy.py::test_the_readmes_stan_program \
 	  tests/models/test_way_back.py::test_an_unedited_run_is_the_native_fit \
 	  tests/stan_library/test_sources.py::test_the_library_as_one_string_compiles \
+	  tests/stan_library/test_sources.py::test_the_types_of_the_library_hold \
 	  tests/stan_library/test_transform.py::test_one_coordinate_matches_mpmath_in_both_tails \
 	  tests/stan_library/test_probability.py::test_reference_cases
 

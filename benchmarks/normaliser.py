@@ -68,7 +68,7 @@ class Case:
     def __init__(
         self, form: str, correlation: str, dim: int, probability: float, rows: int, upper: float = np.inf
     ) -> None:
-        self.form, self.dim, self.upper = form, dim, upper
+        self.form, self.correlation, self.dim, self.upper = form, correlation, dim, upper
         self.Sigma = CORRELATIONS[correlation](dim)
         rng = np.random.default_rng(0)
 
@@ -190,6 +190,11 @@ def main(forms: list[str]) -> None:
         cases = [Case(form, name, dim, each, ROWS[-1]) for name, each in product(CORRELATIONS, probabilities)]
         for interface in FORMS[form]:
             print_row(form, interface, dim, *(_worst(cases, interface, rows) for rows in ROWS))
+            if form == "loop" or (form, interface) == ("one mean", "JAX"):  # which have no data to order by
+                regular = [case for case in cases if "random" not in case.correlation]
+                print_row(
+                    f"{form}, not random", interface, dim, *(_worst(regular, interface, n) for n in ROWS)
+                )
 
 
 if __name__ == "__main__":

@@ -9,7 +9,6 @@ from tmvn_stan._models.correlations.exchangeable import Exchangeable
 from tmvn_stan._models.correlations.factors import Factors
 from tmvn_stan._models.correlations.independent import Independent
 
-
 SIZE = 8
 TIMES = np.array([0, 0.01, 1, 2, 2.5, 6, 7, 30])
 

@@ -11,7 +11,6 @@ from benchmarks.workloads import community, series
 from tests.models.saved import TINY
 from tmvn_stan._base.errors import collecting_warnings
 
-
 LONG = {"subject": "id", "occasion": "t"}
 VISITS = series(30, 6, 0.7)
 SITES = community(60, 5, 1)

@@ -20,8 +20,8 @@ def probes(tmp_path_factory):
         each.close()
 
 
-# The oldest CmdStan is built for its own compiler, and has only its values checked.
-@pytest.fixture(params=["pure g++"] if os.environ.get("IS_OLDEST_CMDSTAN") else ["pure", "g++"])
+# The oldest CmdStan has only the library's own values checked.
+@pytest.fixture(params=["pure"] if os.environ.get("IS_OLDEST_CMDSTAN") else ["pure", "g++"])
 def stan(request, probes):
     """The library in pure Stan, and on its C++ path."""
     return probes(request.param)

@@ -43,7 +43,6 @@ COMPILERS = {
     "g++": "$(CXX)",
     "narrow": "clang++ -DTMVN_NARROW",
     "clang": "clang++ -DSTAN_THREADS",
-    "pure g++": "$(CXX)",
 }
 ARGUMENTS = ["z", "mu", "L", "lb", "ub", "D", "nu"]
 
@@ -78,10 +77,10 @@ def source_of(name):
 
 
 def build_probe(engine, source):
-    """`engine` is a key of `COMPILERS`. Those that are not pure take the C++ path."""
+    """`engine` is a key of `COMPILERS`. All but "pure" take the C++ path."""
     stan = find_cmdstan()[0]
     driver = (HERE / "probe.cpp").read_text()
-    compiler, is_pure = f"{COMPILERS[engine]} $(CXXFLAGS) $(CPPFLAGS)", engine.startswith("pure")
+    compiler, is_pure = f"{COMPILERS[engine]} $(CXXFLAGS) $(CPPFLAGS)", engine == "pure"
 
     def build(home):
         (home / "probe.stan").write_text(source if is_pure else with_declarations(source))

@@ -93,7 +93,7 @@ def test_too_large_a_problem_is_refused_by_its_sizes(caplog):
         (("a mean for each row", "random", 8, 0.02), 1000),
         (("probit", "AR(1) 0.9", 8, 0.02), 2000),
         (("Student-t", "AR(1) 0.9", 5, 0.02), 5000),
-        (("loop", "equal 0.5", 8, 0.02), 1000),
+        (("loop", "AR(1) 0.9", 8, 0.02), 5000),
     ],
     ids=str,
 )

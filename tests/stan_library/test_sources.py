@@ -1,3 +1,4 @@
+import os
 import re
 
 import pytest
@@ -5,7 +6,8 @@ import pytest
 import tmvn_stan as ts
 from scripts import stan_library
 from tests.reference import ROOT
-from tests.stan_library.engines import stanc
+from tests.stan_library.engines import run, source_of, stanc
+from tmvn_stan._stan.installation import find_cmdstan
 
 PROGRAMS = [*ROOT.glob("stan/programs/*.stan"), *ROOT.glob("examples/*.stan")]
 FUNCTION = re.compile(r"(/\*\*(?:(?!\*/).)*\*/\n)?^((?:array\[,?\] )?\w+ (\w+)\(([^)]*)\)) \{", re.M | re.S)
@@ -41,6 +43,16 @@ def test_the_library_as_one_string_compiles(tmp_path):
     (tmp_path / "all.stan").write_text(f"functions {{\n{ts.stan_source()}\n}}\n")
     done = stanc(tmp_path / "all.stan")
     assert done.stdout + done.stderr == ""
+
+
+@pytest.mark.skipif(not os.environ.get("IS_OLDEST_CMDSTAN"), reason="a newer Stan builds these")
+@pytest.mark.parametrize("name", ["extras.stan", "overloads.stan"])
+def test_the_types_of_the_library_hold(name, tmp_path):
+    """stanc accepts code whose C++ does not compile. A type check finds that sooner than a build."""
+    (tmp_path / "model.stan").write_text(source_of(name))
+    stanc(tmp_path / "model.stan")
+    rule = f"types: ; $(CXX) $(CXXFLAGS) $(CPPFLAGS) -w -fsyntax-only -x c++ {tmp_path}/model.hpp"
+    assert run("make", f"--eval={rule}", "types", cwd=find_cmdstan()[0]).returncode == 0
 
 
 def test_the_single_files_are_current():

@@ -69,14 +69,25 @@ def row_shape(
         raise ValueError(f"The rows of Sigma, {tuple(Sigma)}, and of {vectors} do not broadcast.") from None
 
 
+def _scattered(dim: int) -> Indices:
+    """The order of chosen points. A series is at its worst in its own, and this leaps by the golden ratio."""
+    return np.argsort(np.argsort((np.arange(dim) * (5**0.5 - 1) / 2 + 0.5) % 1))
+
+
 def order_by_data(y: Array) -> Indices:
-    """Truncated rows' coordinates, those first whose mean lies the fewest sds from their last value."""
+    """How to arrange truncated rows' coordinates, so that chosen points take those nearest a bound first."""
     rows = np.ma.masked_invalid(y.reshape(-1, y.shape[-1]))
-    if len(rows) < 3 * rows.shape[1]:
-        return np.arange(rows.shape[1])
+    dim = rows.shape[1]
+    if len(rows) < 3 * dim:
+        return np.arange(dim)
     mean = rows.mean(axis=0)
     clearance = np.minimum(mean - rows.min(axis=0), rows.max(axis=0) - mean) / rows.std(axis=0)
-    return np.argsort(clearance.filled(np.inf), kind="stable")
+    return np.argsort(clearance.filled(np.inf), kind="stable")[np.argsort(_scattered(dim))]
+
+
+def _reordered(order: Indices, *arrays: Array) -> list[Array]:
+    """Each has a leading axis of rows, and then vectors or matrices."""
+    return [each.take(order, 1) if each.ndim == 2 else each.take(order, 1).take(order, 2) for each in arrays]
 
 
 def _chosen_points(boxes: Boxes, sharing: int) -> tuple[int, bool]:
@@ -105,7 +116,11 @@ def _on_chosen_points(boxes: Boxes, *, gradients: bool) -> tuple[Array, Gradient
     points, rows_differ = _chosen_points(boxes, sharing)
     if rows_differ:
         boxes = replace(boxes, stream=np.arange(count))
-    value, slopes = on_fixed_points_near_one(points, boxes, gradients=gradients)
+    order = _scattered(boxes.mean.shape[1])
+    cov, mean, lower, upper = _reordered(order, boxes.cov, boxes.mean, boxes.lower, boxes.upper)
+    boxes = replace(boxes, cov=cov, mean=mean, lower=lower, upper=upper)
+    value, in_order = on_fixed_points_near_one(points, boxes, gradients=gradients)
+    slopes = Gradients(*_reordered(np.argsort(order), *in_order))
     if sharing <= 1:
         return value, slopes
     return value.repeat(sharing), Gradients(*(each.repeat(sharing, axis=0) for each in slopes))
