@@ -52,6 +52,13 @@ def test_the_truncated_density_and_draws():
         TruncatedMvNormal.dist(0)
 
 
+def test_many_rows_share_a_normaliser_that_is_as_good_as_they_need():
+    own = ts.TruncatedMVN(**BOX)
+    y = own.rvs(5000, seed=1)
+    total = pm.logp(TruncatedMvNormal.dist(**BOX), y).sum().eval()
+    assert total == pytest.approx(own.logpdf(y).sum(), abs=0.1)
+
+
 def test_the_censored_density_and_draws():
     law, y = (
         CensoredMvNormal.dist(0, cov=np.eye(2), lower=[0, -inf], upper=1),

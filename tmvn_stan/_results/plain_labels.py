@@ -28,7 +28,7 @@ _FROM_TEXT: dict[str, tuple[type, Callable[[str], Any]]] = {
     "uuid": (uuid.UUID, uuid.UUID),
     "float": (float, float),
 }
-# pandas renamed these frequencies in 2.2. Earlier versions read the new names, and later ones refuse the old.
+# pandas renamed these frequencies in 2.2, and refuses the old names that a file may hold.
 _FREQUENCIES = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 

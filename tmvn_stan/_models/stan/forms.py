@@ -17,7 +17,7 @@ FIRST_POINTS = 32
 POINTS_OUTSIDE_THE_POSTERIOR = 128  # for `log_lik` alone, or for new rows
 _MOST_CHOSEN = 2**17  # what the library's lattice sequence has
 # The time for an effective draw on the C++ path, in units of one cell at one point of the integrated form.
-_LATENT_CELL, _EXACT_CELL, _BIVARIATE_ROW = 16, 6, 27
+_LATENT_CELL, _EXACT_CELL, _BIVARIATE_ROW, _TILTED_CELL = 16, 6, 27, 50
 _REFIT_ALLOWANCE = 2  # for the check of the points, and the refit that may follow
 _MOST_INTEGRATED = 6
 _MOST_DENSE_FACTORS = 30  # outcomes, past which the latent form's linear time wins
@@ -50,7 +50,7 @@ def is_latent_form(model: Model, distinct: Data, form: str, points: int | None) 
     is_unweighted = bool((distinct.weights == 1).all())
     if isinstance(model.correlation, Factors) and size > _MOST_DENSE_FACTORS and is_unweighted:
         return True
-    on_points = _REFIT_ALLOWANCE * (points or FIRST_POINTS) * bounded
+    on_points = (_REFIT_ALLOWANCE * (points or FIRST_POINTS) + _TILTED_CELL) * bounded
     integrated = np.select([bounded <= 1, bounded == 2], [_EXACT_CELL * size, _BIVARIATE_ROW], on_points)
     latent = _LATENT_CELL * distinct.weights.sum() * size
     return bool(bounded.max() > _MOST_INTEGRATED or integrated.sum() > latent)
