@@ -83,3 +83,9 @@ def test_scalars_and_one_element_vectors_are_alike(read):
 def test_a_fault_is_placed(read, content, message):
     with pytest.raises(ValueError, match=rf"problem\.json: .*{message}"):
         read(content)
+
+
+def test_an_invisible_character_is_named(tmp_path):
+    (tmp_path / "problem.json").write_bytes(b'{"mu": [0], "Sigma": [[1]]}\n\x1a')
+    with pytest.raises(ValueError, match=r"line 2, column 1: .*invisible character '\\x1a'"):
+        read_problem(str(tmp_path / "problem.json"))

@@ -43,7 +43,9 @@ def _load_with_bare_infinities(text: str) -> Any:
         for match in _BARE_INFINITY.finditer(text):  # each word before the fault gained two quotes
             position -= 2 * (match["word"] is not None and match.end() < position)
         spot = json.JSONDecodeError(error.msg, text, position)
-        raise ValueError(f"broken JSON at line {spot.lineno}, column {spot.colno}: {error.msg}.") from None
+        found = text[position : position + 1]
+        cause = error.msg if found.isprintable() else f"{error.msg}, at the invisible character {found!r}"
+        raise ValueError(f"broken JSON at line {spot.lineno}, column {spot.colno}: {cause}.") from None
 
 
 def _parse(raw: bytes) -> Any:
