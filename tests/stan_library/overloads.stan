@@ -1,10 +1,11 @@
-// A short form of a call if `is_short`, and else the same by the base library on many points. Everything is a parameter.
+// A call by the base library if `form` is 0, by a short form on the same points if it is 1, and on chosen points if
+// it is 2. Everything is a parameter.
 functions {
 #include tmvn_overloads.stanfunctions
 }
 data {
   int call;
-  int is_short;
+  int form;
   vector[20] at;
 }
 transformed data {
@@ -35,13 +36,25 @@ model {
   array[3] vector[3] each_z = {z[1:3], z[2:4], -z[1:3]};
   vector[2] cutpoints = [low, z[1]]';
   matrix[2, 3] shared = rep_matrix(mu[1]', 2);
-  if (is_short) {
-    if (call == 1) y ~ tmvn(mu, L, low, inf);
+  if (form == 1) {
+    if (call == 1) y ~ tmvn(mu, L, low, inf, points);
     if (call == 2) y_rows ~ tmvn(mu[1]', L, 0, open, points);
-    if (call == 3) y ~ tmvt(4, mu, L, lb, 9);
+    if (call == 3) y ~ tmvt(4, mu, L, lb, 9, points);
     if (call == 4) target += sum(tmvn_transform(z[1:3], mu[1]', L, low, inf));
-    if (call == 5) target += tmvn_log_probability(mu[1], L, low, 1);
+    if (call == 5) target += tmvn_log_probability(mu[1], L, low, 1, points);
     if (call == 6) target += tmvn_censored_log_weight(z, mu[1], L, limits, inf);
+    if (call == 7) binary ~ tmvn_probit(mu[1], L, points);
+    if (call == 8) target += tmvn_lcdf(y | mu, L, points);
+    if (call == 9) for (row in binary) row ~ tmvn_probit(mu[1], L, points);
+    if (call == 10) y ~ tmvn(mu_matrix, L, own_lb, inf, points);
+    if (call == 11) y_matrix ~ tmvn(mu[1], L, 0, inf, points);
+    if (call == 12) levels ~ tmvn_ordered_probit(mu[1], cutpoints, L, points);
+    if (call == 13) for (out in tmvn_prior_transform(each_z, mu, L, low, inf, points)) target += sum(out);
+    if (call == 14) target += tmvn_probit_log_lik(binary, mu[1], L, points);
+  } else if (form == 2) {
+    if (call == 1) y ~ tmvn(mu, L, low, inf);
+    if (call == 3) y ~ tmvt(4, mu, L, lb, 9);
+    if (call == 5) target += tmvn_log_probability(mu[1], L, low, 1);
     if (call == 7) binary ~ tmvn_probit(mu[1], L);
     if (call == 8) target += tmvn_lcdf(y | mu, L);
     if (call == 9) for (row in binary) row ~ tmvn_probit(mu[1], L);
@@ -61,7 +74,7 @@ model {
     if (call == 4) target += sum(tmvn_transform(z[1:3], mu[1], L, lb, open));
     if (call == 5) target += tmvn_log_probability(mu[1], L, lb, zeros + 1, points);
     if (call == 6) target += tmvn_censored_log_weight(z, shared, L, limits, rep_matrix(inf, 2, 3));
-    if (call == 7 || call == 9) target += tmvn_probit_lpmf(binary | shared, L, points);
+    if (call == 7 || call == 9 || call == 14) target += tmvn_probit_lpmf(binary | shared, L, points);
     if (call == 12) target += tmvn_ordered_probit_lpmf(levels | shared, {cutpoints, cutpoints, cutpoints}, L, points);
   }
 }

@@ -25,28 +25,34 @@ def overloads(probes):
 
 
 @pytest.mark.parametrize("shift", [0, -40])
-@pytest.mark.parametrize("call", range(1, 14))
+@pytest.mark.parametrize("call", range(1, 15))
 def test_a_short_form_has_the_long_ones_value_and_gradient(overloads, call, shift):
-    short, long = (overloads.target(call=call, is_short=each, at=point(shift)) for each in (1, 0))
+    short, long = (overloads.target(call=call, form=each, at=point(shift)) for each in (1, 0))
     assert np.isfinite(long[0])
-    # The default points promise each of 1,000 rows an error of 0.1 / sqrt(1000), which is 0.003.
-    is_on_the_same_points = call in (2, 4, 6)
-    tolerance = 1e-9 if is_on_the_same_points else 0.003
-    assert short[0] == pytest.approx(long[0], rel=1e-9, abs=tolerance)
-    np.testing.assert_allclose(short[1], long[1], rtol=tolerance, atol=tolerance)
+    assert short[0] == pytest.approx(long[0], rel=1e-9, abs=1e-9)
+    np.testing.assert_allclose(short[1], long[1], rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("shift", [0, -40])
+@pytest.mark.parametrize("call", [1, 3, 5, *range(7, 14)])
+def test_chosen_points_give_the_same_within_their_error(overloads, call, shift):
+    """They promise each of 1,000 rows an error of 0.1 / sqrt(1000), which is 0.003."""
+    chosen, long = (overloads.target(call=call, form=each, at=point(shift)) for each in (2, 0))
+    assert chosen[0] == pytest.approx(long[0], rel=1e-9, abs=0.003)
+    np.testing.assert_allclose(chosen[1], long[1], rtol=0.003, atol=0.003)
 
 
 def test_a_rejection_names_the_argument_and_the_row(overloads):
     at = point()
     at[4] = np.nan
     with pytest.raises(Rejected, match=r"mu\[2, ?2\] is -?nan"):
-        overloads.target(call=1, is_short=1, at=at)
+        overloads.target(call=1, form=2, at=at)
 
 
 @pytest.mark.parametrize("call", [1, 3, 10])
 def test_data_outside_their_bounds_are_named_by_row(overloads, call):
     with pytest.raises(Rejected, match=r"y\[[23],[23]\] is 0.[12] but must .* between its bounds, 0.3 and"):
-        overloads.target(call=call, is_short=1, at=point(low=0.3))
+        overloads.target(call=call, form=2, at=point(low=0.3))
 
 
 def test_a_rejection_is_short_and_cites_files_that_exist(caplog):

@@ -41,9 +41,8 @@ def run_goodrich(
         max_treedepth=max_treedepth,
         advice="The paper's program fails far in the tails and at high correlation; method='nuts' does not.",
     )
-    table = run_job(
-        job, engine, plan
-    )  # once, whatever comes of it, since it is there to show the paper's run
+    # Once, whatever comes of it, since it is there to show the paper's run.
+    table = run_job(job, engine, plan)
     if not np.isfinite(table.variable("y")).all():
         raise job.failure("Some draws are not finite.")
     draws = reduction.restore(np.clip(table.variable("y"), form.lower, form.upper))
