@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from tmvn_stan._models.calls.defaults import regression_task
+from tmvn_stan._models.calls.model_building import regression_task
 from tmvn_stan._models.native.sweeping import make_sampler
 from tmvn_stan._running.plan import generator
 from tmvn_stan._running.progress import Monitor

@@ -6,8 +6,8 @@ import tmvn_stan as ts
 from tests.models.tables import clinic, shopping
 from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._models.each_draw import Pace
-from tmvn_stan._models.results.assembly import posterior_of, record_of, source_of
-from tmvn_stan._models.running.drawn import Drawn
+from tmvn_stan._models.fits.assembly import posterior_of, record_of, source_of
+from tmvn_stan._models.sampling import Drawn
 
 _RNG = np.random.default_rng(2)
 WIDE = clinic(120).assign(site=np.arange(120) % 6, n=_RNG.integers(1, 9, 120), id=np.arange(120) // 4)

@@ -11,7 +11,7 @@ from tests.models.sweeps import cells_of
 from tests.models.test_joint_distribution import assert_has_prior
 from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._kernels.groups.arrays import SHIFTS
-from tmvn_stan._models.calls.defaults import regression_task
+from tmvn_stan._models.calls.model_building import regression_task
 from tmvn_stan._models.calls.regression import read_regression
 from tmvn_stan._models.correlations.options import UNSTRUCTURED
 from tmvn_stan._models.native.sorted_cells import SortedCells

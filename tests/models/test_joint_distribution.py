@@ -8,7 +8,7 @@ import tmvn_stan as ts
 from benchmarks.calibration import lkj
 from tests.models.sweeps import ETA, MODELS, ROWS, choice_task_of, regression_task_of
 from tests.reference import assert_mean
-from tmvn_stan._models.calls.defaults import regression_task
+from tmvn_stan._models.calls.model_building import regression_task
 from tmvn_stan._models.guess import Guess
 from tmvn_stan._models.native.conjugate import Conjugate
 from tmvn_stan._models.native.constrained_chain import ConstrainedGibbs

@@ -14,7 +14,7 @@ import tmvn_stan as ts
 from benchmarks.workloads import probit
 from tests.reference import assert_mean
 from tmvn_stan._base.errors import collecting_warnings
-from tmvn_stan._models.running import settings
+from tmvn_stan._models import sampling as settings
 
 GIBBS = {"method": "gibbs", "seed": 1}
 Y, X = probit(150, 3)

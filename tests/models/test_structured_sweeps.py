@@ -8,10 +8,11 @@ from scipy import special, stats
 
 from tests.models.sweeps import ETA, MODELS, ROWS, regression_task_of
 from tests.models.test_joint_distribution import assert_has_prior
-from tmvn_stan._kernels.structures import factor_arrays, factor_outcomes
-from tmvn_stan._kernels.structures.series_arrays import ERROR, GRADIENT
-from tmvn_stan._kernels.structures.series_density import log_posterior
-from tmvn_stan._kernels.structures.series_sweep import series_sweeps
+from tmvn_stan._kernels.factors import arrays as factor_arrays
+from tmvn_stan._kernels.factors import outcomes as factor_outcomes
+from tmvn_stan._kernels.series.arrays import ERROR, GRADIENT
+from tmvn_stan._kernels.series.density import log_posterior
+from tmvn_stan._kernels.series.sweep import series_sweeps
 from tmvn_stan._models.correlations.autoregressive import Autoregressive
 from tmvn_stan._models.correlations.exchangeable import Exchangeable
 from tmvn_stan._models.correlations.factors import Factors

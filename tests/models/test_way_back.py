@@ -16,9 +16,9 @@ from tests.models.programs import CHOICE, EVERYTHING, MODELS, TRIPS, program_of,
 from tests.reference import assert_mean, assert_same_posterior
 from tests.stan_library.engines import run
 from tmvn_stan._base.errors import collecting_warnings
-from tmvn_stan._models.programs.run import _built_by
-from tmvn_stan._models.stan_text import names_in
+from tmvn_stan._models.stan.run import _built_by
 from tmvn_stan._stan.installation import find_cmdstan
+from tmvn_stan._stan.layout import names_in
 from tmvn_stan._stan.snapshot import self_contained
 
 ROWS = WIDE.dropna(subset="mass").assign(town=lambda table: table["home town"])

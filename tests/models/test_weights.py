@@ -10,7 +10,7 @@ from tests.models.tables import clinic, shopping
 from tests.models.test_log_posterior import differences
 from tests.reference import assert_mean, assert_same_posterior
 from tmvn_stan._models.calls.choice import choice_task
-from tmvn_stan._models.calls.defaults import regression_task
+from tmvn_stan._models.calls.model_building import regression_task
 from tmvn_stan._models.calls.regression import read_regression
 from tmvn_stan._models.correlations.options import UNSTRUCTURED
 from tmvn_stan._models.native.weighted_chain import WeightedPosterior

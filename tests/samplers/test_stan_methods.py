@@ -11,8 +11,8 @@ from tests.reference import CASES, Z, assert_matches_case, assert_mean, distribu
 from tests.stan_library import exact
 from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._cli.demo import PAPER, paper_example, paper_table
-from tmvn_stan._models.running import settings
-from tmvn_stan._models.running.refitting import Sampling
+from tmvn_stan._models import sampling as settings
+from tmvn_stan._models.sampling import Sampling
 from tmvn_stan._samplers import costs
 from tmvn_stan._samplers import nuts as nuts_module
 from tmvn_stan._samplers.base import Sampler

@@ -12,8 +12,8 @@ from scipy.sparse import csgraph
 from .._base.errors import warn
 from .._base.types import Rng, Seed
 from .._kernels.boxes.qmc import REPLICATES, pool_replicates
-from .._kernels.fields.twisted import Twist
 from .._kernels.scalar.mixture import log_mixing_density
+from .._kernels.sparse.twisted import Twist
 from .._problem.covariance import triangular_root
 from .._problem.form import Form
 from .._problem.sparse import SparseProblem

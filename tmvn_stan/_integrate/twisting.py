@@ -9,8 +9,9 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .._base.types import Array, Rng
-from .._kernels.fields.graphs import share_slots
-from .._kernels.fields.twisted import (
+from .._kernels.scalar.mixture import log_mixing_density
+from .._kernels.sparse.graphs import share_slots
+from .._kernels.sparse.twisted import (
     Pattern,
     Twist,
     advance_particles,
@@ -18,7 +19,6 @@ from .._kernels.fields.twisted import (
     solve_twisted,
     twist_factor,
 )
-from .._kernels.scalar.mixture import log_mixing_density
 from .._problem.sparse import SparseProblem
 from .._running.plan import as_cores, generator
 from .._running.progress import Monitor

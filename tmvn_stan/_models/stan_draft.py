@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.types import Array, Indices
+from .._stan.layout import Lines, names_in, shown_values
 from .._tables.readers.data import Data
-from .stan_text import Lines, names_in, shown_values
 
 
 class ProgramOptions(NamedTuple):

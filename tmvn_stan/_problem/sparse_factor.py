@@ -10,7 +10,7 @@ from scipy.sparse import csgraph, linalg
 
 from .._base.limits import MAX_FACTOR_ENTRIES, MAX_FACTOR_WORK
 from .._base.types import Array, Indices, Rng
-from .._kernels.fields.graphs import factor_work, parents_first
+from .._kernels.sparse.graphs import factor_work, parents_first
 from .covariance import SingularPrecision
 from .single_precision import is_rounded, rounding_along
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .._base.types import Array
-from .._kernels.fields.field import VALUE, cycles, record_field
+from .._kernels.sparse.field import VALUE, cycles, record_field
 from . import costs
 from .base import Chain
 from .field import FieldGibbs

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .._base.types import Array, Rng
-from .._kernels.fields.field import (
+from .._kernels.sparse.field import (
     DRAW,
     LOWER,
     PROLONG,

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._base.types import Array, Rng
 from .._kernels.chains.orbits import INDEX_BITS
-from .._kernels.fields import field_dynamics as dynamics
+from .._kernels.sparse import field_dynamics as dynamics
 from .._problem.sparse import SparseProblem
 from .._problem.sparse_factor import factorise
 from . import costs

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from .._base.types import Array, Indices
-from .._kernels.fields.field import CHUNK, Levels
-from .._kernels.fields.graphs import colour, pair_up
+from .._kernels.sparse.field import CHUNK, Levels
+from .._kernels.sparse.graphs import colour, pair_up
 
 _MOST_LEVELS = 16
 _FLAT = 1e-11  # a shift that costs this little beside a site's is free, as an intrinsic field's level is

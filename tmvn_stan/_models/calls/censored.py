@@ -10,10 +10,10 @@ from ..._base.types import Seed
 from ..._results.fit import Fit
 from ..._tables.outcomes.array_cells import read_bounds
 from ..._tables.readers.array_reader import read_arrays
-from ..running.notes import Notes
-from ..running.settings import read_settings
-from .defaults import regression_task
+from ..fits.assembly import Notes
+from ..sampling import read_settings
 from .fitting import fit_model, latent_sampler
+from .model_building import regression_task
 
 
 def fit_censored(

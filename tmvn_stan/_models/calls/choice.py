@@ -13,13 +13,13 @@ from ..._tables.readers.choice_reader import ChoiceReader, read_choices
 from ..._tables.readers.data import Data
 from ..._tables.readers.roles import Roles
 from ..correlations.wishart import DEFAULT_ETA, ScaledWishart
+from ..fits.assembly import Notes
 from ..guess import NO_GUESS
 from ..model import Model, Task
 from ..outcomes.alternatives import Alternatives
 from ..parts import Term
 from ..priors.given import GivenPriors
-from ..running.notes import Notes
-from ..running.settings import read_settings
+from ..sampling import read_settings
 from ..terms.groups import GroupEffects
 from ..terms.offset import Offset
 from ..terms.utilities import Utilities

@@ -12,10 +12,10 @@ from ..._base.limits import MAX_POINTWISE_VALUES
 from ..._base.types import Array
 from ..._results.arviz import leave_one_out
 from ..._results.fit import Fit
+from ..checking.observations import Observations, log_jacobians, observation_units
+from ..fits.model_source import ModelSource
 from ..parameters import draws_shape
-from ..results.model_source import ModelSource
-from ..results.observations import Observations, log_jacobians, observation_units
-from ..results.pointwise import Pointwise
+from ..predicting.pointwise import Pointwise
 
 _VALUES, _LEAST_DRAWS = 2_000_000, 1000  # with more rows each has less sway, so fewer draws serve
 _BAD_K = 0.7

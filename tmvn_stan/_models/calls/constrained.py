@@ -18,20 +18,18 @@ from ..._tables.frames.design import as_outcomes
 from ..._tables.outcomes.cells import Cells
 from ..._tables.readers.array_reader import read_arrays
 from ..correlations.independent import Independent
+from ..fits.assembly import Notes
 from ..model import Task
 from ..native.conjugate import Conjugate, constraint_log_probability
 from ..native.constrained_chain import ConstrainedGibbs
 from ..outcomes.measured import Measured
 from ..priors.given import GivenPriors
-from ..running.drawn import Drawn
-from ..running.notes import Notes
-from ..running.refitting import REFITS
-from ..running.settings import Settings, read_settings
+from ..sampling import REFITS, Drawn, Settings, read_settings
 from ..stan.constrained import constrained_by_nuts
 from ..terms.coefficients import Coefficients
 from ..terms.constrained import ConstrainedCoefficients
-from .defaults import regression_task
 from .fitting import fit_model
+from .model_building import regression_task
 
 
 def _constrained(free: Task, lower: Any, upper: Any, D: Any) -> tuple[Task, Reduction]:

@@ -10,10 +10,8 @@ from functools import partial
 from ..._base.errors import recording_warnings
 from ..._results.fit import Fit
 from ..each_draw import Pace
-from ..model import Task
-from ..native.choosing import by_native_chain
-from ..native.modes import find_modes, starting_at, warn_of_modes
-from ..results.assembly import (
+from ..fits.assembly import (
+    Notes,
     posterior_of,
     record_of,
     source_of,
@@ -21,10 +19,10 @@ from ..results.assembly import (
     warn_of_mixing,
     warn_of_priors,
 )
-from ..running.drawn import Drawn
-from ..running.notes import Notes
-from ..running.refitting import REFITS, Sampling
-from ..running.settings import NeedsNuts, Settings
+from ..model import Task
+from ..native.choosing import by_native_chain
+from ..native.modes import find_modes, starting_at, warn_of_modes
+from ..sampling import REFITS, Drawn, NeedsNuts, Sampling, Settings
 from ..stan.forms import check_form
 from ..stan.nuts import by_nuts
 

@@ -8,8 +8,8 @@ import os
 from ..._results.fit import Fit
 from ..._results.storage import damaged, read_fit
 from ..correlations.structured import Structured
+from ..fits.model_source import ModelSource
 from ..parameters import draws_shape, one_draw
-from ..results.model_source import ModelSource
 
 # They import every kind that a file may name, and say how it is refitted.
 _MODELS = ("regression", "choice", "constrained", "truncated", "program")

@@ -7,9 +7,9 @@ from typing import Any
 
 from ..._tables.readers.roles import Roles
 from ..correlations.options import Structure
-from ..programs.origin import Origin
-from ..programs.stan_program import StanProgram, program_from
 from ..stan.forms import check_form
+from ..stan.origin import Origin
+from ..stan.stan_program import StanProgram, program_from
 from ..stan_draft import ProgramOptions
 from .choice import choice_of
 from .regression import regression_of

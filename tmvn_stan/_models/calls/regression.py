@@ -16,11 +16,11 @@ from ..._tables.readers.roles import Reading, Roles
 from ..._tables.readers.table_reader import TableReader
 from ..._tables.readers.table_reading import read_table
 from ..correlations.options import Structure
+from ..fits.assembly import Notes
 from ..model import Task
-from ..running.notes import Notes
-from ..running.settings import read_settings
-from .defaults import check_prior_keys, regression_task
+from ..sampling import read_settings
 from .fitting import fit_model, latent_sampler
+from .model_building import check_prior_keys, regression_task
 
 
 def read_regression(

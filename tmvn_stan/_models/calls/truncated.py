@@ -16,18 +16,16 @@ from ..._tables.outcomes.array_cells import read_box
 from ..._tables.outcomes.cells import Cells
 from ..._tables.readers.array_reader import ArrayReader, read_arrays
 from ..._tables.readers.data import Data
+from ..checking.integration_error import Attempt, Integrals, check_points, with_enough_points
+from ..fits.assembly import Notes
 from ..model import Task
 from ..native.truncated_chain import TruncatedPosterior, sample_truncated
 from ..parameters import one_draw
 from ..priors.rough_fit import Imputed
-from ..results.integration_error import Attempt, Integrals, check_points, with_enough_points
-from ..running.drawn import Drawn
-from ..running.notes import Notes
-from ..running.refitting import REFITS
-from ..running.settings import Settings, read_settings
+from ..sampling import REFITS, Drawn, Settings, read_settings
 from ..stan.truncated import truncated_by_nuts, truncated_data
-from .defaults import regression_task
 from .fitting import fit_model
+from .model_building import regression_task
 
 _WIDER, _ROUGH_POINTS = 4, 32
 _FEW_GROUPS = 8  # so few normalisers can afford more points

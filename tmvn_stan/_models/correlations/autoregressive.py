@@ -11,7 +11,7 @@ import numpy as np
 from ..._base.errors import warn
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
-from ..._kernels.structures.series_rows import autoregressive_rows
+from ..._kernels.series.rows import autoregressive_rows
 from ..._running.plan import generator
 from ..._tables.readers.data import Data
 from ..guess import Guess

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.limits import MAX_ROW_DIMENSION, check_limit
+from ..._stan.layout import Lines
 from ..._tables.readers.data import Data
 from ..stan_draft import Draft
-from ..stan_text import Lines
 
 
 class StanRows(NamedTuple):

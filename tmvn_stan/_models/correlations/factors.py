@@ -12,15 +12,15 @@ from scipy import special
 
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
-from ..._kernels.structures.columns import RELATIVE_WIDTH
-from ..._kernels.structures.factor_arrays import LOADING_DF, SPARE_DF
-from ..._kernels.structures.factor_rows import factor_rows
+from ..._kernels.factors.arrays import LOADING_DF, SPARE_DF
+from ..._kernels.factors.rows import factor_rows
+from ..._kernels.regression.columns import RELATIVE_WIDTH
 from ..._running.plan import generator
+from ..._stan.layout import Lines
 from ..._tables.readers.data import Data
 from ..guess import Guess
 from ..parameters import Draw, Draws, Parameter
 from ..stan_draft import Draft
-from ..stan_text import Lines
 from .dense_stan import check_dense_size, latent_sds, rows_of, write_integrals
 from .structured import Stream, Structured, independent_draws
 

@@ -11,12 +11,12 @@ import numpy as np
 from ..._base.errors import warn
 from ..._base.storable import stored_as
 from ..._base.types import Array
+from ..._stan.layout import Lines
 from ..._tables.readers.data import Data
 from ..guess import Guess
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Correlation
 from ..stan_draft import Draft
-from ..stan_text import Lines
 from .dense_stan import write_dense, write_factor
 
 # Past these, 95% intervals cover under about 90%; see docs/findings.md.

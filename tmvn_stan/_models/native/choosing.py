@@ -18,8 +18,7 @@ from ..outcomes.binomial import Binomial
 from ..outcomes.cutpoints import Cutpoints
 from ..outcomes.measured import Measured
 from ..parts import Part
-from ..running.drawn import Drawn
-from ..running.settings import Settings
+from ..sampling import Drawn, Settings
 from ..terms.coefficients import Coefficients
 from ..terms.equations import Equations
 from ..terms.field import Field

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..._base.limits import MAX_METRIC_VALUES, check_limit
 from ..._base.types import Array, Indices, Rng
+from ..._kernels.factors import arrays
+from ..._kernels.factors.outcomes import LONGEST_STEP
+from ..._kernels.factors.sweep import factor_sweeps
 from ..._kernels.regression.arrays import MISSING, OBSERVED, TWO_SIDED
-from ..._kernels.structures import factor_arrays as arrays
-from ..._kernels.structures import innovations
-from ..._kernels.structures.factor_outcomes import LONGEST_STEP
-from ..._kernels.structures.factor_sweep import factor_sweeps
+from ..._kernels.series import innovations
 from ..._samplers import costs
 from ..._samplers.base import Chain, Sampler
 from ..correlations.factors import Factors

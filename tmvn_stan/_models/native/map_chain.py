@@ -13,18 +13,17 @@ import numpy as np
 
 from ..._base.limits import MAX_FIELD_DRAWS, check_limit
 from ..._base.types import Array, Rng
-from ..._kernels.maps import arrays
-from ..._kernels.maps.arrays import Frame, MapChain
-from ..._kernels.maps.sweep import AS_IT_IS, KEEP_FIELD, KEEP_POSITION, map_sweeps
-from ..._kernels.maps.vecchia import new_work
-from ..._kernels.structures import innovations
+from ..._kernels.gp import arrays
+from ..._kernels.gp.arrays import Frame, MapChain
+from ..._kernels.gp.sweep import AS_IT_IS, KEEP_FIELD, KEEP_POSITION, map_sweeps
+from ..._kernels.gp.vecchia import new_work
+from ..._kernels.series import innovations
 from ..._samplers import costs
 from ..._samplers.base import Chain, Sampler
 from ..._samplers.extending import run_until_mixed
 from ..model import Task
 from ..parameters import Draws
-from ..running.drawn import Drawn
-from ..running.settings import Settings
+from ..sampling import Drawn, Settings
 from ..terms.field import Field
 from .map_layout import Averages, map_model
 from .sweeping import POOL, leading

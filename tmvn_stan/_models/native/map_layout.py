@@ -1,4 +1,4 @@
-"""A model with a field, laid out as `_kernels/maps/arrays.py` says, and its rows' stand-in."""
+"""A model with a field, laid out as `_kernels/gp/arrays.py` says, and its rows' stand-in."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array, Indices
-from ..._kernels.maps.arrays import MapModel, MapPriors, MapRows, StandIn
+from ..._kernels.gp.arrays import MapModel, MapPriors, MapRows, StandIn
 from ..._kernels.regression.cells import FAR
 from ..model import Task
 from ..outcomes.cutpoints import Cutpoints

@@ -12,9 +12,8 @@ from scipy import linalg, special
 from ..._base.limits import MAX_SERIES_PARAMETERS, check_limit
 from ..._base.types import Array, Rng
 from ..._kernels.groups.arrays import GroupArrays
-from ..._kernels.structures import innovations
-from ..._kernels.structures import series_arrays as arrays
-from ..._kernels.structures.series_sweep import LONGEST_STEP, Grouped, series_sweeps
+from ..._kernels.series import arrays, innovations
+from ..._kernels.series.sweep import LONGEST_STEP, Grouped, series_sweeps
 from ..._samplers import costs
 from ..._samplers.base import Chain, Sampler
 from ..correlations.one_number import OneNumber

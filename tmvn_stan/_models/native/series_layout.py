@@ -1,4 +1,4 @@
-"""A table's known cells as series, laid out as `_kernels/structures/series_arrays.py` says."""
+"""A table's known cells as series, laid out as `_kernels/series/arrays.py` says."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.limits import check_design
 from ..._base.types import Array, Indices
 from ..._kernels.regression.cells import FAR
-from ..._kernels.structures.series_arrays import (
+from ..._kernels.series.arrays import (
     AR1,
     EXCHANGEABLE,
     INDEPENDENT,

@@ -8,11 +8,10 @@ from functools import partial
 from ..._base.limits import MAX_REPEATED_CELLS, check_output
 from ..._base.types import Array
 from ..._samplers.extending import run_until_mixed
+from ..._tables.readers.data import added_cells, repeated
 from ..model import Model, Task
 from ..parameters import Packing
-from ..running.drawn import Drawn
-from ..running.repeating import added_cells, repeated
-from ..running.settings import Settings
+from ..sampling import Drawn, Settings
 from .factor_chain import FactorGibbs
 from .series_chain import SeriesGibbs
 from .sweeping import POOL, with_summaries, within_memory

@@ -14,7 +14,7 @@ from ..._samplers.base import Chain
 from ..._samplers.extending import run_until_mixed
 from ..model import Model, Task
 from ..parameters import Packing
-from ..running.drawn import Drawn
+from ..sampling import Drawn
 from ..terms.groups import GroupEffects
 from .group_layout import GroupLayout
 from .grouped_chain import GroupedGibbs

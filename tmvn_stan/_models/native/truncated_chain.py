@@ -23,7 +23,7 @@ from ..._samplers.gradient_chain import GradientChain, find_mode
 from ..._tables.readers.data import Data
 from ..model import Task
 from ..parameters import Draws
-from ..running.drawn import Drawn
+from ..sampling import Drawn
 
 
 class _Natural(NamedTuple):

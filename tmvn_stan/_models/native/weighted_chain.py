@@ -13,11 +13,11 @@ from ..._running.plan import Plan
 from ..._samplers import costs
 from ..._samplers.extending import run_until_mixed
 from ..._samplers.gradient_chain import GradientChain, find_mode
+from ..checking.integration_error import Integrals
 from ..guess import widening
 from ..model import Task
 from ..parameters import Draw
-from ..results.integration_error import Integrals
-from ..running.drawn import Drawn
+from ..sampling import Drawn
 from .coordinates import coordinates_of, latent_slopes, term_slopes
 
 CHAIN_POINTS, _MOST_POINTS = 32, 32768

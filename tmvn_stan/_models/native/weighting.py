@@ -9,13 +9,11 @@ import numpy as np
 
 from ..._base.limits import MAX_REPEATED_CELLS, MAX_SHARED_COLUMNS, check_design, check_limit
 from ..._samplers import costs
-from ..._tables.readers.data import Data
+from ..._tables.readers.data import Data, added_cells, repeated
+from ..checking.integration_error import Integrals, with_enough_points
 from ..correlations.unstructured import NEAR_ONE
 from ..model import Task
-from ..results.integration_error import Integrals, with_enough_points
-from ..running.drawn import Drawn
-from ..running.repeating import added_cells, repeated
-from ..running.settings import Settings
+from ..sampling import Drawn, Settings
 from .sweeping import by_sweeps
 from .weighted_chain import CHAIN_POINTS, first_points, sample_weighted, step_cost
 

@@ -7,8 +7,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from ..._base.types import Indices
+from ..._stan.layout import block, listed
 from ..stan_draft import Draft
-from ..stan_text import block, listed
 
 
 def _for_each_choice(*statements: str) -> list[str]:

@@ -11,6 +11,7 @@ from scipy import linalg
 
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
+from ..._stan.layout import listed
 from ..._tables.outcomes.cells import Scales
 from ..._tables.readers.data import Data
 from ..guess import Guess
@@ -18,7 +19,6 @@ from ..parameters import Draws, Parameter
 from ..parts import Part
 from ..priors.given import Normal, span
 from ..stan_draft import Draft
-from ..stan_text import listed
 
 
 @stored_as("cutpoints")

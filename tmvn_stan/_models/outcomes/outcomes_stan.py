@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._stan.layout import Lines, block, listed
 from ..._tables.readers.data import Data
 from ..parts import Correlation
 from ..stan_draft import Draft, StanCells
-from ..stan_text import Lines, block, listed
 from .kinds_stan import KINDS, Recorded
 from .scale_stan import write_jacobian, write_scaled_cells
 

@@ -1,1 +1,1 @@
-"""The models by NUTS."""
+"""The models in Stan: writing a program, running it by NUTS, and the way back from a modeller's own run."""

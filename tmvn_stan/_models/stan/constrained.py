@@ -11,8 +11,7 @@ from ..._samplers.nuts import standard_region
 from ..._stan.job import Table
 from ..native.conjugate import Conjugate
 from ..parameters import Draws
-from ..running.drawn import Drawn
-from ..running.settings import Settings
+from ..sampling import Drawn, Settings
 
 _MOST_DENSE = 40
 

@@ -7,11 +7,10 @@ import numpy as np
 from ..._base.inputs import as_choice
 from ..._base.limits import MAX_REPEATED_CELLS, check_limit
 from ..._integrate.point_counts import check_affordable, point_count
-from ..._tables.readers.data import Data
+from ..._tables.readers.data import Data, added_cells, repeated
+from ..checking.integration_error import check_points
 from ..correlations.factors import Factors
 from ..model import Model
-from ..results.integration_error import check_points
-from ..running.repeating import added_cells, repeated
 
 FIRST_POINTS = 32
 POINTS_OUTSIDE_THE_POSTERIOR = 128  # for `log_lik` alone, or for new rows

@@ -13,12 +13,11 @@ from ..._samplers import costs
 from ..._stan.installation import find_cmdstan
 from ..._stan.job import Table
 from ..._stan.sources import Code
+from ..checking.integration_error import Integrals, with_enough_points
 from ..model import Model, Task
 from ..outcomes.measured import Measured
 from ..parameters import Draws
-from ..results.integration_error import Integrals, with_enough_points
-from ..running.drawn import Drawn
-from ..running.settings import Settings
+from ..sampling import Drawn, Settings
 from ..stan_draft import ProgramOptions
 from .forms import FIRST_POINTS, collapsed, expanded, is_latent_form
 from .writer import write_program

@@ -13,8 +13,7 @@ from ..._tables.readers.data import Data
 from ..guess import widening
 from ..model import Task
 from ..parameters import Draws
-from ..running.drawn import Drawn
-from ..running.settings import Settings
+from ..sampling import Drawn, Settings
 from .nuts import MOST_DENSE, read_draws
 
 

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.types import Array, Indices
+from ..._stan.layout import Lines, block, inert, listed, names_in, wrapped
 from ..._tables.readers.data import Data
 from ..model import Model, Task
 from ..outcomes.kinds_stan import HELPERS
 from ..stan_draft import Draft, Layout, ProgramOptions
-from ..stan_text import Lines, block, inert, listed, names_in, wrapped
 from .declarations import declared_types
 
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from ..._base.storable import stored_as
 from ..._base.types import Array
+from ..._stan.layout import listed
 from ..._tables.readers.data import Data
 from ..guess import Guess, widening
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Term
 from ..priors.given import Normal
 from ..stan_draft import Draft
-from ..stan_text import listed
 
 
 def stacked_rows(X: Array) -> Array:

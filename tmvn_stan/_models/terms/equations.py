@@ -12,13 +12,13 @@ from scipy import linalg
 
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
+from ..._stan.layout import listed
 from ..._tables.readers.data import Data
 from ..guess import Guess, widening
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Term
 from ..priors.given import Normal
 from ..stan_draft import Draft
-from ..stan_text import listed
 from .coefficients import stacked_rows
 
 

@@ -16,7 +16,7 @@ from ..._base.inputs import as_count
 from ..._base.limits import MAX_FIELD_NEIGHBOURS, check_limit
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
-from ..._kernels.maps.vecchia import Neighbours, extend_field, new_work
+from ..._kernels.gp.vecchia import Neighbours, extend_field, new_work
 from ..._running.plan import generator
 from ..._tables.readers.data import Data
 from ..guess import Guess

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array, Indices
-from ..._kernels.maps.vecchia import NUGGET
+from ..._kernels.gp.vecchia import NUGGET
+from ..._stan.layout import Lines, block
 from ..priors.given import Normal
 from ..stan_draft import Draft
-from ..stan_text import Lines, block
 
 
 class StanField(NamedTuple):

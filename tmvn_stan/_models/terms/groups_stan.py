@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array, Indices
+from ..._stan.layout import Lines, block, inert, listed
 from ..stan_draft import Draft
-from ..stan_text import Lines, block, inert, listed
 
 _LONGEST_NAME = 16
 # Stan reserves these endings. The likelihood, which is written later, takes the last for its own names.

@@ -14,13 +14,13 @@ import numpy as np
 
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
+from ..._stan.layout import block, listed
 from ..._tables.readers.data import Data
 from ..guess import Guess, widening
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Part
 from ..priors.given import Normal
 from ..stan_draft import Draft
-from ..stan_text import block, listed
 from .coefficients import stacked_rows
 
 

@@ -14,7 +14,7 @@ from ..._base.errors import warn
 from ..._base.limits import MAX_FIELD_PAIRS, check_limit
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
-from ..._kernels.maps.vecchia import LANES, Neighbours
+from ..._kernels.gp.vecchia import LANES, Neighbours
 from ..._problem.vecchia import earlier_neighbours, maximin_order
 
 _EARTH_RADIUS = 6371.0088  # km

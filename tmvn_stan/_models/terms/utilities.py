@@ -11,6 +11,7 @@ from scipy import linalg
 
 from ..._base.storable import stored_as
 from ..._base.types import Array
+from ..._stan.layout import listed
 from ..._tables.readers.choice_reader import ChoiceReader
 from ..._tables.readers.data import Data
 from ..guess import Guess, widening
@@ -19,7 +20,6 @@ from ..parts import Term
 from ..priors.given import WIDTH, GivenPriors, Normal
 from ..priors.rough_fit import inverse_variances, warn_of_collinearity
 from ..stan_draft import Draft
-from ..stan_text import listed
 
 
 def _contrasts(data: Data, names: tuple[str, ...]) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.limits import MAX_MODEL_CELLS, check_limit
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices, Labels
 from ..outcomes.cells import Cells, Scales
@@ -121,3 +122,16 @@ class Reader:
     def unsafe_terms(self) -> list[str]:
         """Those that a fit from a file would not compute for new rows."""
         return []
+
+
+def added_cells(data: Data) -> int:
+    """The number of cells that `repeated` would add."""
+    return int(data.weights.sum() - np.count_nonzero(data.weights)) * data.cells.lower.shape[1]
+
+
+def repeated(data: Data, mend: str) -> Data:
+    """Each row as many times as its whole weight says."""
+    cells = int(data.weights.sum()) * data.cells.lower.shape[1]
+    check_limit("The number of latent cells", cells, MAX_MODEL_CELLS, mend)
+    rows = np.repeat(np.arange(len(data)), data.weights.astype(np.intp))
+    return replace(data.take(rows), weights=np.ones(len(rows)))

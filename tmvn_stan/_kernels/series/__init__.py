@@ -1,0 +1,1 @@
+"""The sweep and the row-wise integrals of a model whose errors are a series."""

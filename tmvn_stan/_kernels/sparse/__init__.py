@@ -1,0 +1,1 @@
+"""Chains and integrals of a truncated normal with a sparse precision."""

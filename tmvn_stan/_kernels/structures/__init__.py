@@ -1,1 +1,0 @@
-"""The sweeps and row-wise integrals of models whose correlations have a structure."""

@@ -1,0 +1,1 @@
+"""From a run's draws to a model's fit."""

@@ -1,0 +1,1 @@
+"""What a fit says of rows: predictions, likelihoods and imputations."""

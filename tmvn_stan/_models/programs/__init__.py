@@ -1,1 +1,0 @@
-"""A generated program in a modeller's hands: new rows, files, and the way back to a fit."""

@@ -1,1 +1,0 @@
-"""What both engines share in running a fit: settings, results and the check on integrals."""
