@@ -14,6 +14,7 @@ from tmvn_stan._models.terms.coefficients import Coefficients
 from tmvn_stan._models.terms.utilities import Utilities
 from tmvn_stan._tables.outcomes.cells import Cells, Scales, binary_cells
 from tmvn_stan._tables.readers.data import Data, Reader
+from tmvn_stan._tables.readers.row_covariates import RowCovariates
 
 ROWS, ETA = 5, 2.0
 # The scales, and the occasions that share each column of coefficients.
@@ -69,7 +70,7 @@ def regression_task_of(scales, X, latent, cutpoints, rng):
     guess = Guess(
         np.zeros((2, columns)), np.tile(0.5 * np.eye(2), (columns, 1, 1)), np.ones(count), cutpoints
     )
-    return Task(model, Data({"X": X}, cells_of(latent, scales, cutpoints, rng), np.ones(ROWS)), guess)
+    return Task(model, Data(RowCovariates(X), cells_of(latent, scales, cutpoints, rng), np.ones(ROWS)), guess)
 
 
 def choice_task_of(attributes, chosen, offered):
@@ -78,6 +79,6 @@ def choice_task_of(attributes, chosen, offered):
     model = Model(
         "tiny", Alternatives((0, *others)), (term,), ScaledWishart(others, ETA, False), None, Reader()
     )
-    covariates = {"attributes": attributes, "traits": np.ones((ROWS, 1))}
+    covariates = RowCovariates(np.ones((ROWS, 1, 1)), attributes)
     data = Data(covariates, binary_cells(np.eye(4)[chosen]), np.ones(ROWS), absent=~offered)
     return Task(model, data, NO_GUESS)

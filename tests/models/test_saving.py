@@ -194,7 +194,7 @@ def test_cut_off_foreign_and_newer_files(tmp_path):
 
 def test_arrays_that_do_not_fit_each_other_are_refused(tmp_path):
     fit = made("probit")
-    fit._source.data.covariates["X"] = fit._source.data.covariates["X"][:5]
+    object.__setattr__(fit._source.data.covariates, "X", fit._source.data.covariates.X[:5])
     with pytest.raises(ValueError, match="do not fit the model"):
         reloaded(fit, tmp_path)
 

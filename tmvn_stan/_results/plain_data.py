@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.storable import KINDS
+from .migrations import MIGRATIONS
 from .plain_labels import label_from, plain_label, stand_in
 from .plain_tables import plain_table, table_from
 
@@ -23,6 +24,13 @@ _MOST_INLINE = 64  # values of an array that stand in the JSON itself
 
 def _stored_fields(kind: Any) -> list[str]:
     return [each.name for each in dataclasses.fields(kind) if each.metadata.get("stored", True)]
+
+
+def _built(name: str, fields: dict[str, Any]) -> Any:
+    kind = KINDS[name]
+    if set(fields) - set(_stored_fields(kind)):
+        raise ValueError(f"a {name} has fields that it should not")
+    return kind(**fields)
 
 
 def _numeric_dtype(name: str) -> np.dtype:
@@ -95,11 +103,9 @@ class Decoder:
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
         self.arrays = arrays
 
-    def _value(self, name: str, fields: dict[str, Any]) -> Any:
-        kind = KINDS[name]
-        if set(fields) - set(_stored_fields(kind)):
-            raise ValueError(f"a {name} has fields that it should not")
-        return kind(**{key: self.decode(each) for key, each in fields.items()})
+    def _value(self, name: str, plain_fields: dict[str, Any]) -> Any:
+        fields = {key: self.decode(each) for key, each in plain_fields.items()}
+        return _built(name, MIGRATIONS[name](fields, _built) if name in MIGRATIONS else fields)
 
     def decode(self, plain: Any) -> Any:
         if isinstance(plain, list):

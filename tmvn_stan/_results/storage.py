@@ -19,7 +19,7 @@ from .files import check_destination, replacing
 from .plain_data import Decoder, Encoder
 from .variables import Groups
 
-FORMAT = 2
+FORMAT = 3
 _GROUP, _TEXT = "tmvn_stan", "description"
 
 

@@ -44,9 +44,7 @@ def _constrained(free: Task, lower: Any, upper: Any, D: Any) -> tuple[Task, Redu
 
 def _sample(task: Task, prior: Reduction, settings: Settings) -> Drawn:
     y = task.data.cells.lower[:, 0]
-    model = Conjugate.of(
-        prior, task.data.covariates["X"][:, 0], y, float(task.model.priors()["sigma_scale"][0])
-    )
+    model = Conjugate.of(prior, task.data.covariates.X[:, 0], y, float(task.model.priors()["sigma_scale"][0]))
     sigma_guess = float(task.guess.sigma[0])
     if settings.method == "nuts":
         drawn = constrained_by_nuts(model, prior, sigma_guess, settings)

@@ -42,7 +42,7 @@ class Column(NamedTuple):
 
 def columns_of(skeleton: Skeleton, data: Data) -> Iterator[Column]:
     is_known = ~data.cells.is_missing & (data.weights[:, None] > 0)
-    X = data.covariates["X"]
+    X = data.covariates.X
     occasions = X.shape[1]
     for place, first in enumerate(range(0, len(skeleton.outcomes), occasions)):
         own = is_known[:, first : first + occasions]
@@ -53,8 +53,8 @@ def columns_of(skeleton: Skeleton, data: Data) -> Iterator[Column]:
             covariates = covariates[:, skeleton.sources[terms, place]]
         has_sigma = skeleton.scales.has_sigma[first]
         weights = data.weights[rows]
-        if "trials" in data.covariates:
-            weights = weights * data.covariates["trials"][rows, first + places]
+        if data.covariates.trials is not None:
+            weights = weights * data.trials[rows, first + places]
         yield Column((rows, first + places), covariates, weights, has_sigma, terms, skeleton.kinds[place])
 
 
@@ -79,7 +79,7 @@ def guess_by_shares(scales: Scales, data: Data) -> tuple[Array, Array]:
 
 def imputed_cells(skeleton: Skeleton, data: Data, by_shares: Array) -> Imputed:
     """Less any offset."""
-    offset = data.covariates.get("offset", np.zeros(by_shares.shape))
+    offset = data.offsets
     imputed = Imputed.exactly(by_shares - offset)
     for cells, X, weights, has_sigma, *_ in columns_of(skeleton, data):
         if has_sigma:
@@ -120,8 +120,8 @@ def _guess_margin(column: Column, data: Data, loc: Array, scale: Array) -> tuple
     margin = PLAIN_MARGINS[column.kind]
     counts = data.cells.lower[column.cells]
     weights = data.weights[column.cells[0]]
-    offset = data.covariates["offset"][column.cells] if "offset" in data.covariates else 0.0
-    shapes = data.covariates["trials"][column.cells] if column.kind == "binomial" else np.ones(len(counts))
+    offset = data.offsets[column.cells]
+    shapes = data.trials[column.cells]
     predictors = margin.rough_predictors(counts, shapes)
     excess = float(column.kind == "negative_binomial")  # 1 / phi
     for step in range(_SCORING_STEPS):
@@ -150,7 +150,7 @@ def guess_regression(
     for place, column in enumerate(columns_of(skeleton, data)):
         terms = column.terms
         loc, scale = prior.loc[terms, place], prior.scale[terms, place]
-        if column.kind in PLAIN_MARGINS and (column.kind != "binomial" or "trials" in data.covariates):
+        if column.kind in PLAIN_MARGINS and (column.kind != "binomial" or data.covariates.trials is not None):
             beta, root, dispersion = _guess_margin(column, data, loc, scale)
             dispersions |= {place: dispersion} if dispersion else {}
         else:

@@ -58,7 +58,7 @@ def _default_prior(column: Column, root: Array, imputed: Imputed, data: Data) ->
     The fitted values are expected near the outcome's mean, and each coefficient may move them by 2.5 sds.
     """
     cells, X, weights = column[:3]
-    offset = data.covariates["offset"][cells] if "offset" in data.covariates else None
+    offset = data.offsets[cells] if data.covariates.offset is not None else None
     loc = np.zeros(X.shape[1])
     constant = root @ (weights @ X @ root) / weights.sum()  # the coefficients that come nearest to 1
     spread = PLAIN_MARGINS[column.kind].spread if column.kind in PLAIN_MARGINS else 1.0
@@ -144,7 +144,7 @@ def _terms(skeleton: Skeleton, prior: Normal, data: Data) -> tuple[Term, ...]:
         linear = Equations(
             skeleton.covariates, str(skeleton.column_axis), skeleton.columns, skeleton.sources, prior
         )
-    return (linear, Offset()) if "offset" in data.covariates else (linear,)
+    return (linear, Offset()) if data.covariates.offset is not None else (linear,)
 
 
 def regression_task(
@@ -159,13 +159,13 @@ def regression_task(
     skeleton = reader.skeleton()
     scales = skeleton.scales
     groupings = reader.groupings if isinstance(reader, TableReader) else ()
-    named = [kind for function, kind in BY_FUNCTION.items() if f"arguments of {function}" in data.covariates]
+    named = [kind for function, kind in BY_FUNCTION.items() if function in data.covariates.arguments]
     keys = [*prior_keys(scales, structure), *_group_keys(each.name for each in groupings)]
     keys += ["dispersion_scale"] * ("negative_binomial" in skeleton.kinds)
-    keys += SCALE_KEYS * ("scale" in data.covariates)
+    keys += SCALE_KEYS * (data.covariates.scale is not None)
     given = GivenPriors(priors, [*keys, *(key for kind in named for key in kind.prior_keys)])
     uses = [kind.checked_use(reader) for kind in named if isinstance(reader, TableReader)]
-    is_binomial = "trials" in data.covariates and data.covariates["trials"].ndim == 1
+    is_binomial = data.covariates.trials is not None and data.covariates.trials.ndim == 1
     rows = as_binary_rows(data) if is_binomial else data
     _check_for_data(skeleton, rows, structure)
     by_shares, cutpoint_guess = guess_by_shares(scales, rows)

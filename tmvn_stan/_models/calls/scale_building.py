@@ -71,7 +71,7 @@ def scale_formula(reader: TableReader, data: Data, given: GivenPriors) -> ScaleF
         return None
     skeleton = reader.skeleton()
     names = reader.scale.names[1:]
-    by_row = data.covariates["scale"].reshape(len(data), data.occasions, len(names))
+    by_row = data.scale_terms
     is_known = ~data.cells.is_missing.reshape(len(data), -1, data.occasions).all(axis=1)
     weights = (data.weights[:, None] * is_known).ravel()
     terms = stacked_rows(by_row)

@@ -110,7 +110,7 @@ class PredictiveChecks:
         weights = self.data.weights[rows]
         trials = np.ones(len(rows))
         if kind == "binomial":
-            trials = self.data.covariates["trials"].reshape(len(self.data), -1)[cells]
+            trials = self.data.trials[cells]
         if kind == "normal":
             yield from self._of_normal(name, cells, weights)
         elif kind == "ordinal":

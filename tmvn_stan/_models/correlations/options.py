@@ -71,11 +71,11 @@ class Structure:
         if len(reader.occasions) < 2 or self.kind in ("ar1", "independent"):
             return
         for grouping in reader.groupings:
-            terms = data.covariates[f"terms of {grouping.name}"]
+            terms = data.covariates.group_terms[grouping.name]
             is_visit = np.asarray(terms.any(axis=2))
             rows = np.nonzero(is_visit)[0]
             pairs = np.unique(
-                np.column_stack([rows, data.covariates[f"level of {grouping.name}"][is_visit]]), axis=0
+                np.column_stack([rows, data.covariates.levels[grouping.name][is_visit]]), axis=0
             )
             if not len(pairs) == len(np.unique(pairs[:, 0])) == len(np.unique(pairs[:, 1])):
                 continue

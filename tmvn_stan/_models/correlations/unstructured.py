@@ -86,7 +86,7 @@ class Unstructured(Correlation):
         shrinking, pull = _lkj_effects(draws.get("sigma", np.ones(Omega.shape[:3])), Omega)
         if shrinking <= _MOST_SHRINKING and (count < _MANY_OUTCOMES or pull <= _MOST_PULL):
             return
-        is_long = data.covariates["X"].shape[1] > 1
+        is_long = data.covariates.X.shape[1] > 1
         units, parts = ("subjects", "occasions") if is_long else ("rows", "outcomes")
         mend = "correlation='exchangeable' or 'ar1'" if is_long else "factors= or correlation='exchangeable'"
         harm = ", and the coefficients' intervals may be too narrow" if shrinking > _MOST_SHRINKING else ""

@@ -127,7 +127,7 @@ class Averages:
                 return population.grid.by_subject("weights", weights)
             return weights
         is_lone = not self.answers.model.outcomes.margins
-        weights = self.data.weights * (self.data.covariates.get("trials", 1) if is_lone else 1)
+        weights = self.data.weights * (self.data.trials[:, 0] if is_lone else 1)
         grid = reader.grid(self.table) if isinstance(reader, TableReader) else None
         return weights if grid is None else weights[grid.row]
 

@@ -49,12 +49,11 @@ def _differences(
 
 def _direction(low: Data, high: Data, widths: Array) -> Data:
     """The covariates' slopes."""
-    slopes = {
-        name: (high.covariates[name] - values) / widths.reshape(-1, *[1] * (values.ndim - 1))
-        for name, values in low.covariates.items()
-        if name not in ("floor", "ceiling", "place")
-    }
-    return replace(low, covariates=slopes)
+
+    def slopes(at_low: Array, at_high: Array) -> Array:
+        return (at_high - at_low) / widths.reshape(-1, *[1] * (at_low.ndim - 1))
+
+    return replace(low, covariates=replace(low.covariates, limits=None).mapped(slopes, high.covariates))
 
 
 def _for(contrast: str, target: Hashable) -> str:
@@ -146,7 +145,7 @@ class Effects:
         return max(len(self.changes(variable).levels), 2) * len(self.population.targets(variable))
 
     def _check_size(self, settings: int) -> None:
-        size = sum(values.size for values in self.average.rows.covariates.values())
+        size = sum(values.size for values in self.average.rows.covariates.arrays())
         mend = "Name fewer variables, or pass some of the rows as new."
         check_limit("The number of values in the effects' designs", settings * size, MAX_EFFECT_VALUES, mend)
 

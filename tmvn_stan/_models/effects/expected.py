@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -117,11 +118,11 @@ def _linear_settings(
         raise _no_closed_form(causes) from None
     if not all(term.is_linear or term.has_levels for term in population.quantities.model.terms):
         raise _no_closed_form(causes)
-    for name in {"X", "offset"} & settings[0].covariates.keys():
-        origin, *units = (each.covariates[name] for each in settings)
-        for values, rows in zip(trials, found):
+    for linear_part in (attrgetter("covariates.X"), attrgetter("covariates.offset")):
+        origin, *units = map(linear_part, settings)
+        for values, rows in zip(trials, found) if origin is not None else ():
             line = origin + sum(value * (unit - origin) for value, unit in zip(values, units))
-            if not np.allclose(line, rows.covariates[name], rtol=1e-7, atol=1e-9):
+            if not np.allclose(line, linear_part(rows), rtol=1e-7, atol=1e-9):
                 raise _no_closed_form(causes)
     return settings
 

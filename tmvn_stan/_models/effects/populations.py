@@ -38,7 +38,7 @@ class Population:
     labels: Sequence[Hashable]  # of the units
     sides: Sequence[Covariates]
     most_units: int  # in an average at one draw
-    _codes: dict[str, Any]  # the units' levels, by their names among the covariates
+    _codes: dict[str, Any]  # the units' levels, by group
 
     def rows(self, table: pd.DataFrame) -> Data:
         """Of `self.table`, with some covariates changed."""
@@ -111,16 +111,15 @@ class RegressionPopulation(Population):
         self.quantities = MeasuredQuantities(model, scales, as_recorded)
         # What stays as it is when a covariate changes, even one that is also a limit or a group.
         grouped = self.table if asked.levels == "fitted" else self.table[[]]
-        self._codes = {f"level of {each.name}": each.codes(grouped) for each in reader.groupings}
-        self._held: dict[str, Any] = dict(self._codes)
+        self._codes = {each.name: each.codes(grouped) for each in reader.groupings}
+        self._held_arguments = {}
         if in_fields:
-            key = f"arguments of {Field.function}"
-            coordinates = reader.by_row(self.table).covariates[key]
-            self._held[key] = coordinates if asked.levels == "fitted" else np.full(coordinates.shape, np.nan)
+            sites = reader.by_row(self.table).covariates.arguments[Field.function]
+            self._held_arguments[Field.function] = sites if asked.levels == "fitted" else sites * np.nan
+        self._places = None
         if self.quantities.needs_sds:
-            self._held["place"] = np.arange(count) * repeats + self._occasions()[:, None]
-        if as_recorded:
-            self._held |= self._limits()
+            self._places = np.arange(count) * repeats + self._occasions()[:, None]
+        self._held_limits = self._limits() if as_recorded else None
 
     def emphases(self) -> Array | float:
         """Beside other outcomes, a binomial's rows count by their trials, where the table has those."""
@@ -141,17 +140,24 @@ class RegressionPopulation(Population):
             raise ValueError(f"The fit knows only the occasions {list(self.reader.occasions)}.")
         return occasion
 
-    def _limits(self) -> dict[str, Any]:
+    def _limits(self) -> Array:
         everywhere = np.full(len(self.table), np.inf)
         limits = [
             each.limits(self.table) if each.kind == "censored" else (-everywhere, everywhere)
             for each in self.reader.outcomes
         ]
-        return dict(zip(("floor", "ceiling"), np.transpose(limits, (1, 2, 0))))
+        return np.transpose(limits, (2, 0, 1))
 
     def rows(self, table: pd.DataFrame) -> Data:
         rows = self.reader.by_row(table)
-        return replace(rows, covariates=rows.covariates | self._held)
+        covariates = replace(
+            rows.covariates,
+            levels=self._codes,
+            arguments=rows.covariates.arguments | self._held_arguments,
+            places=self._places,
+            limits=self._held_limits,
+        )
+        return replace(rows, covariates=covariates)
 
     def are_moved(self, variable: Hashable) -> np.ndarray:
         has_it = [variable in each.variables for each in self.reader.equations for _ in each.outcomes]
@@ -178,7 +184,7 @@ class ChoicePopulation(Population):
 
     def rows(self, table: pd.DataFrame) -> Data:
         rows = self.reader.data(table[[]], [side.matrix(table) for side in self.sides], self.grid)
-        return replace(rows, covariates=rows.covariates | self._codes)
+        return replace(rows, covariates=replace(rows.covariates, levels=self._codes))
 
     @property
     def variables(self) -> list[Hashable]:

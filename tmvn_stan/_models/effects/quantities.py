@@ -84,6 +84,12 @@ def _density(z: Array) -> Array:
     return np.exp(-0.5 * np.square(z) - LOG_SQRT_2PI)
 
 
+def _limits(rows: Data, k: int) -> Array:
+    """The floors and the ceilings at which an outcome is recorded."""
+    limits = rows.covariates.limits
+    return np.array([-np.inf, np.inf]) if limits is None else limits[:, k].T
+
+
 def _excess(z: Array) -> Array:
     """The mean of max(z - Z, 0), for a standard normal Z."""
     finite = np.maximum(z, -40.0)
@@ -150,8 +156,7 @@ class MeasuredQuantities(Quantities):
 
     def _sds(self, rows: Data, draws: Sequence[Draw]) -> Array:
         sds = np.ones((1, 1, len(self.scales)))  # no other quantity has a free sd
-        if self.needs_sds:
-            places = rows.covariates["place"].astype(np.intp)
+        if (places := rows.covariates.places) is not None:
             sds = np.array([self.model.outcomes.sds(draw) for draw in draws])[:, places]
         if self.model.scale is not None:
             sds = sds * np.array([self.model.scale.ratios(rows, draw) for draw in draws])
@@ -173,20 +178,16 @@ class MeasuredQuantities(Quantities):
                 parts.append(_by_level(scale, special.ndtr(self._scores(scale, mean, sd, draws)), 1.0))
                 continue
             if scale.log_unit:
-                limits = (
-                    [rows.covariates[each][:, k] for each in ("floor", "ceiling")]
-                    if self.as_recorded
-                    else [-np.inf, np.inf]
+                mean = _mean_of_exponential(
+                    *(scale.log_unit * each for each in (mean, sd, *_limits(rows, k)))
                 )
-                mean = _mean_of_exponential(*(scale.log_unit * each for each in (mean, sd, *limits)))
             elif scale.kind == "logit":
                 mean = _mean_of_logistic(mean, np.sqrt(sd**2 - 1))  # unknown effects add to a variance of 1
             elif scale.kind in COUNT_KINDS:
                 mean = np.exp(mean + (sd**2 - 1) / 2)
             elif self.as_recorded and scale.kind == "censored":
-                raised = _excess((rows.covariates["floor"][:, k] - mean) / sd)
-                lowered = _excess((mean - rows.covariates["ceiling"][:, k]) / sd)
-                mean = mean + sd * (raised - lowered)
+                floor, ceiling = _limits(rows, k)
+                mean = mean + sd * (_excess((floor - mean) / sd) - _excess((mean - ceiling) / sd))
             parts.append(mean[..., None])
         return np.concatenate(parts, axis=-1)
 
@@ -207,8 +208,7 @@ class MeasuredQuantities(Quantities):
             elif scale.kind in COUNT_KINDS:
                 parts.append(np.exp(mean)[..., None])
             elif self.as_recorded and scale.kind == "censored":
-                limits = (rows.covariates[name][:, k] for name in ("floor", "ceiling"))
-                below, within = (special.ndtr((limit - mean) / sd) for limit in limits)
+                below, within = (special.ndtr((limit - mean) / sd) for limit in _limits(rows, k))
                 parts.append((within - below)[..., None])
             else:
                 parts.append(np.ones((*mean.shape, 1)))

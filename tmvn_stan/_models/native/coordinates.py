@@ -142,14 +142,14 @@ def term_slopes(term: Term, data: Data, in_means: Array) -> Draw:
     """The chain rule, from slopes in the latent means to those in a term's parameters."""
     match term:
         case Coefficients():
-            return {"beta": _slopes_by_covariate(data.covariates["X"], in_means)}
+            return {"beta": _slopes_by_covariate(data.covariates.X, in_means)}
         case Equations():
-            by_source = _slopes_by_covariate(data.covariates["X"], in_means)
+            by_source = _slopes_by_covariate(data.covariates.X, in_means)
             return {"beta": np.take_along_axis(by_source, term.sources, 0) * (term.sources >= 0)}
         case Utilities():
             in_utilities = np.column_stack([-in_means.sum(axis=1), in_means])
-            in_slopes = np.einsum("nj,nja->a", in_utilities, data.covariates["attributes"])
-            return {"beta": np.append(in_slopes, data.covariates["traits"].T @ in_means)}
+            in_slopes = np.einsum("nj,nja->a", in_utilities, data.attributes)
+            return {"beta": np.append(in_slopes, data.covariates.X[:, 0].T @ in_means)}
     return {}
 
 

@@ -81,8 +81,8 @@ class FactorGibbs(Sampler):
             mend,
         )
         cells = SortedCells.of(data.cells, columns.unit, np.ones(plan.count, np.intp))
-        X = data.covariates["X"][:, 0]
-        offsets = data.covariates.get("offset", np.empty((0, 0)))
+        X = data.covariates.X[:, 0]
+        offsets = np.empty((0, 0)) if data.covariates.offset is None else data.offsets
         shared = _shared_places(plan, X)
         common = X[:, columns.first[0] + shared[0]]
         directions = _orthonormal_directions(common)

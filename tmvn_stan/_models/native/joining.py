@@ -97,7 +97,7 @@ def _plan_draws(sweep: SweepPlan, occasions: int, coefficients: int) -> None:
 
 @_join.register
 def _join_coefficients(term: Coefficients, sweep: SweepPlan, data: Data, guess: Guess) -> None:
-    X = data.covariates["X"]
+    X = data.covariates.X
     _, occasions, size = X.shape
     first_covariates = [sweep.add_covariates(X[:, occasion]) for occasion in range(occasions)]
     for column, (loc, scale) in enumerate(zip(term.prior.loc.T, term.prior.scale.T)):
@@ -109,7 +109,7 @@ def _join_coefficients(term: Coefficients, sweep: SweepPlan, data: Data, guess: 
 
 @_join.register
 def _join_equations(term: Equations, sweep: SweepPlan, data: Data, guess: Guess) -> None:
-    X = data.covariates["X"]
+    X = data.covariates.X
     occasions = X.shape[1]
     first_covariates = [sweep.add_covariates(X[:, occasion]) for occasion in range(occasions)]
     for column, (own, root) in enumerate(zip(term.own_terms, term.guessed_roots(guess))):
@@ -122,7 +122,7 @@ def _join_equations(term: Equations, sweep: SweepPlan, data: Data, guess: Guess)
 
 @_join.register
 def _join_offset(term: Offset, sweep: SweepPlan, data: Data, guess: Guess) -> None:
-    sweep.offsets = np.ascontiguousarray(data.covariates["offset"].T)
+    sweep.offsets = np.ascontiguousarray(data.offsets.T)
 
 
 @_join.register
@@ -138,8 +138,8 @@ def _join_groups(term: GroupEffects, sweep: SweepPlan, data: Data, guess: Guess)
 @_join.register
 def _join_utilities(term: Utilities, sweep: SweepPlan, data: Data, guess: Guess) -> None:
     """All outcomes share the attributes' coefficients, and those of the first alternative's traits."""
-    attributes = data.covariates["attributes"]
-    traits = data.covariates["traits"]
+    attributes = data.attributes
+    traits = data.covariates.X[:, 0]
     trait_scale = term.prior.scale[len(term.attributes) :]
     root = np.linalg.inv(np.linalg.cholesky(traits.T @ traits / 4 + np.diag(trait_scale**-2.0))).T
     first_trait = sweep.add_covariates(traits)

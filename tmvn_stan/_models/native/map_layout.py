@@ -49,8 +49,8 @@ def _rows(task: Task, field: Field) -> MapRows:
     return MapRows(
         observed=int(is_observed.sum()),
         site=site[order].astype(np.uint32),
-        covariates=np.ascontiguousarray(data.covariates["X"][order, 0].T),
-        offsets=data.covariates["offset"][order, 0] if "offset" in data.covariates else np.zeros(len(data)),
+        covariates=np.ascontiguousarray(data.covariates.X[order, 0].T),
+        offsets=data.offsets[order, 0],
         lower=lower[order],
         upper=np.where(is_observed, lower, upper)[order],
         level=level[order].astype(np.uint32),

@@ -77,7 +77,7 @@ def _cells(plan: ColumnArrays, slots: Slots) -> tuple[SeriesCells, np.ndarray]:
     check_design(len(slot), width)
     covariates = np.zeros(width * len(slot))
     for k, own in enumerate(np.split(slot, starts[1:-1])):
-        X = data.covariates["X"][slots.rows[own], occasion[own], columns.first[k] :][:, : len(plan.terms[k])]
+        X = data.covariates.X[slots.rows[own], occasion[own], columns.first[k] :][:, : len(plan.terms[k])]
         covariates[width * starts[k] :][: X.size] = X.T.ravel()
     lower = data.cells.lower[cell].clip(-FAR)
     upper = data.cells.upper[cell].clip(max=FAR)
@@ -87,7 +87,7 @@ def _cells(plan: ColumnArrays, slots: Slots) -> tuple[SeriesCells, np.ndarray]:
         starts=starts,
         slot=slot.astype(np.uint32),
         covariates=covariates,
-        offsets=data.covariates["offset"][cell] if "offset" in data.covariates else np.zeros(len(slot)),
+        offsets=data.offsets[cell],
         lower=np.where(is_observed, middle, lower),
         upper=np.where(is_observed, middle, upper),
         level=(np.zeros(0) if data.cells.level is None else data.cells.level[cell].clip(0)).astype(np.uint32),
@@ -139,7 +139,7 @@ def series_model(plan: ColumnArrays, refreshes: int) -> tuple[SeriesModel, Slots
 
 def series_groups(plan: ColumnArrays, model: SeriesModel, slots: Slots) -> tuple[GroupLayout, SeriesGroups]:
     """The groups' arrays, for cells in the order of `model.cells`. A chain must add its own `by_slot`."""
-    X = stacked_rows(plan.task.data.covariates["X"])
+    X = stacked_rows(plan.task.data.covariates.X)
     starts = model.cells.starts
     by_column = np.split(model.cells.slot, starts[1:-1])
     visits = slots.rows * plan.occasions + slots.places % plan.occasions

@@ -42,7 +42,7 @@ class _Piece(NamedTuple):
 
 
 def _in_beta(data: Data, in_means: Array) -> Array:
-    X = data.covariates["X"]
+    X = data.covariates.X
     if X.shape[1] == 1:
         return X[:, 0].T @ in_means
     return np.tensordot(X, in_means, ((0, 1), (0, 1)))[:, None]
@@ -59,7 +59,7 @@ class TruncatedPosterior:
         self.count = len(self.unit)
         self.below = np.tril_indices(self.count)
         self.size = len(self.below[0]) + self.guess.beta.size
-        self.is_natural = self.data.covariates["X"].shape[1] == 1  # shared coefficients have no such form
+        self.is_natural = self.data.covariates.X.shape[1] == 1  # shared coefficients have no such form
         self.root = self.guess.roots[0] * len(self.data) ** 0.5 / (self.unit[0] if self.is_natural else 1.0)
         # The powers of the factor's diagonal: the likelihood's, the LKJ prior's, and three Jacobians'.
         self.eta = float(self.priors["lkj_eta"])

@@ -24,14 +24,14 @@ _CELL_COST = 100  # of a latent cell in a sweep, with the thinning that it usual
 
 
 def _check_size(data: Data) -> None:
-    _, occasions, size = data.covariates["X"].shape
+    _, occasions, size = data.covariates.X.shape
     check_design(len(data) * occasions, size)
     if occasions > 1:
         check_limit("Occasions times shared coefficients", occasions * size, MAX_SHARED_COLUMNS, "Use fewer.")
 
 
 def _by_sweeps(task: Task, settings: Settings) -> Drawn:
-    if "X" in task.data.covariates:
+    if task.data.covariates.attributes is None:
         _check_size(task.data)
     return by_sweeps(task, settings.plan)
 
@@ -70,6 +70,6 @@ def by_latent_sweep(task: Task, settings: Settings) -> Drawn:
             f"{what} on {len(integrals.data):,} distinct rows of {len(model.outcomes.names)} outcomes",
             "Or fit fewer outcomes at a time: one alone takes any weights.",
         )
-    for values in (each for each in data.covariates.values() if each.ndim > 1):
+    for values in (each for each in data.covariates.arrays() if each.ndim > 1):
         check_design(int(data.weights.sum()) * (values[0].size // max(values.shape[-1], 1)), values.shape[-1])
     return _by_sweeps(task._replace(data=repeated(data, "Use method='nuts'.")), settings)

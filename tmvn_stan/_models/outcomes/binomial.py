@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -63,7 +63,7 @@ class BinomialMargin(_Trials):
         return special.log_ndtr(predictors)
 
     def shapes(self, data: Data, columns: Indices, draw: Draw) -> Array:
-        return data.covariates["trials"].reshape(len(data), -1)[:, columns]
+        return data.trials[:, columns]
 
     def slopes(self, counts: Array, laws: CellLaws) -> tuple[Array, Array]:
         z, others = laws.predictors, laws.shapes - counts
@@ -98,7 +98,7 @@ def counts_of(data: Data) -> tuple[Array, Array]:
     """The cases and the other trials; 0 where the cases are not known."""
     is_known = ~data.cells.is_missing[:, 0]
     cases = np.where(is_known, data.cells.lower[:, 0], 0)
-    return cases, is_known * (data.covariates["trials"] - cases)
+    return cases, is_known * (data.trials[:, 0] - cases)
 
 
 def as_binary_rows(data: Data) -> Data:
@@ -107,7 +107,7 @@ def as_binary_rows(data: Data) -> Data:
     weights = np.concatenate(counts_of(data)) * data.weights[rows]
     is_case = np.arange(len(rows)) < len(data)
     kept = weights > 0
-    covariates = {name: values[rows[kept]] for name, values in data.covariates.items() if name != "trials"}
+    covariates = replace(data.covariates, trials=None).mapped(lambda values: values[rows[kept]])
     return Data(covariates, binary_cells(is_case[kept, None]), weights[kept])
 
 
@@ -126,6 +126,6 @@ class Binomial(Measured):
         return [(BinomialMargin(), np.zeros(1, np.intp))]
 
     def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
-        trials = data.covariates["trials"].astype(np.int64)[:, None]
+        trials = data.trials.astype(np.int64)
         drawn = generator(seed).binomial(trials, special.ndtr(latent.means))
         return np.where(data.cells.is_missing, np.where(data.is_present, drawn, np.nan), data.cells.lower)

@@ -39,7 +39,7 @@ def _pull_under_truncation(doubts: Array, data: Data) -> Array:
 
     Ours is sigma^(2 P + 3) times that. It counts in so far as the truncation is what leaves sigma in doubt.
     """
-    power = 2 * data.covariates["X"].shape[2] + 3
+    power = 2 * data.covariates.X.shape[2] + 3
     return power * (doubts - 1 / (2 * len(data) * doubts))
 
 

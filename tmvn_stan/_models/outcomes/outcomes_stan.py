@@ -39,7 +39,7 @@ class _Declared(NamedTuple):
 def _recorded(draft: Draft, data: Data) -> Recorded:
     cells = data.cells
     level = np.full(cells.lower.shape, -1) if cells.level is None else cells.level
-    trials = data.covariates.get("trials", np.ones(cells.lower.shape)).reshape(cells.lower.shape)
+    trials = data.trials
     return Recorded(*map(draft.layout.by_cell, (cells.lower, cells.upper, level, trials)))
 
 

@@ -58,10 +58,7 @@ def with_history(
     upper = _merged(data.cells.upper, history.cells.upper, is_fitted)
     merged = replace(
         data,
-        covariates={
-            name: _merged(values, history.covariates[name], is_fitted)
-            for name, values in data.covariates.items()
-        },
+        covariates=data.covariates.mapped(lambda new, old: _merged(new, old, is_fitted), history.covariates),
         cells=Cells(lower, upper, level),
         absent=~_merged(data.is_present, history.is_present, is_fitted),
     )

@@ -20,7 +20,7 @@ from .nuts import MOST_DENSE, read_draws
 def truncated_data(task: Task, groups: Data, group: Indices) -> dict[str, Any]:
     """`groups` are the distinct covariates and boxes, and `group` gives each row's."""
     model, data, guess = task
-    X = groups.covariates["X"]
+    X = groups.covariates.X
     return model.priors() | {
         "N": len(groups),
         "K": len(model.outcomes.names),

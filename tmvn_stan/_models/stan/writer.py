@@ -38,7 +38,9 @@ class Written(NamedTuple):
 
 def _start(model: Model, data: Data, options: ProgramOptions, fitted: Data) -> Draft:
     variables = model.variables
-    draft = Draft(options, Layout(data, variables, len(variables) == 1 and "X" in data.covariates), fitted)
+    draft = Draft(
+        options, Layout(data, variables, len(variables) == 1 and data.covariates.attributes is None), fitted
+    )
     count = model.outcomes.latent_size
     if not draft.layout.is_long:
         draft.data.add("int<lower=1>", "N", len(data), "rows")

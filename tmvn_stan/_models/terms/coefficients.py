@@ -64,7 +64,7 @@ class Coefficients(Term):
         return {"beta_scale": self.prior.log_density(beta, unit)} if self.prior.is_default else {}
 
     def means(self, data: Data, draw: Draw) -> Array:
-        X = data.covariates["X"]
+        X = data.covariates.X
         by_occasion = stacked_rows(X) @ draw["beta"].reshape(self.prior.loc.shape)
         return by_occasion.reshape(*X.shape[:2], -1).swapaxes(1, 2).reshape(len(X), -1)
 
@@ -73,7 +73,7 @@ class Coefficients(Term):
         X = layout.named("X")
         draft.data.add("int<lower=0>", "P", len(self.covariates), "terms")
         draft.data.add(
-            f"matrix[{layout.rows}, P]", X, layout.by_row(data.covariates["X"]), listed(self.covariates)
+            f"matrix[{layout.rows}, P]", X, layout.by_row(data.covariates.X), listed(self.covariates)
         )
         roots = guess.roots * widening(draft.fitted)
         beta = "beta"

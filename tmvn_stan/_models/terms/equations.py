@@ -79,7 +79,7 @@ class Equations(Term):
         return {"beta_scale": self.own_prior.log_density(own, unit)} if self.prior.is_default else {}
 
     def means(self, data: Data, draw: Draw) -> Array:
-        X = data.covariates["X"]
+        X = data.covariates.X
         by_source = np.zeros((X.shape[2], len(self.columns)))
         by_source[self.sources[self.free_cells], self.free_cells[1]] = draw["beta"][self.free_cells]
         by_occasion = stacked_rows(X) @ by_source
@@ -94,7 +94,7 @@ class Equations(Term):
         X = layout.named("X")
         terms, columns = self.free_cells
         ends = np.cumsum([len(own) for own in self.own_terms])
-        design = layout.by_row(data.covariates["X"])[:, self.sources[self.free_cells]]
+        design = layout.by_row(data.covariates.X)[:, self.sources[self.free_cells]]
         root = linalg.block_diag(*self.guessed_roots(guess)) * widening(draft.fitted)
         draft.data.add("int<lower=0>", "P", len(self.covariates), f"terms: {listed(self.covariates)}")
         draft.data.add("int<lower=0>", "F", len(terms), "coefficients, equation after equation")

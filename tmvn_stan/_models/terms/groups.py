@@ -91,7 +91,7 @@ class GroupEffects(Term):
         most = int(np.bincount(grouping.blocks).max())
         mend = "Write || for terms that need no correlation, or fit fewer outcomes."
         check_limit(f"The number of correlated effects of {name!r}", most, MAX_CORRELATED_EFFECTS, mend)
-        terms = stacked_rows(data.covariates[f"terms of {name}"].reshape(len(data), data.occasions, -1))
+        terms = stacked_rows(data.covariates.group_terms[name].reshape(len(data), data.occasions, -1))
         is_known = ~data.cells.is_missing.reshape(len(data), -1, data.occasions).swapaxes(1, 2)
         weights = stacked_rows(data.weights[:, None, None] * is_known)
         has_priors = f"sd_{name}_scale" in given or f"cor_{name}_eta" in given
@@ -179,13 +179,13 @@ class GroupEffects(Term):
 
     def rows_of(self, data: Data) -> tuple[Indices, Array]:
         """The levels as (row, occasion), and the terms as (row, occasion, pair)."""
-        level = data.covariates[f"level of {self.name}"].astype(np.intp, copy=False)
+        level = data.covariates.levels[self.name].astype(np.intp, copy=False)
         level = level[:, None] if level.ndim == 1 else level
-        return level, data.covariates[f"terms of {self.name}"].reshape(*level.shape, len(self.pairs))
+        return level, data.covariates.group_terms[self.name].reshape(*level.shape, len(self.pairs))
 
     def warn_of_flat_priors(self, draws: Draws, data: Data) -> None:
         level, terms = self.rows_of(data)
-        trials = data.covariates.get("trials", np.ones(len(data))).reshape(len(data), -1).max(axis=1)
+        trials = data.trials.max(axis=1)
         counts = (np.where(data.weights > 0, data.weights.clip(1), 0) * trials)[:, None] * terms.any(axis=2)
         if self.sd_prior.is_default and np.bincount(level[level >= 0], counts[level >= 0]).max() <= 1:
             warn(

@@ -66,7 +66,7 @@ class NamedTerm(Term):
     @classmethod
     def arguments(cls, data: Data) -> Array:
         """The values of its arguments, as (row, occasion, argument). They are 0 for an absent visit."""
-        values = data.covariates[f"arguments of {cls.function}"]
+        values = data.covariates.arguments[cls.function]
         return values.reshape(len(data), data.occasions, values.shape[-1])
 
     @classmethod

@@ -27,12 +27,10 @@ class Offset(Term):
         return {}
 
     def means(self, data: Data, draw: Draw) -> Array:
-        return data.covariates["offset"]
+        return data.offsets
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
         layout = draft.layout
         name = layout.named("offsets")
-        draft.data.add(
-            f"matrix[{layout.rows}, {layout.columns}]", name, layout.by_cell(data.covariates["offset"])
-        )
+        draft.data.add(f"matrix[{layout.rows}, {layout.columns}]", name, layout.by_cell(data.offsets))
         draft.predictor.add(f"mu += col({name}, 1);" if layout.is_vector else f"mu += {name};")

@@ -73,7 +73,7 @@ class ScaleFormula(Part):
 
     def _design(self, data: Data) -> Array:
         """(row, occasion, term)"""
-        return data.covariates["scale"].reshape(len(data), data.occasions, len(self.terms))
+        return data.scale_terms
 
     def ratios(self, data: Data, draw: Draw) -> Array:
         """What multiplies each latent normal's sd, as (row, latent normal)."""

@@ -25,7 +25,7 @@ from ..stan_draft import Draft
 def _contrasts(data: Data, names: tuple[str, ...]) -> Array:
     """The attributes of the alternatives on offer, each less its subject's mean."""
     assert data.absent is not None
-    attributes = data.covariates["attributes"]
+    attributes = data.attributes
     means = attributes.sum(axis=1) / (~data.absent).sum(axis=1, keepdims=True)
     contrasts = (attributes - means[:, None])[~data.absent]
     for place, name in enumerate(names):
@@ -53,7 +53,7 @@ class Utilities(Term):
     def scaled_to(cls, data: Data, reader: ChoiceReader, given: GivenPriors) -> Utilities:
         names = (*reader.attribute_names, *reader.traits.names)
         assert data.absent is not None
-        matrices = _contrasts(data, reader.attribute_names), data.covariates["traits"]
+        matrices = _contrasts(data, reader.attribute_names), data.covariates.X[:, 0]
         weights = np.repeat(data.weights, (~data.absent).sum(axis=1)), data.weights
         variances = np.concatenate([inverse_variances(X, own) for X, own in zip(matrices, weights) if X.size])
         scale = given.array("beta_scale", WIDTH * np.sqrt(variances)[:, None], names)[:, 0]
@@ -66,8 +66,8 @@ class Utilities(Term):
     def _warn_of_collinearity(self, data: Data) -> None:
         assert data.absent is not None
         is_offered = ~data.absent
-        traits = np.kron(data.covariates["traits"][:, None], np.eye(len(self.others) + 1)[:, 1:])
-        design = np.concatenate([data.covariates["attributes"], traits], axis=2)
+        traits = np.kron(data.covariates.X, np.eye(len(self.others) + 1)[:, 1:])
+        design = np.concatenate([data.attributes, traits], axis=2)
         first = design[np.arange(len(data)), is_offered.argmax(axis=1)]
         weights = np.repeat(data.weights, is_offered.sum(axis=1))
         names = self.parameters()["beta"].axes["covariate"]
@@ -101,15 +101,15 @@ class Utilities(Term):
 
     def means(self, data: Data, draw: Draw) -> Array:
         slopes, gaps = self._split(draw["beta"])
-        utilities = data.covariates["attributes"] @ slopes
-        return utilities[:, 1:] - utilities[:, :1] + data.covariates["traits"] @ gaps
+        utilities = data.attributes @ slopes
+        return utilities[:, 1:] - utilities[:, :1] + data.covariates.X[:, 0] @ gaps
 
     def guessed_root(self, data: Data) -> Array:
         """A root of the posterior's covariance, as if the utilities were seen with much noise."""
         count = len(self.others)
-        attributes = data.covariates["attributes"]
+        attributes = data.attributes
         differences = attributes[:, 1:] - attributes[:, :1]
-        traits = np.kron(data.covariates["traits"][:, None], np.eye(count))
+        traits = np.kron(data.covariates.X, np.eye(count))
         whitener = np.linalg.inv(np.linalg.cholesky(np.eye(count) + 1))
         design = whitener @ np.concatenate([differences, traits], axis=2)
         design *= np.sqrt(data.weights / 4)[:, None, None]
@@ -119,7 +119,7 @@ class Utilities(Term):
 
     def _write_attributes(self, draft: Draft, data: Data) -> str:
         """Write their data and prior. Returns their share of mu."""
-        attributes = data.covariates["attributes"]
+        attributes = data.attributes
         differences = (attributes[:, 1:] - attributes[:, :1]).swapaxes(0, 1).reshape(-1, len(self.attributes))
         draft.data.add(
             "int<lower=1>",
@@ -140,7 +140,7 @@ class Utilities(Term):
         draft.data.add(
             "int<lower=1>", "T", len(self.traits), "terms of the subject, with K coefficients each"
         )
-        draft.data.add("matrix[N, T]", "traits", data.covariates["traits"], listed(self.traits))
+        draft.data.add("matrix[N, T]", "traits", data.covariates.X[:, 0], listed(self.traits))
         draft.prior_data.add("vector<lower=0>[T]", "trait_scale", self.prior.scale[len(self.attributes) :])
         draft.transformed_data.add("matrix[K, K] gap_cov = identity_matrix(K) + 1;")
         draft.transformed.add("matrix[T, K] gaps = to_matrix(tail(beta, T * K), K, T)';")

@@ -17,6 +17,7 @@ from ..outcomes.array_cells import observed_in, read_binary, read_bounds, read_b
 from ..outcomes.cells import Cells, Scales
 from ..outcomes.laboratory import parse_censored
 from .data import Data, Reader, Skeleton
+from .row_covariates import RowCovariates
 
 _KEYS = {
     "binary": ("y",),
@@ -132,7 +133,7 @@ class ArrayReader(Reader):
             raise ValueError(
                 f"The new outcomes have shape {cells.lower.shape}; give {shape}, with NaN where unknown."
             )
-        return Data({"X": X}, cells, np.ones(rows), box=box)
+        return Data(RowCovariates(X), cells, np.ones(rows), box=box)
 
 
 def read_arrays(
@@ -144,4 +145,4 @@ def read_arrays(
     usual_box = {name: bound[0] for name, bound in bounds.items() if (bound == bound[0]).all()}
     reader = ArrayReader(kind, design.outcomes, design.covariates, design.shared, X is None, usual_box)
     counts = as_weights(weights, len(design.X), design.index)
-    return reader, Data({"X": design.X}, cells, counts, design.index, box)
+    return reader, Data(RowCovariates(design.X), cells, counts, design.index, box)

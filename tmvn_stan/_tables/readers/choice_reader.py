@@ -34,6 +34,7 @@ from ..outcomes.recipe import Recipe
 from .data import Data, Reader
 from .equation import RightSide, fit_offset
 from .roles import Reading, Roles, say_what_is_dropped
+from .row_covariates import RowCovariates
 from .slips import warn_of_booleans
 from .wide_choices import ALTERNATIVE, SUBJECT, WideLayout
 
@@ -108,13 +109,13 @@ class ChoiceReader(Reader):
         return grid.spread(np.hstack([shared, by_alternative]), 0.0)
 
     def level_codes(self, table: pd.DataFrame, grid: Grid) -> dict[str, Any]:
-        """Each subject's level of each group, by its name among the covariates."""
+        """Each subject's level of each group, by the group's name."""
         first_rows = np.unique(grid.row, return_index=True)[1]
         codes = {}
         for grouping in self.groupings:
             own = grouping.codes(table)
             grid.by_subject(f"The group {grouping.name!r}", own.clip(-1))
-            codes[f"level of {grouping.name}"] = own[first_rows]
+            codes[grouping.name] = own[first_rows]
         return codes
 
     def data(self, table: pd.DataFrame, matrices: Sequence[Array], grid: Grid) -> Data:
@@ -133,17 +134,16 @@ class ChoiceReader(Reader):
         by_subject = np.empty((len(picks), traits.shape[1]))
         for place, name in enumerate(self.traits.names):
             by_subject[:, place] = grid.by_subject(f"After the '|', {name!r}", traits[:, place])
-        covariates: dict[str, Any] = {
-            "attributes": self._varying(attributes, specifics, grid),
-            "traits": by_subject,
-        }
-        for offset in offsets:
-            utilities = grid.spread(offset[:, 0], 0.0)
-            covariates["offset"] = utilities[:, 1:] - utilities[:, :1]
-        for grouping in self.groupings:
-            covariates[f"terms of {grouping.name}"] = np.ones((len(picks), len(grouping.pairs)))
+        utilities = grid.spread(offsets[0][:, 0], 0.0) if offsets else None
+        covariates = RowCovariates(
+            by_subject[:, None],
+            attributes=self._varying(attributes, specifics, grid),
+            offset=None if utilities is None else utilities[:, 1:] - utilities[:, :1],
+            levels=self.level_codes(table, grid),
+            group_terms={each.name: np.ones((len(picks), len(each.pairs))) for each in self.groupings},
+        )
         return Data(
-            covariates=covariates | self.level_codes(table, grid),
+            covariates=covariates,
             cells=binary_cells(np.where(is_known[:, None], picks == 1, np.nan)),
             weights=np.ones(len(picks)),
             index=grid.subjects,

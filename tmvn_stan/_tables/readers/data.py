@@ -12,6 +12,7 @@ from ..._base.limits import MAX_MODEL_CELLS, check_limit
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices, Labels
 from ..outcomes.cells import Cells, Scales
+from .row_covariates import RowCovariates
 
 
 @stored_as("data")
@@ -19,7 +20,7 @@ from ..outcomes.cells import Cells, Scales
 class Data:
     """Every array has the rows in front. A long table has a row for each subject."""
 
-    covariates: dict[str, Array]  # by the names that the model's terms look for
+    covariates: RowCovariates
     cells: Cells  # inside the box, if there is one
     weights: Array
     index: Labels = None
@@ -32,7 +33,30 @@ class Data:
     @property
     def occasions(self) -> int:
         """How many sets of covariates a row has: 1 unless the table is long."""
-        return self.covariates["X"].shape[1] if "X" in self.covariates else 1
+        return self.covariates.X.shape[1]
+
+    @property
+    def trials(self) -> Array:
+        """For each cell. Any outcome but a binomial has one."""
+        shape = self.cells.lower.shape
+        return np.ones(shape) if self.covariates.trials is None else self.covariates.trials.reshape(shape)
+
+    @property
+    def offsets(self) -> Array:
+        """For each latent cell, or 0 if the model has none."""
+        return np.zeros(self.cells.lower.shape) if self.covariates.offset is None else self.covariates.offset
+
+    @property
+    def attributes(self) -> Array:
+        """Of choices' alternatives."""
+        assert self.covariates.attributes is not None
+        return self.covariates.attributes
+
+    @property
+    def scale_terms(self) -> Array:
+        """Those of a formula for the log sd, as (row, occasion, term)."""
+        assert self.covariates.scale is not None
+        return self.covariates.scale.reshape(len(self), self.occasions, self.covariates.scale.shape[-1])
 
     @property
     def is_present(self) -> np.ndarray:
@@ -43,7 +67,7 @@ class Data:
         if np.array_equal(rows, np.arange(len(self))):  # which spares a copy of a large design
             return self
         return Data(
-            covariates={name: values[rows] for name, values in self.covariates.items()},
+            covariates=self.covariates.mapped(lambda values: values[rows]),
             cells=self.cells.rows(rows),
             weights=self.weights[rows],
             box=self.box and self.box.rows(rows),
@@ -65,7 +89,7 @@ class Data:
         """One row of each kind with their summed weight, sorted by `first`; and the kind of every row."""
         arrays = [*first, self.cells.lower, self.cells.upper, self.cells.level, self.absent]
         columns = [
-            each.reshape(len(self), -1) for each in (*arrays, *self.covariates.values()) if each is not None
+            each.reshape(len(self), -1) for each in (*arrays, *self.covariates.arrays()) if each is not None
         ]
         _, rows, kinds = np.unique(np.hstack(columns) + 0.0, axis=0, return_index=True, return_inverse=True)
         kinds = kinds.ravel()
@@ -74,7 +98,7 @@ class Data:
 
 @dataclass(frozen=True)
 class Skeleton:
-    """A regression's labels. `Data.covariates["X"]` is (row, occasion, covariate), with perhaps one occasion.
+    """A regression's labels. `Data.covariates.X` is (row, occasion, covariate), with perhaps one occasion.
 
     beta has a column for each run of so many outcomes.
     """

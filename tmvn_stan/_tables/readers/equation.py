@@ -112,7 +112,7 @@ class EquationRows(NamedTuple):
     offset: Array
     is_present: np.ndarray
     group_terms: list[Array]
-    arguments: dict[str, Array]  # of the named terms, by their names among `Data.covariates`
+    arguments: dict[str, Array]  # of the named terms, by their functions
 
     @classmethod
     def placed(
@@ -126,7 +126,7 @@ class EquationRows(NamedTuple):
         """From the rows that are present."""
         shift = np.zeros(len(is_present)) if offset is None else _spread(offset, is_present)[:, 0]
         groups = [_spread(each, is_present) for each in group_terms]
-        arguments = {f"arguments of {name}": _spread(each, is_present) for name, each in named.items()}
+        arguments = {name: _spread(each, is_present) for name, each in named.items()}
         return cls(_spread(X, is_present), shift, is_present, groups, arguments)
 
 

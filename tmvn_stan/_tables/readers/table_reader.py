@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -25,6 +25,7 @@ from ..outcomes.censoring import trials_of
 from ..outcomes.outcome import Outcome
 from .data import Data, Reader, Skeleton
 from .equation import Equation, EquationRows
+from .row_covariates import RowCovariates
 from .systems import causal_depth, causes_of
 
 _MOST_SHOWN = 30
@@ -170,22 +171,28 @@ class TableReader(Reader):
         each_outcome = [design for each, design in zip(self.equations, designs) for _ in each.outcomes]
         check_design(len(table), sum(design.X.shape[1] for design in designs))
         X = designs[0].X if len(designs) == 1 else np.hstack([design.X for design in designs])
-        covariates: dict[str, Any] = {"X": X[:, None]}
-        if self.has_offset:
-            covariates["offset"] = np.column_stack([design.offset for design in each_outcome])
-        for grouping in self.groupings:
-            terms = [
-                designs[equation].group_terms[term][:, place] for equation, term, place in grouping.sources
-            ]
-            covariates[f"level of {grouping.name}"] = grouping.codes(table)
-            covariates[f"terms of {grouping.name}"] = np.column_stack(terms)
+        group_terms = {
+            grouping.name: np.column_stack(
+                [designs[equation].group_terms[term][:, place] for equation, term, place in grouping.sources]
+            )
+            for grouping in self.groupings
+        }
+        arguments: dict[str, Array] = {}
         for design in designs:
-            for key, values in design.arguments.items():
-                covariates[key] = np.where(design.is_present[:, None], values, covariates.get(key, 0.0))
-        if self.scale is not None:
-            for name in self.scale.variables:
-                complete_column(table, name)
-            covariates["scale"] = self.scale.matrix(table)[:, 1:]
+            for function, values in design.arguments.items():
+                arguments[function] = np.where(
+                    design.is_present[:, None], values, arguments.get(function, 0.0)
+                )
+        for name in self.scale_variables:
+            complete_column(table, name)
+        covariates = RowCovariates(
+            X[:, None],
+            offset=np.column_stack([design.offset for design in each_outcome]) if self.has_offset else None,
+            scale=None if self.scale is None else self.scale.matrix(table)[:, 1:],
+            levels={grouping.name: grouping.codes(table) for grouping in self.groupings},
+            group_terms=group_terms,
+            arguments=arguments,
+        )
         absent = ~np.column_stack([design.is_present for design in each_outcome])
         cells = Cells.missing(absent.shape)
         return Data(covariates, cells, np.ones(len(table)), absent=absent if absent.any() else None)
@@ -226,20 +233,23 @@ class TableReader(Reader):
         )
         flat = self._by_row(table, designs)
         absent = ~flat.is_present
-        covariates = dict(flat.covariates)
+        trials = None
         if any(each.kind == "binomial" for each in self.outcomes):
             trials, lacks_trials = self._trials(table, cells)
             absent = absent | lacks_trials
-            covariates["trials"] = trials[:, 0] if count == 1 and grid is None else trials
         if grid is None:
-            absent_or_none = absent if absent.any() or "trials" in covariates else None
+            covariates = replace(
+                flat.covariates, trials=trials[:, 0] if trials is not None and count == 1 else trials
+            )
+            absent_or_none = absent if absent.any() or trials is not None else None
             return Data(covariates, joined, flat.weights, axis_labels(table, 0), absent=absent_or_none)
-        check_design(grid.absent.size, covariates["X"].shape[2])
-        covariates["X"] = covariates["X"][:, 0]
-        covariates = {
-            name: side_by_side(values.T, 0.0) if name in ("offset", "trials") else grid.spread(values, 0)
-            for name, values in covariates.items()
-        }
+        X, offset = flat.covariates.X[:, 0], flat.covariates.offset
+        check_design(grid.absent.size, X.shape[1])
+        covariates = replace(
+            replace(flat.covariates, X=X, offset=None).mapped(lambda values: grid.spread(values, 0)),
+            offset=None if offset is None else side_by_side(offset.T, 0.0),
+            trials=None if trials is None else side_by_side(trials.T, 0.0),
+        )
         return Data(covariates, joined, np.ones(rows), grid.subjects, absent=side_by_side(absent.T, True))
 
     def _trials(self, table: pd.DataFrame, cells: list[Cells]) -> tuple[Array, np.ndarray]:
