@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from tmvn_stan._models.calls.model_building import regression_task
-from tmvn_stan._models.native.sweeping import make_sampler
+from tmvn_stan._models.native.grouped_chain import latent_sampler
 from tmvn_stan._running.plan import generator
 from tmvn_stan._running.progress import Monitor
 from tmvn_stan._samplers import costs
@@ -53,7 +53,7 @@ def _sweeps() -> None:
         X = rng.normal(size=(rows, outcomes, covariates) if is_shared else (rows, covariates))
         cells = Cells(np.floor(y), np.ceil(y)) if has_intervals else binary_cells(1.0 * (y > 0))
         reader, data = read_arrays("censored" if has_intervals else "binary", cells, y, X)
-        sampler = make_sampler(regression_task("any", reader, data, None))
+        sampler = latent_sampler(regression_task("any", reader, data, None))
         runner = Runner(sampler, sampler.start(generator(1)), Monitor())
         runner.warm_up(100)
         out = np.empty((1 + int(costs.SECOND / 2 / sampler.step_cost), sampler.width))

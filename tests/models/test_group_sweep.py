@@ -14,8 +14,8 @@ from tmvn_stan._kernels.groups.arrays import SHIFTS
 from tmvn_stan._models.calls.model_building import regression_task
 from tmvn_stan._models.calls.regression import read_regression
 from tmvn_stan._models.correlations.options import UNSTRUCTURED
-from tmvn_stan._models.native.sorted_cells import SortedCells
-from tmvn_stan._models.native.sweeping import make_sampler
+from tmvn_stan._models.native.grouped_chain import latent_sampler
+from tmvn_stan._models.native.sorted_cells import sort_cells
 from tmvn_stan._tables.readers.roles import Roles
 
 STEPS, ETA = 8000, 2.0
@@ -79,7 +79,7 @@ def from_prior(sampler, rng):
 
 def step(sampler, chain, scales, point, rng):
     """New data at the point, and then two sweeps on them."""
-    state, groups = chain.state.workspace.work.state, chain.state.groups
+    state, groups = chain.state.work.state, chain.state.groups
     first = 0
     for cor, standard in zip(point["cors"], point["standard"]):
         own = slice(first, first + len(cor))
@@ -91,10 +91,8 @@ def step(sampler, chain, scales, point, rng):
     residuals = point["sigma"][:, None] * (np.linalg.cholesky(point["Omega"]) @ rng.normal(size=means.shape))
     cells = cells_of((means + residuals).T, scales, point["cutpoints"], rng, has_gaps=rng.random() < 0.5)
 
-    sampler.cells = SortedCells.of(cells, sampler.plan.sigma, sampler.model.first_cutpoint)
-    model = sampler.model._replace(
-        starts=sampler.cells.starts, rows=sampler.cells.rows, covariates=covariates
-    )
+    sampler.cells, sampler.extras = sort_cells(cells, sampler.plan.sigma)
+    model = sampler.model._replace(covariates=covariates)
     rows = sampler.cells.rows
     for move, (block, pair, *_) in enumerate(groups.moves):
         groups.level[move] = sampler.groups.blocks[block].level[rows[sampler.groups.pairs[pair].outcome]]
@@ -106,10 +104,11 @@ def step(sampler, chain, scales, point, rng):
         means + residuals,
         residuals,
     )
-    state.lower[:], state.upper[:] = sampler.cells.lower, sampler.cells.upper
     if is_real.any():
-        state.lower[0], state.upper[0] = (state.cutpoints[sampler.cells.level[0] + side] for side in (0, 1))
-    chain.state = chain.state._replace(model=model, extras=sampler._extras())
+        lower, upper = (state.cutpoints[sampler.extras.level[0] + side] for side in (0, 1))
+        sampler.cells.lower[0], sampler.cells.upper[0] = lower, upper
+    work = chain.state.work._replace(cells=sampler.cells)
+    chain.state = chain.state._replace(model=model, extras=sampler.needed_extras(), work=work)
     sampler.advance(chain, np.empty((2, sampler.width)))
 
     ends = np.cumsum([len(each) for each in point["cors"]])
@@ -144,7 +143,7 @@ def flat(sampler, point):
 def test_the_prior_is_kept(name):
     formula, shifts, nests = MODELS[name]
     task, rng = task_of(formula, "centred" in name), np.random.default_rng(1)
-    sampler = make_sampler(task)
+    sampler = latent_sampler(task)
     shared = sampler.groups.shared
     assert (shared["moves"][:, SHIFTS].sum(), len(shared["nests"])) == (shifts, nests)
     chain, point, visited = sampler.start(rng), from_prior(sampler, rng), []

@@ -12,7 +12,7 @@ from tmvn_stan._models.calls.model_building import regression_task
 from tmvn_stan._models.guess import Guess
 from tmvn_stan._models.native.conjugate import Conjugate
 from tmvn_stan._models.native.constrained_chain import ConstrainedGibbs
-from tmvn_stan._models.native.sweeping import make_sampler
+from tmvn_stan._models.native.grouped_chain import latent_sampler
 from tmvn_stan._models.native.truncated_chain import TruncatedPosterior
 from tmvn_stan._tables.outcomes.cells import Cells
 from tmvn_stan._tables.readers.array_reader import read_arrays
@@ -29,9 +29,9 @@ def assert_has_prior(chain, prior):
 
 
 def step_from(task, rng, point, latent):
-    sampler, (beta, sigma, Omega, cutpoints) = make_sampler(task), point
+    sampler, (beta, sigma, Omega, cutpoints) = latent_sampler(task), point
     chain, out = sampler.start(rng), np.empty((2, sampler.width))
-    state = chain.state[0].work.state
+    state = chain.state.work.state
     state.beta[:], state.sigma[:], state.Omega[:], state.latent[:] = beta, sigma, Omega, latent.T
     is_real = np.abs(state.cutpoints) < 1e99
     assert np.array_equal(state.cutpoints[is_real], cutpoints)
@@ -39,7 +39,7 @@ def step_from(task, rng, point, latent):
         sampler.means(k, beta, sampler.model.covariates) for k in range(len(sigma))
     ]
     sampler.advance(chain, out)
-    last = {name: values[0, -1] for name, values in sampler.unpacked(out).items()}
+    last = {name: values[0, -1] for name, values in sampler.own_draws(out).items()}
     return last["beta"], last["sigma"], last["Omega"], last["cutpoints"][is_real]
 
 
@@ -89,7 +89,7 @@ def test_the_choice_sweep():
             np.empty(0),
         )
 
-    point, chain, fixed = prior(), [], make_sampler(choice_task_of(attributes, np.ones(ROWS, int), offered))
+    point, chain, fixed = prior(), [], latent_sampler(choice_task_of(attributes, np.ones(ROWS, int), offered))
     for _ in range(STEPS):
         beta, sigma, Omega, _ = point
         latent = np.transpose([fixed.means(k, beta, fixed.model.covariates) for k in range(count)])

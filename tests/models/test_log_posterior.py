@@ -1,19 +1,18 @@
-"""Each part of the sweep's log posterior against differences. A wrong gradient would only slow a chain."""
+"""The sweep's log posterior and its prior against differences. A wrong gradient would only slow a chain."""
 
 import copy
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from benchmarks.calibration import lkj
-from tests.models.sweeps import MODELS, ROWS, choice_task_of, regression_task_of
-from tmvn_stan._kernels.regression import arrays, priors
-from tmvn_stan._kernels.regression.choice import log_choice_prior
+from tests.models.sweeps import ETA, MODELS, ROWS, choice_task_of, regression_task_of
+from tmvn_stan._kernels.regression import arrays
 from tmvn_stan._kernels.regression.coordinates import layout_of, write_point
-from tmvn_stan._kernels.regression.likelihood import log_likelihood
-from tmvn_stan._kernels.regression.outcome import log_posterior
+from tmvn_stan._kernels.regression.outcome import log_posterior, log_prior
 from tmvn_stan._kernels.sweep import focus_on
-from tmvn_stan._models.native.sweeping import make_sampler
+from tmvn_stan._models.native.grouped_chain import latent_sampler
 
 
 def focused(name):
@@ -26,8 +25,8 @@ def focused(name):
         cutpoints = np.array([0, 0.4, 1.1])[: 3 * bool(scales.sets)]
         X, latent = rng.normal(size=(ROWS, occasions, 2)), rng.normal(0.5, 1, (ROWS, len(scales.levels)))
         task = regression_task_of(scales, X, latent, cutpoints, rng)
-    sampler = make_sampler(task)
-    (work, _, _), extras, _, _ = sampler.start(rng).state
+    sampler = latent_sampler(task)
+    _, extras, _, _, work, *_ = sampler.start(rng).state
     work.state.Omega[:] = lkj(rng, sampler.plan.outcomes, 2)
     for k in range(sampler.plan.outcomes):
         assert focus_on(k, sampler.model, sampler.plan.penalties, work)
@@ -37,24 +36,10 @@ def focused(name):
 
 
 def parts(k, model, extras, penalties, work):
-    layout = layout_of(k, model)
-
-    def whole(point, gradient):
-        value = log_posterior(k, point, 0, model, extras, penalties, work)
-        gradient += work.scratch.small[arrays.GRADIENT, : len(point)]
-        return value
-
-    found = {
-        "likelihood": lambda *at: log_likelihood(k, *at, 0, model, extras, work),
-        "normal": lambda *at: priors.log_coefficient_prior(model.loc[: layout.v], model.precision, *at),
-        "half-normal": lambda *at: priors.log_half_normal_prior(layout.sigma, layout.size, 0.8, *at),
-        "LKJ": lambda *at: priors.log_lkj_prior(layout, 3.0, *at),
-        "Jacobian": lambda *at: priors.log_jacobian(layout, *at),
-        "whole": whole,
+    return {
+        "prior": lambda *at: log_prior(k, *at, model, penalties, work),
+        "whole": lambda *at: log_posterior(k, *at, 0, model, extras, penalties, work),
     }
-    if penalties is not None:
-        found["choice"] = lambda *at: log_choice_prior(k, *at, model, *work)
-    return found
 
 
 def differences(function, point):
@@ -75,17 +60,21 @@ def test_each_gradient_and_that_the_state_is_left_alone(name):
             np.testing.assert_array_equal(old, new)
 
 
-def test_the_jacobian_is_that_of_the_parameters():
+def test_the_prior_is_that_of_the_parameters_with_their_jacobian():
     for k, point, model, _, _, work in focused("mixed"):
-        state, layout = copy.deepcopy(work.state), layout_of(k, model)
+        state = copy.deepcopy(work.state)
 
         def parameters(at, k=k, model=model, state=state, work=work):
-            write_point(k, at, model, state, work.scratch.factor)
+            write_point(k, at, model, state, work.scratch)
             return np.concatenate([state.beta, state.sigma, state.Omega[k], state.cutpoints])
 
         gaps = []
         for at in (point, point / 2):
             slopes = differences(parameters, at)
-            stretch = np.linalg.slogdet(slopes @ slopes.T)[1] / 2
-            gaps.append(stretch - priors.log_jacobian(layout, at, np.zeros(len(at))))
+            expected = np.linalg.slogdet(slopes @ slopes.T)[1] / 2
+            parameters(at)
+            expected += stats.norm.logpdf(state.beta, 0.3, 0.7).sum() + stats.norm.logpdf(state.sigma).sum()
+            expected += stats.norm.logpdf(np.diff(state.cutpoints[1:-1])).sum()
+            expected += (ETA - 1) * np.linalg.slogdet(state.Omega)[1]
+            gaps.append(expected - log_prior(k, at, np.zeros(len(at)), model, None, work))
         assert gaps[0] == pytest.approx(gaps[1], abs=1e-6)

@@ -8,9 +8,8 @@ from scipy import special, stats
 
 from tests.models.sweeps import ETA, MODELS, ROWS, regression_task_of
 from tests.models.test_joint_distribution import assert_has_prior
-from tmvn_stan._kernels.factors import arrays as factor_arrays
 from tmvn_stan._kernels.factors import outcomes as factor_outcomes
-from tmvn_stan._kernels.series.arrays import ERROR, GRADIENT
+from tmvn_stan._kernels.series.arrays import ERROR
 from tmvn_stan._kernels.series.density import log_posterior
 from tmvn_stan._kernels.series.sweep import series_sweeps
 from tmvn_stan._models.correlations.autoregressive import Autoregressive
@@ -73,7 +72,7 @@ def series_state(name, rng, X, beta, sigma, rho, gaps):
     if not isinstance(correlation, Independent):
         points.append([special.logit((rho - correlation.least) / (1 - correlation.least))])
     chain.state.chain.point[:] = np.concatenate(points)
-    chain.state.chain.steps[:] = short_step(rng)
+    chain.state.dynamics.steps[:] = short_step(rng)
     slots = series_model(sampler.plan, 1)[1]
     chain.state.chain.errors[:] = errors[slots.rows, slots.places]
     return sampler, chain
@@ -131,7 +130,7 @@ def test_the_series_gradient(name, shift):
     others = [log_posterior(point - step, np.False_, model, state) for step in 1e-5 * np.eye(len(point))]
     log_posterior(point, np.False_, model, state)
     np.testing.assert_allclose(
-        state.small[GRADIENT], np.subtract(values, others) / 2e-5, rtol=1e-4, atol=1e-4
+        state.dynamics.gradient, np.subtract(values, others) / 2e-5, rtol=1e-4, atol=1e-4
     )
 
 
@@ -159,7 +158,7 @@ def factor_state(correlation, rng, X, point, scores, precision, collapsed):
         )
         state.points[k, : len(own)] = own
     sampler.collapse(chain, np.array(collapsed, bool))
-    chain.state.tuning.steps[:] = short_step(rng)
+    chain.state.dynamics.steps[:] = short_step(rng)
     state.scores[:], state.precision[:] = scores, precision
     return sampler, chain
 
@@ -221,5 +220,5 @@ def test_the_outcomes_gradients(is_relative, is_collapsed):
                 for each in steps
             ]
         )
-        gradient = chain.state.scratch.small[factor_arrays.GRADIENT, :size]
+        gradient = chain.state.dynamics.gradient[:size]
         np.testing.assert_allclose(gradient, (values[:size] - values[size:-1]) / 2e-3, rtol=1e-3, atol=2e-3)

@@ -12,3 +12,4 @@ Labels: TypeAlias = tuple[Hashable, ...] | None
 Rng: TypeAlias = np.random.Generator
 Seed: TypeAlias = Any  # whatever numpy.random.default_rng takes
 Flag = bool | np.bool_  # a kernel passes NumPy's, since a literal would compile a copy of its own
+FIRST: Any = np.intp(0)  # likewise, for the place of a lone outcome or block

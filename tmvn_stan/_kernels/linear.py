@@ -119,6 +119,19 @@ def add_scaled(out: Array, factor: float, values: Array) -> None:
 
 
 @looping
+def multiply(values: Array, factors: Array) -> None:
+    """In place, over the factors' length."""
+    for i in range(len(factors)):
+        values[i] *= factors[i]
+
+
+@looping
+def add_products(out: Array, factor: float, first: Array, second: Array) -> None:
+    for i in range(len(out)):
+        out[i] += factor * first[i] * second[i]
+
+
+@looping
 def sum_of(values: Array) -> float:
     total = 0.0
     for i in range(len(values)):

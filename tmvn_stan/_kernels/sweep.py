@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Array, Rng
-from .copying import copy
-from .groups.arrays import GroupArrays
+from .._base.types import FIRST, Array, Rng
+from .cells.arrays import MISSING, Extras
+from .chains.hamiltonian import Dynamics
+from .copying import copy, gather
+from .groups.arrays import MEAN, GroupArrays
 from .groups.cells import set_cell_terms
-from .groups.lone import is_lone_binary, log_likelihood_of_cells, take_accepted_cells
-from .groups.updates import finish_sweep, move_effects, record_groups, renew_covariates, sort_means
+from .groups.lone import log_likelihood_of_cells, shares_passes, take_accepted_cells
+from .groups.updates import finish_sweep, move_effects, record_groups, renew_covariates
 from .jit import kernel
 from .regression.arrays import (
     COUNT,
@@ -22,11 +24,8 @@ from .regression.arrays import (
     OWN,
     POINT,
     SHARED,
-    TRIAL,
-    Extras,
     Regression,
     State,
-    Tuning,
     Work,
 )
 from .regression.choice import set_choice_bounds, utility_variance
@@ -35,12 +34,18 @@ from .regression.cutpoints import draw_pooled_gaps, renew_bounds
 from .regression.joint import Joint, draw_coefficients
 from .regression.latent import draw_latent, remember_shares
 from .regression.likelihood import set_offset
-from .regression.outcome import log_posterior, log_prior, probe_outcome, propose
+from .regression.outcome import log_posterior, log_prior, probe, transition, trial_density
 
 
-class Workspace(NamedTuple):
+class LatentChain(NamedTuple):
+    """The arguments of `sweeps`. One that is None compiles nothing."""
+
+    model: Regression  # with groups, it has a chain's own covariates
+    extras: Extras | None
+    penalties: Array | None  # which make the model a choice
+    groups: GroupArrays | None
     work: Work
-    tuning: Tuning
+    dynamics: Dynamics
     joint: Joint
 
 
@@ -49,27 +54,8 @@ def focus_on(k: int, model: Regression, penalties: Array | None, work: Work) -> 
     """Ready the scratch for outcome k's log posterior. False if rounding forbids a move."""
     set_offset(k, model, work.state.beta, work.scratch.by_row[OFFSET])
     if penalties is not None:
-        set_choice_bounds(k, penalties, model, work.state, work.scratch)
+        set_choice_bounds(k, penalties, work)
     return read_point(k, model, work.state, work.scratch)
-
-
-@kernel
-def _probe(
-    model: Regression,
-    extras: Extras | None,
-    penalties: Array | None,
-    workspace: Workspace,
-    slopes: Array,
-) -> None:
-    """slopes[k, i]: outcome k's gradient a little way along row i of its root, less that at its point.
-
-    That is NaN where the log posterior is not finite.
-    """
-    work, tuning, _ = workspace
-    for k in range(len(slopes)):
-        slopes[k].fill(math.nan)
-        if focus_on(k, model, penalties, work):
-            probe_outcome((k, model, extras, penalties, work), tuning.roots[k], slopes[k])
 
 
 @kernel
@@ -97,18 +83,23 @@ def sweeps(
     extras: Extras | None,
     penalties: Array | None,
     groups: GroupArrays | None,
-    workspace: Workspace,
-    outputs: tuple[Array, Array],
+    work: Work,
+    dynamics: Dynamics,
+    joint: Joint,
+    slopes: Array,
+    out: Array,
 ) -> None:
-    """Fill any slopes, the first output, as `_probe` does; and then a row of the second for each sweep.
+    """Fill any `slopes` with the outcomes' probes, and then a row of `out` for each sweep.
 
     One kernel does both, since each that Python calls compiles all that it uses again.
-    An argument that is None compiles nothing. `penalties` makes the model a choice.
     """
-    slopes, out = outputs
-    _probe(model, extras, penalties, workspace, slopes)
-    work, tuning, joint = workspace
-    state, scratch = work
+    state, cells, scratch = work
+    gradient = dynamics.gradient
+    for k in range(len(slopes)):
+        given = (k, gradient, model, extras, penalties, work)
+        point = scratch.small[POINT, : layout_of(k, model).size]
+        if focus_on(k, model, penalties, work) and math.isfinite(trial_density(point, given)):
+            probe(k, point, dynamics, FIRST, slopes[k], given)
     count = len(state.sigma)
     needs_latent = count > 1 or model.blocks[0, SHARED, COUNT] > 0
     has_cells = False  # whether `groups.by_cell` is true of the present state
@@ -117,36 +108,37 @@ def sweeps(
             if not focus_on(k, model, penalties, work):
                 continue
             layout = layout_of(k, model)
-            point = scratch.small[POINT]
+            point = scratch.small[POINT, : layout.size]
             if groups is not None and has_cells:
-                start = log_likelihood_of_cells(groups, model, work) + log_prior(
-                    k, point, model, penalties, work
-                )
+                start = log_likelihood_of_cells(groups, model, gradient)
+                start += log_prior(k, point, gradient, model, penalties, work)
             else:
-                start = log_posterior(k, point, np.intp(0), model, extras, penalties, work)
+                start = log_posterior(k, point, gradient, np.intp(0), model, extras, penalties, work)
             if not start > -math.inf:
                 continue
             if needs_latent:
-                remember_shares(k, conditional_sd(layout, point), model, extras, work)
-            slot = np.intp(propose(rng, start, tuning, (k, model, extras, penalties, work)))
+                remember_shares(k, conditional_sd(layout, point), extras, work)
+            given = (k, gradient, model, extras, penalties, work)
+            slot = np.intp(transition(rng, k, point, start, dynamics, given))
             if slot:
-                point = scratch.small[TRIAL]
-                write_point(k, point, model, state, scratch.factor)
+                point = dynamics.trial[: layout.size]
+                write_point(k, point, model, state, scratch)
                 if extras is not None and model.own_gaps[k]:
-                    renew_bounds(k, model, extras, state)
+                    renew_bounds(k, model, extras, work)
             if groups is not None:
-                per_sd = 1.0 / conditional_sd(layout, point)
+                sd = conditional_sd(layout, point)
                 if not has_cells:
-                    sort_means(k, scratch.by_row[MEANS + slot], groups, model)
-                    set_cell_terms(k, per_sd, groups.by_cell, model, extras, work)
+                    known = cells.rows[k, : cells.starts[k, MISSING]]
+                    gather(scratch.by_row[MEANS + slot], known, groups.by_cell[MEAN])
+                    set_cell_terms(k, sd, groups.by_cell, extras, work)
                 elif slot:
                     take_accepted_cells(groups, extras, work)
-                has_cells = is_lone_binary(model)
-                move_effects(rng, (k, per_sd, tuning.gain[0]), groups, model, extras, work)
+                has_cells = shares_passes(model, work)
+                move_effects(rng, (k, sd, dynamics.gain[0]), groups, model, extras, work)
                 if needs_latent:  # which takes the means and masses that the effects now give
-                    renew_covariates(k, groups, model)
+                    renew_covariates(k, groups, model, cells)
                     copy(state.beta[model.blocks[k, OWN, FIRST_COEFFICIENT] :][: layout.v], point)
-                    log_posterior(k, point, slot, model, extras, penalties, work)
+                    log_posterior(k, point, gradient, slot, model, extras, penalties, work)
             if needs_latent:
                 draw_latent(rng, k, slot, conditional_sd(layout, point), model, extras, work)
 
@@ -155,10 +147,10 @@ def sweeps(
             if penalties is not None:
                 prior_variance = utility_variance(state, np.intp(-1))
             draw_coefficients(rng, prior_variance, model, joint, work)
-        if extras is not None and len(extras.pooled_gaps):
+        if extras is not None and len(model.pooled_gaps):
             draw_pooled_gaps(rng, model, extras, joint, work)
         if groups is not None:
-            finish_sweep(rng, groups, model, state.beta)
+            finish_sweep(rng, groups, model, work)
         recorded = _record(state, out[row])
         if groups is not None:
             record_groups(groups, state.beta, out[row, recorded:])

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._base.types import Array, Rng
-from .._kernels.chains import leapfrog
+from .._kernels.chains.hamiltonian import Dynamics, make_transition, new_dynamics
 from . import costs
 from .base import Chain, Sampler
 
@@ -23,12 +23,22 @@ _WINDOWS = (0, 0.15, 0.4, 0.8, 1)
 
 
 @dataclass
-class _Position:
+class _State:
     point: Array
-    at: tuple[float, Array, Array]
-    root: Array  # as in `leapfrog.Path`
-    step: float = 0.5
-    gain: float = 0.0
+    at: tuple[float, Array, Array]  # the density there
+    dynamics: Dynamics
+    at_trial: tuple[float, Array, Array]
+
+
+def _trial_density(point: Array, given: tuple[GradientChain, Chain]) -> float:
+    sampler, chain = given
+    chain.cost += sampler.gradient_cost
+    chain.state.at_trial = value, gradient, _ = sampler.density(point)
+    chain.state.dynamics.gradient[:] = gradient
+    return value
+
+
+_transition = make_transition(_trial_density, is_compiled=False)
 
 
 def _loss(density: Density, scale: float, point: Array) -> tuple[float, Array]:
@@ -75,47 +85,30 @@ class GradientChain(Sampler):
             if at[0] > least:
                 break
             offset /= 2
-        return Chain(
-            rng, np.empty(0), state=_Position(self.mode + offset, at, np.ascontiguousarray(self.root.T))
-        )
+        dynamics = new_dynamics(self.root.T[None].copy(), len(offset), 0.0, _LONGEST_STEP, _MOST_LEAPS)
+        return Chain(rng, np.empty(0), state=_State(self.mode + offset, at, dynamics, at))
 
-    def _transition(self, chain: Chain) -> None:
-        rng = chain.rng
+    def _move(self, chain: Chain) -> None:
         here = chain.state
-        momentum, force = np.empty((2, len(here.point)))
-        path = leapfrog.Path(here.point.copy(), here.at[1].copy(), momentum, force, here.root)
-        energy = leapfrog.launch(rng, path) - here.at[0]
-        step = leapfrog.jittered(rng, here.step)
-        at = here.at
-        for _ in range(min(math.ceil(rng.uniform(1.0, 2.6) / here.step), _MOST_LEAPS)):
-            leapfrog.leap(path, step)
-            at = self.density(path.point)
-            chain.cost += self.gradient_cost
-            if not at[0] > here.at[0] - leapfrog.DIVERGENCE:
-                at = (-math.inf, *at[1:])
-                break
-            path.gradient[:] = at[1]
-            leapfrog.land(path, step)
-        chance = leapfrog.acceptance(energy, path, at[0])
-        if rng.random() < chance:
-            here.point = path.point
-            here.at = at
-        here.step = min(leapfrog.tuned(here.step, here.gain, chance), _LONGEST_STEP)
+        dynamics = here.dynamics._replace(duration=chain.rng.uniform(1.4, 3.0))
+        dynamics.gradient[:] = here.at[1]
+        if _transition(chain.rng, 0, here.point, here.at[0], dynamics, (self, chain)):
+            here.point, here.at = dynamics.trial.copy(), here.at_trial
 
     def advance(self, chain: Chain, out: Array) -> int:
         count = min(len(out), 1 + int(costs.SLICE / self.step_cost))
         for row in out[:count]:
-            self._transition(chain)
+            self._move(chain)
             row[:] = np.concatenate([chain.state.point, chain.state.at[2]])
         return count
 
     def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
-        here, size = chain.state, len(self.mode)
+        dynamics, size = chain.state.dynamics, len(self.mode)
         for start, stop in pairwise(round(share * steps) for share in _WINDOWS):
-            here.gain = 0.25 if stop < steps else 0.08
+            dynamics.gain[0] = 0.25 if stop < steps else 0.08
             points = run(stop - start, stop - start)[:, :size]
             if start > 0 and stop < steps and len(points) > 2:  # the old metric counts as some draws
-                white = np.linalg.solve(here.root.T, (points - points.mean(axis=0)).T)
+                white = np.linalg.solve(dynamics.roots[0].T, (points - points.mean(axis=0)).T)
                 blended = (white @ white.T + 5 * size * np.eye(size)) / (len(points) + 5 * size)
-                here.root = np.linalg.cholesky(blended).T @ here.root
-        here.gain = 0.0
+                dynamics.roots[0] = np.linalg.cholesky(blended).T @ dynamics.roots[0]
+        dynamics.gain[0] = 0.0

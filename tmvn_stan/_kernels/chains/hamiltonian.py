@@ -5,13 +5,16 @@ Numba cannot cache a kernel that takes a function as an argument, so each is bui
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..._base.types import Array, Rng
 from ..copying import copy
-from ..jit import kernel
+from ..jit import inlined, kernel
 from ..linear import add_row
 from ..scalar.variates import uniform
 from . import leapfrog
@@ -21,73 +24,104 @@ PROBE = 0.05  # in guessed sds: the step of the differences that give the curvat
 _HALVINGS = 30  # of a damped Newton step
 _FAR_FROM_MODE = 15.0  # half the squared force, for each dimension
 
-# Takes a point and whatever else it needs. It leaves its gradient in the `Path`'s array.
+# Takes a point and whatever else it needs. It leaves its gradient in `Dynamics.gradient`.
 LogDensity = Callable[[Array, Any], float]
 
 
-class Stepping(NamedTuple):
-    """The length of a trajectory, and its step size. The two arrays have one element, which is updated."""
+class Dynamics(NamedTuple):
+    """A chain's Hamiltonian moves. Each block of coordinates has a metric and a step of its own."""
 
-    step: Array
-    accepted: Array  # the sum of the acceptance probabilities
-    gain: float  # how fast the step adapts; 0 after warm-up
-    duration: float
+    roots: Array  # by block, as in `Path`
+    steps: Array
+    accepted: Array  # the sums of the acceptance probabilities
+    gain: Array  # one number: how fast the steps adapt, which is 0 after warm-up
+    duration: (
+        float  # of a trajectory. On a normal distribution it is an angle, and past pi / 2 it over-relaxes
+    )
     longest_step: float
     most_steps: int
+    # Scratch, as long as the longest block:
+    trial: Array
+    gradient: Array
+    momentum: Array
+    force: Array
 
 
-def make_transition(log_density: LogDensity) -> Callable[[Rng, Array, float, Path, Stepping, Any], bool]:
-    """A kernel that moves `path.point` from `origin` by leapfrog steps, and says whether to accept that.
+def new_dynamics(roots: Array, size: int, duration: float, longest_step: float, most_steps: int) -> Dynamics:
+    steps = np.full(len(roots), 0.5)
+    return Dynamics(
+        roots, steps, 0 * steps, np.zeros(1), duration, longest_step, most_steps, *np.zeros((4, size))
+    )
 
-    `start` is the log density at `origin`, and `path.gradient` holds its gradient there.
+
+@inlined
+def path_of(block: int, size: int, dynamics: Dynamics) -> Path:
+    return Path(
+        dynamics.trial[:size],
+        dynamics.gradient[:size],
+        dynamics.momentum[:size],
+        dynamics.force[:size],
+        dynamics.roots[block],
+    )
+
+
+def make_transition(
+    log_density: LogDensity, *, is_compiled: bool = True
+) -> Callable[[Rng, int, Array, float, Dynamics, Any], bool]:
+    """A kernel that moves a block from `origin` to `dynamics.trial`, and says whether to accept that.
+
+    `start` is the log density at `origin`, and `dynamics.gradient` holds its gradient there.
     In warm-up, a chain that is far from the mode takes a damped Newton step instead.
     """
+    path_at = path_of if is_compiled else inspect.unwrap(path_of)  # a kernel cannot hand slices to Python
 
-    @kernel
-    def transition(rng: Rng, origin: Array, start: float, path: Path, stepping: Stepping, given: Any) -> bool:
-        size = len(path.point)
+    def transition(rng: Rng, block: int, origin: Array, start: float, dynamics: Dynamics, given: Any) -> bool:
+        path = path_at(block, len(origin), dynamics)
+        gain = dynamics.gain[0]
         energy = leapfrog.launch(rng, path) - start
-        steepness = leapfrog.half_square(path.force)
-        if stepping.gain > 0.0 and steepness > _FAR_FROM_MODE * (size + 3):
-            for halving in range(_HALVINGS):
-                copy(origin, path.point)
-                leapfrog.drift(path, path.force, 0.5**halving)
-                if log_density(path.point, given) - start > 0.2 * 0.5**halving * steepness:
-                    return True
-            return False
+        if gain > 0.0 and len(path.root):
+            steepness = leapfrog.half_square(path.force)
+            if steepness > _FAR_FROM_MODE * (len(origin) + 3):
+                for halving in range(_HALVINGS):
+                    copy(origin, path.point)
+                    leapfrog.drift(path, path.force, 0.5**halving)
+                    if log_density(path.point, given) - start > 0.2 * 0.5**halving * steepness:
+                        return True
+                return False
         copy(origin, path.point)
-        steps = min(math.ceil(stepping.duration / stepping.step[0]), stepping.most_steps)
-        step = leapfrog.jittered(rng, min(stepping.duration / steps, stepping.step[0]))
-        end = start
+        steps = min(math.ceil(dynamics.duration / dynamics.steps[block]), dynamics.most_steps)
+        step = leapfrog.jittered(rng, min(dynamics.duration / steps, dynamics.steps[block]))
+        fall = 0.0
         for _ in range(steps):
             leapfrog.leap(path, step)
             end = log_density(path.point, given)
-            leapfrog.land(path, step)
-            if not end > start - leapfrog.DIVERGENCE:
-                end = -math.inf
+            fall = energy + end - leapfrog.land(path, step)
+            if not fall > -leapfrog.DIVERGENCE:
                 break
-        chance = leapfrog.acceptance(energy, path, end)
-        tuned = leapfrog.tuned(stepping.step[0], stepping.gain, chance)
-        stepping.step[0] = min(tuned, stepping.longest_step)
-        stepping.accepted[0] += chance
+        chance = leapfrog.acceptance(fall)
+        dynamics.steps[block] = min(
+            leapfrog.tuned(dynamics.steps[block], gain, chance), dynamics.longest_step
+        )
+        dynamics.accepted[block] += chance
         return uniform(rng) < chance
 
-    return transition
+    return kernel(transition) if is_compiled else transition
 
 
-def make_probe(log_density: LogDensity) -> Callable[[Array, Path, Array, Any], None]:
-    """A kernel that fills each row of `slopes` with the gradient's change along that row of `path.root`.
+def make_probe(log_density: LogDensity) -> Callable[[int, Array, Dynamics, int, Array, Any], None]:
+    """A kernel that fills `slopes` with the gradient's changes along the root's rows, from row `first` on.
 
-    `path.gradient` holds the gradient at `origin`. A row is NaN where the log density is not finite.
+    `dynamics.gradient` holds the gradient at `origin`. A row is NaN where the log density is not finite.
     """
 
     @kernel
-    def probe(origin: Array, path: Path, slopes: Array, given: Any) -> None:
-        size = len(path.point)
+    def probe(block: int, origin: Array, dynamics: Dynamics, first: int, slopes: Array, given: Any) -> None:
+        size = len(origin)
+        path = path_of(block, size, dynamics)
         copy(path.gradient, path.force)
-        for i in range(len(slopes)):
+        for i in range(min(len(slopes), size - first)):
             copy(origin, path.point)
-            add_row(path.point, PROBE, path.root, i, size)
+            add_row(path.point, PROBE, path.root, first + i, size)
             is_finite = math.isfinite(log_density(path.point, given))
             for j in range(size):
                 slopes[i, j] = path.gradient[j] - path.force[j] if is_finite else math.nan

@@ -1,12 +1,4 @@
-"""The leapfrog integrator, with its step's jitter and tuning. The caller works out the density in between:
-
-energy = launch(rng, path) - log_density
-for _ in range(leaps):
-    leap(path, step)
-    log_density = ...  # at path.point, filling in path.gradient
-    land(path, step)
-chance = acceptance(energy, path, log_density)
-"""
+"""The leapfrog integrator, with its step's jitter and tuning."""
 
 from __future__ import annotations
 
@@ -14,11 +6,12 @@ import math
 from typing import NamedTuple
 
 from ..._base.types import Array, Rng
-from ..jit import kernel
-from ..linear import add_row, row_dot
+from ..copying import copy
+from ..jit import inlined, kernel, looping
+from ..linear import add_row, add_scaled, dot, row_dot
 from ..scalar.variates import gaussian, uniform
 
-DIVERGENCE = 1000.0  # a fall in the log density that ends a trajectory
+DIVERGENCE = 1000.0  # a rise in the energy that ends a trajectory
 _ACCEPTANCE = 0.8
 
 
@@ -27,21 +20,24 @@ class Path(NamedTuple):
     gradient: Array
     momentum: Array  # with `force`, along the rows of `root`
     force: Array
-    root: Array  # root' root is a guess at the covariance. It may have spare rows and columns
+    # root' root is a guess at the covariance. It may have spare rows and columns. If it is empty, the point
+    # is near to standard normal. That part of the motion is then exact, and `gradient` is only of the
+    # remainder (Shahbaba et al. 2014).
+    root: Array
+
+
+@inlined
+def half_square(vector: Array) -> float:
+    return 0.5 * dot(vector, vector)
 
 
 @kernel
 def _set_force(path: Path) -> None:
+    if len(path.root) == 0:
+        copy(path.gradient, path.force)
+        return
     for i in range(len(path.point)):
         path.force[i] = row_dot(path.root, i, path.gradient, len(path.point))
-
-
-@kernel
-def half_square(vector: Array) -> float:
-    total = 0.0
-    for value in vector:
-        total += value * value
-    return 0.5 * total
 
 
 @kernel
@@ -59,25 +55,36 @@ def drift(path: Path, velocity: Array, time: float) -> None:
         add_row(path.point, time * velocity[i], path.root, i, len(path.point))
 
 
+@looping
+def _rotate(point: Array, momentum: Array, angle: float) -> None:
+    cosine = math.cos(angle)
+    sine = math.sin(angle)
+    for i in range(len(point)):
+        point[i], momentum[i] = cosine * point[i] + sine * momentum[i], cosine * momentum[i] - sine * point[i]
+
+
 @kernel
 def leap(path: Path, step: float) -> None:
-    for i in range(len(path.point)):
-        path.momentum[i] += 0.5 * step * path.force[i]
-    drift(path, path.momentum, step)
+    """The first part of a step, after which the caller works out the gradient."""
+    add_scaled(path.momentum, 0.5 * step, path.force)
+    if len(path.root):
+        drift(path, path.momentum, step)
+    else:
+        _rotate(path.point, path.momentum, step)
 
 
 @kernel
-def land(path: Path, step: float) -> None:
+def land(path: Path, step: float) -> float:
+    """The rest of the step. Returns the kinetic energy."""
     _set_force(path)
-    for i in range(len(path.point)):
-        path.momentum[i] += 0.5 * step * path.force[i]
+    add_scaled(path.momentum, 0.5 * step, path.force)
+    return half_square(path.momentum)
 
 
 @kernel
-def acceptance(energy: float, path: Path, log_density: float) -> float:
-    """The chance of keeping the end of a trajectory that started with `energy`."""
-    change = energy + log_density - half_square(path.momentum)
-    return math.exp(min(change, 0.0)) if change > -DIVERGENCE else 0.0
+def acceptance(fall: float) -> float:
+    """The chance of keeping the end of a trajectory whose energy fell by so much."""
+    return math.exp(min(fall, 0.0)) if fall > -DIVERGENCE else 0.0
 
 
 @kernel

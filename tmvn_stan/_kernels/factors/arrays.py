@@ -7,53 +7,42 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array, Indices
-from ..regression.columns import Columns
+from ..cells.arrays import Extras, SortedCells
+from ..chains.hamiltonian import Dynamics
+from ..columns import Columns
 
 # The loadings are t(LOADING_DF) with a scale matrix that is inverse Wishart(factors + SPARE_DF).
 LOADING_DF, SPARE_DF = 6.0, 4.0
 
-# Rows of FactorScratch.by_row. The sorted ones hold one kind of cell.
+# Rows of FactorScratch.by_row.
 MEANS = 0  # of an outcome's latent values
-SORTED_MEANS = 1
-SLOPES = 2  # of the log-likelihood, in the means
-SORTED_SLOPES = 3
-LOGS = 4  # each cell's log-likelihood
-SPARE = 5
-OTHER_SPARE = 6
-LOWER = 7  # an ordinal cell's lower cutpoint
-UPPER = 8  # its upper one
-ENERGY = 9  # the change in a row's Hamiltonian
-STEPS = 10  # each row's step size
-SORTED_LOGS = 11
-BY_ROW = 12  # the number of rows
+SLOPES = 1  # of the log-likelihood, in the means
+LOGS = 2  # each cell's log-likelihood
+SPARE = 3
+ENERGY = 4  # the change in a row's Hamiltonian
+STEPS = 5  # each row's step size
+BY_ROW = 6  # the number of rows
 
 # Rows of FactorScratch.small.
-TRIAL = 0  # the proposed point
-NATURAL = 1  # its coefficients, loadings, sd and gaps
+TRIAL = 0  # a point with its loadings stretched
+NATURAL = 1  # a point's coefficients, loadings, sd and gaps
 IN_NATURAL = 2  # the slopes in those
-GRADIENT = 3  # of the log posterior
-MOMENTUM = 4  # of a Hamiltonian trajectory
-FORCE = 5  # the gradient in whitened coordinates
-CUTPOINTS = 6  # an outcome's cutpoints
-IN_CUTPOINTS = 7  # the slopes in those
-START = 8  # where a trajectory starts
-POINT = 9  # the last point at which the density was computed
-WIDENED = 10  # NATURAL, with the scores' variance added to the sd's
-SMALL = 11  # the number of rows
+START = 3  # where a trajectory starts
+POINT = 4  # the last point at which the density was computed
+WIDENED = 5  # NATURAL, with the scores' variance added to the sd's
+BY_AXIS = 6  # a vector over the factors
+SMALL = 7  # the number of rows
 
 # Planes of FactorScratch.by_factor, for the trajectory of the scores.
 TRIAL_SCORES, MOMENTA, FORCES, VELOCITIES, BY_FACTOR = range(5)
 
 
 class FactorModel(NamedTuple):
-    """What every chain reads and none changes. The cells are as in `Regression` and `State`."""
+    """What every chain reads and none changes."""
 
     columns: Columns
-    starts: Indices
-    rows: np.ndarray
-    level: np.ndarray
-    lower: Array
-    upper: Array
+    cells: SortedCells
+    extras: Extras
     covariates: Array
     offsets: Array  # (outcome, row), or empty
     spread: float  # the inverse Wishart's scale matrix is this times the identity
@@ -73,14 +62,10 @@ class FactorState(NamedTuple):
 
 
 class FactorTuning(NamedTuple):
-    roots: Array  # with `steps` and `accepted`, by outcome
-    steps: Array
-    accepted: Array
     information: Array  # that a cell of each outcome gives on average, about its mean in sds
     stiffness: Array  # of each row's scores, beside the common mass
     row_steps: Array
     places: Indices  # of each outcome among those whose move integrates the scores out; else -1
-    gain: Array  # one number, which is 0 after warm-up
 
 
 class FactorScratch(NamedTuple):
@@ -91,10 +76,12 @@ class FactorScratch(NamedTuple):
     covariance: Array  # of the scores that a move is given, which is 0 unless they are integrated out
     residuals: Array  # by `FactorTuning.places`
     block: Array  # for `innovations`
-    singles: np.ndarray  # three more by row, in single precision
+    of_cells: Array  # their likelihood's, as is the next
+    singles: np.ndarray
 
 
 class FactorChain(NamedTuple):
     state: FactorState
     tuning: FactorTuning
     scratch: FactorScratch
+    dynamics: Dynamics

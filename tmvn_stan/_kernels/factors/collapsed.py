@@ -7,12 +7,12 @@ Meanwhile the state's scores hold their precision times their mean.
 from __future__ import annotations
 
 from ..._base.types import Array, Rng
+from ..columns import natural_places
 from ..copying import copy
 from ..jit import kernel
 from ..linear import add_rows, add_scaled, cholesky, solve_lower, solve_transposed
-from ..regression.columns import natural_places
 from ..scalar.variates import gaussian
-from .arrays import FORCE, FORCES, LOGS, NATURAL, VELOCITIES, FactorChain, FactorModel
+from .arrays import BY_AXIS, FORCES, LOGS, NATURAL, VELOCITIES, FactorChain, FactorModel
 from .frame import turn_to_reference
 from .latent import draw_residuals
 from .outcomes import move_outcome, widen
@@ -85,7 +85,7 @@ def move_collapsed(rng: Rng, model: FactorModel, chain: FactorChain, slopes: Arr
         _add_evidence(k, 1.0, residuals, model, state.natural_values, state.scores)
 
     _set_law(len(places), model, chain)
-    noise = scratch.small[FORCE]
+    noise = scratch.small[BY_AXIS]
     for n in range(rows):
         for j in range(count):
             noise[j] = gaussian(rng)

@@ -5,16 +5,15 @@ from __future__ import annotations
 import math
 
 from ..._base.types import Array, Rng
+from ..columns import BETA, log_prior, natural_places, point_places, prior_unit, set_natural
 from ..copying import copy
 from ..jit import kernel
 from ..linear import add_row, add_rows, cholesky, dot, row_dot, rows_dot, solve_transposed
-from ..regression.columns import BETA, log_prior, natural_places, point_places, prior_unit, set_natural
 from ..scalar.variates import exponential, gamma, gaussian
 from .arrays import (
-    FORCE,
+    BY_AXIS,
     IN_NATURAL,
     LOADING_DF,
-    MOMENTUM,
     NATURAL,
     SPARE,
     SPARE_DF,
@@ -133,7 +132,7 @@ def stretch_scores(rng: Rng, model: FactorModel, chain: FactorChain) -> None:
     """Along random axes. The loadings shrink to match, and so does their prior's scale."""
     state = chain.state
     count, rows = state.scores.shape
-    axis = chain.scratch.small[MOMENTUM, :count]
+    axis = chain.scratch.small[BY_AXIS, :count]
     projected = chain.scratch.by_row[SPARE]
     power = rows + count + SPARE_DF
     axis.fill(0.0)
@@ -174,7 +173,7 @@ def turn_to_reference(guide: Array, model: FactorModel, chain: FactorChain) -> N
     state = chain.state
     count, rows = state.scores.shape
     axes = chain.scratch.square
-    spare = chain.scratch.small[FORCE]
+    spare = chain.scratch.small[BY_AXIS]
     for i in range(count):
         for j in range(count):
             axes[i, j] = row_dot(model.reference, i, guide[j], rows)
@@ -213,7 +212,7 @@ def draw_precision(rng: Rng, model: FactorModel, chain: FactorChain) -> None:
     if not cholesky(scatter, count):
         return
     df = len(state.points) + count + SPARE_DF
-    column = chain.scratch.small[FORCE]
+    column = chain.scratch.small[BY_AXIS]
     state.precision.fill(0.0)
     for c in range(count):
         for i in range(count):

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..._base.types import Array, Rng
+from ..cells.arrays import FAR, MISSING, OBSERVED, ONE_SIDED, TWO_SIDED
+from ..cells.likelihood import two_sided_bounds
+from ..columns import natural_places
 from ..jit import kernel
 from ..linear import add_rows
-from ..regression.arrays import MISSING, OBSERVED, ONE_SIDED, TWO_SIDED
-from ..regression.cells import FAR
-from ..regression.columns import natural_places
 from ..scalar.variates import gaussian
 from ..series import innovations
 from .arrays import MEANS, FactorModel, FactorScratch
-from .cells import set_means, two_sided_bounds
+from .cells import set_means
 
 
 @kernel
@@ -51,12 +51,15 @@ def draw_residuals(
     sd = natural[at.sd]
     set_means(k, natural, scores, model, scratch.by_row[MEANS])
     for kind in range(MISSING + 1):
-        start = model.starts[k, kind]
-        stop = model.starts[k, kind + 1]
-        rows = model.rows[k, start:stop]
-        bounds = model.lower[k, start:stop], model.upper[k, start:stop]
+        start = model.cells.starts[k, kind]
+        stop = model.cells.starts[k, kind + 1]
+        rows = model.cells.rows[k, start:stop]
+        bounds = model.cells.lower[k, start:stop], model.cells.upper[k, start:stop]
         if kind == TWO_SIDED:
-            bounds = two_sided_bounds(k, natural, model, scratch)
+            level = model.extras.level[k, start:stop]
+            bounds = two_sided_bounds(
+                bounds[0], bounds[1], level, natural[at.gaps : at.end], scratch.of_cells
+            )
         if kind < OBSERVED:
             _draw_bounded(rng, rows, bounds, kind, sd, scratch, out)
         elif kind == OBSERVED:

@@ -7,35 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.types import Array, Rng
-from ..chains.hamiltonian import Stepping, make_probe, make_transition
-from ..chains.leapfrog import Path
+from ..._base.types import FIRST, Array, Rng
+from ..chains.hamiltonian import make_probe, make_transition
+from ..columns import log_prior, natural_places, point_places, pull_back, set_natural
 from ..copying import copy
 from ..jit import kernel
 from ..linear import dot, project_rows, row_dot
-from ..regression.columns import log_prior, natural_places, point_places, pull_back, set_natural
 from .arrays import (
-    FORCE,
-    GRADIENT,
     IN_NATURAL,
     LOADING_DF,
-    MOMENTUM,
     NATURAL,
     POINT,
     SLOPES,
     START,
-    TRIAL,
     WIDENED,
     FactorChain,
     FactorModel,
     FactorScratch,
 )
-from .cells import log_likelihood
+from .cells import log_likelihood_given_scores
 from .whole_units import from_whole, pull_to_whole, to_whole
-
-LONGEST_STEP = 1.1
-_DURATION = 1.8  # of a trajectory
-_MOST_STEPS = 10
 
 
 @kernel
@@ -72,13 +63,13 @@ def _log_density(k: int, point: Array, scores: Array, model: FactorModel, chain:
     natural = scratch.small[NATURAL]
     widened = scratch.small[WIDENED]
     slopes = scratch.small[IN_NATURAL]
-    gradient = scratch.small[GRADIENT]
+    gradient = chain.dynamics.gradient
     at = natural_places(k, columns)
     if not set_natural(k, columns, point, natural):
         return -math.inf
     copy(natural, widened)
     widen(k, widened, model, scratch)
-    total = log_likelihood(k, widened, scores, np.bool_(False), model, scratch)
+    total = log_likelihood_given_scores(k, widened, scores, np.bool_(False), model, scratch)
     project_rows(model.covariates[columns.first[k] :], columns.counts[k], scratch.by_row[SLOPES], slopes)
     project_rows(scores, columns.factors, scratch.by_row[SLOPES], slopes[at.loadings :])
     in_variance = slopes[at.sd] / widened[at.sd] ** 2
@@ -93,7 +84,7 @@ def _log_density(k: int, point: Array, scores: Array, model: FactorModel, chain:
 
 @kernel
 def log_posterior(k: int, position: Array, scores: Array, model: FactorModel, chain: FactorChain) -> float:
-    """Up to a constant, with its gradient in GRADIENT. It leaves the position's point in POINT."""
+    """Up to a constant, with its gradient in the dynamics'. It leaves the position's point in POINT."""
     at = point_places(k, model.columns)
     small = chain.scratch.small
     is_whole = chain.tuning.places[k] >= 0
@@ -101,7 +92,7 @@ def log_posterior(k: int, position: Array, scores: Array, model: FactorModel, ch
     if is_whole:
         from_whole(at, position, small[POINT])
     total = _log_density(k, small[POINT], scores, model, chain)
-    return total + (pull_to_whole(at, position, small[GRADIENT]) if is_whole else 0.0)
+    return total + (pull_to_whole(at, position, chain.dynamics.gradient) if is_whole else 0.0)
 
 
 @kernel
@@ -128,21 +119,10 @@ def move_outcome(
     if tuning.places[k] >= 0:
         to_whole(at, state.points[k], small[START])
     origin = small[START, :size]
-    path = Path(
-        small[TRIAL, :size],
-        small[GRADIENT, :size],
-        small[MOMENTUM, :size],
-        small[FORCE, :size],
-        tuning.roots[k],
-    )
     given = (k, scores, model, chain)
     start = _trial_density(origin, given)
     if len(slopes):
-        _probe(origin, path, slopes[k, :size], given)
-        return
-    stepping = Stepping(
-        tuning.steps[k:], tuning.accepted[k:], tuning.gain[0], _DURATION, LONGEST_STEP, _MOST_STEPS
-    )
-    if _transition(rng, origin, start, path, stepping, given):
+        _probe(k, origin, chain.dynamics, FIRST, slopes[k], given)
+    elif _transition(rng, k, origin, start, chain.dynamics, given):
         copy(small[POINT, :size], state.points[k])
         set_natural(k, model.columns, state.points[k], state.natural_values[k])

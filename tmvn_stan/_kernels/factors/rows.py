@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array, Rng
+from ..cells.arrays import FAR
+from ..cells.normal import two_sided_factors, two_sided_logs, two_sided_slopes
 from ..copying import copy
 from ..jit import allocating, kernel, looping
 from ..linear import add_row, add_rows, cholesky, project_rows, row_dot, solve_lower, solve_transposed
-from ..regression import cells
 from ..scalar import lanes
 from ..scalar.normal import LOG_SQRT_2PI
 from ..scalar.variates import exponential, gamma, gaussian, uniform
@@ -61,8 +62,8 @@ def _pack(loadings: Array, lower: Array, upper: Array, row: Row) -> tuple[int, f
                 for j in range(factors):
                     row.precision[i, j] += loadings[k, i] * loadings[k, j]
         elif lower[k] > -math.inf or upper[k] < math.inf:
-            row.by_cell[_LOWER, count] = max(lower[k], -cells.FAR)
-            row.by_cell[_UPPER, count] = min(upper[k], cells.FAR)
+            row.by_cell[_LOWER, count] = max(lower[k], -FAR)
+            row.by_cell[_UPPER, count] = min(upper[k], FAR)
             for i in range(factors):
                 row.loadings[i, count] = loadings[k, i]
             count += 1
@@ -91,9 +92,9 @@ def _expand(count: int, row: Row) -> float:
     bounds = by_cell[_LOWER, :count], by_cell[_UPPER, :count]
     means.fill(0.0)
     add_rows(mode, row.loadings, factors, means)
-    cells.two_sided_factors(means, 1.0, bounds, slopes, spare, other_spare)
-    total = cells.two_sided_total(means, 1.0, bounds, means[:0], spare)
-    cells.two_sided_slopes(means, 1.0, bounds, means[:0], slopes, spare, other_spare)
+    two_sided_factors(means, 1.0, bounds, slopes, spare, other_spare)
+    total = two_sided_logs(means, 1.0, bounds, spare, other_spare)
+    two_sided_slopes(means, 1.0, bounds, means[:0], slopes, spare, other_spare)
     project_rows(row.loadings, factors, slopes, row.small[_GRADIENT])
     _set_information(by_cell, count)
     for i in range(factors):
@@ -175,17 +176,15 @@ def _set_logs(count: int, row: Row) -> None:
             add_row(means, row.loadings[i, k], row.scores, i, POINTS)
         lower = row.by_cell[_LOWER, k]
         upper = row.by_cell[_UPPER, k]
-        if upper == cells.FAR:
+        if upper == FAR:
             _add_one_sided(means, lower, 1.0, logs, by_point[_PRODUCTS])
-        elif lower == -cells.FAR:
+        elif lower == -FAR:
             _add_one_sided(means, upper, -1.0, logs, by_point[_PRODUCTS])
         else:
             by_point[_LOWER].fill(lower)
             by_point[_UPPER].fill(upper)
             bounds = by_point[_LOWER], by_point[_UPPER]
-            cells.two_sided_factors(
-                means, 1.0, bounds, by_point[_SLOPES], by_point[_SPARE], by_point[_OTHER_SPARE]
-            )
+            two_sided_factors(means, 1.0, bounds, by_point[_SLOPES], by_point[_SPARE], by_point[_OTHER_SPARE])
             _add_two_sided(by_point)
         if k % _RUN == _RUN - 1 or k == count - 1:
             _take_logs(logs, by_point[_PRODUCTS])

@@ -6,10 +6,10 @@ import math
 
 from ..._base.types import Array, Rng
 from ..chains import leapfrog
+from ..columns import natural_places
 from ..copying import copy
 from ..jit import kernel, looping
-from ..linear import add_row, cholesky, rows_dot
-from ..regression.columns import natural_places
+from ..linear import add_products, add_row, cholesky, rows_dot
 from ..scalar.variates import gaussian, uniform
 from .arrays import (
     ENERGY,
@@ -23,7 +23,7 @@ from .arrays import (
     FactorChain,
     FactorModel,
 )
-from .cells import log_likelihood
+from .cells import log_likelihood_given_scores
 
 _LONGEST_STEP = 1.0  # in the row's own sds
 _FEW_FACTORS = 6  # which two leaps serve
@@ -34,12 +34,6 @@ _MEMORY = 0.1  # the weight of one sweep in the warm-up's averages
 def _scale(values: Array, factor: float) -> None:
     for i in range(len(values)):
         values[i] *= factor
-
-
-@looping
-def _add_products(out: Array, factor: float, first: Array, second: Array) -> None:
-    for i in range(len(out)):
-        out[i] += factor * first[i] * second[i]
 
 
 @kernel
@@ -68,16 +62,16 @@ def _feel_forces(sign: float, model: FactorModel, chain: FactorChain, mass: Arra
     for j in range(count):
         copy(scores[j], forces[j])
         _scale(forces[j], -1.0)
-        _add_products(by_row[ENERGY], -0.5 * sign, scores[j], scores[j])
+        add_products(by_row[ENERGY], -0.5 * sign, scores[j], scores[j])
     for k in range(len(chain.state.points)):
         natural = chain.state.natural_values[k]
         at = natural_places(k, model.columns)
-        log_likelihood(k, natural, scores, sign != 0.0, model, chain.scratch)
+        log_likelihood_given_scores(k, natural, scores, sign != 0.0, model, chain.scratch)
         for j in range(count):
             add_row(forces[j], natural[at.loadings + j], by_row, SLOPES, rows)
         if sign != 0.0:
             add_row(by_row[ENERGY], sign, by_row, LOGS, rows)
-        if sign < 0.0 and chain.tuning.gain[0] > 0.0:
+        if sign < 0.0 and chain.dynamics.gain[0] > 0.0:
             found = min(rows_dot(by_row, SLOPES, SLOPES, rows) * natural[at.sd] ** 2 / rows, 1.0)
             information[k] += _MEMORY * (found - information[k])
     for i in range(count):
@@ -89,7 +83,7 @@ def _feel_forces(sign: float, model: FactorModel, chain: FactorChain, mass: Arra
 @kernel
 def _kick(by_factor: Array, steps: Array) -> None:
     for j in range(by_factor.shape[1]):
-        _add_products(by_factor[MOMENTA, j], 0.5, steps, by_factor[FORCES, j])
+        add_products(by_factor[MOMENTA, j], 0.5, steps, by_factor[FORCES, j])
 
 
 @kernel
@@ -101,7 +95,7 @@ def _drift(by_factor: Array, steps: Array, mass: Array) -> None:
         for j in range(i + 1, count):
             add_row(velocities[i], -mass[j, i], velocities, j, rows)
         _scale(velocities[i], 1.0 / mass[i, i])
-        _add_products(by_factor[TRIAL_SCORES, i], 1.0, steps, velocities[i])
+        add_products(by_factor[TRIAL_SCORES, i], 1.0, steps, velocities[i])
 
 
 @kernel
@@ -130,9 +124,9 @@ def move_scores(rng: Rng, model: FactorModel, chain: FactorChain) -> None:
         copy(scores[j], by_factor[TRIAL_SCORES, j])
         for n in range(rows):
             by_factor[MOMENTA, j, n] = gaussian(rng)
-        _add_products(energy, 0.5, by_factor[MOMENTA, j], by_factor[MOMENTA, j])
+        add_products(energy, 0.5, by_factor[MOMENTA, j], by_factor[MOMENTA, j])
     _feel_forces(-1.0, model, chain, mass)
-    if tuning.gain[0] > 0.0:
+    if chain.dynamics.gain[0] > 0.0:
         _learn_stiffness(by_factor[FORCES], tuning.stiffness)
     jitter = leapfrog.jittered(rng, 1.0)
     for n in range(rows):
@@ -145,13 +139,13 @@ def move_scores(rng: Rng, model: FactorModel, chain: FactorChain) -> None:
         _feel_forces(1.0 if leap == leaps - 1 else 0.0, model, chain, mass)
         _kick(by_factor, steps)
     for j in range(count):
-        _add_products(energy, -0.5, by_factor[MOMENTA, j], by_factor[MOMENTA, j])
+        add_products(energy, -0.5, by_factor[MOMENTA, j], by_factor[MOMENTA, j])
 
     for n in range(rows):
-        chance = math.exp(min(energy[n], 0.0)) if energy[n] > -leapfrog.DIVERGENCE else 0.0
+        chance = leapfrog.acceptance(energy[n])
         if uniform(rng) < chance:
             for j in range(count):
                 scores[j, n] = by_factor[TRIAL_SCORES, j, n]
-        if tuning.gain[0] > 0.0:
-            tuned = leapfrog.tuned(tuning.row_steps[n], tuning.gain[0], chance)
+        if chain.dynamics.gain[0] > 0.0:
+            tuned = leapfrog.tuned(tuning.row_steps[n], chain.dynamics.gain[0], chance)
             tuning.row_steps[n] = min(tuned, _LONGEST_STEP)

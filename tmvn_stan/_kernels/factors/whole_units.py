@@ -8,9 +8,9 @@ from __future__ import annotations
 import math
 
 from ..._base.types import Array
+from ..columns import Places
 from ..jit import kernel
 from ..linear import dot
-from ..regression.columns import Places
 
 _LEAST_RADIUS = 1e-8
 

@@ -13,6 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array, Indices
+from ..block import BlockPrior
+from ..cells.arrays import Extras, SortedCells
+from ..chains.hamiltonian import Dynamics
 from .vecchia import Neighbours
 
 LOG_SD, LOG_RANGE, LOG_UNIT = range(3)
@@ -26,56 +29,39 @@ PRODUCT = 4  # the precision times that
 SOLVED = 5  # the preconditioned residual
 BY_SITE = 6  # the number of rows
 
-# Rows of MapChain.vectors, each with an element for each coordinate.
-POSITION = 0  # the chain's own
-GRADIENT = 1  # there, of the log posterior less a standard normal's
-TRIAL = 2  # a proposal
-TRIAL_GRADIENT = 3  # at the coordinates that were evaluated last
-MOMENTUM = 4
-VECTORS = 5  # the number of rows
+# Rows of MapChain.by_row. The first four are the likelihood's `Terms`, where it was evaluated last.
+MEANS, SLOPES, LOGS, MASSES, NUDGED_MEANS, CURVATURES, BY_ROW = range(7)
 
 # Rows of MapChain.small.
 NATURAL = 0  # the coefficients and then the gaps, at the coordinates that were evaluated last
 KEPT_NATURAL = 1  # at the chain's own
 IN_NATURAL = 2  # the slopes in them
 SHIFT = 3  # the coefficients less the stand-in's centre
-CUTPOINTS = 4
-IN_CUTPOINTS = 5
-PROPOSED = 6  # a kernel point
-SMALL = 7  # the number of rows
+PROPOSED = 4  # a kernel point
+SMALL = 5  # the number of rows
 
 # Elements of MapChain.tuning.
-STEP = 0  # of the Hamiltonian dynamics
-GAIN = 1  # how fast that adapts
-ACCEPTED = 2  # the sum of their acceptance probabilities
-KERNELS_ACCEPTED = 3  # and the number of kernel points accepted
-INDEPENDENT_SHARE = 4  # of the kernel's proposals; the others are a random walk
-INDEPENDENT_ACCEPTED = 5  # how many of those were accepted
-TUNING = 6  # the number of elements
+KERNELS_ACCEPTED = 0  # the number of kernel points accepted
+INDEPENDENT_SHARE = 1  # of the kernel's proposals; the others are a random walk
+INDEPENDENT_ACCEPTED = 2  # how many of those were accepted
+TUNING = 3  # the number of elements
 
 
 class MapRows(NamedTuple):
-    """The observed ones come first."""
+    """In the order of their cells."""
 
-    observed: int
+    cells: SortedCells
+    extras: Extras
     site: np.ndarray
     covariates: Array  # (coefficient, row)
     offsets: Array
-    lower: Array  # FAR stands for infinity
-    upper: Array
-    level: np.ndarray  # of an ordinal outcome
-    weights: Array
-    has_two_sided: bool
 
 
 class MapPriors(NamedTuple):
-    loc: Array  # with `precision`, of the coefficients
-    precision: Array
+    block: BlockPrior
     sd_scale: float
     range_loc: float
     range_scale: float
-    sigma_scale: float  # 0 if sigma is 1
-    gap_scale: float
 
 
 class MapModel(NamedTuple):
@@ -86,12 +72,20 @@ class MapModel(NamedTuple):
     rows: MapRows
     priors: MapPriors
     gap_root: Array  # (gap, coordinate): from coordinates to the logs of the gaps over the anchor
+    knee: float  # of sigma's coordinate, as in `signed_sigma`. That is kept positive
     rescaling_share: float  # of the sweeps
 
 
 class StandIn(NamedTuple):
-    """For a sigma of 1. Its columns are the covariates, and then the pseudo-observations' residuals."""
+    """Its columns are the covariates, and then the pseudo-observations' residuals.
 
+    A row's precision is its weight over sigma^2 plus its own variance, which only a negative binomial has.
+    """
+
+    weights: Array
+    variances: Array
+    columns: Array  # (column, row)
+    # For the sigma of the last frame, or for 1 if the rows have no variances:
     precisions: Array  # by site
     sums: Array  # (column, site), weighted by the rows' precisions
     gram: Array  # (column, column)
@@ -114,15 +108,18 @@ class MapChain(NamedTuple):
     stand_in: StandIn
     frames: tuple[Frame, Frame]
     current: Indices  # one number: which frame is the chain's own
+    position: Array  # its coordinates
+    gradient: Array  # there, of the log posterior less a standard normal's
+    dynamics: Dynamics
     tuning: Array
     centre: Array  # with `spread`, a lower triangular root, of the kernel point's independent proposals
     spread: Array
     walk: Array  # a root of its covariance given the coordinates, for the random walk
     # Scratch:
+    last_value: Array  # one number: the log posterior where a trajectory ended
     by_site: Array
     residuals: Array  # (column, site)
     by_row: Array
-    vectors: Array
     small: Array
-    block: Array
+    of_cells: Array
     work: Array

@@ -4,26 +4,31 @@ from __future__ import annotations
 
 import math
 
-from ..._base.types import Array
+import numpy as np
+
+from ..._base.types import FIRST, Array
+from ..block import Block, log_block_prior
+from ..cells.arrays import Terms
+from ..cells.likelihood import Evaluation, set_curvatures, sorted_log_likelihood
 from ..copying import copy
 from ..jit import kernel, looping
-from ..linear import add_scaled, dot, row_dot, solve_lower, solve_transposed
-from ..regression.cells import FAR
-from ..series import innovations
+from ..linear import add_rows, add_scaled, dot, project_rows, row_dot, solve_lower, solve_transposed
 from .arrays import (
-    CUTPOINTS,
+    CURVATURES,
     FIELD,
-    IN_CUTPOINTS,
     IN_FIELD,
     IN_NATURAL,
     KEPT_FIELD,
     KEPT_NATURAL,
     LOG_SD,
     LOG_UNIT,
+    LOGS,
+    MASSES,
+    MEANS,
     NATURAL,
-    POSITION,
+    NUDGED_MEANS,
     SHIFT,
-    TRIAL_GRADIENT,
+    SLOPES,
     Frame,
     MapChain,
     MapModel,
@@ -32,76 +37,37 @@ from .frames import add_prior_product, growth_of, sigma_of, solve_factor, solve_
 
 
 @looping
-def _bounded_rows(start: int, count: int, per_sigma: float, model: MapModel, chain: MapChain) -> float:
-    """The log-likelihood of a run of rows that are not observed. Their means become the slopes in them."""
+def log_density_given_field(sigma: float, model: MapModel, chain: MapChain) -> float:
+    """With the prior of NATURAL and sigma. It fills IN_FIELD and IN_NATURAL, a gap's in its log."""
     rows = model.rows
-    block = chain.block
-    means = chain.by_row[start : start + count]
-    weights = rows.weights[start:]
-    level = rows.level[start:]
-    cutpoints = chain.small[CUTPOINTS]
-    is_ordinal = len(model.gap_root) > 0
-    for i in range(count):
-        low = cutpoints[level[i]] if is_ordinal else rows.lower[start + i]
-        high = cutpoints[level[i] + 1] if is_ordinal else rows.upper[start + i]
-        block[innovations.A + i] = max((low - means[i]) * per_sigma, -FAR)
-        block[innovations.B + i] = min((high - means[i]) * per_sigma, FAR)
-    innovations.set_log_masses(block, count, rows.has_two_sided)
-    total = 0.0
-    for i in range(count):
-        total += weights[i] * block[innovations.LOG_MASS + i]
-        means[i] = (
-            -weights[i] * per_sigma * (block[innovations.LOG_BY_A + i] + block[innovations.LOG_BY_B + i])
-        )
-    for i in range(count if is_ordinal else 0):
-        chain.small[IN_CUTPOINTS, level[i]] += weights[i] * block[innovations.LOG_BY_A + i]
-        chain.small[IN_CUTPOINTS, level[i] + 1] += weights[i] * block[innovations.LOG_BY_B + i]
-    return total
-
-
-@looping
-def log_likelihood(sigma: float, model: MapModel, chain: MapChain) -> float:
-    """With the priors of NATURAL, at that and FIELD. It fills IN_FIELD and IN_NATURAL, a gap's in its log."""
-    rows = model.rows
-    priors = model.priors
     count = len(rows.covariates)
-    gaps = len(model.gap_root)
     natural = chain.small[NATURAL]
-    cutpoints = chain.small[CUTPOINTS]
-    by_row = chain.by_row
-    cutpoints[0] = -FAR
-    cutpoints[1] = 0.0
-    for j in range(gaps):
-        cutpoints[j + 2] = cutpoints[j + 1] + natural[count + j]
-    cutpoints[gaps + 2] = FAR
-    chain.small[IN_CUTPOINTS].fill(0.0)
-    for i in range(len(by_row)):
-        by_row[i] = rows.offsets[i] + chain.by_site[FIELD, rows.site[i]]
-    for j in range(count):
-        add_scaled(by_row, natural[j], rows.covariates[j])
-
-    total = 0.0
-    for i in range(rows.observed):
-        gap = rows.lower[i] - by_row[i]
-        by_row[i] = rows.weights[i] * gap / sigma**2
-        total -= 0.5 * gap * by_row[i]
-    for start in range(rows.observed, len(by_row), innovations.WIDTH):
-        total += _bounded_rows(start, min(innovations.WIDTH, len(by_row) - start), 1.0 / sigma, model, chain)
-
+    in_natural = chain.small[IN_NATURAL]
+    block = Block(natural[:count], sigma, natural[count : count + len(model.gap_root)])
+    terms = Terms(chain.by_row[MEANS], chain.by_row[SLOPES], chain.by_row[LOGS], chain.by_row[MASSES])
+    for i in range(len(rows.site)):
+        terms.means[i] = rows.offsets[i] + chain.by_site[FIELD, rows.site[i]]
+    add_rows(natural, rows.covariates, count, terms.means)
+    in_natural.fill(0.0)
+    at = Evaluation(FIRST, sigma, block.gaps, in_natural[count:], np.bool_(False), chain.of_cells)
+    total, _ = sorted_log_likelihood(at, rows.cells, rows.extras, terms, None)
     chain.by_site[IN_FIELD].fill(0.0)
-    for i in range(len(by_row)):
-        chain.by_site[IN_FIELD, rows.site[i]] += by_row[i]
-    for j in range(count):
-        pull = priors.precision[j] * (natural[j] - priors.loc[j])
-        total -= 0.5 * pull * (natural[j] - priors.loc[j])
-        chain.small[IN_NATURAL, j] = dot(by_row, rows.covariates[j]) - pull
-    above = 0.0
-    for j in range(gaps - 1, -1, -1):
-        square = (natural[count + j] / priors.gap_scale) ** 2
-        above += chain.small[IN_CUTPOINTS, j + 2]
-        total += math.log(natural[count + j]) - 0.5 * square
-        chain.small[IN_NATURAL, count + j] = above * natural[count + j] + 1.0 - square
-    return total
+    for i in range(len(rows.site)):
+        chain.by_site[IN_FIELD, rows.site[i]] += terms.slopes[i]
+    project_rows(rows.covariates, count, terms.slopes, in_natural)
+    return total + log_block_prior(model.priors.block, block, in_natural, in_natural[count:]).value
+
+
+@kernel
+def set_row_curvatures(sigma: float, model: MapModel, chain: MapChain) -> None:
+    """SLOPES and CURVATURES, at MEANS and the kept gaps."""
+    by_row = chain.by_row
+    gaps = chain.small[KEPT_NATURAL, len(model.rows.covariates) :][: len(model.gap_root)]
+    at = Evaluation(FIRST, sigma, gaps, gaps[:0], np.bool_(True), chain.of_cells)
+    terms = Terms(by_row[MEANS], by_row[SLOPES], by_row[LOGS], by_row[MASSES])
+    nudged = Terms(by_row[NUDGED_MEANS], by_row[CURVATURES], by_row[LOGS], by_row[MASSES])
+    sorted_log_likelihood(at, model.rows.cells, model.rows.extras, terms, None)
+    set_curvatures(at, model.rows.cells, model.rows.extras, terms, nudged)
 
 
 @kernel
@@ -127,16 +93,16 @@ def _set_natural(position: Array, frame: Frame, model: MapModel, chain: MapChain
 
 
 @kernel
-def log_remainder(position: Array, frame: Frame, model: MapModel, chain: MapChain) -> float:
-    """The log posterior less a standard normal's. Its gradient goes in TRIAL_GRADIENT."""
+def log_posterior(position: Array, frame: Frame, model: MapModel, chain: MapChain) -> float:
+    """Up to a constant. Its gradient, less a standard normal's, goes in the dynamics'."""
     parents = model.neighbours.parents
     slopes = chain.by_site[IN_FIELD]
     in_natural = chain.small[IN_NATURAL]
-    gradient = chain.vectors[TRIAL_GRADIENT]
+    gradient = chain.dynamics.gradient
     count = len(frame.shift)
     precision = math.exp(-2.0 * frame.point[LOG_SD])
     _set_natural(position, frame, model, chain)
-    total = log_likelihood(sigma_of(frame.point, model), model, chain)
+    total = log_density_given_field(sigma_of(frame.point, model), model, chain)
     total -= (
         0.5 * precision * add_prior_product(frame.whitener, parents, -precision, chain.by_site[FIELD], slopes)
     )
@@ -150,7 +116,7 @@ def log_remainder(position: Array, frame: Frame, model: MapModel, chain: MapChai
     copy(slopes, gradient)
     solve_transposed_factor(frame.factor, parents, gradient)
     add_scaled(gradient, 1.0, position)
-    return total + frame.constant[0] + 0.5 * dot(position, position)
+    return total + frame.constant[0]
 
 
 @kernel
@@ -158,7 +124,7 @@ def find_position(frame: Frame, model: MapModel, chain: MapChain) -> None:
     """The coordinates of KEPT_FIELD and the kept coefficients. The gaps' stay."""
     parents = model.neighbours.parents
     last = parents.shape[1]
-    position = chain.vectors[POSITION]
+    position = chain.position
     field = chain.by_site[FIELD]
     count = len(frame.shift)
     shift = chain.small[SHIFT]

@@ -10,11 +10,25 @@ import math
 import numpy as np
 
 from ..._base.types import Array
+from ..block import signed_sigma, through_knee
 from ..copying import copy
 from ..jit import inlined, kernel, looping
-from ..linear import add_scaled, cholesky, dot, solve_lower, solve_transposed
+from ..linear import add_scaled, cholesky, dot, project_rows, solve_lower, solve_transposed
 from ..scalar import lanes
-from .arrays import LOG_RANGE, LOG_SD, LOG_UNIT, PRODUCT, SEARCH, SOLVED, Frame, MapChain, MapModel
+from .arrays import (
+    LOG_RANGE,
+    LOG_SD,
+    LOG_UNIT,
+    LOGS,
+    PRODUCT,
+    SEARCH,
+    SLOPES,
+    SOLVED,
+    Frame,
+    MapChain,
+    MapModel,
+    MapPriors,
+)
 
 _TOLERANCE = 0.02  # of a solution's squared error, in posterior variances
 _MOST_ITERATIONS = 40
@@ -22,7 +36,7 @@ _MOST_ITERATIONS = 40
 
 @inlined
 def sigma_of(point: Array, model: MapModel) -> float:
-    return math.exp(point[LOG_UNIT]) if model.priors.sigma_scale > 0.0 else 1.0
+    return abs(signed_sigma(point[LOG_UNIT], model.knee)) if model.priors.block.sigma_scale > 0.0 else 1.0
 
 
 @inlined
@@ -117,7 +131,7 @@ def _solve_column(
     solved = chain.by_site[SOLVED]
     is_covariate = column < len(stand_in.beta)
     information = (
-        gain * stand_in.gram[column, column] + model.priors.precision[column] if is_covariate else 1.0
+        gain * stand_in.gram[column, column] + model.priors.block.precision[column] if is_covariate else 1.0
     )
     solution.fill(0.0)
     search.fill(0.0)
@@ -143,15 +157,28 @@ def _solve_column(
 
 
 @kernel
-def _log_prior(point: Array, model: MapModel) -> float:
-    """Of the kernel point, with the observed rows' densities' share of sigma."""
-    priors = model.priors
-    total = point[LOG_SD] - 0.5 * (math.exp(point[LOG_SD]) / priors.sd_scale) ** 2
-    total -= 0.5 * ((point[LOG_RANGE] - priors.range_loc) / priors.range_scale) ** 2
-    if priors.sigma_scale > 0.0:
-        observed = model.rows.weights[: model.rows.observed].sum()
-        total += (1.0 - observed) * point[LOG_UNIT] - 0.5 * (sigma_of(point, model) / priors.sigma_scale) ** 2
-    return total
+def log_kernel_prior(log_sd: float, log_range: float, priors: MapPriors) -> float:
+    total = log_sd - 0.5 * (math.exp(log_sd) / priors.sd_scale) ** 2
+    return total - 0.5 * ((log_range - priors.range_loc) / priors.range_scale) ** 2
+
+
+@looping
+def weigh_stand_in(sigma: float, model: MapModel, chain: MapChain) -> None:
+    """Its sums over the rows."""
+    stand_in = chain.stand_in
+    site = model.rows.site
+    precisions = chain.by_row[SLOPES]
+    weighted = chain.by_row[LOGS]
+    stand_in.precisions.fill(0.0)
+    stand_in.sums.fill(0.0)
+    for i in range(len(site)):
+        precisions[i] = stand_in.weights[i] / (sigma**2 + stand_in.variances[i])
+        stand_in.precisions[site[i]] += precisions[i]
+    for j in range(len(stand_in.columns)):
+        for i in range(len(site)):
+            weighted[i] = precisions[i] * stand_in.columns[j, i]
+            stand_in.sums[j, site[i]] += weighted[i]
+        project_rows(stand_in.columns, j + 1, weighted, stand_in.gram[j])
 
 
 @kernel
@@ -161,8 +188,13 @@ def set_frame(frame: Frame, model: MapModel, chain: MapChain) -> bool:
     count = len(stand_in.beta)
     per_sd = math.exp(-frame.point[LOG_SD])
     gain = sigma_of(frame.point, model) ** -2
+    total = log_kernel_prior(frame.point[LOG_SD], frame.point[LOG_RANGE], model.priors)
+    if model.knee:  # a negative binomial, whose rows have variances of their own
+        weigh_stand_in(sigma_of(frame.point, model), model, chain)
+        gain = 1.0
+        total += through_knee(frame.point[LOG_UNIT], 0.0)[0]
     growth = growth_of(frame.point, model, chain)
-    total = _log_prior(frame.point, model) + _set_factor(frame, per_sd, gain, model, chain)
+    total += _set_factor(frame, per_sd, gain, model, chain)
     for column in range(count + 1):
         _solve_column(column, frame, per_sd, gain, model, chain)
     for i in range(count + 1):
@@ -171,9 +203,11 @@ def set_frame(frame: Frame, model: MapModel, chain: MapChain) -> bool:
             entry = gain * (stand_in.gram[i, j] - dot(stand_in.sums[i], frame.solutions[j]))
             entry -= dot(frame.solutions[i], chain.residuals[j])
             if i < count:
-                frame.root[i, j] = entry + (i == j) * model.priors.precision[j]
+                frame.root[i, j] = entry + (i == j) * model.priors.block.precision[j]
             else:
-                pull = model.priors.precision[j] * (model.priors.loc[j] - growth * stand_in.beta[j])
+                pull = model.priors.block.precision[j] * (
+                    model.priors.block.loc[j] - growth * stand_in.beta[j]
+                )
                 frame.shift[j] = growth * entry + pull
     if not cholesky(frame.root, count):
         return False

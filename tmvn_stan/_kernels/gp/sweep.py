@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ..._base.types import Array, Rng
-from ..chains import leapfrog
+from ..._base.types import FIRST, Array, Rng
+from ..chains.hamiltonian import make_transition
 from ..copying import copy
-from ..jit import inlined, kernel, looping
+from ..jit import inlined, kernel
 from ..linear import add_scaled, dot, row_dot, solve_lower
 from ..scalar.variates import exponential, gamma, gaussian, uniform
 from .arrays import (
-    ACCEPTED,
     FIELD,
-    GAIN,
-    GRADIENT,
     INDEPENDENT_ACCEPTED,
     INDEPENDENT_SHARE,
     KEPT_FIELD,
@@ -25,26 +23,19 @@ from .arrays import (
     LOG_RANGE,
     LOG_SD,
     LOG_UNIT,
-    MOMENTUM,
     NATURAL,
-    POSITION,
     PROPOSED,
     SHIFT,
-    STEP,
-    TRIAL,
-    TRIAL_GRADIENT,
     Frame,
     MapChain,
     MapModel,
 )
-from .density import find_position, log_likelihood, log_remainder
-from .frames import set_frame
+from .density import find_position, log_density_given_field, log_posterior, set_row_curvatures
+from .frames import log_kernel_prior, set_frame, sigma_of, weigh_stand_in
 from .vecchia import set_whitener
 
 AS_IT_IS, KEEP_POSITION, KEEP_FIELD = range(3)  # what stays if the frame must be found again
-LONGEST_STEP = 0.8
-_ANGLE = 1.7  # of a trajectory
-_MOST_STEPS = 40
+ONLY_CURVATURES = 3  # in place of those
 _DF = 5.0  # of the kernel point's independent proposals
 _RESCALINGS = 3
 
@@ -59,55 +50,33 @@ def _keep(chain: MapChain) -> None:
     """What was evaluated last becomes the chain's own."""
     copy(chain.by_site[FIELD], chain.by_site[KEPT_FIELD])
     copy(chain.small[NATURAL], chain.small[KEPT_NATURAL])
-    copy(chain.vectors[TRIAL_GRADIENT], chain.vectors[GRADIENT])
+    copy(chain.dynamics.gradient, chain.gradient)
 
 
-@looping
-def _rotate(position: Array, momentum: Array, angle: float) -> None:
-    cosine = math.cos(angle)
-    sine = math.sin(angle)
-    for i in range(len(position)):
-        position[i], momentum[i] = (
-            cosine * position[i] + sine * momentum[i],
-            cosine * momentum[i] - sine * position[i],
-        )
+@kernel
+def _trial_density(position: Array, given: Any) -> float:
+    model, chain = given
+    chain.last_value[0] = log_posterior(position, _own_frame(chain), model, chain)
+    return chain.last_value[0]
+
+
+_transition = make_transition(_trial_density)
 
 
 @kernel
 def _move_coordinates(rng: Rng, start: float, model: MapModel, chain: MapChain) -> float:
-    """One trajectory of split HMC (Shahbaba et al. 2014). Returns the new `log_remainder`."""
-    position = chain.vectors[TRIAL]
-    momentum = chain.vectors[MOMENTUM]
-    gradient = chain.vectors[TRIAL_GRADIENT]
-    copy(chain.vectors[POSITION], position)
-    copy(chain.vectors[GRADIENT], gradient)
-    for i in range(len(momentum)):
-        momentum[i] = gaussian(rng)
-    energy = 0.5 * (dot(position, position) + dot(momentum, momentum)) - start
-    steps = min(math.ceil(_ANGLE / chain.tuning[STEP]), _MOST_STEPS)
-    step = leapfrog.jittered(rng, min(_ANGLE / steps, chain.tuning[STEP]))
-    end = start
-    for _ in range(steps):
-        add_scaled(momentum, 0.5 * step, gradient)
-        _rotate(position, momentum, step)
-        end = log_remainder(position, _own_frame(chain), model, chain)
-        add_scaled(momentum, 0.5 * step, gradient)
-        if not math.isfinite(end):
-            break
-    change = energy + end - 0.5 * (dot(position, position) + dot(momentum, momentum))
-    chance = math.exp(min(change, 0.0)) if change > -leapfrog.DIVERGENCE else 0.0
-    chain.tuning[STEP] = min(leapfrog.tuned(chain.tuning[STEP], chain.tuning[GAIN], chance), LONGEST_STEP)
-    chain.tuning[ACCEPTED] += chance
-    if not uniform(rng) < chance:
+    """Each move takes the log posterior, and returns the new one."""
+    copy(chain.gradient, chain.dynamics.gradient)
+    if not _transition(rng, FIRST, chain.position, start, chain.dynamics, (model, chain)):
         return start
-    copy(position, chain.vectors[POSITION])
+    copy(chain.dynamics.trial, chain.position)
     _keep(chain)
-    return end
+    return chain.last_value[0]
 
 
 @kernel
 def _value_at(point: Array, model: MapModel, chain: MapChain) -> float:
-    """`log_remainder` at the chain's coordinates and another kernel point, whose frame is the spare one."""
+    """The log posterior at the chain's coordinates and another kernel point, whose frame is the spare one."""
     frame = chain.frames[1 - chain.current[0]]
     for j in range(len(frame.point)):
         if not abs(point[j] - _own_frame(chain).point[j]) < 20.0:
@@ -116,7 +85,7 @@ def _value_at(point: Array, model: MapModel, chain: MapChain) -> float:
     set_whitener(model.neighbours, math.exp(point[LOG_RANGE]), chain.work, frame.whitener)
     if not set_frame(frame, model, chain):
         return -math.inf
-    return log_remainder(chain.vectors[POSITION], frame, model, chain)
+    return log_posterior(chain.position, frame, model, chain)
 
 
 @kernel
@@ -131,7 +100,7 @@ def _log_proposal(point: Array, chain: MapChain) -> float:
 
 @kernel
 def _move_kernel(rng: Rng, start: float, model: MapModel, chain: MapChain) -> float:
-    """A Metropolis step on the kernel point, with the coordinates held. Returns the new `log_remainder`."""
+    """A Metropolis step on the kernel point, with the coordinates held."""
     point = _own_frame(chain).point
     proposed = chain.small[PROPOSED, : len(point)]
     noise = chain.small[SHIFT, : len(point)]
@@ -143,6 +112,8 @@ def _move_kernel(rng: Rng, start: float, model: MapModel, chain: MapChain) -> fl
     for j in range(len(point)):
         noise[j] = size * gaussian(rng)
         proposed[j] = (chain.centre[j] if is_independent else point[j]) + row_dot(root, j, noise, j + 1)
+    if model.knee and proposed[LOG_UNIT] < 0.0:
+        return start
     correction = _log_proposal(point, chain) - _log_proposal(proposed, chain) if is_independent else 0.0
     end = _value_at(proposed, model, chain)
     if not exponential(rng) > start - end - correction:
@@ -162,18 +133,18 @@ def _log_rescaled(log_gain: float, model: MapModel, chain: MapChain) -> float:
     chain.small[NATURAL].fill(0.0)
     add_scaled(chain.by_site[FIELD], gain, chain.by_site[KEPT_FIELD])
     add_scaled(chain.small[NATURAL], gain, chain.small[KEPT_NATURAL])
-    sd = gain * math.exp(_own_frame(chain).point[LOG_SD])
-    jacobian = (1 + len(model.priors.loc)) * log_gain
-    return log_likelihood(1.0, model, chain) + jacobian - 0.5 * (sd / model.priors.sd_scale) ** 2
+    point = _own_frame(chain).point
+    total = log_kernel_prior(point[LOG_SD] + log_gain, point[LOG_RANGE], model.priors)
+    return total + log_density_given_field(1.0, model, chain) + len(model.rows.covariates) * log_gain
 
 
 @kernel
 def _rescale(rng: Rng, start: float, model: MapModel, chain: MapChain) -> float:
-    """Move along the ridge where the field swamps a probit's own noise. Returns the new `log_remainder`."""
+    """Move along the ridge where the field swamps a probit's own noise."""
     log_gain = 0.0
     value = _log_rescaled(0.0, model, chain)
     for _ in range(_RESCALINGS):
-        proposed = log_gain + gaussian(rng) * (9.0 / len(chain.by_row)) ** (0.5 * uniform(rng))
+        proposed = log_gain + gaussian(rng) * (9.0 / len(model.rows.site)) ** (0.5 * uniform(rng))
         found = _log_rescaled(proposed, model, chain)
         if exponential(rng) > value - found:
             log_gain, value = proposed, found
@@ -192,7 +163,7 @@ def _rescale(rng: Rng, start: float, model: MapModel, chain: MapChain) -> float:
     _log_rescaled(log_gain, model, chain)
     _keep(chain)
     find_position(frame, model, chain)
-    value = log_remainder(chain.vectors[POSITION], frame, model, chain)
+    value = log_posterior(chain.position, frame, model, chain)
     _keep(chain)
     return value
 
@@ -208,16 +179,20 @@ def map_sweeps(
     """
     frame = _own_frame(chain)
     size = len(frame.point)
+    if renewal == ONLY_CURVATURES:  # a kernel of its own would compile the likelihood again
+        set_row_curvatures(sigma_of(frame.point, model), model, chain)
+        return
     if renewal != AS_IT_IS:
+        weigh_stand_in(1.0, model, chain)
         set_whitener(model.neighbours, math.exp(frame.point[LOG_RANGE]), chain.work, frame.whitener)
         set_frame(frame, model, chain)
     if renewal == KEEP_FIELD:
         find_position(frame, model, chain)
     for probe in probes:
         probe[size] = _value_at(probe[:size], model, chain)
-    value = log_remainder(chain.vectors[POSITION], frame, model, chain)
+    value = log_posterior(chain.position, frame, model, chain)
     _keep(chain)
-    count = len(model.priors.loc) + len(model.gap_root)
+    count = len(model.rows.covariates) + len(model.gap_root)
     for sweep in range(len(out)):
         value = _move_coordinates(rng, value, model, chain)
         value = _move_kernel(rng, value, model, chain)

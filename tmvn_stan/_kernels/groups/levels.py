@@ -11,10 +11,12 @@ import math
 import numpy as np
 
 from ..._base.types import Array, Rng
+from ..cells.arrays import MISSING, Extras
+from ..cells.likelihood import unit_of_means
 from ..copying import copy
 from ..jit import kernel, looping
-from ..linear import add_row
-from ..regression.arrays import MISSING, Extras, Regression, Work
+from ..linear import add_products, add_row, multiply
+from ..regression.arrays import Work
 from ..scalar.variates import exponential, gaussian, uniform
 from .arrays import (
     FIRST_INFORMATION,
@@ -35,25 +37,7 @@ from .blocks import block_of, sd_of, set_prior_gradient
 from .cells import add_by_level, add_from_levels, set_cell_terms
 
 _SHORT_SHARE, _SHORT_MEMORY = 0.1, 0.8  # a short step frees a level where its curvature is far from average
-_NUDGE = 1e-3  # in error sds, for the curvature
-
-
-@looping
-def _subtract_products(out: Array, one: Array, other: Array) -> None:
-    for level in range(len(out)):
-        out[level] -= one[level] * other[level]
-
-
-@looping
-def _scale(out: Array, factors: Array) -> None:
-    for level in range(len(out)):
-        out[level] *= factors[level]
-
-
-@looping
-def _add_products(out: Array, factor: float, one: Array, other: Array) -> None:
-    for level in range(len(out)):
-        out[level] += factor * one[level] * other[level]
+_FAR_FROM_MODE = 12.0  # half the squared white gradient, for each of a level's effects
 
 
 @looping
@@ -63,7 +47,7 @@ def _invert_roots(values: Array) -> None:
 
 
 @kernel
-def _set_factors(move: int, per_sd: float, groups: GroupArrays, beta: Array) -> None:
+def _set_factors(move: int, unit: float, groups: GroupArrays, beta: Array) -> None:
     """Each level's Cholesky factor of its curvature, with the diagonal inverted."""
     first = groups.moves[move, FIRST_OWN]
     count = groups.moves[move, OWN_PAIRS]
@@ -72,7 +56,7 @@ def _set_factors(move: int, per_sd: float, groups: GroupArrays, beta: Array) -> 
         for j in range(i + 1):
             entry = groups.factor[i, j, : block.levels]
             entry.fill(groups.precision[first + i, first + j - block.first])
-            gain = sd_of(first + i, groups, beta) * sd_of(first + j, groups, beta) * per_sd**2
+            gain = sd_of(first + i, groups, beta) * sd_of(first + j, groups, beta) / unit**2
             add_row(
                 entry,
                 gain,
@@ -81,9 +65,9 @@ def _set_factors(move: int, per_sd: float, groups: GroupArrays, beta: Array) -> 
                 len(entry),
             )
             for m in range(j):
-                _subtract_products(entry, groups.factor[i, m], groups.factor[j, m])
+                add_products(entry, -1.0, groups.factor[i, m], groups.factor[j, m])
             if j < i:
-                _scale(entry, groups.factor[j, j])
+                multiply(entry, groups.factor[j, j, : len(entry)])
             else:
                 _invert_roots(entry)
 
@@ -99,12 +83,33 @@ def _set_forces(move: int, slopes: Array, groups: GroupArrays, beta: Array) -> N
         copy(groups.by_level[PRIOR_GRADIENT, i, :levels], force)
         add_by_level(slopes, sd_of(first + i, groups, beta), groups.terms[first + i], level, force)
         for j in range(i):
-            _subtract_products(force, groups.factor[i, j], groups.by_level[WHITE_GRADIENT, j])
-        _scale(force, groups.factor[i, i])
+            add_products(force, -1.0, groups.factor[i, j], groups.by_level[WHITE_GRADIENT, j])
+        multiply(force, groups.factor[i, i, : len(force)])
 
 
 @kernel
-def _propose(rng: Rng, move: int, memory: float, groups: GroupArrays) -> None:
+def _climb_if_far(rng: Rng, count: int, levels: int, groups: GroupArrays) -> None:
+    """Far from its mode, a level could never propose the way back, and so would reject every step.
+
+    So in warm-up it takes a damped one, which is judged by the posterior alone. Its second tally becomes 0.
+    """
+    by_level = groups.by_level
+    for level in range(levels):
+        steepness = 0.0
+        longest = 1.0
+        for i in range(count):
+            steepness += 0.5 * by_level[WHITE_GRADIENT, i, level] ** 2
+            longest = max(longest, abs(by_level[STEP, i, level]))
+        if steepness > _FAR_FROM_MODE * count:
+            damping = 0.01 ** (uniform(rng) ** 3) / longest
+            for i in range(count):
+                by_level[STEP, i, level] *= damping
+            groups.tallies[0, level] = 0.0
+            groups.tallies[1, level] = 0.0
+
+
+@kernel
+def _propose(rng: Rng, move: int, memory: float, is_warming: bool, groups: GroupArrays) -> None:
     """Draw the step, and move PRIOR_GRADIENT by it. The first tally gets the prior's and proposal's terms."""
     first = groups.moves[move, FIRST_OWN]
     count = groups.moves[move, OWN_PAIRS]
@@ -124,14 +129,17 @@ def _propose(rng: Rng, move: int, memory: float, groups: GroupArrays) -> None:
         step = by_level[STEP, i, : block.levels]
         copy(by_level[WHITE_STEP, i, : block.levels], step)
         for j in range(i + 1, count):
-            _subtract_products(step, groups.factor[j, i], by_level[STEP, j])
-        _scale(step, groups.factor[i, i])
+            add_products(step, -1.0, groups.factor[j, i], by_level[STEP, j])
+        multiply(step, groups.factor[i, i, : len(step)])
+    groups.tallies[1].fill(1.0)
+    if is_warming:
+        _climb_if_far(rng, count, block.levels, groups)
     for i in range(count):  # a quadratic's change is the step times the mean of its slopes at the two ends
-        _add_products(gains, 0.5, by_level[STEP, i], by_level[PRIOR_GRADIENT, i])
+        add_products(gains, 0.5, by_level[STEP, i], by_level[PRIOR_GRADIENT, i])
         for j in range(count):
             weight = -groups.precision[first + i, first + j - block.first]
             add_row(by_level[PRIOR_GRADIENT, i], weight, by_level[STEP], j, block.levels)
-        _add_products(gains, 0.5, by_level[STEP, i], by_level[PRIOR_GRADIENT, i])
+        add_products(gains, 0.5, by_level[STEP, i], by_level[PRIOR_GRADIENT, i])
 
 
 @looping
@@ -160,7 +168,8 @@ def _settle(rng: Rng, move: int, memory: float, groups: GroupArrays) -> None:
     for i in range(count):
         back = by_level[WHITE_STEP, i]
         add_row(back, 1.0 - memory, by_level[WHITE_GRADIENT], i, len(gains))
-        _add_products(gains, -0.5 / (1.0 - memory**2), back, back)
+        multiply(back, groups.tallies[1])
+        add_products(gains, -0.5 / (1.0 - memory**2), back, back)
     for level in range(len(gains)):
         gains[level] = exponential(rng) > -gains[level]
     for i in range(count):
@@ -171,54 +180,35 @@ def _settle(rng: Rng, move: int, memory: float, groups: GroupArrays) -> None:
 
 @kernel
 def move_levels(
-    rng: Rng,
-    move: int,
-    per_sd: float,
-    groups: GroupArrays,
-    model: Regression,
-    extras: Extras | None,
-    work: Work,
+    rng: Rng, move: int, sd: float, is_warming: bool, groups: GroupArrays, extras: Extras | None, work: Work
 ) -> None:
     """Keeps the current rows of `by_cell` true."""
     first = groups.moves[move, FIRST_OWN]
     k = groups.pairs[first, OUTCOME]
-    known = model.starts[k, MISSING]
+    known = work.cells.starts[k, MISSING]
     level = groups.level[move, :known]
     beta = work.state.beta
     by_cell = groups.by_cell
     memory = _SHORT_MEMORY if uniform(rng) < _SHORT_SHARE else 0.0
 
-    _set_factors(move, per_sd, groups, beta)
+    _set_factors(move, unit_of_means(k, sd, work.cells), groups, beta)
     for i in range(groups.moves[move, OWN_PAIRS]):
         set_prior_gradient(first + i, groups, groups.by_level[PRIOR_GRADIENT, i])
     _set_forces(move, by_cell[SLOPE, :known], groups, beta)
-    _propose(rng, move, memory, groups)
+    _propose(rng, move, memory, is_warming, groups)
 
     copy(by_cell[MEAN, :known], by_cell[TRIAL + MEAN])
     for i in range(groups.moves[move, OWN_PAIRS]):
-        sd = sd_of(first + i, groups, beta)
-        add_from_levels(groups.by_level[STEP, i], sd, groups.terms[first + i], level, by_cell[TRIAL + MEAN])
-    set_cell_terms(k, per_sd, by_cell[TRIAL:], model, extras, work)
+        own_sd = sd_of(first + i, groups, beta)
+        add_from_levels(
+            groups.by_level[STEP, i], own_sd, groups.terms[first + i], level, by_cell[TRIAL + MEAN]
+        )
+    set_cell_terms(k, sd, by_cell[TRIAL:], extras, work)
     _add_gains(by_cell, level, groups.tallies[0])
     _set_forces(move, by_cell[TRIAL + SLOPE, :known], groups, beta)
     _settle(rng, move, memory, groups)
 
     _keep_accepted(by_cell, level, groups.tallies[0])
-
-
-@kernel
-def set_curvatures(
-    k: int, per_sd: float, groups: GroupArrays, model: Regression, extras: Extras | None, work: Work
-) -> None:
-    """Each cell's, for an error sd of 1, in the proposed row of slopes."""
-    by_cell = groups.by_cell
-    known = model.starts[k, MISSING]
-    for i in range(known):
-        by_cell[TRIAL + MEAN, i] = by_cell[MEAN, i] + _NUDGE / per_sd
-    set_cell_terms(k, per_sd, by_cell[TRIAL:], model, extras, work)
-    for i in range(known):
-        curvature = (by_cell[SLOPE, i] - by_cell[TRIAL + SLOPE, i]) / (_NUDGE * per_sd)
-        by_cell[TRIAL + SLOPE, i] = curvature if curvature > 0.0 else 0.0
 
 
 @kernel
@@ -229,7 +219,7 @@ def learn_information(move: int, share: float, known: int, groups: GroupArrays) 
     weighted = groups.by_cell[TRIAL + MEAN, :known]
     for i in range(count):
         copy(groups.by_cell[TRIAL + SLOPE, :known], weighted)
-        _scale(weighted, groups.terms[first + i])
+        multiply(weighted, groups.terms[first + i, : len(weighted)])
         for j in range(i + 1):
             average = groups.information[groups.moves[move, FIRST_INFORMATION] + i * count + j]
             for level in range(block_of(first, groups).levels):

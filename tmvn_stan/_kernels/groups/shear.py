@@ -6,10 +6,12 @@ import math
 from typing import NamedTuple
 
 from ..._base.types import Array, Rng
+from ..cells.arrays import MISSING, Extras
+from ..cells.likelihood import unit_of_means
 from ..copying import copy
 from ..jit import inlined, kernel, looping
 from ..linear import row_dot
-from ..regression.arrays import MISSING, SORTED, Extras, Regression, Work
+from ..regression.arrays import SORTED, Regression, Work
 from ..scalar.variates import exponential, gaussian, uniform
 from .arrays import (
     BLOCK,
@@ -160,7 +162,7 @@ def settle_shear(
 def shear(
     rng: Rng,
     pair: int,
-    per_sd: float,
+    sd: float,
     groups: GroupArrays,
     model: Regression,
     extras: Extras | None,
@@ -169,19 +171,19 @@ def shear(
     """The move in the latent sweep, with the latent values integrated out."""
     along = choose_shear(rng, pair, groups, model, work.state.beta)
     k = groups.pairs[pair, OUTCOME]
-    known = model.starts[k, MISSING]
+    known = work.cells.starts[k, MISSING]
     by_cell = groups.by_cell
     level = groups.level[groups.pairs[pair, MOVE], :known]
     direction = work.scratch.by_row[SORTED, :known]
     direction.fill(0.0)
     add_from_levels(groups.standard[along.other], 1.0, groups.terms[pair], level, direction)
-    curvature = _curvature(pair, along.other, groups) * per_sd**2
+    curvature = _curvature(pair, along.other, groups) / unit_of_means(k, sd, work.cells) ** 2
     proposal = propose_shear(rng, along, row_dot(by_cell, SLOPE, direction, known), curvature, groups)
     if proposal.amount == 0.0:
         return
     for i in range(known):
         by_cell[TRIAL + MEAN, i] = by_cell[MEAN, i] + proposal.amount * direction[i]
-    set_cell_terms(k, per_sd, by_cell[TRIAL:], model, extras, work)
+    set_cell_terms(k, sd, by_cell[TRIAL:], extras, work)
     new_slope = row_dot(by_cell, TRIAL + SLOPE, direction, known)
     if settle_shear(rng, along, proposal, _gain(by_cell, known), new_slope, groups, work.state.beta):
         for row in range(TRIAL):

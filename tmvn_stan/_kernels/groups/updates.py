@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 from ..._base.types import Array, Rng
+from ..cells.arrays import MISSING, Extras, SortedCells
+from ..cells.likelihood import is_in_order, set_curvatures
 from ..jit import kernel, looping
-from ..regression.arrays import MISSING, Extras, Regression, Work
-from ..regression.cells import gather
-from .arrays import BLOCK, COVARIATE, FIRST_OWN, MEAN, MOVE, OUTCOME, OUTER, OWN_PAIRS, PAIRS, GroupArrays
+from ..regression.arrays import Regression, Work
+from .arrays import BLOCK, COVARIATE, FIRST_OWN, MOVE, OUTCOME, OUTER, OWN_PAIRS, PAIRS, TRIAL, GroupArrays
 from .blocks import block_at, block_of, sd_of
+from .cells import by_cell_at, terms_of
 from .centred import draw_covariance, shift_coefficients, shift_nested
-from .levels import learn_information, move_levels, set_curvatures
+from .levels import learn_information, move_levels
 from .shear import shear
 
 _LEARNING = 0.25  # of the steps' own gain
 
 
 @looping
-def renew_covariates(k: int, groups: GroupArrays, model: Regression) -> None:
+def renew_covariates(k: int, groups: GroupArrays, model: Regression, cells: SortedCells) -> None:
     """Those of outcome k's sds, once the standard values have moved."""
-    rows = model.rows[k]
-    is_in_order = False
-    for kind in range(MISSING + 1):
-        is_in_order |= model.starts[k, kind + 1] - model.starts[k, kind] == len(rows)
+    rows = cells.rows[k]
     for pair in range(len(groups.pairs)):
         if groups.pairs[pair, OUTCOME] != k:
             continue
@@ -29,21 +28,12 @@ def renew_covariates(k: int, groups: GroupArrays, model: Regression) -> None:
         level = groups.level[groups.pairs[pair, MOVE]]
         standard = groups.standard[pair]
         terms = groups.terms[pair]
-        if is_in_order:
+        if is_in_order(k, cells):
             for i in range(len(rows)):
                 covariate[i] = terms[i] * standard[level[i]]
         else:
             for i in range(len(rows)):
                 covariate[rows[i]] = terms[i] * standard[level[i]]
-
-
-@kernel
-def sort_means(k: int, means: Array, groups: GroupArrays, model: Regression) -> None:
-    """From the order of the rows to that of outcome k's cells."""
-    for kind in range(MISSING):
-        start = model.starts[k, kind]
-        stop = model.starts[k, kind + 1]
-        gather(means, model.rows[k, start:stop], groups.by_cell[MEAN, start:stop])
 
 
 @kernel
@@ -55,21 +45,22 @@ def move_effects(
     extras: Extras | None,
     work: Work,
 ) -> None:
-    """`outcome` is k, the inverse of its conditional sd, and the gain of warm-up. `by_cell` must be true."""
-    k, per_sd, gain = outcome
+    """`outcome` is k, its conditional sd, and the gain of warm-up. `by_cell` must be true."""
+    k, sd, gain = outcome
     if gain > 0.0:
-        set_curvatures(k, per_sd, groups, model, extras, work)
+        nudged = terms_of(groups.by_cell[TRIAL:], work)
+        set_curvatures(by_cell_at(k, sd, work), work.cells, extras, terms_of(groups.by_cell, work), nudged)
         for move in range(len(groups.moves)):
             if groups.pairs[groups.moves[move, FIRST_OWN], OUTCOME] == k:
-                learn_information(move, _LEARNING * gain, model.starts[k, MISSING], groups)
+                learn_information(move, _LEARNING * gain, work.cells.starts[k, MISSING], groups)
     for move in range(len(groups.moves)):
         first = groups.moves[move, FIRST_OWN]
         if groups.pairs[first, OUTCOME] != k:
             continue
-        move_levels(rng, move, per_sd, groups, model, extras, work)
+        move_levels(rng, move, sd, gain > 0.0, groups, extras, work)
         if groups.blocks[groups.moves[move, BLOCK], PAIRS] > 1:
             for pair in range(first, first + groups.moves[move, OWN_PAIRS]):
-                shear(rng, pair, per_sd, groups, model, extras, work)
+                shear(rng, pair, sd, groups, model, extras, work)
         shift_coefficients(rng, move, groups, model, work.state.beta)
     for nest in range(len(groups.nests)):
         if groups.pairs[groups.nests[nest, OUTER], OUTCOME] == k:
@@ -77,11 +68,11 @@ def move_effects(
 
 
 @kernel
-def finish_sweep(rng: Rng, groups: GroupArrays, model: Regression, beta: Array) -> None:
+def finish_sweep(rng: Rng, groups: GroupArrays, model: Regression, work: Work) -> None:
     for b in range(len(groups.blocks)):
-        draw_covariance(rng, b, groups, model, beta)
+        draw_covariance(rng, b, groups, model, work.state.beta)
     for k in range(len(model.blocks)):
-        renew_covariates(k, groups, model)
+        renew_covariates(k, groups, model, work.cells)
 
 
 @kernel

@@ -10,16 +10,17 @@ import math
 import numpy as np
 
 from ..._base.types import Array
+from ..cells.arrays import TWO_SIDED
 from ..jit import kernel, looping
 from .arrays import (
     FIRST_COEFFICIENT,
     IN_CORRELATIONS,
     OWN,
     SPARE,
-    TWO_SIDED,
     Regression,
     Scratch,
     State,
+    Work,
 )
 from .coordinates import add_slopes_in_u, layout_of, other, radius_of
 
@@ -42,7 +43,7 @@ def utility_variance(state: State, without: int | np.intp) -> float:
 def log_choice_prior(
     k: int, point: Array, gradient: Array, model: Regression, state: State, scratch: Scratch
 ) -> float:
-    """Of the coefficients and the sds given the correlations, up to a constant. Adds its gradient."""
+    """Of the coefficients and the log sds given the correlations, up to a constant. Adds its gradient."""
     layout = layout_of(k, model)
     count = len(state.sigma)
     sigma = math.exp(point[layout.sigma])
@@ -68,7 +69,7 @@ def log_choice_prior(
         if is_own:
             gradient[p - first] -= model.precision[p] * gap / variance
 
-    sigma_power = count - 2.0 + 2.0 * model.eta
+    sigma_power = count - 1.0 + 2.0 * model.eta
     variance_power = count * (model.eta + 0.5 * (count - 1)) + 0.5 * len(state.beta)
     log_variance = math.log(variance)
     in_variance = (0.5 * misfit / variance - variance_power - log_variance / SCALE_SPREAD**2) / variance
@@ -85,11 +86,12 @@ def log_choice_prior(
 
 
 @looping
-def set_choice_bounds(k: int, penalties: Array, model: Regression, state: State, scratch: Scratch) -> None:
+def set_choice_bounds(k: int, penalties: Array, work: Work) -> None:
     """A chosen utility lies above the best of its rivals, and any other below it.
 
     `penalties` is 0 for an alternative on offer, and else -FAR. Its last row is for the utility of 0.
     """
+    state, cells, scratch = work
     best = scratch.by_row[SPARE]
     count = len(state.sigma)
     for n in range(len(best)):
@@ -100,5 +102,5 @@ def set_choice_bounds(k: int, penalties: Array, model: Regression, state: State,
             penalty = penalties[j]
             for n in range(len(best)):
                 best[n] = max(best[n], latent[n] + penalty[n])
-    for i in range(model.starts[k, TWO_SIDED]):
-        state.lower[k, i] = best[np.uintp(model.rows[k, i])]
+    for i in range(cells.starts[k, TWO_SIDED]):
+        cells.lower[k, i] = best[np.uintp(cells.rows[k, i])]

@@ -10,9 +10,11 @@ import math
 from typing import NamedTuple
 
 from ..._base.types import Array
+from ..block import Block, sigma_coordinate, signed_sigma
+from ..cells.cutpoints import set_cutpoints
 from ..jit import inlined, kernel
 from ..linear import cholesky, row_dot, solve_lower
-from .arrays import COUNT, FIRST_COEFFICIENT, OWN, POINT, Regression, Scratch, State
+from .arrays import COUNT, FIRST_COEFFICIENT, GAPS, OWN, POINT, Regression, Scratch, State
 
 
 class Layout(NamedTuple):
@@ -22,6 +24,7 @@ class Layout(NamedTuple):
     sigma: int
     gaps: int
     size: int
+    knee: float  # of the sd's coordinate
 
 
 @inlined
@@ -29,7 +32,7 @@ def layout_of(k: int, model: Regression) -> Layout:
     v = model.blocks[k, OWN, COUNT]
     sigma = v + len(model.blocks) - 1
     gaps = sigma + (model.sigma_scale[k] > 0.0)
-    return Layout(v, sigma, gaps, gaps + model.own_gaps[k])
+    return Layout(v, sigma, gaps, gaps + model.own_gaps[k], model.knee)
 
 
 @inlined
@@ -49,7 +52,7 @@ def radius_of(layout: Layout, point: Array) -> float:
 
 @inlined
 def sigma_of(layout: Layout, point: Array) -> float:
-    return math.exp(point[layout.sigma]) if layout.gaps > layout.sigma else 1.0
+    return abs(signed_sigma(point[layout.sigma], layout.knee)) if layout.gaps > layout.sigma else 1.0
 
 
 @kernel
@@ -80,10 +83,11 @@ def add_slopes_in_u(layout: Layout, point: Array, slopes: Array, gradient: Array
 
 
 @kernel
-def set_cutpoints(layout: Layout, point: Array, first: int, cutpoints: Array) -> None:
-    """The free ones, which follow the 0 at `first`."""
-    for j in range(layout.size - layout.gaps):
-        cutpoints[first + j + 1] = cutpoints[first + j] + math.exp(point[layout.gaps + j])
+def natural_block(layout: Layout, point: Array, small: Array) -> Block:
+    gaps = small[GAPS, : layout.size - layout.gaps]
+    for j in range(len(gaps)):
+        gaps[j] = math.exp(point[layout.gaps + j])
+    return Block(point[: layout.v], sigma_of(layout, point), gaps)
 
 
 @kernel
@@ -105,7 +109,7 @@ def read_point(k: int, model: Regression, state: State, scratch: Scratch) -> boo
     for i in range(len(v)):
         v[i] *= math.atanh(multiple_correlation) / multiple_correlation
     if layout.gaps > layout.sigma:
-        point[layout.sigma] = math.log(state.sigma[k])
+        point[layout.sigma] = sigma_coordinate(state.sigma[k], layout.knee)
     first = model.first_cutpoint[k]
     for j in range(model.own_gaps[k]):
         point[layout.gaps + j] = math.log(state.cutpoints[first + j + 1] - state.cutpoints[first + j])
@@ -113,7 +117,7 @@ def read_point(k: int, model: Regression, state: State, scratch: Scratch) -> boo
 
 
 @kernel
-def write_point(k: int, point: Array, model: Regression, state: State, factor: Array) -> None:
+def write_point(k: int, point: Array, model: Regression, state: State, scratch: Scratch) -> None:
     """Put a point's parameters into the state. The latent values and their bounds are left."""
     layout = layout_of(k, model)
     for p in range(layout.v):
@@ -121,8 +125,27 @@ def write_point(k: int, point: Array, model: Regression, state: State, factor: A
     v = point[layout.v : layout.sigma]
     radius = radius_of(layout, point)
     for i in range(len(v)):
-        correlation = row_dot(factor, i, v, i + 1) * math.tanh(radius) / radius
+        correlation = row_dot(scratch.factor, i, v, i + 1) * math.tanh(radius) / radius
         state.Omega[k, other(i, k)] = correlation
         state.Omega[other(i, k), k] = correlation
-    state.sigma[k] = sigma_of(layout, point)
-    set_cutpoints(layout, point, model.first_cutpoint[k], state.cutpoints)
+    if layout.gaps > layout.sigma:
+        state.sigma[k] = signed_sigma(point[layout.sigma], layout.knee)
+    if model.own_gaps[k]:
+        set_cutpoints(
+            natural_block(layout, point, scratch.small).gaps, state.cutpoints[model.first_cutpoint[k] - 1 :]
+        )
+
+
+@kernel
+def log_lkj_prior(layout: Layout, eta: float, point: Array, gradient: Array) -> float:
+    """Of v, up to a constant. Adds its gradient.
+
+    This outcome's factor of det(Omega) is 1 - |u|^2 = sech^2 |v|. And v goes to u with a stretch of
+    sech^2 |v| along it, and of tanh |v| / |v| across.
+    """
+    radius = radius_of(layout, point)
+    shrink, bend = shrink_and_bend(radius)
+    across = layout.sigma - layout.v - 1
+    for i in range(layout.v, layout.sigma):
+        gradient[i] += (across * bend / shrink - 2.0 * eta * shrink) * point[i]
+    return across * math.log(shrink) - 2.0 * eta * math.log(math.cosh(radius))

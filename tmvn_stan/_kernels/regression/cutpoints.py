@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import math
 
-from ..._base.types import Rng
+from ..._base.types import Array, Rng
+from ..cells.arrays import FAR, OBSERVED, Extras
+from ..cells.cutpoints import set_ordinal_bounds
 from ..jit import kernel
 from ..linear import add_row, add_rows, row_dot
 from ..scalar.variates import exponential, uniform
-from .arrays import OBSERVED, SLOPES, Extras, Regression, State, Work
-from .cells import FAR
+from .arrays import SLOPES, Regression, Work
 from .joint import Joint, invert_covariance
-from .likelihood import set_ordinal_bounds
 
 
 @kernel
-def renew_bounds(k: int, model: Regression, extras: Extras, state: State) -> None:
+def renew_bounds(k: int, model: Regression, extras: Extras, work: Work) -> None:
     """Of an ordinal outcome's cells, once its cutpoints have moved."""
+    state, cells, _ = work
     if model.first_cutpoint[k] >= 0:
-        level = extras.level[k, : model.starts[k, OBSERVED]]
-        set_ordinal_bounds(level, state.cutpoints, state.lower[k], state.upper[k])
+        level = extras.level[k, : cells.starts[k, OBSERVED]]
+        set_ordinal_bounds(
+            level, state.cutpoints[model.first_cutpoint[k] - 1 :], cells.lower[k], cells.upper[k]
+        )
 
 
 @kernel
@@ -42,21 +45,22 @@ def _slice_gap(rng: Rng, old: float, inside: int, slope: float, curvature: float
 
 
 @kernel
-def _set_stretches(below: int, model: Regression, extras: Extras, state: State) -> int:
+def _set_stretches(below: int, model: Regression, extras: Extras, work: Work, stretches: Array) -> int:
     """How far each latent value moves as the gap above cutpoint `below` grows. Returns how many are in it."""
+    state, cells, _ = work
     first = below
     while state.cutpoints[first - 1] > -FAR:  # each set starts with -FAR
         first -= 1
     gap = state.cutpoints[below + 1] - state.cutpoints[below]
     inside = 0
-    extras.stretches.fill(0.0)
+    stretches.fill(0.0)
     for k in range(len(state.sigma)):
         if model.first_cutpoint[k] != first:
             continue
-        for i in range(model.starts[k, OBSERVED]):
-            n = model.rows[k, i]
-            inside += extras.level[k, i] == below
-            extras.stretches[k, n] = min(max((state.latent[k, n] - state.cutpoints[below]) / gap, 0.0), 1.0)
+        for i in range(cells.starts[k, OBSERVED]):
+            n = cells.rows[k, i]
+            inside += extras.level[k, i] == below - first + 1
+            stretches[k, n] = min(max((state.latent[k, n] - state.cutpoints[below]) / gap, 0.0), 1.0)
     return inside
 
 
@@ -64,14 +68,14 @@ def _set_stretches(below: int, model: Regression, extras: Extras, state: State) 
 def draw_pooled_gaps(rng: Rng, model: Regression, extras: Extras, joint: Joint, work: Work) -> None:
     """Each gap in turn, stretching the latent values in it and carrying those above."""
     state = work.state
-    stretches = extras.stretches
+    stretches = joint.stretches
     count, rows = state.latent.shape
     if not invert_covariance(state, joint.inverse, joint.factor):
         return
     pulled = work.scratch.by_row[SLOPES]
-    for below in extras.pooled_gaps:
+    for below in model.pooled_gaps:
         old = state.cutpoints[below + 1] - state.cutpoints[below]
-        inside = _set_stretches(below, model, extras, state)
+        inside = _set_stretches(below, model, extras, work, stretches)
         curvature = model.gap_scale**-2
         slope = old * curvature
         for k in range(count):
@@ -88,4 +92,4 @@ def draw_pooled_gaps(rng: Rng, model: Regression, extras: Extras, joint: Joint, 
             add_row(state.latent[k], change, stretches, k, rows)
             add_row(state.residuals[k], change, stretches, k, rows)
     for k in range(count):
-        renew_bounds(k, model, extras, state)
+        renew_bounds(k, model, extras, work)

@@ -22,6 +22,7 @@ class Joint(NamedTuple):
     vectors: Array  # (2, coefficient)
     inverse: Array  # of the outcomes' covariance
     factor: Array
+    stretches: Array  # (outcome, row), for any cutpoints that outcomes share
 
 
 @kernel

@@ -7,109 +7,64 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.types import Array, Rng
-from ..chains.hamiltonian import Stepping, make_probe, make_transition
-from ..chains.leapfrog import Path
+from ..._base.types import Array
+from ..block import BlockPrior, log_block_prior, through_knee
+from ..cells.arrays import Extras
+from ..chains.hamiltonian import make_probe, make_transition
 from ..jit import kernel
-from . import priors
-from .arrays import (
-    FIRST_COEFFICIENT,
-    FORCE,
-    GRADIENT,
-    MOMENTUM,
-    OWN,
-    POINT,
-    TRIAL,
-    Extras,
-    Regression,
-    Slot,
-    Tuning,
-    Work,
-)
+from .arrays import FIRST_COEFFICIENT, OWN, Regression, Slot, Work
 from .choice import log_choice_prior
-from .coordinates import conditional_sd, layout_of, radius_of
-from .likelihood import log_likelihood
-
-LONGEST_STEP = 1.25
-_MOST_STEPS = 10
+from .coordinates import conditional_sd, layout_of, log_lkj_prior, natural_block, radius_of
+from .likelihood import conditional_log_likelihood
 
 
 @kernel
-def log_prior(k: int, point: Array, model: Regression, penalties: Array | None, work: Work) -> float:
-    """With the Jacobian. Adds its gradient to GRADIENT."""
+def log_prior(
+    k: int, point: Array, gradient: Array, model: Regression, penalties: Array | None, work: Work
+) -> float:
+    """With the Jacobian. Adds its gradient."""
     layout = layout_of(k, model)
-    gradient = work.scratch.small[GRADIENT]
-    total = 0.0
-    if penalties is None:
-        first = model.blocks[k, OWN, FIRST_COEFFICIENT]
-        total += priors.log_coefficient_prior(
-            model.loc[first : first + layout.v], model.precision[first:], point, gradient
-        )
-        total += priors.log_half_normal_prior(
-            layout.sigma, layout.gaps, model.sigma_scale[k], point, gradient
-        )
+    total = log_lkj_prior(layout, model.eta, point, gradient)
     if penalties is not None:
-        total += log_choice_prior(k, point, gradient, model, work.state, work.scratch)
-    total += priors.log_half_normal_prior(layout.gaps, layout.size, model.gap_scale, point, gradient)
-    total += priors.log_lkj_prior(layout, model.eta, point, gradient)
-    return total + priors.log_jacobian(layout, point, gradient)
+        return total + log_choice_prior(k, point, gradient, model, work.state, work.scratch)
+    first = model.blocks[k, OWN, FIRST_COEFFICIENT]
+    prior = BlockPrior(model.loc[first:], model.precision[first:], model.sigma_scale[k], model.gap_scale, 1.0)
+    block = natural_block(layout, point, work.scratch.small)
+    found = log_block_prior(prior, block, gradient, gradient[layout.gaps :])
+    if layout.gaps > layout.sigma:
+        gradient[layout.sigma] += found.in_sigma
+    return total + found.value
 
 
 @kernel
 def log_posterior(
     k: int,
     point: Array,
+    gradient: Array,
     slot: Slot,
     model: Regression,
     extras: Extras | None,
     penalties: Array | None,
     work: Work,
 ) -> float:
-    """Up to a constant, with its gradient in GRADIENT. It changes only scratch."""
+    """Up to a constant. It sets its gradient, and else changes only scratch."""
     layout = layout_of(k, model)
-    gradient = work.scratch.small[GRADIENT]
     gradient.fill(0.0)
     if not (radius_of(layout, point) < 15.0 and 1e-140 < conditional_sd(layout, point) < 1e140):
         return -math.inf
-    total = log_likelihood(k, point, gradient, slot, model, extras, work)
-    return total + log_prior(k, point, model, penalties, work)
+    total = conditional_log_likelihood(k, point, gradient, slot, model, extras, work)
+    total += log_prior(k, point, gradient, model, penalties, work)
+    if layout.knee:
+        gain, gradient[layout.sigma] = through_knee(point[layout.sigma], gradient[layout.sigma])
+        total += gain
+    return total
 
 
 @kernel
-def _trial_density(point: Array, given: Any) -> float:
-    """`given` holds the other arguments of `log_posterior`, here and below."""
-    k, model, extras, penalties, work = given
-    return log_posterior(k, point, np.intp(1), model, extras, penalties, work)
+def trial_density(point: Array, given: Any) -> float:
+    k, gradient, model, extras, penalties, work = given
+    return log_posterior(k, point, gradient, np.intp(1), model, extras, penalties, work)
 
 
-_transition = make_transition(_trial_density)
-_probe = make_probe(_trial_density)
-
-
-@kernel
-def _path(size: int, small: Array, root: Array) -> Path:
-    return Path(
-        small[TRIAL, :size], small[GRADIENT, :size], small[MOMENTUM, :size], small[FORCE, :size], root
-    )
-
-
-@kernel
-def probe_outcome(given: Any, root: Array, slopes: Array) -> None:
-    """Fill `slopes` with the changes in the outcome's gradient about POINT, if it has one there."""
-    k, model, _, _, work = given
-    small = work.scratch.small
-    size = layout_of(k, model).size
-    if math.isfinite(_trial_density(small[POINT, :size], given)):
-        _probe(small[POINT, :size], _path(size, small, root), slopes[:size], given)
-
-
-@kernel
-def propose(rng: Rng, start: float, tuning: Tuning, given: Any) -> bool:
-    """Go from POINT, whose log posterior is `start`, to TRIAL. Returns whether to accept that."""
-    k, model, _, _, work = given
-    small = work.scratch.small
-    size = layout_of(k, model).size
-    stepping = Stepping(
-        tuning.steps[k:], tuning.accepted[k:], tuning.gain[0], tuning.turn, LONGEST_STEP, _MOST_STEPS
-    )
-    return _transition(rng, small[POINT, :size], start, _path(size, small, tuning.roots[k]), stepping, given)
+transition = make_transition(trial_density)
+probe = make_probe(trial_density)

@@ -62,6 +62,14 @@ def log(x: float) -> float:
 
 
 @vectorised
+def log1p(x: float) -> float:
+    """log(1 + x), for x from 0 to 1."""
+    is_small = x < math.sqrt(2.0) - 1.0
+    ratio = (x if is_small else x - 1.0) / (x + 2.0 if is_small else x + 3.0)
+    return (0.0 if is_small else math.log(2.0)) + ratio * horner(_LOG, 8, 64.0 * ratio * ratio - 1.0)
+
+
+@vectorised
 def exp(x: float) -> float:
     """For x under 700. It stops falling near 1e-300."""
     power = max(x, -690.0) * (1.0 / math.log(2.0))

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array, Indices
-from ..regression.columns import Columns
+from ..chains.hamiltonian import Dynamics
+from ..columns import Columns
 
 INDEPENDENT, EXCHANGEABLE, AR1 = range(3)
 # Rows of SeriesChain.links.
@@ -42,13 +43,6 @@ IN_HIGH = 14  # in HIGH
 IN_CENTRE = 15  # in CENTRE
 MEANS = 16  # of the latent values
 BY_SLOT = 17  # the number of rows
-
-# Rows of SeriesChain.small.
-TRIAL = 0  # the proposed point
-GRADIENT = 1  # of the log posterior
-MOMENTUM = 2  # of a Hamiltonian trajectory
-FORCE = 3  # the gradient in whitened coordinates
-SMALL = 4  # the number of rows
 
 # Rows of SeriesChain.by_column.
 IN_NATURAL = 0  # the slopes in a column's coefficients, sd and gaps
@@ -111,16 +105,12 @@ class SeriesModel(NamedTuple):
 class SeriesChain(NamedTuple):
     point: Array
     errors: Array  # by slot
-    root: Array
-    steps: Array  # one number each: the leapfrog's step, how fast it adapts, and the sum of the chances
-    gain: Array
-    accepted: Array
+    dynamics: Dynamics
     # Scratch:
     natural_values: Array
     links: Array
     by_slot: Array
     block: Array
-    small: Array
     by_column: Array
 
 

@@ -10,19 +10,18 @@ import math
 import numpy as np
 
 from ..._base.types import Array, Flag
-from ..copying import copy
-from ..jit import kernel, looping
-from ..linear import add_scaled, dot
-from ..regression.cells import FAR
-from ..regression.columns import (
+from ..cells.arrays import FAR
+from ..cells.cutpoints import add_gap_slopes, set_cutpoints
+from ..columns import (
     log_prior,
     natural_places,
     point_places,
     pull_back,
-    set_cutpoints,
-    set_gap_slopes,
     set_natural,
 )
+from ..copying import copy
+from ..jit import kernel, looping
+from ..linear import add_scaled, dot
 from . import innovations
 from .arrays import (
     AR1,
@@ -30,7 +29,6 @@ from .arrays import (
     CUTPOINTS,
     ERROR,
     EXCHANGEABLE,
-    GRADIENT,
     HIGH,
     IN_CENTRE,
     IN_CUTPOINTS,
@@ -100,7 +98,8 @@ def _set_bounds(k: int, model: SeriesModel, chain: SeriesChain) -> None:
     slot = model.cells.slot[start:stop]
     covariates = model.cells.covariates[model.columns.centre.shape[1] * start :]
     natural = chain.natural_values[k]
-    per_sd = 1.0 / natural[natural_places(k, model.columns).sd]
+    to = natural_places(k, model.columns)
+    per_sd = 1.0 / natural[to.sd]
     means = chain.by_slot[MEANS, : len(slot)]
     low = chain.by_slot[LOW]
     high = chain.by_slot[HIGH]
@@ -109,7 +108,7 @@ def _set_bounds(k: int, model: SeriesModel, chain: SeriesChain) -> None:
         add_scaled(means, natural[p], covariates[p * len(slot) :])
     if model.columns.gaps[k]:
         cutpoints = chain.by_column[CUTPOINTS]
-        set_cutpoints(k, model.columns, natural, FAR, cutpoints)
+        set_cutpoints(natural[to.gaps : to.end], cutpoints)
         level = model.cells.level[start:stop]
         for i in range(len(slot)):
             low[slot[i]] = cutpoints[level[i]] - means[i]
@@ -259,8 +258,8 @@ def _set_natural_slopes(k: int, model: SeriesModel, chain: SeriesChain) -> None:
     covariates = model.cells.covariates[model.columns.centre.shape[1] * start :]
     rows = chain.by_slot
     slopes = chain.by_column[IN_NATURAL]
-    at_sd = natural_places(k, model.columns).sd
-    per_sd = 1.0 / chain.natural_values[k, at_sd]
+    to = natural_places(k, model.columns)
+    per_sd = 1.0 / chain.natural_values[k, to.sd]
     in_means = rows[MEANS, : len(slot)]
     in_log_sd = -1.0 * model.cells.observed[k]
     for i in range(len(slot)):
@@ -269,7 +268,7 @@ def _set_natural_slopes(k: int, model: SeriesModel, chain: SeriesChain) -> None:
         in_log_sd -= rows[IN_LOW, at] * rows[LOW, at] + rows[IN_HIGH, at] * rows[HIGH, at]
     for p in range(model.columns.counts[k]):
         slopes[p] = dot(in_means, covariates[p * len(slot) :])
-    slopes[at_sd] = in_log_sd
+    slopes[to.sd] = in_log_sd
     if model.columns.gaps[k]:
         level = model.cells.level[start:stop]
         in_cutpoints = chain.by_column[IN_CUTPOINTS]
@@ -277,12 +276,13 @@ def _set_natural_slopes(k: int, model: SeriesModel, chain: SeriesChain) -> None:
         for i in range(len(slot)):
             in_cutpoints[level[i]] += rows[IN_LOW, slot[i]]
             in_cutpoints[level[i] + 1] += rows[IN_HIGH, slot[i]]
-        set_gap_slopes(k, model.columns, in_cutpoints, slopes)
+        slopes[to.gaps :].fill(0.0)
+        add_gap_slopes(chain.natural_values[k, to.gaps : to.end], in_cutpoints, slopes[to.gaps :])
 
 
 @kernel
 def log_posterior(point: Array, finds_shares: Flag, model: SeriesModel, chain: SeriesChain) -> float:
-    """Up to a constant, with its gradient in GRADIENT and the latent values in ERROR.
+    """Up to a constant, with its gradient in the dynamics' and the latent values in ERROR.
 
     With `finds_shares`, the parameters are set already, and the shares become those of the chain's errors.
     """
@@ -290,7 +290,7 @@ def log_posterior(point: Array, finds_shares: Flag, model: SeriesModel, chain: S
         return -math.inf
     total = _forward(finds_shares, model, chain)
     in_rho = _backward(model, chain)
-    gradient = chain.small[GRADIENT]
+    gradient = chain.dynamics.gradient
     slopes = chain.by_column[IN_NATURAL]
     for k in range(len(chain.natural_values)):
         natural = chain.natural_values[k]

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ..._base.types import Array, Rng
+from ..columns import natural_places
 from ..groups.arrays import (
     BLOCK,
     COVARIATE,
@@ -26,7 +27,6 @@ from ..groups.centred import draw_covariance, shift_coefficients, shift_nested
 from ..groups.shear import choose_shear, propose_shear, settle_shear
 from ..jit import inlined, kernel, looping
 from ..linear import cholesky, solve_lower, solve_transposed
-from ..regression.columns import natural_places
 from ..scalar.variates import gaussian
 from .arrays import (
     AFTER,

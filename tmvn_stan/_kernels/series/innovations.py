@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ..._base.types import Array, Flag, Rng
+from ..cells.latent import mirrored
 from ..jit import inlined, kernel, looping, vectorised
-from ..regression.cells import mirrored
 from ..scalar import lanes, normal
 from ..scalar.univariate import draw_between
 from ..scalar.variates import stream_key
@@ -154,25 +154,6 @@ def transform(block: Array, is_observed: np.ndarray, finds_shares: Flag, has_two
             _set_carefully(block, i, block[Z + i], finds_shares)
         total += block[LOG_MASS + i]
     return total
-
-
-@looping
-def _set_mass_slopes(block: Array, count: int) -> None:
-    for i in range(count):
-        per_mass = _DENSITY / block[_MASS + i]
-        block[LOG_BY_A + i] = -block[_HEIGHT_A + i] * per_mass
-        block[LOG_BY_B + i] = block[_HEIGHT_B + i] * per_mass
-
-
-@kernel
-def set_log_masses(block: Array, count: int, has_two_sided: bool) -> None:
-    """From A and B to LOG_MASS and its two slopes alone. No cell may be observed."""
-    _set_tails(block, count, has_two_sided)
-    _set_masses(block, count)
-    _set_mass_slopes(block, count)
-    for i in range(count):
-        if _needs_care(block, i):
-            _set_carefully(block, i, block[A + i], np.bool_(True))
 
 
 @looping

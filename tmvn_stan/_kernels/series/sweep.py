@@ -6,21 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.types import Array, Rng
-from ..chains.hamiltonian import Stepping, make_probe, make_transition
-from ..chains.leapfrog import Path
+from ..._base.types import FIRST, Array, Rng
+from ..chains.hamiltonian import make_probe, make_transition
 from ..copying import copy
 from ..groups.arrays import GroupArrays
 from ..groups.updates import record_groups
 from ..jit import kernel
-from .arrays import ERROR, FORCE, GRADIENT, MOMENTUM, TRIAL, SeriesChain, SeriesGroups, SeriesModel
+from .arrays import ERROR, SeriesChain, SeriesGroups, SeriesModel
 from .density import log_posterior, rho_of, set_parameters
 from .groups import move_groups
 from .latent import refresh_errors
-
-LONGEST_STEP = 1.1
-_DURATION = 1.8  # of a trajectory
-_MOST_STEPS = 24
 
 Grouped = tuple[GroupArrays, SeriesGroups]
 
@@ -33,11 +28,6 @@ def _trial_density(point: Array, given: Any) -> float:
 
 _transition = make_transition(_trial_density)
 _probe = make_probe(_trial_density)
-
-
-@kernel
-def _path(small: Array, root: Array) -> Path:
-    return Path(small[TRIAL], small[GRADIENT], small[MOMENTUM], small[FORCE], root)
 
 
 @kernel
@@ -57,7 +47,7 @@ def series_sweeps(
     set_parameters(chain.point, model, chain)
     if len(slopes):
         log_posterior(chain.point, np.bool_(True), model, chain)
-        _probe(chain.point, _path(chain.small, chain.root[first:]), slopes, (model, chain))
+        _probe(FIRST, chain.point, chain.dynamics, first, slopes, (model, chain))
         set_parameters(chain.point, model, chain)
     width = chain.natural_values.shape[1]
     for sweep in range(len(out)):
@@ -66,9 +56,8 @@ def series_sweeps(
             move_groups(rng, model, chain, grouped[0], grouped[1])
             set_parameters(chain.point, model, chain)
         start = log_posterior(chain.point, np.bool_(True), model, chain)
-        stepping = Stepping(chain.steps, chain.accepted, chain.gain[0], _DURATION, LONGEST_STEP, _MOST_STEPS)
-        if _transition(rng, chain.point, start, _path(chain.small, chain.root), stepping, (model, chain)):
-            copy(chain.small[TRIAL], chain.point)
+        if _transition(rng, FIRST, chain.point, start, chain.dynamics, (model, chain)):
+            copy(chain.dynamics.trial, chain.point)
             copy(chain.by_slot[ERROR], chain.errors)
         else:
             set_parameters(chain.point, model, chain)

@@ -12,9 +12,9 @@ from scipy import special
 
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
+from ..._kernels.columns import RELATIVE_WIDTH
 from ..._kernels.factors.arrays import LOADING_DF, SPARE_DF
 from ..._kernels.factors.rows import factor_rows
-from ..._kernels.regression.columns import RELATIVE_WIDTH
 from ..._running.plan import generator
 from ..._stan.layout import Lines
 from ..._tables.readers.data import Data

@@ -27,10 +27,11 @@ from ..terms.offset import Offset
 from ..terms.utilities import Utilities
 from .factor_chain import FactorGibbs
 from .joining import informative_rows
-from .map_chain import by_map_sweeps
+from .map_chain import MapGibbs
 from .series_chain import SeriesGibbs
-from .structured import by_structured_sweeps
-from .weighting import by_latent_sweep
+from .sorted_cells import COUNT_CELLS
+from .sweeping import by_sweeps
+from .weighting import by_latent_sweep, by_repeated_rows
 
 
 class NativeSampler(NamedTuple):
@@ -40,24 +41,28 @@ class NativeSampler(NamedTuple):
     takes_occasions: bool  # a long table, or coefficients that outcomes share
     run: Callable[[Task, Settings], Drawn]
     takes_outcomes: bool = True  # more than one
+    takes_counts: bool = False  # or a logit, as a lone outcome
 
 
 _REGRESSION: set[type[Part]] = {Measured, Cutpoints, Coefficients, Equations, Offset}
 _SAMPLERS = (
     NativeSampler({*_REGRESSION, Unstructured}, True, by_latent_sweep),
-    NativeSampler({*_REGRESSION, Unstructured, Binomial, GroupEffects}, False, by_latent_sweep),
+    NativeSampler(
+        {*_REGRESSION, Unstructured, Binomial, GroupEffects}, False, by_latent_sweep, takes_counts=True
+    ),
     NativeSampler(
         {Measured, Binomial, Cutpoints, Coefficients, Offset, Field, Unstructured, Independent},
         False,
-        by_map_sweeps,
+        partial(by_sweeps, MapGibbs),
         takes_outcomes=False,
+        takes_counts=True,
     ),
     NativeSampler({Alternatives, Utilities, ScaledWishart}, False, by_latent_sweep),
-    NativeSampler({*_REGRESSION, Factors, Independent}, False, partial(by_structured_sweeps, FactorGibbs)),
+    NativeSampler({*_REGRESSION, Factors, Independent}, False, partial(by_repeated_rows, FactorGibbs)),
     NativeSampler(
         {*_REGRESSION, Autoregressive, Exchangeable, Independent, GroupEffects},
         True,
-        partial(by_structured_sweeps, SeriesGibbs),
+        partial(by_repeated_rows, SeriesGibbs),
     ),
 )
 
@@ -68,7 +73,9 @@ def takes_dynamics(model: Model) -> bool:
 
 
 def _obstacles(sampler: NativeSampler, task: Task) -> list[str]:
-    found = [part.label for part in task.model.parts if type(part) not in sampler.parts]
+    is_lone = task.model.outcomes.latent_size == 1
+    allowed = sampler.parts | set(COUNT_CELLS) if is_lone and sampler.takes_counts else sampler.parts
+    found = [part.label for part in task.model.parts if type(part) not in allowed]
     if task.data.occasions > 1 and not sampler.takes_occasions:
         found.append("a long table")
     if len(task.model.variables) > 1 and not sampler.takes_outcomes:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..._base.types import Array, Indices, Rng
-from ..._kernels.regression.columns import Columns
+from ..._kernels.columns import Columns
 from ..._tables.outcomes.cells import Scales
 from ..correlations.factors import Factors
 from ..model import Task

@@ -69,7 +69,7 @@ def _coefficients_at(term: Coefficients, start: Array, roots: Array, points: Arr
 
 def _equations_at(term: Equations, start: Array, root: Array, points: Array) -> tuple[Draw, Array]:
     own = start + points @ root.T
-    return {"beta": reported(term, {"beta": own[None]})["beta"][0]}, term.own_prior.log_density_at(own)
+    return {"beta": reported([term], {"beta": own[None]})["beta"][0]}, term.own_prior.log_density_at(own)
 
 
 def _utilities_at(term: Utilities, root: Array, points: Array) -> tuple[Draw, Array]:
@@ -81,8 +81,7 @@ def _sigma_at(outcomes: Measured, start: Array, points: Array) -> tuple[Draw, Ar
     is_free = outcomes.scales.has_sigma
     sigma = np.ones((len(points), len(is_free)))
     sigma[:, is_free] = start[is_free] * np.exp(points)
-    squares = np.square(sigma / outcomes.sigma_prior.scale)[:, is_free]
-    return {"sigma": sigma}, (points - 0.5 * squares).sum(axis=1)
+    return {"sigma": sigma}, outcomes.sigma_prior.log_density_at(sigma * is_free) + points.sum(axis=1)
 
 
 def _cutpoints_at(part: Cutpoints, start: Array, points: Array) -> tuple[Draw, Array]:

@@ -2,33 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
-
 import numpy as np
 
 from ..._base.limits import MAX_METRIC_VALUES, check_limit
 from ..._base.types import Array, Indices, Rng
+from ..._kernels.cells.arrays import MISSING, TWO_SIDED
+from ..._kernels.chains.hamiltonian import new_dynamics
 from ..._kernels.factors import arrays
-from ..._kernels.factors.outcomes import LONGEST_STEP
 from ..._kernels.factors.sweep import factor_sweeps
-from ..._kernels.regression.arrays import MISSING, OBSERVED, TWO_SIDED
 from ..._kernels.series import innovations
 from ..._samplers import costs
-from ..._samplers.base import Chain, Sampler
+from ..._samplers.base import Chain
 from ..correlations.factors import Factors
 from ..model import Task
 from ..parameters import Draws
 from .column_arrays import ColumnArrays
-from .sorted_cells import SortedCells
-from .warm_up import reshape, tune_in_stages
+from .sorted_cells import count_of, new_scratch, sort_cells
+from .sweeps import Sweeps
 
 _MOST_STRETCHES = 60
 _POWER_STEPS, _SPARE_AXES = 8, 6
 _MOST_EXPLAINED = 0.8  # of an outcome, at the start
 _MOST_LEVERAGE, _FEW_OUTCOMES = 0.25, 8  # the second for each factor
-_NO_ARRAY = np.empty((0, 0, 0))
+_DURATION, _LONGEST_STEP, _MOST_STEPS = 1.8, 1.1, 10  # of an outcome's trajectory
 
 
 def _principal_scores(residuals: Array, count: int) -> Array:
@@ -62,13 +58,13 @@ def _orthonormal_directions(X: Array) -> Array:
     return np.ascontiguousarray(vectors[kept] / values[kept, None] / lengths)
 
 
-class FactorGibbs(Sampler):
-    default_warmup = 300
-    name = "gibbs"
+class FactorGibbs(Sweeps):
     patience = 1000 * costs.SECOND
 
     def __init__(self, task: Task) -> None:
+        super().__init__(task)
         self.plan = plan = ColumnArrays(task)
+        self.sizes = list(plan.sizes)
         data = task.data
         columns = plan.columns
         count = columns.factors
@@ -80,7 +76,7 @@ class FactorGibbs(Sampler):
             MAX_METRIC_VALUES,
             mend,
         )
-        cells = SortedCells.of(data.cells, columns.unit, np.ones(plan.count, np.intp))
+        cells, extras = sort_cells(data.cells, columns.unit)
         X = data.covariates.X[:, 0]
         offsets = np.empty((0, 0)) if data.covariates.offset is None else data.offsets
         shared = _shared_places(plan, X)
@@ -95,7 +91,8 @@ class FactorGibbs(Sampler):
         correlation = task.model.correlation
         self.model = arrays.FactorModel(
             columns,
-            *cells,
+            cells,
+            extras,
             covariates=np.ascontiguousarray(X.T),
             offsets=np.ascontiguousarray(offsets.T),
             spread=correlation.spread if isinstance(correlation, Factors) else 1.0,
@@ -106,9 +103,8 @@ class FactorGibbs(Sampler):
             stretches=can_stretch * min(2 * count * (count + 1), _MOST_STRETCHES),
         )
         self.width = plan.count * plan.natural_width
-        two_sided = int((cells.starts[:, OBSERVED] - cells.starts[:, TWO_SIDED]).sum())
         self.step_cost = costs.factor_sweep(
-            rows, plan.count, two_sided, plan.natural_width, self.model.stretches
+            rows, plan.count, count_of(TWO_SIDED, cells), plan.natural_width, self.model.stretches
         )
 
     def drawn(self, steps: Array) -> Draws:
@@ -123,7 +119,7 @@ class FactorGibbs(Sampler):
         points = np.zeros((plan.count, size))
         roots = np.zeros((plan.count, size, size))
         for k, own in enumerate(plan.sizes):
-            roots[k, :own, :own] = root = plan.root(k, self.model.starts[k, MISSING])
+            roots[k, :own, :own] = root = plan.root(k, self.model.cells.starts[k, MISSING])
             points[k, :own] = plan.first_point(rng, k, root, loadings[k])
         scatter = loadings.T @ loadings + self.model.spread * np.eye(count)
         state = arrays.FactorState(
@@ -133,14 +129,10 @@ class FactorGibbs(Sampler):
             precision=np.ascontiguousarray(np.linalg.inv(scatter) * (plan.count + arrays.SPARE_DF)),
         )
         tuning = arrays.FactorTuning(
-            roots=roots,
-            steps=np.full(plan.count, 0.5),
-            accepted=np.zeros(plan.count),
             information=np.full(plan.count, 0.5),
             stiffness=np.ones(rows),
             row_steps=np.full(rows, 0.7),
             places=np.full(plan.count, -1, np.intp),
-            gain=np.zeros(1),
         )
         scratch = arrays.FactorScratch(
             by_row=np.zeros((arrays.BY_ROW, rows)),
@@ -150,22 +142,19 @@ class FactorGibbs(Sampler):
             covariance=np.zeros((count, count)),
             residuals=np.zeros((0, rows)),
             block=np.zeros(innovations.SIZE),
+            of_cells=new_scratch(self.model.cells, plan.natural_width),
             singles=np.zeros((3, rows), np.float32),
         )
-        return Chain(rng, np.empty(0), state=arrays.FactorChain(state, tuning, scratch))
+        dynamics = new_dynamics(roots, size, _DURATION, _LONGEST_STEP, _MOST_STEPS)
+        return Chain(rng, np.empty(0), state=arrays.FactorChain(state, tuning, scratch, dynamics))
 
-    def advance(self, chain: Chain, out: Array) -> int:
-        count = min(len(out), 1 + int(costs.SLICE / self.step_cost))
-        factor_sweeps(
-            chain.rng, self.model, chain.state, _NO_ARRAY, out[:count].reshape(count, self.plan.count, -1)
-        )
-        chain.cost += count * self.step_cost
-        chain.counts.update(sweeps=count)
-        return count
+    def sweep(self, chain: Chain, slopes: Array, out: Array) -> None:
+        by_outcome = out.reshape(len(out), self.plan.count, self.plan.natural_width)
+        factor_sweeps(chain.rng, self.model, chain.state, slopes, by_outcome)
 
     def collapse(self, chain: Chain, is_chosen: np.ndarray) -> None:
         """From now on, those outcomes' moves integrate the scores out."""
-        state, tuning, scratch = chain.state
+        state, tuning, scratch, _ = chain.state
         is_collapsed = is_chosen | (tuning.places >= 0)
         tuning.places[:] = np.where(is_collapsed, np.cumsum(is_collapsed) - 1, -1)
         residuals = np.zeros((is_collapsed.sum(), state.scores.shape[1]))
@@ -181,18 +170,7 @@ class FactorGibbs(Sampler):
         leverages = np.einsum("kj,jk->k", loadings, np.linalg.solve(precision, loadings.T))
         return (leverages > _MOST_LEVERAGE) | (self.plan.count <= _FEW_OUTCOMES * columns.factors)
 
-    def _reshape(self, chain: Chain, share: float) -> None:
+    def reshape_metrics(self, chain: Chain, share: float) -> None:
         if share == 1:  # the metrics start afresh
             self.collapse(chain, self._has_leverage(chain))
-        roots = chain.state.tuning.roots
-        slopes = np.empty(roots.shape)
-        factor_sweeps(chain.rng, self.model, chain.state, slopes, _NO_ARRAY)
-        for root, own, size in zip(roots, slopes, self.plan.sizes):
-            reshape(root[:size, :size], own[:size, :size], share)
-
-    def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
-        tune_in_stages(chain.state.tuning, LONGEST_STEP, steps, partial(self._reshape, chain), run)
-
-    def describe(self, chains: list[Chain]) -> dict[str, Any]:
-        rates = [chain.state.tuning.accepted.mean() / chain.counts["sweeps"] for chain in chains]
-        return {"acceptance_rate": float(np.mean(rates))}
+        super().reshape_metrics(chain, share)

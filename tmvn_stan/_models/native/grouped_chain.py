@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
 
 from ..._base.types import Array, Indices, Rng
+from ..._kernels.cells.arrays import MISSING
 from ..._kernels.groups.arrays import GroupArrays
-from ..._kernels.regression.arrays import MISSING
 from ..._samplers.base import Chain
+from ..model import Task
 from ..parameters import Draws
 from .group_layout import GroupLayout, OutcomeCells, Pair, pairs_of
+from .joining import plan_sweep
 from .latent_chain import LatentGibbs
 from .sweep_plan import Block, SweepPlan
 
@@ -46,11 +47,12 @@ def _with_sds(plan: SweepPlan, pairs: list[Pair]) -> tuple[SweepPlan, Indices, I
 
 class GroupedGibbs(LatentGibbs):
     default_warmup = 150
+    groups: GroupLayout
 
-    def __init__(self, plan: SweepPlan) -> None:
+    def __init__(self, task: Task, plan: SweepPlan) -> None:
         pairs = pairs_of(plan.groups)
         grown, places, self.fixed = _with_sds(plan, pairs)
-        super().__init__(grown)
+        super().__init__(task, grown)
         cells = [
             OutcomeCells(
                 rows=self.cells.rows[k],
@@ -75,12 +77,14 @@ class GroupedGibbs(LatentGibbs):
         groups = self.groups.start(rng, self.plan.weights)
         return self.start_with(rng, self.model._replace(covariates=self.covariates_at(groups)), groups)
 
-    def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
-        super().warm_up(chain, steps, run)
-        chain.state.groups.totals.fill(0.0)
-
-    def unpacked(self, steps: Array) -> Draws:
-        draws = super().unpacked(steps[:, : self.own_width])
+    def own_draws(self, steps: Array) -> Draws:
+        draws = super().own_draws(steps[:, : self.own_width])
         signed = draws["beta"][..., self.groups.places[:, 0]]
         draws["beta"] = draws["beta"][..., self.fixed]
         return draws | self.groups.unpacked(signed, steps[:, self.own_width :])
+
+
+def latent_sampler(task: Task) -> LatentGibbs:
+    """With several latent normals, every weight must be 1."""
+    plan = plan_sweep(task)
+    return GroupedGibbs(task, plan) if plan.groups else LatentGibbs(task, plan)

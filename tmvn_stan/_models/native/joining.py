@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import singledispatch
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from ..._kernels.regression.cells import FAR
+from ..._kernels.cells.arrays import FAR
 from ..._samplers import costs
 from ..._tables.outcomes.cells import binary_cells
 from ..._tables.readers.data import Data
@@ -18,7 +19,7 @@ from ..model import Task
 from ..outcomes.alternatives import Alternatives, offered
 from ..outcomes.binomial import Binomial, as_binary_rows
 from ..outcomes.cutpoints import Cutpoints
-from ..outcomes.measured import Measured
+from ..outcomes.margins import Margin
 from ..parts import Outcomes, Part
 from ..terms.coefficients import Coefficients
 from ..terms.equations import Equations
@@ -26,6 +27,7 @@ from ..terms.groups import GroupEffects
 from ..terms.offset import Offset
 from ..terms.utilities import Utilities
 from .group_layout import group_blocks
+from .sorted_cells import Counts, sds_of
 from .sweep_plan import Block, SweepPlan
 
 _MOST_JOINT = 400  # outcomes' own coefficients that are also drawn all at once
@@ -41,34 +43,30 @@ def informative_rows(outcomes: Outcomes, data: Data) -> Data:
 def plan_sweep(task: Task) -> SweepPlan:
     """The sweep of a model that `choosing.py` allows. With several latent normals, every weight must be 1."""
     model, data, guess = task
-    sweep = _start(model.outcomes, data, guess)
+    sweep = (
+        _start_choices(model.outcomes, data)
+        if isinstance(model.outcomes, Alternatives)
+        else _start_measured(task)
+    )
     for part in model.parts:
-        if part is not model.outcomes:
-            _join(part, sweep, data, guess)
+        if not isinstance(part, Outcomes | Margin):
+            _JOINS[type(part)](part, sweep, data, guess)
     return sweep
 
 
-@singledispatch
-def _start(outcomes: Outcomes, data: Data, guess: Guess) -> SweepPlan:
-    raise TypeError(f"The sweep cannot take {outcomes.label}.")
-
-
-@_start.register
-def _start_measured(outcomes: Measured, data: Data, guess: Guess) -> SweepPlan:
-    cells = data.cells
-    has_sigma = outcomes.scales.has_sigma
+def _start_measured(task: Task) -> SweepPlan:
+    cells, weights = task.data.cells, task.data.weights
     two_sided = (np.isfinite(cells.upper - cells.lower) & (cells.lower < cells.upper)) | cells.is_ordinal
     return SweepPlan(
         cells,
-        sigma_scale=np.where(has_sigma, outcomes.sigma_prior.scale, 0.0),
-        sigma=np.where(has_sigma, guess.sigma, 1.0),
-        cost=costs.latent_cells(cells.lower.size, int(two_sided.sum()), len(outcomes.names)),
-        weights=None if (data.weights == 1).all() else data.weights,
+        *sds_of(task),
+        cost=costs.latent_cells(cells.lower.size, int(two_sided.sum()), cells.lower.shape[1]),
+        weights=None if (weights == 1).all() else weights,
+        counts=Counts.of(task),
     )
 
 
-@_start.register
-def _start_choices(outcomes: Alternatives, data: Data, guess: Guess) -> SweepPlan:
+def _start_choices(outcomes: Alternatives, data: Data) -> SweepPlan:
     count = outcomes.latent_size
     is_offered = offered(data)
     return SweepPlan(
@@ -78,11 +76,6 @@ def _start_choices(outcomes: Alternatives, data: Data, guess: Guess) -> SweepPla
         penalties=np.ascontiguousarray(np.where(np.roll(is_offered, -1, axis=1), 0.0, -FAR).T),
         cost=costs.latent_cells(len(data) * count, 0, count),
     )
-
-
-@singledispatch
-def _join(part: Part, sweep: SweepPlan, data: Data, guess: Guess) -> None:
-    raise TypeError(f"The sweep cannot take {part.label}.")
 
 
 def _plan_draws(sweep: SweepPlan, occasions: int, coefficients: int) -> None:
@@ -95,7 +88,6 @@ def _plan_draws(sweep: SweepPlan, occasions: int, coefficients: int) -> None:
         sweep.cost += costs.joint_draw(sweep.rows, sweep.outcomes, each, coefficients)
 
 
-@_join.register
 def _join_coefficients(term: Coefficients, sweep: SweepPlan, data: Data, guess: Guess) -> None:
     X = data.covariates.X
     _, occasions, size = X.shape
@@ -107,7 +99,6 @@ def _join_coefficients(term: Coefficients, sweep: SweepPlan, data: Data, guess: 
     _plan_draws(sweep, occasions, term.prior.loc.size)
 
 
-@_join.register
 def _join_equations(term: Equations, sweep: SweepPlan, data: Data, guess: Guess) -> None:
     X = data.covariates.X
     occasions = X.shape[1]
@@ -120,12 +111,10 @@ def _join_equations(term: Equations, sweep: SweepPlan, data: Data, guess: Guess)
     _plan_draws(sweep, occasions, len(term.free_cells[0]))
 
 
-@_join.register
 def _join_offset(term: Offset, sweep: SweepPlan, data: Data, guess: Guess) -> None:
     sweep.offsets = np.ascontiguousarray(data.offsets.T)
 
 
-@_join.register
 def _join_groups(term: GroupEffects, sweep: SweepPlan, data: Data, guess: Guess) -> None:
     sweep.keeps_levels = term.keeps_draws
     for block in group_blocks(term, data):
@@ -135,7 +124,6 @@ def _join_groups(term: GroupEffects, sweep: SweepPlan, data: Data, guess: Guess)
         )
 
 
-@_join.register
 def _join_utilities(term: Utilities, sweep: SweepPlan, data: Data, guess: Guess) -> None:
     """All outcomes share the attributes' coefficients, and those of the first alternative's traits."""
     attributes = data.attributes
@@ -157,7 +145,6 @@ def _join_utilities(term: Utilities, sweep: SweepPlan, data: Data, guess: Guess)
     sweep.cost += costs.joint_draw(sweep.rows, sweep.outcomes, each, sum(map(len, sweep.loc)))
 
 
-@_join.register
 def _join_cutpoints(part: Cutpoints, sweep: SweepPlan, data: Data, guess: Guess) -> None:
     """An outcome's own gaps move with it. Shared ones are drawn given the latent values."""
     sweep.gap_scale = float(part.gap_prior.scale)
@@ -173,7 +160,6 @@ def _join_cutpoints(part: Cutpoints, sweep: SweepPlan, data: Data, guess: Guess)
     sweep.cost += len(sweep.pooled_gaps) * costs.pooled_gap(sweep.rows, sweep.outcomes)
 
 
-@_join.register
 def _join_unstructured(part: Unstructured, sweep: SweepPlan, data: Data, guess: Guess) -> None:
     """Each outcome's correlations move with its other parameters."""
     sweep.eta = part.eta
@@ -182,8 +168,19 @@ def _join_unstructured(part: Unstructured, sweep: SweepPlan, data: Data, guess: 
     sweep.cost += costs.correlations(sweep.rows, sweep.outcomes)
 
 
-@_join.register
 def _join_wishart(part: ScaledWishart, sweep: SweepPlan, data: Data, guess: Guess) -> None:
     sweep.eta = part.eta
     sweep.Omega = (np.eye(sweep.outcomes) + 1) / 2
     sweep.cost += costs.correlations(sweep.rows, sweep.outcomes)
+
+
+_JOINS: dict[type[Part], Callable[[Any, SweepPlan, Data, Guess], None]] = {
+    Coefficients: _join_coefficients,
+    Equations: _join_equations,
+    Offset: _join_offset,
+    GroupEffects: _join_groups,
+    Utilities: _join_utilities,
+    Cutpoints: _join_cutpoints,
+    Unstructured: _join_unstructured,
+    ScaledWishart: _join_wishart,
+}

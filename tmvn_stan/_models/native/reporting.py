@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
 from ..._base.types import Array
 from ..correlations.wishart import ScaledWishart
+from ..outcomes.counts import NegativeBinomial
 from ..outcomes.cutpoints import Cutpoints
 from ..parameters import Draws
 from ..parts import Part
@@ -26,27 +28,18 @@ def utility_scale(sigma: Array, Omega: Array) -> Array:
     return np.sqrt((np.square(sigma).sum(axis=-1) - total / (count + 1)) / count)[..., None]
 
 
-@singledispatch
-def reported(part: Part, native: Draws) -> Draws:
-    """The sweep's draws, with those of one part's parameters as users see them."""
-    return native
-
-
-@reported.register
 def _coefficients(term: Coefficients, native: Draws) -> Draws:
     leading = native["beta"].shape[:2]
     by_column = native["beta"].reshape(*leading, *term.prior.loc.shape[::-1])
     return native | {"beta": by_column.swapaxes(2, 3).reshape(*leading, *term.shape)}
 
 
-@reported.register
 def _equations(term: Equations, native: Draws) -> Draws:
     beta = np.zeros((*native["beta"].shape[:2], *term.sources.shape))
     beta[..., *term.free_cells] = native["beta"]
     return native | {"beta": beta}
 
 
-@reported.register
 def _utilities(term: Utilities, native: Draws) -> Draws:
     leading = native["beta"].shape[:2]
     count = len(term.others) * len(term.traits)
@@ -55,7 +48,6 @@ def _utilities(term: Utilities, native: Draws) -> Draws:
     return native | {"beta": np.concatenate([slopes, gaps.reshape(*leading, count)], axis=-1)}
 
 
-@reported.register
 def _groups(term: GroupEffects, native: Draws) -> Draws:
     leading = native["beta"].shape[:2]
     sds = np.empty((*leading, len(term.pairs)))
@@ -76,17 +68,39 @@ def _groups(term: GroupEffects, native: Draws) -> Draws:
     }
 
 
-@reported.register
 def _cutpoints(part: Cutpoints, native: Draws) -> Draws:
     is_real = [each for size in part.scales.sets.values() for each in (False, *[True] * size, False)]
     return native | {"cutpoints": native["cutpoints"][..., is_real]}
 
 
-@reported.register
 def _wishart(part: ScaledWishart, native: Draws) -> Draws:
     """The sweep leaves the scale free."""
     scale = utility_scale(native["sigma"], native["Omega"])
     return native | {"beta": native["beta"] / scale, "sigma": native["sigma"] / scale}
+
+
+def _dispersion(part: NegativeBinomial, native: Draws) -> Draws:
+    """The sweeps move 1 / sqrt(phi) as an sd."""
+    return native | {"phi": native["sigma"] ** -2, "sigma": np.ones(native["sigma"].shape)}
+
+
+_REPORTS: dict[type[Part], Callable[[Any, Draws], Draws]] = {
+    Coefficients: _coefficients,
+    Equations: _equations,
+    Utilities: _utilities,
+    GroupEffects: _groups,
+    Cutpoints: _cutpoints,
+    ScaledWishart: _wishart,
+    NegativeBinomial: _dispersion,
+}
+
+
+def reported(parts: Iterable[Part], native: Draws) -> Draws:
+    """The sweep's draws, with those of some parts' parameters as users see them."""
+    for part in parts:
+        if type(part) in _REPORTS:
+            native = _REPORTS[type(part)](part, native)
+    return native
 
 
 def with_summary(term: GroupEffects, by_block: Draws) -> GroupEffects:

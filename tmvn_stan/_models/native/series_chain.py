@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
 from ..._base.limits import MAX_SERIES_PARAMETERS, check_limit
 from ..._base.types import Array, Rng
+from ..._kernels.chains.hamiltonian import Dynamics, new_dynamics
 from ..._kernels.groups.arrays import GroupArrays
 from ..._kernels.series import arrays, innovations
-from ..._kernels.series.sweep import LONGEST_STEP, Grouped, series_sweeps
+from ..._kernels.series.sweep import Grouped, series_sweeps
 from ..._samplers import costs
-from ..._samplers.base import Chain, Sampler
+from ..._samplers.base import Chain
 from ..correlations.one_number import OneNumber
 from ..model import Task
 from ..parameters import Draws
 from .column_arrays import ColumnArrays
 from .reporting import reported
 from .series_layout import series_groups, series_model
-from .warm_up import reshape, tune_in_stages
+from .sweeps import Sweeps
 
 _REFRESHES = 2
 _GROUPED_RHO = 0.2
+_DURATION, _LONGEST_STEP, _MOST_STEPS = 1.8, 1.1, 24  # of a trajectory
 _NO_ARRAY = np.empty((0, 0))
 
 
@@ -35,16 +35,18 @@ class SeriesState(NamedTuple):
     grouped: Grouped | None
 
     @property
+    def dynamics(self) -> Dynamics:
+        return self.chain.dynamics
+
+    @property
     def groups(self) -> GroupArrays:
         assert self.grouped is not None
         return self.grouped[0]
 
 
-class SeriesGibbs(Sampler):
-    default_warmup = 300
-    name = "gibbs"
-
+class SeriesGibbs(Sweeps):
     def __init__(self, task: Task) -> None:
+        super().__init__(task)
         self.plan = plan = ColumnArrays(task)
         check_limit(
             "The number of parameters", int(plan.sizes.sum()), MAX_SERIES_PARAMETERS, "Use fewer terms."
@@ -62,7 +64,7 @@ class SeriesGibbs(Sampler):
         self.step_cost = costs.series_sweep(
             len(steps.link), bounded, len(steps.starts), plan.natural_width, int(plan.sizes.sum())
         )
-        self.groups = None
+        self.sizes = [int(plan.sizes.sum()) + (self.model.kind != arrays.INDEPENDENT)]
         if plan.blocks:
             self.groups, self._joined = series_groups(plan, self.model, slots)
             self.width += self.groups.width
@@ -82,9 +84,7 @@ class SeriesGibbs(Sampler):
             draws |= self.groups.unpacked(
                 steps[None, :, self.groups.places[:, 0]], steps[:, self.own_width :]
             )
-        for term in model.terms:
-            draws = reported(term, draws) if term.has_levels else draws
-        return draws
+        return reported([term for term in model.terms if term.has_levels], draws)
 
     def _with_groups(self, rng: Rng, chain: arrays.SeriesChain) -> SeriesState:
         if self.groups is None:
@@ -117,20 +117,17 @@ class SeriesGibbs(Sampler):
             roots.append(np.eye(1) / np.sqrt(1 + count / 8))
             points.append(special.logit(share) + rng.normal(0, 0.2, 1))
         point = np.concatenate(points)
+        root = np.ascontiguousarray(linalg.block_diag(*roots))
         links = np.zeros((arrays.LINK_FIELDS, len(model.link_values)))
         links[[arrays.SD, arrays.PER_SD]] = 1.0
         state = arrays.SeriesChain(
             point=point,
             errors=self.residuals.copy(),
-            root=np.ascontiguousarray(linalg.block_diag(*roots)),
-            steps=np.full(1, 0.5),
-            gain=np.zeros(1),
-            accepted=np.zeros(1),
+            dynamics=new_dynamics(root[None], len(point), _DURATION, _LONGEST_STEP, _MOST_STEPS),
             natural_values=np.zeros((plan.count, plan.natural_width)),
             links=links,
             by_slot=np.zeros((arrays.BY_SLOT, count)),
             block=np.zeros(innovations.SIZE),
-            small=np.zeros((arrays.SMALL, len(point))),
             by_column=np.zeros((arrays.BY_COLUMN, plan.natural_width + 2)),
         )
         whole = self._with_groups(rng, state)
@@ -138,31 +135,12 @@ class SeriesGibbs(Sampler):
         np.clip(state.errors, state.by_slot[arrays.LOW], state.by_slot[arrays.HIGH], out=state.errors)
         return Chain(rng, np.empty(0), state=whole)
 
-    def advance(self, chain: Chain, out: Array) -> int:
-        count = min(len(out), 1 + int(costs.SLICE / self.step_cost))
+    def sweep(self, chain: Chain, slopes: Array, out: Array) -> None:
+        """The one block may be large, so it is probed in slices."""
         model, state, grouped = chain.state
-        series_sweeps(chain.rng, model, state, grouped, 0, _NO_ARRAY, out[:count])
-        chain.cost += count * self.step_cost
-        chain.counts.update(sweeps=count)
-        return count
-
-    def _reshape(self, chain: Chain, share: float) -> None:
-        """Move the metric by `share` of the way to the curvature here."""
-        model, state, grouped = chain.state
-        slopes = np.empty(state.root.shape)
         batch = 4 + int(4 * costs.SLICE / self.step_cost)
-        for first in range(0, len(slopes), batch):
-            series_sweeps(chain.rng, model, state, grouped, first, slopes[first : first + batch], _NO_ARRAY)
-        reshape(state.root, slopes, share)
-
-    def warm_up(self, chain: Chain, steps: int, run: Callable[[int, int], Array]) -> None:
-        tune_in_stages(chain.state.chain, LONGEST_STEP, steps, partial(self._reshape, chain), run)
-        if self.groups is not None:
-            chain.state.groups.totals.fill(0.0)
-
-    def describe(self, chains: list[Chain]) -> dict[str, Any]:
-        return {
-            "acceptance_rate": float(
-                np.mean([each.state.chain.accepted[0] / each.counts["sweeps"] for each in chains])
+        for first in range(0, slopes.shape[1], batch):
+            series_sweeps(
+                chain.rng, model, state, grouped, first, slopes[0, first : first + batch], _NO_ARRAY
             )
-        }
+        series_sweeps(chain.rng, model, state, grouped, 0, _NO_ARRAY, out)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base.limits import check_design
 from ..._base.types import Array, Indices
-from ..._kernels.regression.cells import FAR
+from ..._kernels.cells.arrays import FAR
 from ..._kernels.series.arrays import (
     AR1,
     EXCHANGEABLE,

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._base.types import Array, Indices
 from ..._tables.outcomes.cells import Cells
+from .sorted_cells import Counts
 
 
 class Block(NamedTuple):
@@ -46,6 +47,7 @@ class SweepPlan:
     penalties: Array | None = None
     cost: float = 0.0
     weights: Array | None = None  # of the rows, for one outcome only
+    counts: Counts | None = None  # likewise
     # The terms':
     covariates: list[Array] = field(default_factory=list)
     loc: list[Array] = field(default_factory=list)

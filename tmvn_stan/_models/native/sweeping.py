@@ -1,49 +1,24 @@
-"""Running the sweep on a model."""
+"""Running a native sampler's sweeps on a model, until they have mixed."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 from ..._base.errors import inform
-from ..._base.limits import MAX_LEVEL_DRAWS, check_output
-from ..._base.types import Array
-from ..._running.ahead import compiling_ahead
+from ..._base.limits import MAX_LEVEL_DRAWS
 from ..._running.plan import Plan
 from ..._samplers.base import Chain
 from ..._samplers.extending import run_until_mixed
 from ..model import Model, Task
-from ..parameters import Packing
-from ..sampling import Drawn
+from ..sampling import Drawn, Settings
 from ..terms.groups import GroupEffects
 from .group_layout import GroupLayout
-from .grouped_chain import GroupedGibbs
-from .joining import plan_sweep
-from .latent_chain import LatentGibbs
-from .reporting import reported, with_summary
-
-POOL = 5  # times the draws kept that a run holds while it thins
+from .reporting import with_summary
+from .sweeps import Sweeps
 
 
-def make_sampler(task: Task) -> LatentGibbs:
-    """With several latent normals, every weight must be 1."""
-    plan = plan_sweep(task)
-    return GroupedGibbs(plan) if plan.groups else LatentGibbs(plan)
-
-
-def _reported(sampler: LatentGibbs, model: Model, packing: Packing, steps: Array) -> Array:
-    """Mixing is judged on what users see."""
-    draws = sampler.unpacked(steps)
-    for part in model.parts:
-        draws = reported(part, draws)
-    return packing.packed(draws)[0]
-
-
-def leading(count: int, draws: Array) -> Array:
-    return draws[..., :count]
-
-
-def within_memory(model: Model, plan: Plan) -> Model:
+def _within_memory(model: Model, plan: Plan) -> Model:
     """It keeps no draws of the levels' effects if there would be too many."""
     values = plan.chains * plan.draws * (model.full_packing().width - model.packing().width)
     if values <= MAX_LEVEL_DRAWS:
@@ -58,32 +33,26 @@ def within_memory(model: Model, plan: Plan) -> Model:
     return replace(model, terms=tuple(terms))
 
 
-def with_summaries(drawn: Drawn, groups: GroupLayout, chains: list[Chain]) -> Drawn:
-    """`drawn` with the means and sds of the levels' effects, if their draws were not kept."""
-    if groups.keeps_levels:
-        return drawn
-    assert drawn.model is not None
+def _with_summaries(model: Model, groups: GroupLayout, chains: list[Chain]) -> Model:
+    """With the means and sds of the levels' effects, in place of their draws."""
     sweeps = sum(chain.counts["sweeps"] for chain in chains)
     summaries = groups.summaries([chain.state.groups for chain in chains], sweeps)
     terms = [
-        with_summary(each, summaries) if isinstance(each, GroupEffects) else each
-        for each in drawn.model.terms
+        with_summary(each, summaries) if isinstance(each, GroupEffects) else each for each in model.terms
     ]
-    info = dict(drawn.info)
-    for each in terms:
-        info |= each.summary_tables() if isinstance(each, GroupEffects) else {}
-    return replace(drawn, model=replace(drawn.model, terms=tuple(terms)), info=info)
+    return replace(model, terms=tuple(terms))
 
 
-def by_sweeps(task: Task, plan: Plan) -> Drawn:
-    model = within_memory(task.model, plan)
-    packing = model.full_packing()
-    check_output(plan.chains * plan.draws * POOL * packing.width)
+def by_sweeps(make_sampler: Callable[[Task], Sweeps], task: Task, settings: Settings) -> Drawn:
+    model = _within_memory(task.model, settings.plan)
     sampler = make_sampler(task._replace(model=model))
-    report = partial(_reported, sampler, model, packing)
-    listed = partial(leading, model.packing().width)
-    with compiling_ahead("tmvn_stan._integrate.warm", plan.cores):
-        free, chains, thin = run_until_mixed(sampler, plan, report, packing.width, listed)
-    info = {"thin": thin, "form": "latent", "points": 0, "integration_error": 0.0} | sampler.describe(chains)
-    drawn = replace(Drawn.natively(packing.unpacked(free), info), model=model)
-    return with_summaries(drawn, sampler.groups, chains) if isinstance(sampler, GroupedGibbs) else drawn
+    plan = sampler.bearable(settings.plan)
+    kept, chains, thin = run_until_mixed(sampler, plan, sampler.kept, sampler.kept_width, sampler.judged)
+    info = {"thin": thin, "form": sampler.form, "points": 0, "integration_error": 0.0} | sampler.describe(
+        chains
+    )
+    if sampler.groups is not None and not sampler.groups.keeps_levels:
+        model = _with_summaries(model, sampler.groups, chains)
+        for each in model.terms:
+            info |= each.summary_tables() if isinstance(each, GroupEffects) else {}
+    return replace(Drawn.natively(sampler.unpacked(kept), info), model=model)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -14,7 +15,9 @@ from ..checking.integration_error import Integrals, with_enough_points
 from ..correlations.unstructured import NEAR_ONE
 from ..model import Task
 from ..sampling import Drawn, Settings
+from .grouped_chain import latent_sampler
 from .sweeping import by_sweeps
+from .sweeps import Sweeps
 from .weighted_chain import CHAIN_POINTS, first_points, sample_weighted, step_cost
 
 _STEPS = 5200  # of a run at the defaults
@@ -33,7 +36,7 @@ def _check_size(data: Data) -> None:
 def _by_sweeps(task: Task, settings: Settings) -> Drawn:
     if task.data.covariates.attributes is None:
         _check_size(task.data)
-    return by_sweeps(task, settings.plan)
+    return by_sweeps(latent_sampler, task, settings)
 
 
 def by_latent_sweep(task: Task, settings: Settings) -> Drawn:
@@ -73,3 +76,10 @@ def by_latent_sweep(task: Task, settings: Settings) -> Drawn:
     for values in (each for each in data.covariates.arrays() if each.ndim > 1):
         check_design(int(data.weights.sum()) * (values[0].size // max(values.shape[-1], 1)), values.shape[-1])
     return _by_sweeps(task._replace(data=repeated(data, "Use method='nuts'.")), settings)
+
+
+def by_repeated_rows(make_sampler: Callable[[Task], Sweeps], task: Task, settings: Settings) -> Drawn:
+    """For the sweeps of correlation structures, which take no weights."""
+    if (task.data.weights % 1).any() or added_cells(task.data) > MAX_REPEATED_CELLS:
+        raise settings.needs_nuts("a correlation structure with weights that are large or not whole numbers")
+    return by_sweeps(make_sampler, task._replace(data=repeated(task.data, "Use fewer rows.")), settings)

@@ -72,7 +72,7 @@ def _outcome_columns(outcome: Outcome, table: pd.DataFrame, drawn: Array) -> Fil
             yield name, _with_numbers(table[name], is_open, typed, recipe.recorded_numbers(table[name]))
 
 
-def _regression_columns(reader: TableReader, table: pd.DataFrame, drawn: Array) -> Filled:
+def _columns(reader: TableReader, table: pd.DataFrame, drawn: Array) -> Filled:
     table_rows = reader.table_rows(table)
     is_present = table_rows >= 0
     by_outcome = drawn.reshape(len(drawn), len(reader.outcomes), -1)
@@ -119,7 +119,7 @@ def completed(reader: Reader, fitted: FittedTable, drawn: Array, is_unknown: np.
         columns = _choice_columns(reader, table, drawn, is_unknown)
     else:
         assert isinstance(reader, TableReader)
-        columns = _regression_columns(reader, table, drawn)
+        columns = _columns(reader, table, drawn)
     if fitted.polars is not None:
         return fitted.polars.with_columns(
             _polars_column(str(name), each, fitted.polars) for name, each in columns

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array, Indices
-from ..jit import kernel
+from .._base.types import Array, Indices
+from .block import Block, BlockPrior, log_block_prior
+from .jit import kernel
 
 BETA, SIGMA, GAPS = range(3)
 # A relative prior's scale is in units of sd, and this much wider where the whole error's sd is 1.
@@ -102,45 +103,35 @@ def prior_unit(k: int, columns: Columns, which: int, sd: float) -> float:
 
 @kernel
 def log_prior(k: int, columns: Columns, point: Array, natural: Array, slopes: Array) -> float:
-    """Of all but w, with the Jacobian. Adds to `slopes` in the natural values; at sd, that is in its log."""
+    """Of all but w, with the Jacobian. Adds to `slopes` in the natural values, or from sd on their logs."""
     at = point_places(k, columns)
     to = natural_places(k, columns)
     sd = natural[to.sd]
     is_discrete = columns.sigma_scale[k] == 0.0
-    unit = prior_unit(k, columns, BETA, sd)
-    squares = 0.0
-    for j in range(at.loadings):
-        pull = (natural[j] - columns.loc[k, j]) * columns.precision[k, j] / unit**2
-        slopes[j] -= pull
-        squares += pull * (natural[j] - columns.loc[k, j])
-    total = at.loadings * math.log(unit_of_b(k, columns, sd) / unit) - 0.5 * squares
-    slopes[to.sd] += (
-        squares if columns.is_relative[BETA] and is_discrete else at.loadings * columns.follows_sd
+    prior = BlockPrior(
+        columns.loc[k],
+        columns.precision[k],
+        columns.sigma_scale[k],
+        columns.gap_scale * prior_unit(k, columns, GAPS, sd),
+        prior_unit(k, columns, BETA, sd),
     )
-
-    scale = columns.gap_scale * prior_unit(k, columns, GAPS, sd)
-    for j in range(to.gaps, to.end):
-        square = (natural[j] / scale) ** 2
-        total += math.log(natural[j] / scale) - 0.5 * square
-        slopes[j] += (1.0 - square) / natural[j]
-        slopes[to.sd] += (square - 1.0) * columns.is_relative[GAPS]
-    if is_discrete:
-        return total
-
+    # Unless its prior is relative, sigma^2 is sd^2 plus the squared loadings.
     variance = 1.0 if columns.is_relative[SIGMA] else _whole_variance(at, point)
-    square = variance * (sd / columns.sigma_scale[k]) ** 2
-    if columns.is_relative[SIGMA]:
-        slopes[to.sd] += 1.0 - square
-    else:  # sigma^2 is sd^2 plus the squared loadings
-        slopes[to.sd] += (1.0 - square) / variance
+    block = Block(natural[: at.loadings], sd * math.sqrt(variance), natural[to.gaps : to.end])
+    found = log_block_prior(prior, block, slopes, slopes[to.gaps :])
+    slopes[to.sd] += found.in_sigma / variance + at.loadings * columns.follows_sd
+    if is_discrete:
+        slopes[to.sd] += found.in_beta_unit * columns.is_relative[BETA]
+        slopes[to.sd] += found.in_gap_scale * columns.is_relative[GAPS]
+    elif not columns.is_relative[SIGMA]:
         for j in range(to.loadings, to.sd):
-            slopes[j] += (1.0 - square) * natural[j] / (variance * sd**2)
-    return total + 0.5 * (math.log(square) - square)
+            slopes[j] += found.in_sigma * natural[j] / block.sigma**2
+    return found.value + at.loadings * math.log(unit_of_b(k, columns, sd))
 
 
 @kernel
 def pull_back(k: int, columns: Columns, point: Array, natural: Array, slopes: Array, gradient: Array) -> None:
-    """The chain rule, from `slopes` in the natural values to `gradient` in the point."""
+    """The chain rule, from `slopes` as `log_prior` has them to `gradient` in the point."""
     at = point_places(k, columns)
     to = natural_places(k, columns)
     sd = natural[to.sd]
@@ -152,31 +143,10 @@ def pull_back(k: int, columns: Columns, point: Array, natural: Array, slopes: Ar
         gradient[at.loadings + j] = sd * slopes[to.loadings + j]
         in_log_sd += slopes[to.loadings + j] * natural[to.loadings + j]
     for j in range(columns.gaps[k]):
-        gradient[at.gaps + j] = slopes[to.gaps + j] * natural[to.gaps + j]
+        gradient[at.gaps + j] = slopes[to.gaps + j]
         in_log_sd += gradient[at.gaps + j]
     if columns.sigma_scale[k] > 0.0:
         gradient[at.sd] = in_log_sd
         return
     for j in range(at.loadings, at.sd):
         gradient[j] -= in_log_sd * point[j] * sd**2
-
-
-@kernel
-def set_cutpoints(k: int, columns: Columns, natural: Array, far: float, cutpoints: Array) -> None:
-    """-far, 0, the free ones, far"""
-    to = natural_places(k, columns)
-    cutpoints[0] = -far
-    cutpoints[1] = 0.0
-    for j in range(columns.gaps[k]):
-        cutpoints[j + 2] = cutpoints[j + 1] + natural[to.gaps + j]
-    cutpoints[columns.gaps[k] + 2] = far
-
-
-@kernel
-def set_gap_slopes(k: int, columns: Columns, in_cutpoints: Array, slopes: Array) -> None:
-    """A gap carries every cutpoint above it."""
-    to = natural_places(k, columns)
-    above = 0.0
-    for j in range(columns.gaps[k] - 1, -1, -1):
-        above += in_cutpoints[j + 2]
-        slopes[to.gaps + j] = above

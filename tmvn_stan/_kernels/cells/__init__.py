@@ -1,0 +1,1 @@
+"""The likelihood of one outcome's cells, given their means, which every model's sweep shares."""
