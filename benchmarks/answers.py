@@ -35,7 +35,7 @@ def _table() -> pd.DataFrame:
     return table
 
 
-def _calls(fit: ts.Fit, formula: str) -> dict[str, Callable[[], object] | None]:
+def _calls(fit: ts.ModelFit, formula: str) -> dict[str, Callable[[], object] | None]:
     return {
         "plot_predictive": fit.plot_predictive,
         "compare_models": partial(ts.compare_models, [fit]),

@@ -35,7 +35,7 @@ def _judged(fit: ts.Fit) -> Array:
     return np.concatenate([fit["beta"].reshape(*loadings.shape[:2], -1), neighbours], axis=-1)
 
 
-def _factor_fit(rows: int, outcomes: int, factors: int) -> partial[ts.Fit]:
+def _factor_fit(rows: int, outcomes: int, factors: int) -> partial[ts.ModelFit]:
     table = community(rows, outcomes, factors)
     return partial(ts.fit_regression, "~ x1 + x2", table, outcomes="y*", factors=factors)
 

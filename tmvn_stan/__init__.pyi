@@ -17,6 +17,7 @@ from ._models.calls.probit import fit_probit as fit_probit
 from ._models.calls.program import stan_program as stan_program
 from ._models.calls.regression import fit_regression as fit_regression
 from ._models.calls.truncated import fit_truncated as fit_truncated
+from ._models.fits.model_fit import ModelFit as ModelFit
 from ._problem.constraints import largest as largest
 from ._problem.constraints import ordered as ordered
 from ._problem.constraints import simplex as simplex

@@ -5,6 +5,7 @@ import numpy as np
 import tmvn_stan as ts
 from tests.models.tables import clinic, shopping
 from tmvn_stan._base.errors import collecting_warnings
+from tmvn_stan._models.calls.fitting import refit_latent
 from tmvn_stan._models.each_draw import Pace
 from tmvn_stan._models.fits.assembly import posterior_of, record_of, source_of
 from tmvn_stan._models.sampling import Drawn
@@ -100,4 +101,4 @@ def fit_at_given_draws(formula, table, options, draws):
     }
     drawn = Drawn.natively(packing.unpacked(packing.packed(point).repeat(draws, axis=1)), {})
     source = source_of(model, data, drawn, origin.notes, [0], Pace())
-    return ts.Fit(posterior_of(source), record_of(source, drawn, origin.notes, 0), source)
+    return ts.ModelFit(posterior_of(source), record_of(source, drawn, origin.notes, 0), source, refit_latent)

@@ -8,6 +8,7 @@ import tmvn_stan as ts
 from tests.models.pairs import LONG, PAIRS, fit_at_given_draws
 from tests.models.tables import shopping
 from tmvn_stan._base.errors import collecting_warnings
+from tmvn_stan._models.fits.replicates import predictive_checks
 
 RNG = np.random.default_rng(1)
 SIZE = 600
@@ -23,7 +24,7 @@ TABLE["wage"] = TABLE["w"].where(TABLE["works"])
 
 def p_values(fit):
     """The true model's are spread over (0, 1), so three seeds do not all give the least."""
-    runs = [fit._source.predictive_checks(seed) for seed in range(3)]
+    runs = [predictive_checks(fit._source, seed) for seed in range(3)]
     return {checks[0].kind: max(each.p_value for each in checks) for checks in zip(*runs)}
 
 
@@ -83,21 +84,21 @@ def test_overdispersed_counts_fail(left, kind, true, wrong):
 
 def test_bars_hold_the_shares_of_levels_and_choices():
     table = pd.DataFrame({"grade": [1, 2, 5], "n": [10, 30, 60]})
-    (bars,) = fitted("ordinal(grade) ~ 1", table, weights="n")._source.predictive_checks(0)
+    (bars,) = predictive_checks(fitted("ordinal(grade) ~ 1", table, weights="n")._source, 0)
     assert list(bars.points) == [1, 2, 5]
     np.testing.assert_allclose(bars.observed, [0.1, 0.3, 0.6])
     assert bars.p_value > 0.01
     trips = shopping(80)
     fit = fit_at_given_draws("bought ~ price", trips, {"subject": "trip", "alternative": "brand"}, draws=20)
-    (bars,) = fit._source.predictive_checks(0)
+    (bars,) = predictive_checks(fit._source, 0)
     np.testing.assert_allclose(bars.observed, trips.groupby("brand")["bought"].sum()[list(bars.points)] / 80)
 
 
 def test_the_survival_curve_is_kaplan_and_meiers():
     table = pd.DataFrame({"t": [1, 2, 3, 4, 5, 6.0], "event": [1, 0, 1, 1, 0, 1]})
-    (curve,) = fit_at_given_draws(
-        "censored(t, above=event == 0) ~ 1", table, {}, 5
-    )._source.predictive_checks(0)
+    (curve,) = predictive_checks(
+        fit_at_given_draws("censored(t, above=event == 0) ~ 1", table, {}, 5)._source, 0
+    )
     found = np.interp([1.5, 2.5, 3.5, 4.5], curve.points, curve.observed)
     np.testing.assert_allclose(found, [5 / 6, 5 / 6, 5 / 8, 5 / 12])
 
@@ -115,6 +116,6 @@ def test_the_figure_and_the_report_name_what_fails(tmp_path):
 @pytest.mark.long
 @pytest.mark.parametrize("name", PAIRS)
 def test_every_pair_of_parts_has_finite_checks(name):
-    checks = fit_at_given_draws(*PAIRS[name], draws=8)._source.predictive_checks(0)
+    checks = predictive_checks(fit_at_given_draws(*PAIRS[name], draws=8)._source, 0)
     assert checks
     assert all(np.isfinite(each.observed).all() and np.isfinite(each.replicated).all() for each in checks)

@@ -83,7 +83,9 @@ def test_the_table_of_methods_matches_the_registry():
 
 
 def test_the_python_reference_names_everything_public():
-    members = [name for kind in (ts.TruncatedMVN, ts.Fit) for name in dir(kind) if not name.startswith("_")]
+    members = [
+        name for kind in (ts.TruncatedMVN, ts.ModelFit) for name in dir(kind) if not name.startswith("_")
+    ]
     assert [name for name in [*ts.__all__, *members] if name not in text("python-reference.md")] == []
 
 

@@ -28,7 +28,7 @@ from .._running.progress import monitored
 from .._running.workers import on_executor
 from .._samplers.registry import METHODS, check_options, run_method
 from .._samplers.tilted_blocks import LEAST_DRAWS
-from .distribution_source import fit_of
+from .distribution_fit import DistributionFit
 from .truncated import TruncatedMVN, TruncatedMVT
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ def _trial(problem: Problem, name: str, plan: Plan, options: dict[str, Any]) -> 
     notes = [f"Ran {run.method}: {run.reason}."] * bool(run.reason) + messages
     row = dict(zip(_FIGURES, figures)) | {"status": "warned" if messages else "ok", "note": " ".join(notes)}
     slowest = draws[..., [int(np.argmin(summary["ess_bulk"].fillna(0)))]]
-    fit = fit_of(problem, run, np.arange(problem.dim), seconds, messages)
+    fit = DistributionFit(problem, run, np.arange(problem.dim), seconds, messages)
     return _Trial(row, summary, autocorrelation(slowest, _LAGS)[:, 0], fit)
 
 

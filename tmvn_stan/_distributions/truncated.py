@@ -30,7 +30,7 @@ from .._running.plan import make_plan
 from .._running.workers import serial_blas
 from .._samplers.auto import run_exact
 from .._samplers.registry import check_options, run_method
-from .distribution_source import fit_of
+from .distribution_fit import DistributionFit
 from .reading import read_problem
 from .sparse_path import SparsePath
 
@@ -111,7 +111,7 @@ class _Truncated:
                 run = run_method(method, reduction, plan, options)
                 run = run if keep is None else replace(run, draws=run.draws[..., kept])
         precision = self._sparse.problem.precision if self._sparse else None
-        return fit_of(problem, run, kept, time.perf_counter() - start, messages, precision)
+        return DistributionFit(problem, run, kept, time.perf_counter() - start, messages, precision)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, seed: Seed = None) -> Array:
         """Independent exact draws, of shape ``(*size, dim)``, by rejection or minimax tilting.

@@ -146,5 +146,5 @@ class Sampling:
     nuts: dict[str, float] = field(default_factory=dict)
 
 
-# Given a task, settings, a form and any points. The public calls add to it, by their models' names.
-REFITS: dict[str, Callable[[Task, Settings, str, int | None], Drawn]] = {}
+# How a model is sampled again on some of its rows, given a task, settings, a form and any points.
+Refit = Callable[[Task, Settings, str, int | None], Drawn]

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from .plot_data import Check
 from .plots import literal, new_figure
-from .source import Check
 
 FAILING_P = 0.01
 _MOST_PANELS, _MOST_LABELS = 12, 15

@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base.types import Array
+from .plot_data import Curves, Map
 from .plots import literal, new_figure
-from .source import Curves, Map
 from .variables import Variable
 
 _MOST_ROWS = 60

@@ -16,7 +16,7 @@ from .arviz import summarise
 from .files import replacing
 from .geweke import diagnostics
 from .mixing import limits
-from .source import Check
+from .plot_data import Check
 from .variables import Variable
 
 _LARGEST_MEAN_DISTANCE = 5.0

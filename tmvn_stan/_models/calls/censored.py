@@ -7,10 +7,10 @@ from typing import Any
 
 from ..._base.errors import recording_warnings
 from ..._base.types import Seed
-from ..._results.fit import Fit
 from ..._tables.outcomes.array_cells import read_bounds
 from ..._tables.readers.array_reader import read_arrays
 from ..fits.assembly import Notes
+from ..fits.model_fit import ModelFit
 from ..sampling import read_settings
 from .fitting import fit_model, latent_sampler
 from .model_building import regression_task
@@ -28,7 +28,7 @@ def fit_censored(
     method: str = "auto",
     seed: Seed = None,
     **sampling: Any,
-) -> Fit:
+) -> ModelFit:
     """Multivariate normal regression on cells known to lie between `lower` and `upper`.
 
     Parameters
@@ -53,7 +53,7 @@ def fit_censored(
 
     Returns
     -------
-    Fit
+    ModelFit
         With the variables ``beta``, ``sigma`` and ``Omega``.
 
     Examples

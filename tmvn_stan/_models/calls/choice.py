@@ -8,12 +8,12 @@ from typing import Any
 
 from ..._base.errors import recording_warnings
 from ..._base.types import Seed
-from ..._results.fit import Fit
 from ..._tables.readers.choice_reader import ChoiceReader, read_choices
 from ..._tables.readers.data import Data
 from ..._tables.readers.roles import Roles
 from ..correlations.wishart import DEFAULT_ETA, ScaledWishart
 from ..fits.assembly import Notes
+from ..fits.model_fit import ModelFit
 from ..guess import NO_GUESS
 from ..model import Model, Task
 from ..outcomes.alternatives import Alternatives
@@ -81,7 +81,7 @@ def fit_choice(
     method: str = "auto",
     seed: Seed = None,
     **sampling: Any,
-) -> Fit:
+) -> ModelFit:
     """The multinomial probit: each subject chooses the alternative with the greatest normal utility.
 
     Parameters
@@ -102,7 +102,7 @@ def fit_choice(
 
     Returns
     -------
-    Fit
+    ModelFit
         With ``beta``, and the ``sigma`` and ``Omega`` of the utilities less that of the first alternative.
         The model and its priors do not depend on the order of the alternatives.
 

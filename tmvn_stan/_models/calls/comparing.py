@@ -13,29 +13,31 @@ from ..._base.types import Array
 from ..._results.arviz import leave_one_out
 from ..._results.fit import Fit
 from ..checking.observations import Observations, log_jacobians, observation_units
-from ..fits.model_source import ModelSource
+from ..fits.fitted_model import FittedModel
+from ..fits.model_fit import ModelFit
 from ..parameters import draws_shape
-from ..predicting.pointwise import Pointwise
 
 _VALUES, _LEAST_DRAWS = 2_000_000, 1000  # with more rows each has less sway, so fewer draws serve
 _BAD_K = 0.7
 
 
-def _source(name: Hashable, fit: Fit) -> ModelSource:
+def _source(name: Hashable, fit: Fit) -> FittedModel:
     if not isinstance(fit, Fit):
         raise ValueError(f"{name!r} is a {type(fit).__name__}, and compare_models takes fits.")
-    if not isinstance(fit._source, ModelSource):
-        raise ValueError(f"{name!r} cannot be compared. {fit._source.refusal()}")
+    if not isinstance(fit, ModelFit):
+        raise ValueError(f"{name!r} cannot be compared. {fit._refusal()}")
+    if fit.info.get("prior_only"):
+        raise ValueError(f"{name!r} cannot be compared: its draws are of the prior alone.")
     return fit._source
 
 
-def _elpd(source: ModelSource, observations: Observations) -> tuple[Array, int]:
+def _elpd(source: FittedModel, observations: Observations) -> tuple[Array, int]:
     """For each observation; and how many have a bad Pareto k."""
     rows, weights = observation_units(observations.weights)
     data = source.data.take(observations.rows)
     thinned = source.thinned(max(_VALUES // len(data), min(_LEAST_DRAWS, MAX_POINTWISE_VALUES // len(data))))
     seed = np.random.SeedSequence(source.entropy)
-    logs = Pointwise(source.model, thinned.draws, source.pace).log_likelihoods(data, seed)[0]
+    logs = thinned.pointwise.log_likelihoods(data, seed)[0]
     powers = np.ones(len(data))
     powers[rows] = weights
     elpd, k = leave_one_out(logs * powers)

@@ -12,19 +12,19 @@ import numpy as np
 from ..._base.errors import recording_warnings
 from ..._base.types import Seed
 from ..._problem.reduction import Reduction
-from ..._results.fit import Fit
 from ..._samplers.extending import run_until_mixed
 from ..._tables.frames.design import as_outcomes
 from ..._tables.outcomes.cells import Cells
 from ..._tables.readers.array_reader import read_arrays
 from ..correlations.independent import Independent
 from ..fits.assembly import Notes
+from ..fits.model_fit import ModelFit
 from ..model import Task
 from ..native.conjugate import Conjugate, constraint_log_probability
 from ..native.constrained_chain import ConstrainedGibbs
 from ..outcomes.measured import Measured
 from ..priors.given import GivenPriors
-from ..sampling import REFITS, Drawn, Settings, read_settings
+from ..sampling import Drawn, Settings, read_settings
 from ..stan.constrained import constrained_by_nuts
 from ..terms.coefficients import Coefficients
 from ..terms.constrained import ConstrainedCoefficients
@@ -70,7 +70,7 @@ def fit_constrained_regression(
     method: str = "auto",
     seed: Seed = None,
     **sampling: Any,
-) -> Fit:
+) -> ModelFit:
     """Linear regression of `y`, (N,), on `X`, (N, P), with ``lower <= D beta <= upper``.
 
     The constraints may be any polytope. `priors` takes ``beta_loc``, ``beta_scale`` and ``sigma_scale``;
@@ -96,15 +96,11 @@ def fit_constrained_regression(
     free = regression_task("constrained regression", reader, data, given.values)
     task, prior = _constrained(free, lower, upper, D)
     settings = read_settings(method, seed, sampling)
-    return fit_model(
-        task, partial(_sample, prior=prior, settings=settings), settings, Notes(warnings=messages)
-    )
+    sample = partial(_sample, prior=prior, settings=settings)
+    return fit_model(task, sample, settings, Notes(warnings=messages), refit_constrained)
 
 
-def _refit(task: Task, settings: Settings, form: str, points: int | None) -> Drawn:
+def refit_constrained(task: Task, settings: Settings, form: str, points: int | None) -> Drawn:
     (term,) = task.model.terms
     assert isinstance(term, ConstrainedCoefficients)
     return _sample(task, ConstrainedCoefficients.of(term, term.lower, term.upper, term.D)[1], settings)
-
-
-REFITS["constrained regression"] = _refit

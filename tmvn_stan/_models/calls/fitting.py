@@ -1,4 +1,4 @@
-"""From a model and a way to sample it to a checked `Fit`."""
+"""From a model and a way to sample it to a checked `ModelFit`."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 
 from ..._base.errors import recording_warnings
-from ..._results.fit import Fit
 from ..each_draw import Pace
 from ..fits.assembly import (
     Notes,
@@ -19,10 +18,11 @@ from ..fits.assembly import (
     warn_of_mixing,
     warn_of_priors,
 )
+from ..fits.model_fit import ModelFit
 from ..model import Task
 from ..native.choosing import by_native_chain
 from ..native.modes import find_modes, starting_at, warn_of_modes
-from ..sampling import REFITS, Drawn, NeedsNuts, Sampling, Settings
+from ..sampling import Drawn, NeedsNuts, Refit, Sampling, Settings
 from ..stan.forms import check_form
 from ..stan.nuts import by_nuts
 
@@ -51,7 +51,13 @@ def latent_sampler(settings: Settings, form: str, points: int | None) -> Sample:
     return partial(by_native_chain, settings=settings)
 
 
-def fit_model(task: Task, sample: Sample, settings: Settings, notes: Notes) -> Fit:
+def refit_latent(task: Task, settings: Settings, form: str, points: int | None) -> Drawn:
+    return latent_sampler(settings, form, points)(starting_at(task, find_modes(task)))
+
+
+def fit_model(
+    task: Task, sample: Sample, settings: Settings, notes: Notes, refit: Refit = refit_latent
+) -> ModelFit:
     model, data, _ = task
     start = time.perf_counter()
     with recording_warnings() as messages:
@@ -61,16 +67,10 @@ def fit_model(task: Task, sample: Sample, settings: Settings, notes: Notes) -> F
         pace = Pace(settings.plan.cores, settings.plan.progress)
         source = source_of(drawn.model or model, data, drawn, notes, settings.entropy, pace)
         source = replace(source, sampling=Sampling(settings.plan.warmup, settings.plan.thin, settings.nuts))
-        fit = Fit(posterior_of(source), record_of(source, drawn, notes, time.perf_counter() - start), source)
+        record = record_of(source, drawn, notes, time.perf_counter() - start)
+        fit = ModelFit(posterior_of(source), record, source, refit)
         warn_of_mixing(fit, source.model.judged(source.draws))
         warn_of_priors(fit, source)
         warn_of_misfit(source)
         fit.warnings += notes.warnings + messages
     return fit
-
-
-def _refit(task: Task, settings: Settings, form: str, points: int | None) -> Drawn:
-    return latent_sampler(settings, form, points)(starting_at(task, find_modes(task)))
-
-
-REFITS.update(dict.fromkeys(("regression", "probit", "censored", "multinomial probit"), _refit))

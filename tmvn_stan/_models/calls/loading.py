@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-import importlib
 import os
+from typing import Any
 
 from ..._results.fit import Fit
 from ..._results.storage import damaged, read_fit
 from ..correlations.structured import Structured
-from ..fits.model_source import ModelSource
+from ..fits.fitted_model import FittedModel
+from ..fits.fixed_fits import FixedFit, ForeignFit, ForeignSource
+from ..fits.model_fit import ModelFit
 from ..parameters import draws_shape, one_draw
+from . import choice  # noqa: F401  (it brings the last of the stored classes)
+from .constrained import refit_constrained
+from .fitting import refit_latent
+from .truncated import refit_truncated
 
-# They import every kind that a file may name, and say how it is refitted.
-_MODELS = ("regression", "choice", "constrained", "truncated", "program")
+# By a model's name. Any other is a regression on latent normals.
+_REFITS = {"constrained regression": refit_constrained, "truncated": refit_truncated}
 
 
-def _check_structured(source: ModelSource, correlation: Structured) -> None:
+def _check_structured(source: FittedModel, correlation: Structured) -> None:
     draw = one_draw(source.draws, 0)
     shape = len(source.data), correlation.size
     cells = source.data.cells
@@ -24,7 +30,7 @@ def _check_structured(source: ModelSource, correlation: Structured) -> None:
         raise ValueError("the data do not fit the model")
 
 
-def _check_shapes(source: ModelSource) -> None:
+def _check_shapes(source: FittedModel) -> None:
     """The kernels trust their input, so a file's arrays must be shown to fit each other."""
     model = source.model
     for name, parameter in model.full_packing().parameters.items():
@@ -41,7 +47,15 @@ def _check_shapes(source: ModelSource) -> None:
             raise ValueError("the data do not fit the model")
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
+def _fit_of(contents: dict[str, Any]) -> Fit:
+    source = contents["source"]
+    if isinstance(source, FittedModel):
+        _check_shapes(source)
+        return ModelFit(**contents, refit=_REFITS.get(source.model.name, refit_latent))
+    return ForeignFit(**contents) if isinstance(source, ForeignSource) else FixedFit(**contents)
+
+
+def load(path: str | os.PathLike[str]) -> ModelFit | Any:  # a plain Fit if that was saved
     """The fit that `Fit.save` wrote to `path`, in this release or an earlier one.
 
     No code from the file is run. Raises ``ValueError`` if it is cut off, foreign or from a newer format.
@@ -55,12 +69,8 @@ def load(path: str | os.PathLike[str]) -> Fit:
     >>> ts.load("wheeze.nc").names
     ['beta[Intercept, wheeze]', 'beta[age, wheeze]']
     """
-    for name in _MODELS:
-        importlib.import_module(f"{__package__}.{name}")
     contents = read_fit(path)
     try:
-        if isinstance(contents["source"], ModelSource):
-            _check_shapes(contents["source"])
-        return Fit(**contents)
+        return _fit_of(contents)
     except (ValueError, TypeError, KeyError, IndexError, AttributeError) as error:
         raise damaged(path, error) from None

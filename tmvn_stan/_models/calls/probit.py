@@ -7,10 +7,10 @@ from typing import Any
 
 from ..._base.errors import recording_warnings
 from ..._base.types import Seed
-from ..._results.fit import Fit
 from ..._tables.outcomes.array_cells import read_binary
 from ..._tables.readers.array_reader import read_arrays
 from ..fits.assembly import Notes
+from ..fits.model_fit import ModelFit
 from ..sampling import read_settings
 from .fitting import fit_model, latent_sampler
 from .model_building import regression_task
@@ -27,7 +27,7 @@ def fit_probit(
     method: str = "auto",
     seed: Seed = None,
     **sampling: Any,
-) -> Fit:
+) -> ModelFit:
     """Multivariate probit regression of `y`, (N, K), which holds 0, 1, or NaN if missing.
 
     The other arguments are as for `fit_censored`. The fit has the variables ``beta`` and ``Omega``.

@@ -12,6 +12,7 @@ from ..stan.origin import Origin
 from ..stan.stan_program import StanProgram, program_from
 from ..stan_draft import ProgramOptions
 from .choice import choice_of
+from .fitting import refit_latent
 from .regression import regression_of
 
 
@@ -86,4 +87,4 @@ def stan_program(
         predictive=bool(predictive),
         prior_only=bool(prior_only),
     )
-    return program_from(Origin.of(task, notes, form, points, asked))
+    return program_from(Origin.of(task, notes, form, points, asked), refit_latent)

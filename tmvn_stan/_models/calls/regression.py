@@ -11,12 +11,12 @@ import numpy as np
 
 from ..._base.errors import recording_warnings
 from ..._base.types import Seed
-from ..._results.fit import Fit
 from ..._tables.readers.roles import Reading, Roles
 from ..._tables.readers.table_reader import TableReader
 from ..._tables.readers.table_reading import read_table
 from ..correlations.options import Structure
 from ..fits.assembly import Notes
+from ..fits.model_fit import ModelFit
 from ..model import Task
 from ..sampling import read_settings
 from .fitting import fit_model, latent_sampler
@@ -74,7 +74,7 @@ def fit_regression(
     method: str = "auto",
     seed: Seed = None,
     **sampling: Any,
-) -> Fit:
+) -> ModelFit:
     """Correlated binary, ordinal, continuous, censored and count outcomes, any of whose cells may be missing.
 
     Parameters
@@ -118,7 +118,7 @@ def fit_regression(
 
     Returns
     -------
-    Fit
+    ModelFit
         With ``beta``, ``sigma`` (1 for binary and ordinal outcomes), ``Omega`` and, if an outcome is
         ordinal, ``cutpoints``, of which each outcome's first is 0. A negative binomial has ``phi``.
         Printing it shows what was chosen.

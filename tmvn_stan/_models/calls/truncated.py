@@ -10,7 +10,6 @@ import numpy as np
 
 from ..._base.errors import recording_warnings
 from ..._base.types import Seed
-from ..._results.fit import Fit
 from ..._tables.frames.design import as_outcomes
 from ..._tables.outcomes.array_cells import read_box
 from ..._tables.outcomes.cells import Cells
@@ -18,11 +17,12 @@ from ..._tables.readers.array_reader import ArrayReader, read_arrays
 from ..._tables.readers.data import Data
 from ..checking.integration_error import Attempt, Integrals, check_points, with_enough_points
 from ..fits.assembly import Notes
+from ..fits.model_fit import ModelFit
 from ..model import Task
 from ..native.truncated_chain import TruncatedPosterior, sample_truncated
 from ..parameters import one_draw
 from ..priors.rough_fit import Imputed
-from ..sampling import REFITS, Drawn, Settings, read_settings
+from ..sampling import Drawn, Settings, read_settings
 from ..stan.truncated import truncated_by_nuts, truncated_data
 from .fitting import fit_model
 from .model_building import regression_task
@@ -64,7 +64,7 @@ def fit_truncated(
     method: str = "auto",
     seed: Seed = None,
     **sampling: Any,
-) -> Fit:
+) -> ModelFit:
     """Multivariate normal regression of `y`, (N, K), where rows outside a box went unseen.
 
     `lower` and `upper` are scalars, (K,) or (N, K). The other arguments are as for `fit_censored`.
@@ -84,13 +84,9 @@ def fit_truncated(
         box = read_box(lower, upper, y, outcomes)
         reader, data = read_arrays("truncated", Cells(outcomes, outcomes), y, X, box=box)
     task = regression_task("truncated", reader, data, priors, _population(reader, data))
-    return fit_model(
-        task, partial(_sample, settings=settings, points=points), settings, Notes(warnings=messages)
-    )
+    sample = partial(_sample, settings=settings, points=points)
+    return fit_model(task, sample, settings, Notes(warnings=messages), refit_truncated)
 
 
-def _refit(task: Task, settings: Settings, form: str, points: int | None) -> Drawn:
+def refit_truncated(task: Task, settings: Settings, form: str, points: int | None) -> Drawn:
     return _sample(task, settings, points)
-
-
-REFITS["truncated"] = _refit

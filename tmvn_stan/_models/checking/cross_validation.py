@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,10 @@ from scipy import special
 
 from ..._base.errors import collecting_warnings, warn
 from ..._base.inputs import as_count
-from ..._base.types import Array, Indices, Rng
+from ..._base.types import Array, Indices, Rng, Seed
 from ..._problem.describe import listed
 from ..._results.estimate import Estimate
 from ..._results.mixing import assess, varying
-from ..._results.source import Folding
 from ..._running.plan import generator, spawn_seeds
 from ..._running.progress import monitored
 from ..._tables.readers.choice_reader import ChoiceReader
@@ -29,9 +28,20 @@ from ..model import Model, Task
 from ..outcomes.measured import Measured
 from ..parameters import Draws, draws_shape
 from ..predicting.pointwise import Pointwise
-from ..sampling import REFITS, Sampling, read_settings
+from ..sampling import Refit, Sampling, read_settings
 from ..terms.groups import GroupEffects
 from .observations import log_jacobians, observation_units
+
+
+class Folding(NamedTuple):
+    """The arguments of `ModelFit.cross_validate`."""
+
+    folds: int
+    by: Any
+    seed: Seed
+    executor: Any
+    cores: int | None
+    progress: bool | None
 
 
 def _guess_from(model: Model, draws: Draws) -> Guess:
@@ -89,6 +99,7 @@ class CrossValidation:
     table: pd.DataFrame | None
     sampling: Sampling
     info: dict[str, Any]
+    refit: Refit
 
     def _blocks(self, by: Any, rows: Indices) -> Indices:
         """For each observation, a number that those which must stay together share."""
@@ -135,7 +146,7 @@ class CrossValidation:
         settings = read_settings(self.info["method"], rng, options | (self.sampling.nuts if is_nuts else {}))
         form = self.info.get("form", "auto") if is_nuts else "auto"
         points = self.info.get("points") if is_nuts and form != "latent" else None
-        drawn = REFITS[self.model.name](task, settings, form, points)
+        drawn = self.refit(task, settings, form, points)
         model = drawn.model or task.model
         pointwise = Pointwise(model, drawn.draws, Pace(folding.cores, progress=False))
         logs = pointwise.log_likelihoods(held, settings.plan.seeds[0])

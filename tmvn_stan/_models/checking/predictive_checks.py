@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._base.types import Array, Indices
-from ..._results.source import Check
+from ..._results.plot_data import Check
 from ..._tables.outcomes.kinds import COUNT_KINDS
 from ..._tables.readers.data import Data
 from ..._tables.readers.table_reader import TableReader

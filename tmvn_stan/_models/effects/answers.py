@@ -16,7 +16,7 @@ from ..._base.inputs import as_choice
 from ..._base.limits import MAX_LEVELS, MAX_OUTCOMES, check_limit
 from ..._base.types import Array
 from ..._problem.describe import listed
-from ..._results.source import Asked, Curves
+from ..._results.plot_data import Curves
 from ..._tables.frames.table import read_weights
 from ..._tables.outcomes.censoring import trials_of
 from ..._tables.readers.array_reader import ArrayReader
@@ -25,6 +25,7 @@ from ..._tables.readers.table_reader import TableReader
 from ..each_draw import Pace, each_draw
 from ..model import Model
 from ..parameters import Draws, draws_shape, one_draw
+from .asked import Asked
 from .averages import Averager
 from .effects import Effects, chosen_variables
 from .expected import AtDraw, as_given, expectation
@@ -182,7 +183,7 @@ class Averages:
                     room -= settings
                     continue
             left_out.append(variable)
-        note = f"Left out: {listed(left_out)}. Ask Fit.effects for them." if left_out else ""
+        note = f"Left out: {listed(left_out)}. Ask fit.effects for them." if left_out else ""
         if effects.population.levels:
             note = f"They hold for the fitted levels of the groups. {note}"
         return (pd.concat(tables[1:] or tables), note) if effects.population.variables else None

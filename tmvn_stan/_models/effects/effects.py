@@ -15,7 +15,7 @@ import pandas as pd
 from ..._base.limits import MAX_EFFECT_VALUES, MAX_LEVELS, check_limit
 from ..._base.text import matching_name
 from ..._base.types import Array, Indices
-from ..._results.source import Curves
+from ..._results.plot_data import Curves
 from ..._tables.frames.table import column
 from ..._tables.readers.data import Data
 from ..parameters import Draw

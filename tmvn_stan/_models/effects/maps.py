@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._base.inputs import as_array, as_choice
 from ..._base.types import Array
-from ..._results.source import Map
+from ..._results.plot_data import Map
 from ..._tables.readers.table_reader import TableReader
 from ..model import Model
 from ..terms.field import Field
@@ -58,7 +58,7 @@ def grid_table(model: Model, fitted: pd.DataFrame) -> pd.DataFrame:
 def map_of(
     model: Model, table: pd.DataFrame, fitted: pd.DataFrame, expected: Any, quantity: Any, threshold: Any
 ) -> Map:
-    """`expected` is what `Fit.expected` gives for the table."""
+    """`expected` is what `ModelFit.expected` gives for the table."""
     labels = expected["quantity"].values.tolist()
     label = labels[0] if quantity is None else as_choice("quantity", quantity, labels)
     values: Array = expected.values[0, :, :, labels.index(label)]

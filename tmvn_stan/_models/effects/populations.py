@@ -13,7 +13,6 @@ import pandas as pd
 from ..._base.errors import warn
 from ..._base.inputs import as_choice
 from ..._base.types import Array, Indices
-from ..._results.source import Asked
 from ..._tables.formulas.covariates import Covariates
 from ..._tables.frames.levels import level_codes
 from ..._tables.frames.table import column, complete_column
@@ -23,6 +22,7 @@ from ..._tables.readers.data import Data
 from ..._tables.readers.table_reader import TableReader
 from ..model import Model
 from ..terms.field import Field
+from .asked import Asked
 from .quantities import ChoiceQuantities, MeasuredQuantities, Quantities, Scale
 
 UNITS = ("formula", "original")

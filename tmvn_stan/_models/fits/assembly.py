@@ -22,7 +22,7 @@ from ..outcomes.measured import Measured
 from ..parameters import draws_shape, one_draw
 from ..priors.checks import warn_of_moves
 from ..sampling import Drawn
-from .model_source import ModelSource
+from .fitted_model import FittedModel
 
 _CHECKED_DRAWS = 9
 
@@ -38,7 +38,7 @@ def warn_of_mixing(fit: Fit, judged: Array) -> None:
         warn(f"The chains have not mixed: {' and '.join(faults)}. {mend}")
 
 
-def warn_of_priors(fit: Fit, source: ModelSource) -> None:
+def warn_of_priors(fit: Fit, source: FittedModel) -> None:
     """Warn where a default prior has overruled the data."""
     model = source.model
     draws = source.draws if model.scale is None else model.scale.centred(source.draws)
@@ -52,7 +52,7 @@ def warn_of_priors(fit: Fit, source: ModelSource) -> None:
         part.warn_of_flat_priors(draws, source.data)
 
 
-def warn_of_misfit(source: ModelSource) -> None:
+def warn_of_misfit(source: FittedModel) -> None:
     """Warn where the data plainly reject a margin."""
     model, data = source.model, source.data
     if not (isinstance(model.outcomes, Measured) and model.outcomes.margins):
@@ -76,8 +76,8 @@ def _facts(model: Model, data: Data, drawn: Drawn) -> dict[str, Any]:
 
 def source_of(
     model: Model, data: Data, drawn: Drawn, notes: Notes, entropy: list[int], pace: Pace
-) -> ModelSource:
-    return ModelSource(
+) -> FittedModel:
+    return FittedModel(
         model=model,
         data=data,
         draws=model.correlation.settled(drawn.draws),
@@ -89,12 +89,12 @@ def source_of(
     )
 
 
-def posterior_of(source: ModelSource) -> dict[str, Variable]:
+def posterior_of(source: FittedModel) -> dict[str, Variable]:
     parameters = source.model.full_packing().parameters
     return {name: each.variable(source.draws[name]) for name, each in parameters.items()}
 
 
-def record_of(source: ModelSource, drawn: Drawn, notes: Notes, seconds: float) -> Record:
+def record_of(source: FittedModel, drawn: Drawn, notes: Notes, seconds: float) -> Record:
     info = {"method": drawn.method, "priors": source.model.priors(), "seconds": seconds}
     for part in source.model.parts:
         info |= part.info(source.draws)

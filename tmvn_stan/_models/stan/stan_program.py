@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from ..._base.inputs import as_array, as_choice
-from ..._results.fit import Fit
 from ..._stan.snapshot import self_contained, without_comments
 from ..._tables.readers.new_rows import as_new_table
+from ..fits.model_fit import ModelFit
 from ..predicting.new_occasions import with_occasions
+from ..sampling import Refit
 from .comparison import compare
 from .files import data_text, holds, read_data, write_new
 from .origin import Origin
@@ -42,6 +43,7 @@ class StanProgram:
     data: dict[str, Any]
     labels: dict[str, dict[str, list[Any]]]
     _origin: Origin = field(compare=False)
+    _refit: Refit = field(compare=False)
     _folders: list[Path] = field(default_factory=list, compare=False)  # that it has been written to
 
     def __repr__(self) -> str:
@@ -63,7 +65,7 @@ class StanProgram:
         task = origin.task._replace(model=model, data=rows)
         written = write_program(task, origin.options, observations, origin.rows)
         if without_comments(written.code) != without_comments(origin.written.code):
-            raise ValueError("These rows need another program than the fitted ones did. Use Fit.predict.")
+            raise ValueError("These rows need another program than the fitted ones did. Use fit.predict.")
         of_the_table = origin.written.data.keys() - origin.settings
         kept = {name: value for name, value in self.data.items() if name not in of_the_table}
         return written.data | copy.deepcopy(origin.written.fixed | kept)
@@ -111,7 +113,7 @@ class StanProgram:
         data: Mapping[str, Any] | str | os.PathLike[str] | None = None,
         model: Any = None,
         vouch: bool = False,
-    ) -> Fit:
+    ) -> ModelFit | Any:  # a plain Fit if the likelihood is another
         """A `Fit` from a CmdStanPy run of this program, or of an edited copy.
 
         Variables that an edit added join the summary. If the run's likelihood differs from the model's, or
@@ -139,10 +141,10 @@ class StanProgram:
         if model is not None:
             executables = [Path(getattr(model, "exe_file", model)).expanduser().absolute()]
         verdict = compare(self._origin, run, executables, given)
-        return to_fit(self._origin, run, verdict._replace(doubt="") if vouch else verdict)
+        return to_fit(self._origin, run, verdict._replace(doubt="") if vouch else verdict, self._refit)
 
 
-def program_from(origin: Origin) -> StanProgram:
+def program_from(origin: Origin, refit: Refit) -> StanProgram:
     written = origin.written
     model = origin.task.model
     parameters = model.full_packing().parameters
@@ -151,4 +153,4 @@ def program_from(origin: Origin) -> StanProgram:
         for name, identifier in written.identifiers.items()
     }
     data = plain_values(written.data)  # a copy, which the user may change in place
-    return StanProgram(written.code, data, labels, origin)
+    return StanProgram(written.code, data, labels, origin, refit)

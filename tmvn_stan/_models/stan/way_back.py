@@ -9,13 +9,14 @@ import numpy as np
 
 from ..._base.errors import recording_warnings, warn
 from ..._results.fit import Fit
-from ..._results.source import Source
 from ..._results.variables import Groups, Variable
 from ..each_draw import Pace
+from ..fits.arviz_groups import plain_groups
 from ..fits.assembly import posterior_of, record_of, source_of, warn_of_misfit, warn_of_mixing, warn_of_priors
-from ..fits.foreign_source import ForeignSource, UncheckedSource
-from ..fits.model_source import ModelSource
-from ..sampling import Drawn
+from ..fits.fitted_model import FittedModel
+from ..fits.fixed_fits import ForeignFit, ForeignSource, UncheckedSource
+from ..fits.model_fit import ModelFit
+from ..sampling import Drawn, Refit
 from .comparison import Verdict
 from .nuts import read_draws
 from .origin import Origin
@@ -48,7 +49,7 @@ def _unlabelled(name: str, values: np.ndarray) -> Variable:
     )
 
 
-def _foreign(source: ModelSource, run: Run, verdict: Verdict) -> ForeignSource:
+def _foreign(source: FittedModel, run: Run, verdict: Verdict) -> ForeignSource:
     """The table's outcomes are left out, since the run may have had others."""
     pointwise: Groups = {}
     for name, group in _POINTWISE.items():
@@ -59,12 +60,12 @@ def _foreign(source: ModelSource, run: Run, verdict: Verdict) -> ForeignSource:
                 values.shape[2:],
             )
             pointwise[group] = {"y": Variable(values, {axis: range(size) for axis, size in axes})}
-    groups = {"sample_stats": source.groups()["sample_stats"]}
+    groups = {"sample_stats": plain_groups(source)["sample_stats"]}
     kind = ForeignSource if verdict.difference else UncheckedSource
     return kind(source.subject, groups, pointwise, verdict.difference or verdict.doubt)
 
 
-def to_fit(origin: Origin, run: Run, verdict: Verdict) -> Fit:
+def to_fit(origin: Origin, run: Run, verdict: Verdict, refit: Refit) -> Fit:
     model, data, _ = origin.task
     draws = read_draws(run.variables.__getitem__, run.shape, model, origin.written.identifiers)
     form = "latent" if origin.options.is_latent else "integrated"
@@ -73,7 +74,6 @@ def to_fit(origin: Origin, run: Run, verdict: Verdict) -> Fit:
     with recording_warnings() as messages:
         own = source_of(model, data, drawn, origin.notes, [0], Pace())
         own = replace(own, has_own_priors=verdict.has_own_priors)
-        source: Source = _foreign(own, run, verdict) if is_foreign else own
         record = record_of(own, drawn, origin.notes, math.nan)
         if not verdict.has_own_priors:
             del record.info["priors"]
@@ -82,9 +82,14 @@ def to_fit(origin: Origin, run: Run, verdict: Verdict) -> Fit:
             for name, values in run.variables.items()
             if name not in origin.written.outputs and name not in _POINTWISE and name not in draws
         }
-        fit = Fit(posterior_of(own) | added, record, source)
+        posterior = posterior_of(own) | added
+        fit = (
+            ForeignFit(posterior, record, _foreign(own, run, verdict))
+            if is_foreign
+            else ModelFit(posterior, record, own, refit)
+        )
         if verdict.doubt:
-            warn(str(source.refusal()))
+            warn(fit._refusal())
         if divergent := int(drawn.statistics["diverging"].sum()):
             warn(f"{divergent:,} transitions diverged, so the draws may be biased. Raise adapt_delta.")
         warn_of_mixing(fit, model.judged(own.draws))
