@@ -25,6 +25,7 @@ from .._samplers import costs
 from .estimators import Collapsed
 from .exact.chain import chain_of, series_of
 from .exact.whole import Whole
+from .mixing_proposal import mixing_proposal
 from .probability import log_probability_of
 from .twisting import Twister
 
@@ -39,13 +40,18 @@ def _twists(
 ) -> tuple[list[tuple[Twist, float]], float]:
     """Each replicate's tilt and the log weight of its mixing variable; and an error that so few may miss."""
     bounds, df = twister.bounds[:2], problem.statement.df
+    setting, twist = twister.tune()
     if math.isinf(df) or not bounds[np.isfinite(bounds)].any():  # a cone's probability ignores the scale
-        return [(twister.tune(), 0.0)] * REPLICATES, 0.0
-    grid, shares, doubt = twister.mixing_proposal(df, rtol)
+        return [(twist, 0.0)] * REPLICATES, 0.0
+
+    def rough_log_probability(mixing: float) -> float:
+        return float(np.logaddexp.reduce(twister.pilot(twister.fit(setting, mixing))))
+
+    grid, shares, doubt = mixing_proposal(rough_log_probability, df, rtol)
     cells = np.sort(rng.choice(len(shares), REPLICATES, p=shares))
     logs, densities = rng.uniform(grid[cells], grid[cells + 1]), shares[cells] / np.diff(grid)[cells]
     return [
-        (twister.fit(math.exp(max(t, -300))), log_mixing_density(t, df) - math.log(q))
+        (twister.fit(setting, math.exp(max(t, -300))), log_mixing_density(t, df) - math.log(q))
         for t, q in zip(logs, densities)
     ], doubt / 3
 
@@ -73,8 +79,7 @@ def _by_particles(problem: SparseProblem, rtol: float, max_points: int | None, s
     if not sound:
         raise Collapsed(
             f"The weights collapsed: with {count * REPLICATES:,} points the replicates' log estimates still "
-            "have "
-            f"an sd of {logs.std(ddof=1):.2g}, so their mean means nothing. Raise max_points."
+            f"have an sd of {logs.std(ddof=1):.2g}, so their mean means nothing. Raise max_points."
         )
     error = max(error, unseen)
     if error > rtol:

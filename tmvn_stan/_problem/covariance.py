@@ -1,24 +1,26 @@
-"""Checking and factoring a covariance, given as itself, its Cholesky factor or its inverse."""
+"""Checking and factoring a covariance, given as itself, its Cholesky factor or its inverse.
+
+A *root* of Sigma is any R with R R' = Sigma. It is the Cholesky factor if Sigma has full rank, and else has
+as many columns as the rank. `rounding.py` decides which flaws are forgiven, by the entries' rounding `eps`.
+"""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from .._base.inputs import place
 from .._base.types import Array
-from .single_precision import is_rounded, rounded_row_sums, rounding_along
+from . import rounding
+from .rounding import DOUBLE_EPS
 
-_EPS = float(np.finfo(float).eps)
-_SLIGHT = 1e-3  # an error in correlations that no result would show
+_LEAST_PIVOT = 1e-4  # of a correlation matrix's factor; a smaller one may be a rounded 0
 
 
 class SingularPrecision(ValueError):
     """It has no covariance, though a region may still make its law proper."""
 
-    def __init__(self, matrix: Array | None = None, eps: float = _EPS) -> None:
+    def __init__(self, matrix: Array | None = None, eps: float = DOUBLE_EPS) -> None:
         super().__init__("precision is singular, so no covariance matches it. It must be positive definite.")
         self.matrix = matrix
         self.eps = eps
@@ -34,41 +36,12 @@ def lower_inverse(factor: Array) -> Array:
     return np.ascontiguousarray(linalg.lapack.dtrtri(factor.T, lower=0)[0].T)
 
 
-def precision_of(given: Any, matrix: Array) -> float:
-    """The relative rounding of a matrix's entries. Single precision shows even after a cast and a jitter."""
-    kind = getattr(given, "dtype", None)
-    if isinstance(kind, np.dtype) and kind.kind == "f" and kind.itemsize < 8:
-        return float(np.finfo(kind).eps)
-    band = np.concatenate([np.diag(matrix, 1), matrix[0, 1:]])
-    with np.errstate(over="ignore"):
-        single = (band.astype(np.float32) == band).all() and (band.astype(np.float16) != band).any()
-    return float(np.finfo(np.float32).eps) if single else _EPS
-
-
-def _tolerance(eps: float) -> float:
-    """The share of a matrix's scale that can be rounding, once solves and differences have magnified it."""
-    return min(max(1e-6, 500 * eps), 0.01)
-
-
-def _faint_rows(matrix: Array, eps: float) -> np.ndarray:
-    """Rows that may hold nothing but rounding, as a posterior's do where the process was observed."""
-    return np.abs(matrix).max(axis=1) <= _tolerance(eps) * np.diag(matrix).max()
-
-
-def _scales(matrix: Array) -> Array:
-    scale = np.sqrt(np.abs(np.diag(matrix)))
-    return np.where(scale > 0, scale, scale.max() or 1.0)
-
-
 def _symmetric(name: str, matrix: Array, eps: float) -> Array:
     if np.array_equal(matrix, matrix.T):
         return matrix
-    scale, skew = _scales(matrix), np.abs(matrix - matrix.T)
-    relative, faint = skew / scale / scale[:, None], _faint_rows(matrix, eps)
-    slight = (relative <= max(_SLIGHT, 10 * _tolerance(eps))) | faint | faint[:, None]
-    skewed = ~(slight & (skew <= _tolerance(eps) * scale.max() ** 2))
-    if skewed.any():
-        where, (i, j) = place(name, skewed)
+    is_asymmetric = rounding.asymmetric_entries(matrix, eps)
+    if is_asymmetric.any():
+        where, (i, j) = place(name, is_asymmetric)
         raise ValueError(
             f"{name} is not symmetric: {where} is {matrix[i, j]} but {name}[{j}, {i}] is {matrix[j, i]}. "
             "Pass a Cholesky factor as L=."
@@ -76,40 +49,31 @@ def _symmetric(name: str, matrix: Array, eps: float) -> Array:
     return matrix / 2 + matrix.T / 2
 
 
-def _leading_root(values: Array, vectors: Array) -> Array:
-    """Eigenvalues no larger than the most negative one are rounding too."""
-    kept = values > max(4 * len(values) * _EPS * values[-1], -values[0])
+def _root_by_eigenvectors(values: Array, vectors: Array) -> Array:
+    """A negative eigenvalue is rounding, and so is a positive one that is no larger."""
+    kept = values > max(rounding.eigenvalue_noise(values), -values[0])
     return vectors[:, kept] * np.sqrt(values[kept])
 
 
+def _root_of_correlation(correlation: Array, eps: float) -> Array | None:
+    """None if it is indefinite."""
+    factor, has_failed = linalg.lapack.dpotrf(correlation, lower=1, clean=1)
+    if not has_failed and np.diag(factor).min() > _LEAST_PIVOT:
+        return factor
+    values, vectors = linalg.eigh(correlation, check_finite=False)
+    if values[0] < -rounding.tolerance(eps) * values[-1]:
+        return None
+    root = _root_by_eigenvectors(values, vectors)
+    if root.shape[1] < len(root):
+        return root
+    return triangular_root(root) if has_failed else factor
+
+
 def _root_in_own_units(matrix: Array, eps: float) -> Array | None:
-    """The Cholesky factor, or a root with as many columns as the rank; None if the matrix is indefinite."""
-    scale = _scales(matrix)
-    unit = matrix / scale / scale[:, None]
-    factor, failed = linalg.lapack.dpotrf(unit, lower=1, clean=1)
-    if failed or np.diag(factor).min() <= 1e-4:
-        values, vectors = linalg.eigh(unit, check_finite=False)
-        if values[0] < -_tolerance(eps) * values[-1]:
-            return None
-        root = _leading_root(values, vectors)
-        factor = root if root.shape[1] < len(root) else triangular_root(root) if failed else factor
-    return np.ascontiguousarray(np.sqrt(np.diag(matrix).clip(0))[:, None] * factor)
-
-
-def _is_rounding(matrix: Array, values: Array, eps: float) -> bool:
-    """Whether the negative eigenvalues can come from subtracting larger matrices, as a posterior does.
-
-    Then they are small on the whole matrix's scale. But so is a real fault among coordinates in small
-    units, so the rows that rise above the rounding must also be nearly right in their own units.
-    """
-    if not -values[0] <= _tolerance(eps) * values[-1]:
-        return False
-    drowned = _faint_rows(matrix, eps) & (np.abs(matrix).max(axis=1) <= -1e3 * values[0])
-    clear = matrix[np.ix_(~drowned, ~drowned)]
-    scale = _scales(clear)
-    own = linalg.eigvalsh(clear / scale / scale[:, None])
-    noise = max(1e3 * eps, 30 * eps * values[-1], -100 * linalg.eigvalsh(clear)[0])
-    return bool(own[0] >= -max(_SLIGHT, 10 * _tolerance(eps)) * own[-1] ** 0.5 and -values[0] <= noise)
+    """By way of its correlations, so that no coordinate is lost for being small. None if it is indefinite."""
+    root = _root_of_correlation(rounding.in_own_units(matrix), eps)
+    sds = np.sqrt(np.diag(matrix).clip(0))
+    return None if root is None else np.ascontiguousarray(sds[:, None] * root)
 
 
 def _indefinite(name: str, matrix: Array, least: float) -> ValueError:
@@ -117,41 +81,33 @@ def _indefinite(name: str, matrix: Array, least: float) -> ValueError:
     fault = (
         f"{name}[{k}, {k}] is {matrix[k, k]}" if matrix[k, k] < 0 else f"its least eigenvalue is {least:.3g}"
     )
-    jitter = 1.2 * max(-least, len(matrix) * _EPS * np.abs(matrix).max())
+    jitter = 1.2 * max(-least, len(matrix) * DOUBLE_EPS * np.abs(matrix).max())
     return ValueError(
         f"{name} is not positive semi-definite: {fault}. Check its entries, and give them unrounded. "
         f"A jitter of {jitter:.2g} on the diagonal would mend it."
     )
 
 
-def root_of_covariance(Sigma: Array, eps: float = _EPS) -> Array:
+def root_of_covariance(Sigma: Array, eps: float = DOUBLE_EPS) -> Array:
     Sigma = _symmetric("Sigma", Sigma, eps)
     root = _root_in_own_units(Sigma, eps)
     if root is not None:
         return root
+    # Variances that are nothing but rounding have senseless correlations, so judge it in the given units.
     values, vectors = linalg.eigh(Sigma, check_finite=False)
-    if not _is_rounding(Sigma, values, eps):
+    if not rounding.is_indefinite_by_rounding(Sigma, values, eps):
         raise _indefinite("Sigma", Sigma, values[0])
-    root = _leading_root(values, vectors)
-    root[np.diag(Sigma) <= -values[0]] = 0
+    root = _root_by_eigenvectors(values, vectors)
+    root[np.diag(Sigma) <= -values[0]] = 0  # those coordinates are constants
     return np.ascontiguousarray(root)
 
 
-def _is_held_by_rounding(precision: Array, root: Array) -> bool:
-    """Whether its flattest direction, found by inverse iteration, is within rounding of no curvature."""
-    diagonal = np.diag(precision)
-    wave = np.random.default_rng(0).normal(size=len(diagonal)) / np.sqrt(diagonal)
-    for _ in range(3):
-        wave = root @ (root.T @ (diagonal * wave))
-        wave /= np.sqrt(diagonal @ wave**2)
-    return bool(wave @ precision @ wave < rounding_along(precision, wave))
-
-
-def root_of_precision(precision: Array, eps: float = _EPS) -> Array:
-    is_single = eps > _EPS and is_rounded(precision)
+def root_of_precision(precision: Array, eps: float = DOUBLE_EPS) -> Array:
+    """The root of its inverse. One that was singular before it was rounded counts as singular."""
+    is_single = eps > DOUBLE_EPS and rounding.is_rounded(precision)
     precision = _symmetric("precision", precision, eps)
-    if is_single and rounded_row_sums(precision).any():
-        raise SingularPrecision(precision - np.diag(rounded_row_sums(precision)), eps)
+    if is_single and (excess := rounding.rounded_row_sums(precision)).any():
+        raise SingularPrecision(precision - np.diag(excess), eps)
     # In reverse order, the inverse of the precision's factor is the covariance's.
     factor = _root_in_own_units(precision[::-1, ::-1], eps)
     if factor is None:
@@ -159,18 +115,17 @@ def root_of_precision(precision: Array, eps: float = _EPS) -> Array:
     if factor.shape[1] < len(factor):
         raise SingularPrecision(precision, eps)
     root = np.ascontiguousarray(lower_inverse(factor).T[::-1, ::-1])
-    if is_single and _is_held_by_rounding(precision, root):
+    if is_single and rounding.is_singular_but_for_rounding(precision, root):
         raise SingularPrecision(precision, eps)
     return root
 
 
 def split_precision(precision: Array, eps: float) -> tuple[Array, Array]:
     """Of a singular one: the root of a generalised inverse, and a basis of the null space."""
-    scale = _scales(precision)
-    values, vectors = linalg.eigh(precision / scale / scale[:, None], check_finite=False)
-    vectors = vectors / scale[:, None]
-    is_null = values <= max(4 * len(values) * _EPS * values[-1], -2 * values[0], eps * values[-1])
-    is_null[0] = True
+    values, vectors = linalg.eigh(rounding.in_own_units(precision), check_finite=False)
+    vectors = vectors / rounding.scales(precision)[:, None]
+    is_null = values <= max(rounding.eigenvalue_noise(values), -2 * values[0], eps * values[-1])
+    is_null[0] = True  # since it is known to be singular
     return vectors[:, ~is_null] / np.sqrt(values[~is_null]), vectors[:, is_null]
 
 

@@ -14,7 +14,7 @@ from .._base.limits import MAX_DIMENSION, MAX_SPARSE_DIMENSION, MAX_SPARSE_ENTRI
 from .._base.types import Array, Indices
 from .covariance import SingularPrecision, root_of_precision
 from .intrinsic import proper_problem
-from .single_precision import is_rounded, rounded_row_sums
+from .rounding import is_rounded, rounded_row_sums
 from .sparse_factor import Factor, check_flattest_wave, factorise, level_parts, prove_definite, prove_held
 from .statement import Problem
 

@@ -12,7 +12,7 @@ from .._base.limits import MAX_FACTOR_ENTRIES, MAX_FACTOR_WORK
 from .._base.types import Array, Indices, Rng
 from .._kernels.sparse.graphs import factor_work, parents_first
 from .covariance import SingularPrecision
-from .single_precision import is_rounded, rounding_along
+from .rounding import is_rounded, rounding_along
 
 _SYMMETRIC: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 

@@ -13,6 +13,7 @@ from .._base.labels import aligned, axis_labels, check_unique, first_labels, row
 from .._base.limits import MAX_CONSTRAINTS, MAX_DIMENSION, check_limit
 from .._base.types import Array, Labels
 from . import covariance
+from .rounding import eps_of
 
 _NORMAL_FROM_DF = 1e15  # past this, doubles cannot tell the mixing variable's square from 1
 
@@ -83,9 +84,9 @@ def _root(name: str, spread: Any, dim: int, labels: Labels) -> Array:
             f"For independent coordinates, use numpy.diag."
         )
     if name == "Sigma":
-        return covariance.root_of_covariance(matrix, covariance.precision_of(spread, matrix))
+        return covariance.root_of_covariance(matrix, eps_of(spread, matrix))
     if name == "precision":
-        return covariance.root_of_precision(matrix, covariance.precision_of(spread, matrix))
+        return covariance.root_of_precision(matrix, eps_of(spread, matrix))
     covariance.check_factor(matrix)
     if own in (None, labels):
         return matrix

@@ -1,4 +1,9 @@
-"""`add_log_weights` in single precision, which is three times as fast where the tolerance allows it."""
+"""The tilted integrand of `qmc.py` in single precision, which is three times as fast.
+
+Each variable in turn is a standard normal, cut to an interval that the earlier ones set. A point's weight is
+the product of those intervals' masses, corrected for the tilt. Every step is a short loop of its own over a
+block of points, and works in place, so that it becomes SIMD.
+"""
 
 from __future__ import annotations
 
@@ -13,20 +18,21 @@ from ..scalar import singles
 
 _ZERO, _HALF, _ONE, _TWO = np.array([0, 0.5, 1, 2], float32)
 _LEAST_MASS = float32(1e-30)
-_NO_WEIGHT = float32(-1e30)
+_NO_WEIGHT = float32(-1e30)  # stands for the log of 0
 
 
 class SingleBox(NamedTuple):
     """Measured from the mean, in conditional sds."""
 
-    factor: np.ndarray
+    factor: np.ndarray  # the Cholesky factor, with each row divided by its diagonal
     lower: np.ndarray
     upper: np.ndarray
-    tilt: np.ndarray
+    tilt: np.ndarray  # how far each variable's proposal is shifted
 
 
 @looping
 def _set_centres(row: np.ndarray, k: int, tilt: Any, white: np.ndarray, out: np.ndarray) -> None:
+    """out = tilt + row[:k] @ white[:k], four terms to a pass over `out`."""
     for i in range(len(out)):
         out[i] = tilt
     for group in range(k // 4):
@@ -42,35 +48,47 @@ def _set_centres(row: np.ndarray, k: int, tilt: Any, white: np.ndarray, out: np.
 
 @vectorised
 def _set_tails(
-    a: Any, b: Any, two_sided: bool, mixing: np.ndarray, centres: np.ndarray, points: np.ndarray
+    lower: Any, upper: Any, two_sided: bool, mixing: np.ndarray, centres: np.ndarray, points: np.ndarray
 ) -> None:
-    """`centres` become masses, or 0 past reach, and `points` the smaller tails, signed as their quantiles."""
+    """Each centre becomes its interval's mass, or 0 if that is out of reach.
+
+    Each point, a uniform, picks a quantile of the interval. It becomes the smaller of the normal's two tails
+    at that quantile, with the quantile's sign, because a probability near 1 would lose its digits.
+    """
     for i in range(len(centres)):
-        low = mixing[i] * a - centres[i]
-        high = mixing[i] * b - centres[i]
-        mirrored = high > -low
-        near = -low if mirrored else high
-        far = high if mirrored else -low
-        beyond = singles.tail(min(abs(near), singles.REACH))
-        below = singles.tail(min(far, singles.REACH)) if two_sided else _ZERO
-        above = _ONE - beyond if near < _ZERO else beyond
-        mass = max((beyond if near < _ZERO else _ONE - beyond) - below, _LEAST_MASS)
-        share = _ONE - points[i] if mirrored else points[i]
-        left = below + share * mass
-        right = above + (_ONE - share) * mass
-        tail = min(left, right)
-        points[i] = -tail if (left < right) != mirrored else tail
-        centres[i] = mass if near > -singles.REACH else _ZERO
+        low = mixing[i] * lower - centres[i]
+        high = mixing[i] * upper - centres[i]
+        # Mirror it so that it lies mostly below 0. It then runs from -depth to top.
+        is_mirrored = high > -low
+        top = -low if is_mirrored else high
+        depth = high if is_mirrored else -low
+        tail_at_top = singles.tail(min(abs(top), singles.REACH))
+        below = singles.tail(min(depth, singles.REACH)) if two_sided else _ZERO
+        above = _ONE - tail_at_top if top < _ZERO else tail_at_top
+        mass = max((tail_at_top if top < _ZERO else _ONE - tail_at_top) - below, _LEAST_MASS)
+
+        share = _ONE - points[i] if is_mirrored else points[i]
+        left_tail = below + share * mass
+        right_tail = above + (_ONE - share) * mass
+        tail = min(left_tail, right_tail)
+        is_negative = (left_tail < right_tail) != is_mirrored
+        points[i] = -tail if is_negative else tail
+        centres[i] = mass if top > -singles.REACH else _ZERO
+
+
+# Each of these compiles `_set_tails` with its flag fixed, so that one bound costs one tail.
+@looping
+def _set_one_sided(
+    lower: Any, upper: Any, mixing: np.ndarray, centres: np.ndarray, points: np.ndarray
+) -> None:
+    _set_tails(lower, upper, False, mixing, centres, points)
 
 
 @looping
-def _set_one_sided(a: Any, b: Any, mixing: np.ndarray, centres: np.ndarray, points: np.ndarray) -> None:
-    _set_tails(a, b, False, mixing, centres, points)
-
-
-@looping
-def _set_two_sided(a: Any, b: Any, mixing: np.ndarray, centres: np.ndarray, points: np.ndarray) -> None:
-    _set_tails(a, b, True, mixing, centres, points)
+def _set_two_sided(
+    lower: Any, upper: Any, mixing: np.ndarray, centres: np.ndarray, points: np.ndarray
+) -> None:
+    _set_tails(lower, upper, True, mixing, centres, points)
 
 
 @looping
@@ -80,7 +98,8 @@ def _add_log_masses(masses: np.ndarray, log_weight: np.ndarray) -> None:
 
 
 @looping
-def _invert(tilt: Any, points: np.ndarray, log_weight: np.ndarray, scratch: np.ndarray) -> None:
+def _set_quantiles(tilt: Any, points: np.ndarray, log_weight: np.ndarray, scratch: np.ndarray) -> None:
+    """Each signed tail becomes its quantile plus the tilt, and the weight is corrected for that shift."""
     for i in range(len(points)):
         scratch[i] = np.sqrt(-_TWO * singles.log(abs(points[i])))
     for i in range(len(points)):
@@ -93,7 +112,11 @@ def _invert(tilt: Any, points: np.ndarray, log_weight: np.ndarray, scratch: np.n
 def add_single_log_weights(
     box: SingleBox, mixing: np.ndarray, points: np.ndarray, log_weight: np.ndarray, scratch: np.ndarray
 ) -> None:
-    """The last variable has no tilt, and needs no point."""
+    """`points` is (variable, point). A row starts as uniforms, and ends as the variable's standardised draws.
+
+    `mixing` scales the box at each point, and is 1 for the normal. `scratch` holds a variable's conditional
+    means, and then its masses. Nothing depends on the last variable, so it is not drawn and has no tilt.
+    """
     for k in range(len(box.tilt)):
         _set_centres(box.factor[k], k, box.tilt[k], points, scratch)
         if box.upper[k] - box.lower[k] < math.inf:
@@ -102,4 +125,4 @@ def add_single_log_weights(
             _set_one_sided(box.lower[k], box.upper[k], mixing, scratch, points[k])
         _add_log_masses(scratch, log_weight)
         if k + 1 < len(box.tilt):
-            _invert(box.tilt[k], points[k], log_weight, scratch)
+            _set_quantiles(box.tilt[k], points[k], log_weight, scratch)
