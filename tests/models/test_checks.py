@@ -1,5 +1,8 @@
 """Predictive checks: a true model passes and a wrong one fails, by the numbers behind the figure."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +10,7 @@ import pytest
 import tmvn_stan as ts
 from tests.models.pairs import LONG, PAIRS, fit_at_given_draws
 from tests.models.tables import shopping
+from tests.reference import ROOT
 from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._models.fits.replicates import predictive_checks
 
@@ -119,3 +123,17 @@ def test_every_pair_of_parts_has_finite_checks(name):
     checks = predictive_checks(fit_at_given_draws(*PAIRS[name], draws=8)._source, 0)
     assert checks
     assert all(np.isfinite(each.observed).all() and np.isfinite(each.replicated).all() for each in checks)
+
+
+def test_the_readmes_calls_leave_scipys_slow_modules_unimported():
+    script = """
+import sys
+import pandas as pd
+import tmvn_stan as ts
+data = pd.read_csv("examples/six_cities.csv")
+fit = ts.fit_regression("wheeze_7 + wheeze_8 ~ mother_smokes", data, weights="children", draws=50, seed=1)
+fit.plot_predictive(), fit.effects()
+print(sorted({"scipy.stats", "scipy.optimize", "scipy.spatial"} & set(sys.modules)))
+"""
+    run = subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True, capture_output=True, text=True)
+    assert run.stdout.strip() == "[]"

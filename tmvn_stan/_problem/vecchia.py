@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy  # which loads spatial on first use
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from .._base.inputs import as_array, as_count
 from .._base.limits import MAX_NEIGHBOURS, MAX_VECCHIA_ENTRIES, check_limit
@@ -20,7 +20,7 @@ _JITTERS = (0.0, 1e-8, 1e-5)  # of each variance; the last covers a kernel in si
 _LEAST_VARIANCE = 1e-9
 
 
-def maximin_order(points: Array, tree: KDTree) -> Indices:
+def maximin_order(points: Array, tree: scipy.spatial.KDTree) -> Indices:
     """From the middle, each point is the farthest from those before it. Repeated locations come last."""
     first = int(tree.query(points.mean(axis=0))[1])
     gaps, order = np.linalg.norm(points - points[first], axis=1), [first]
@@ -49,7 +49,9 @@ def earlier_neighbours(points: Array, count: int, skipped: int = 0) -> Indices:
         # Those before a block come from a tree, and those within it from their distances.
         stop = min(len(points), start + max(256, int(2 * start**0.5)))
         block = points[start:stop]
-        gaps, near = KDTree(points[:start], balanced_tree=False).query(block, range(1, count + 1))
+        gaps, near = scipy.spatial.KDTree(points[:start], balanced_tree=False).query(
+            block, range(1, count + 1)
+        )
         within = np.sqrt(np.square(block[:, None] - block).sum(axis=-1))
         within[np.triu_indices(len(block))] = np.inf
         best = np.argpartition(np.hstack([gaps, within]), count - 1, axis=1)[:, :count]
@@ -142,7 +144,7 @@ def vecchia(points: Any, kernel: Callable[[Array], Any], neighbours: int = 30) -
     count = min(as_count("neighbours", neighbours), len(places))
     check_limit("neighbours", count, MAX_NEIGHBOURS)
     check_limit("points times neighbours", len(places) * count, MAX_VECCHIA_ENTRIES, "Use fewer neighbours.")
-    tree = KDTree(places)
+    tree = scipy.spatial.KDTree(places)
     order = maximin_order(places, tree)
     near = earlier_neighbours(places[order], count)
     for jitter in _JITTERS:

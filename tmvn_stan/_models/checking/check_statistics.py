@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy  # which loads stats on first use, and not with every fit
+import pandas as pd
+import scipy  # which loads ndimage on first use
 
 from ..._base.types import Array, Indices
 
@@ -37,7 +38,8 @@ def densities(values: Array, weights: Array, is_counted: np.ndarray) -> Statisti
     bins = np.floor((values - low) / width).clip(-1, _DENSITY_BINS).astype(np.intp) + 1
     heights = _tallies(bins, weights * is_counted, _DENSITY_BINS + 2)[:, 1:-1] / (weights.sum() * width)
     seen = values[0][is_counted[0]] if is_counted[0].sum() > 1 else values[0]
-    bandwidth = 0.9 * min(seen.std(), scipy.stats.iqr(seen) / 1.34 or np.inf) * len(seen) ** -0.2
+    first, third = np.quantile(seen, (0.25, 0.75))
+    bandwidth = 0.9 * min(seen.std(), (third - first) / 1.34 or np.inf) * len(seen) ** -0.2
     smooth = scipy.ndimage.gaussian_filter1d(heights, max(bandwidth / width, 1.0), mode="constant")
     return list(low + width * (np.arange(_DENSITY_BINS) + 0.5)), smooth
 
@@ -83,7 +85,7 @@ def root_frequencies(counts: Array, weights: Array) -> Statistic:
 def _ranks(values: Array, is_known: np.ndarray) -> Array:
     """Among all the known cells of each set, centred; 0 for the others."""
     ranks = np.zeros(values.shape)
-    ranks[:, is_known] = scipy.stats.rankdata(values[:, is_known], axis=1) - (is_known.sum() + 1) / 2
+    ranks[:, is_known] = pd.DataFrame(values[:, is_known]).rank(axis=1).to_numpy() - (is_known.sum() + 1) / 2
     return ranks
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # which loads spatial on first use
 
 from ..._base.errors import warn
 from ..._base.limits import MAX_FIELD_PAIRS, check_limit
@@ -74,7 +74,7 @@ def neighbours_of(points: Array, known: int, count: int, smoothness: float) -> N
 def _in_maximin_order(points: Array) -> tuple[Array, Indices]:
     """The distinct points, and each point's place among them."""
     distinct, kinds = np.unique(points + 0.0, axis=0, return_inverse=True)
-    order = maximin_order(distinct, KDTree(distinct))
+    order = maximin_order(distinct, scipy.spatial.KDTree(distinct))
     return distinct[order], np.argsort(order)[kinds.ravel()]
 
 
@@ -108,8 +108,8 @@ class Sites:
         return len(self.points)
 
     @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self.points)
+    def _tree(self) -> scipy.spatial.KDTree:
+        return scipy.spatial.KDTree(self.points)
 
     @cached_property
     def spacing(self) -> float:
