@@ -9,8 +9,10 @@ import pytest
 import tmvn_stan as ts
 from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._base.storable import stored_as
+from tmvn_stan._models.calls.model_building import BY_FUNCTION
 from tmvn_stan._models.parameters import Parameter
 from tmvn_stan._models.terms.named import NamedTerm
+from tmvn_stan._tables.readers import equation
 
 
 @stored_as("saturation")
@@ -21,6 +23,7 @@ class Saturation(NamedTerm):
     scale: float
 
     function = "saturation"
+    label = "saturation()"
     prior_keys = ("plateau_scale",)
 
     @classmethod
@@ -46,6 +49,12 @@ class Saturation(NamedTerm):
         draft.parameters.add("real plateau;")
         draft.priors.add("plateau ~ normal(0, plateau_scale);")
         draft.add_to_every_outcome("plateau * share")
+
+
+@pytest.fixture(autouse=True)
+def its_lines_in_the_tables(monkeypatch):
+    monkeypatch.setattr(equation, "NAMED_TERMS", (*equation.NAMED_TERMS, "saturation"))
+    monkeypatch.setitem(BY_FUNCTION, "saturation", Saturation)
 
 
 RNG = np.random.default_rng(1)
@@ -75,6 +84,10 @@ def test_it_is_fitted_predicted_from_and_saved(tmp_path):
     assert fit.predict(new, seed=1)[..., 0].mean() == pytest.approx(expected.mean(), abs=0.15)
     slope = fit["plateau"].mean() * np.mean((1 + TABLE["dose"]) ** -2)
     assert fit.effects("dose")["mean"].item() == pytest.approx(slope, rel=0.02)
+
+
+def test_the_two_tables_name_the_same_terms():
+    assert set(equation.NAMED_TERMS) == set(BY_FUNCTION) == {each.function for each in BY_FUNCTION.values()}
 
 
 def test_no_native_sampler_leaves_it_out():

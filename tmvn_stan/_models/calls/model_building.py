@@ -31,12 +31,14 @@ from ..priors.rough_fit import (
 )
 from ..terms.coefficients import Coefficients
 from ..terms.equations import Equations
-from ..terms.field import Field  # noqa: F401  (a named term is known once it is imported)
+from ..terms.field import Field
 from ..terms.groups import GroupEffects
-from ..terms.named import BY_FUNCTION
+from ..terms.named import NamedTerm
 from ..terms.offset import Offset
 from .guessing import PLAIN_MARGINS, Column, columns_of, guess_by_shares, guess_regression, imputed_cells
 from .scale_building import SCALE_KEYS, scale_formula
+
+BY_FUNCTION: dict[str, type[NamedTerm]] = {"gp": Field}  # a class for each of `NAMED_TERMS`
 
 
 def _check_for_data(skeleton: Skeleton, data: Data, structure: Structure) -> None:
@@ -159,7 +161,7 @@ def regression_task(
     skeleton = reader.skeleton()
     scales = skeleton.scales
     groupings = reader.groupings if isinstance(reader, TableReader) else ()
-    named = [kind for function, kind in BY_FUNCTION.items() if function in data.covariates.arguments]
+    named = [BY_FUNCTION[function] for function in data.covariates.arguments]
     keys = [*prior_keys(scales, structure), *_group_keys(each.name for each in groupings)]
     keys += ["dispersion_scale"] * ("negative_binomial" in skeleton.kinds)
     keys += SCALE_KEYS * (data.covariates.scale is not None)

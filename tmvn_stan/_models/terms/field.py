@@ -68,6 +68,7 @@ class Field(NamedTerm):
     sd_guess: Array
 
     function = "gp"
+    label = "gp()"
     option_keys = ("smoothness", "neighbours", "sphere")
     can_skip_outcomes = True
     prior_keys = ("sd_gp_scale", "range_gp_loc", "range_gp_scale")

@@ -10,12 +10,9 @@ import numpy as np
 
 from ..._base.types import Array
 from ..._tables.readers.data import Data
-from ..._tables.readers.equation import NAMED_TERMS
 from ..._tables.readers.table_reader import TableReader
 from ..parts import Term
 from ..priors.given import GivenPriors
-
-BY_FUNCTION: dict[str, type[NamedTerm]] = {}
 
 
 class TermUse(NamedTuple):
@@ -41,26 +38,20 @@ class TermUse(NamedTuple):
 
 
 class NamedTerm(Term):
-    """A subclass is known to formulas as soon as it is defined."""
+    """A subclass has a line in `BY_FUNCTION`, and its function's name is among `NAMED_TERMS`."""
 
     function: ClassVar[str]  # its name in a formula
     option_keys: ClassVar[tuple[str, ...]] = ()  # the arguments that it takes by name
     can_skip_outcomes: ClassVar[bool] = False  # else every formula of a list must have it
     prior_keys: ClassVar[tuple[str, ...]] = ()  # those that `priors` may then hold
 
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        cls.label = f"{cls.function}()"
-        BY_FUNCTION[cls.function] = cls
-        NAMED_TERMS.add(cls.function)
-
     @classmethod
     def checked_use(cls, reader: TableReader) -> TermUse:
         use = TermUse.of(cls.function, reader)
         for key in use.options.keys() - set(cls.option_keys):
-            raise ValueError(f"{cls.label} has no option {key!r}. It has {list(cls.option_keys)}.")
+            raise ValueError(f"{cls.function}() has no option {key!r}. It has {list(cls.option_keys)}.")
         if not (cls.can_skip_outcomes or use.has_term.all()):
-            raise ValueError(f"{cls.label} adds to every outcome, so every formula must have it.")
+            raise ValueError(f"{cls.function}() adds to every outcome, so every formula must have it.")
         return use
 
     @classmethod

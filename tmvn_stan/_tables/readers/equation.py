@@ -22,9 +22,8 @@ from ..frames.table import DROP_ADVICE, are_complete, complete_column, rows_of
 from ..outcomes.outcome import Outcome
 from .slips import warn_of_booleans, warn_of_double_bars
 
-# The functions that stand in a formula for a term of their own. `_models/terms/named.py` adds to them.
-NAMED_TERMS: set[str] = set()
-
+# The functions that stand in a formula for a term of their own. `BY_FUNCTION`, a layer up, has their classes.
+NAMED_TERMS = ("gp",)
 
 _LITERALS = {"TRUE": "True", "FALSE": "False"}
 
