@@ -25,5 +25,13 @@ def _typed_covariates(fields: Fields, build: Build) -> Fields:
     return fields | {"covariates": build("row covariates", typed)}
 
 
+def _without_is_eta_default(fields: Fields, build: Build) -> Fields:
+    """Up to format 2, groups stored a flag that nothing read."""
+    return {key: value for key, value in fields.items() if key != "is_eta_default"}
+
+
 # By the classes' stored names. Each leaves today's fields as they are.
-MIGRATIONS: dict[str, Callable[[Fields, Build], Fields]] = {"data": _typed_covariates}
+MIGRATIONS: dict[str, Callable[[Fields, Build], Fields]] = {
+    "data": _typed_covariates,
+    "groups": _without_is_eta_default,
+}

@@ -71,7 +71,6 @@ class GroupEffects(Term):
     sd_prior: Normal
     sd_guess: Array
     eta: float
-    is_eta_default: bool
     keeps_draws: bool = True
     summary: Array | None = None  # if not: the effects' means and sds, as (2, level, pair)
     centring: Array | None = (
@@ -113,7 +112,6 @@ class GroupEffects(Term):
             sd_prior=Normal(np.zeros(len(scale)), scale, f"sd_{name}_scale" not in given),
             sd_guess=np.minimum(_GUESSED_SHARE * default, scale),
             eta=given.number(f"cor_{name}_eta", 1.0),
-            is_eta_default=f"cor_{name}_eta" not in given,
             centring=centring,
         )
 
