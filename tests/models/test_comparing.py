@@ -158,10 +158,13 @@ OTHERS = {
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", OTHERS)
-def test_every_model_agrees_with_loo_and_has_its_checks(name):
+def test_every_model_agrees_with_loo_and_has_its_checks(name, tmp_path):
     with collecting_warnings():
         fit = OTHERS[name]()
         found = fit.cross_validate(5, seed=1)
+        if name in ("truncated", "constrained"):  # which have refits of their own for `load` to find
+            fit.save(tmp_path / "fit.nc")
+            assert ts.load(tmp_path / "fit.nc").cross_validate(5, seed=1) == found
         assert fit.plot_predictive().axes
     loo = compared(fit).iloc[0]
     assert found.value == pytest.approx(loo["elpd"], abs=3 + 0.5 * fit.draws.shape[2] + 0.2 * loo["se"])

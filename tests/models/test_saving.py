@@ -1,7 +1,10 @@
 import datetime
 import json
 import pickle
+import re
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from decimal import Decimal
 
@@ -13,7 +16,7 @@ import pytest
 import tmvn_stan as ts
 from tests.models import saved_format_2
 from tests.models.saved import CLINIC, KINDS, NEW, TINY, figures, made
-from tests.reference import DATA
+from tests.reference import DATA, ROOT
 from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._results.arviz import load_arviz
 from tmvn_stan._results.plain_data import Decoder, Encoder
@@ -208,3 +211,13 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         made("distribution").save(tmp_path / "fit.nc")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("fit.nc", "old")]
+
+
+def test_a_new_process_knows_every_stored_class_once_it_can_load():
+    sources = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tmvn_stan/**/*.py"))
+    names = re.findall(r'^@stored_as\("(.*)"\)', sources, re.M)
+    script = "from tmvn_stan import load; from tmvn_stan._base.storable import KINDS; print(sorted(KINDS))"
+    known = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, check=True, capture_output=True, text=True
+    )
+    assert known.stdout.strip() == str(sorted(names))  # and so no name is used twice

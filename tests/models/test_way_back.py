@@ -268,8 +268,9 @@ def test_prior_only_samples_the_prior():
         fit = program.to_fit(sampled(program.code, program.data))
     assert_mean(np.dstack([(fit["beta"][..., 0] - 1) / 3, fit["sigma"] / 2]) ** 2, 1)
     assert "sampled: the prior alone" in repr(fit) and "the prior alone" in fit._repr_html_()
-    with pytest.raises(ValueError, match="of the prior alone"):
-        ts.compare_models([fit])
+    for call in (lambda: ts.compare_models([fit]), fit.cross_validate):
+        with pytest.raises(ValueError, match="of the prior alone"):
+            call()
     fit = quietly(program, sampled(program.code, program.data | {"prior_only": 0}))
     assert "priors" in fit.info
     assert not fit.info["prior_only"] and "prior alone" not in repr(fit)

@@ -24,9 +24,9 @@ Selection = Sequence[Hashable] | None
 
 # The methods that only a `ModelFit` has. Any other fit says why it cannot answer them.
 MODEL_METHODS = (
-    *("predict", "log_likelihood", "impute", "expected", "effects", "group_effects", "cross_validate"),
-    *("plot_effects", "plot_predictive", "plot_map", "plot_groups"),
-)
+    "predict", "log_likelihood", "impute", "expected", "effects", "group_effects", "cross_validate",
+    "plot_effects", "plot_predictive", "plot_map", "plot_groups",
+)  # fmt: skip
 
 
 @stored_as("record")

@@ -1,4 +1,4 @@
-"""Reading a saved fit."""
+"""Reading a saved fit. What this module imports must define every `stored_as` class."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ from ..fits.fitted_model import FittedModel
 from ..fits.fixed_fits import FixedFit, ForeignFit, ForeignSource
 from ..fits.model_fit import ModelFit
 from ..parameters import draws_shape, one_draw
-from . import choice  # noqa: F401  (it brings the last of the stored classes)
 from .constrained import refit_constrained
 from .fitting import refit_latent
 from .truncated import refit_truncated

@@ -161,7 +161,9 @@ class ModelFit(Fit):
         fit's priors and settings. One `seed` gives every model of the same rows the same folds.
         """
         fitted = self._source
-        if not fitted.has_own_priors or self.info.get("prior_only"):
+        if self.info.get("prior_only"):
+            raise ValueError("These draws are of the prior alone, so there is no fit to cross-validate.")
+        if not fitted.has_own_priors:
             raise ValueError(
                 "A refit would not have the priors and likelihood of this Stan run. Use compare_models."
             )
