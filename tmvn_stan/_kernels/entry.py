@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import registry, types
+from numba.core import caching, registry, types
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 from .linking import LinkOnlyCompiler
 
@@ -25,8 +27,24 @@ def _with_room_for_frames(function: Callable[[Any], Any], argument: Any) -> Any:
 _with_room_for_frames.__code__ = _with_room_for_frames.__code__.replace(co_stacksize=2**16)
 
 
+class _Cache(caching.FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own first imports all that compiling needs. Machine code needs only the allocator."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 class Entry(registry.CPUDispatcher):
-    callee: Any  # what other kernels get in its place
+    """A run imports hundreds of kernels and calls a few, so each makes its callee and cache on demand."""
+
+    _cache: Any
+
+    @cached_property
+    def callee(self) -> Any:
+        """What other kernels get in its place."""
+        jit = numba.jit(pipeline_class=LinkOnlyCompiler, no_cpython_wrapper=True, **self.targetoptions)
+        return jit(self.py_func)
 
     @property
     def _numba_type_(self) -> Any:
@@ -37,6 +55,9 @@ class Entry(registry.CPUDispatcher):
         from filelock import FileLock
 
         with global_compiler_lock, ExitStack() as held:
+            if not self.stats.cache_path:
+                with suppress(RuntimeError):  # no folder is writable
+                    self._cache = _Cache(self.py_func)
             if self.stats.cache_path:
                 path = Path(self.stats.cache_path, f"{self.__module__}.{self.__name__}.lock")
                 with suppress(OSError, NotImplementedError):  # a time-out, or a file system with no locks
@@ -46,9 +67,6 @@ class Entry(registry.CPUDispatcher):
 
 def make_entry(function: Callable[..., Any], options: dict[str, Any], *, owns_arrays: bool) -> Entry:
     # Counting references to arguments can triple a draw's cost.
-    options = options | {"_nrt": owns_arrays, "no_cfunc_wrapper": True}
-    entry = Entry(function, targetoptions=options | {"nopython": True})
-    entry.callee = numba.njit(pipeline_class=LinkOnlyCompiler, no_cpython_wrapper=True, **options)(function)
-    with suppress(RuntimeError):  # no folder is writable
-        entry.enable_caching()
-    return entry
+    return Entry(
+        function, targetoptions=options | {"_nrt": owns_arrays, "no_cfunc_wrapper": True, "nopython": True}
+    )

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import ast
 import functools
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -22,17 +22,16 @@ if IS_TESTED:
 F = TypeVar("F", bound=Callable[..., Any])
 
 _KERNELS = Path(__file__).parent
+# Its dots, its module and its names. To parse the files instead would add a tenth of a second to every run.
+_RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def _imported_files(path: Path) -> Iterator[Path]:
     """Those that a file's relative imports may name, as a module or as a module of a package."""
-    body = ast.parse(path.read_bytes()).body
-    conditional = [node for each in body if isinstance(each, ast.If) for node in each.body]
-    for node in body + conditional:
-        if isinstance(node, ast.ImportFrom) and node.level:
-            module = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
-            yield module.with_suffix(".py")
-            yield from (module / f"{each.name}.py" for each in node.names)
+    for dots, name, members in _RELATIVE_IMPORT.findall(path.read_text(encoding="utf-8")):
+        module = path.parents[len(dots) - 1].joinpath(*name.split("."))
+        yield module.with_suffix(".py")
+        yield from (module / f"{each}.py" for each in re.findall(r"\w+", members))
 
 
 @functools.cache
