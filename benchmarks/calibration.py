@@ -310,27 +310,68 @@ def _scaled(kinds: list[str], rng: Rng) -> Simulation:
     )
 
 
-def _field(kind: str, smoothness: float, rng: Rng) -> Simulation:
-    """Forty rows at thirty sites. The truth is Vecchia's approximation too, by way of `vecchia`."""
+_FIELD_PRIORS = {"sd_gp_scale": 1, "range_gp_loc": -1, "range_gp_scale": 0.6}
+
+
+def _true_field(smoothness: float, rng: Rng) -> tuple[Array, Array, list[float]]:
+    """For forty rows at thirty sites: their places, the field there, and its sd and range.
+
+    The truth is Vecchia's approximation too, by way of `vecchia`.
+    """
     points = rng.random((30, 2))
     site = np.arange(ROWS) % len(points)
     sd, reach = abs(rng.normal()), np.exp(rng.normal(-1, 0.6))
     precision = ts.vecchia(points, lambda some: matern(some, reach, smoothness) + 1e-6 * np.eye(len(some)), 6)
     field = np.linalg.solve(np.linalg.cholesky(precision.toarray()).T, rng.normal(size=len(points)))
+    return points[site], sd * field[site], [sd, reach]
+
+
+def _lone_count(kind: str, rate: float, right: str, rng: Rng) -> Simulation:
+    """With an offset about log(rate). Each row is split in two, with weights that are no whole numbers."""
+    places, field, of_field = _true_field(1.5, rng)
+    table = pd.DataFrame({"x": rng.normal(size=ROWS), "east": places[:, 0], "north": places[:, 1]})
+    table = table.assign(a=table.index % 5, b=table.index % 17, trials=1 + table.index % 4)
+    table["exposure"] = rate * rng.uniform(0.5, 2, ROWS)
+    effects, of_groups, priors = _visit_effects(right, table, rng)
+    beta = rng.normal(0, 0.6, 2)
+    means = table["exposure"] * np.exp(beta[0] + beta[1] * table["x"] + effects + field * ("gp" in right))
+    phi = rng.normal(0, 0.5, 1 * (kind == "negative_binomial")) ** -2
+    if kind == "logit":
+        left = "binomial(y, trials, link='logit')"
+        table["y"] = rng.binomial(table["trials"], means / (1 + means))
+    else:
+        left = f"{kind}(y)"
+        table["y"] = rng.poisson(rng.gamma(phi, means / phi) if len(phi) else means)
+    if table["y"].max() > 1e9:  # a rule on the data alone leaves the ranks uniform
+        return _lone_count(kind, rate, right, rng)
+    priors |= (
+        PRIORS | (_FIELD_PRIORS if "gp" in right else {}) | ({"dispersion_scale": 0.5} if len(phi) else {})
+    )
+    share = rng.random(ROWS)
+    how: dict[str, Any] = GIBBS | {
+        "priors": priors,
+        "thin": 16,
+        "weights": np.append(share, 1 - share),
+        "seed": rng,
+    }
+    fit = ts.fit_regression(f"{left} ~ x + offset(log(exposure)){right}", pd.concat([table, table]), **how)
+    return fit, np.concatenate([beta, phi, *of_groups, of_field * ("gp" in right)])
+
+
+def _field(kind: str, smoothness: float, rng: Rng) -> Simulation:
+    places, field, of_field = _true_field(smoothness, rng)
     x = rng.normal(size=ROWS)
     beta = rng.normal(0, 0.6, 2)
     sigma = np.abs(rng.normal(size=1 * (kind in ("continuous", "censored"))))
     cuts = np.abs(rng.normal(size=2 * (kind == "ordinal"))).cumsum()
-    latent = beta[0] + beta[1] * x + sd * field[site] + sigma.prod() * rng.normal(size=ROWS)
+    latent = beta[0] + beta[1] * x + field + sigma.prod() * rng.normal(size=ROWS)
     y = _column(kind, latent, np.append(0, cuts), rng, missing=0)
-    table = {"y": y, "x": x, "east": points[site, 0], "north": points[site, 1]}
-    priors = PRIORS | {"sd_gp_scale": 1, "range_gp_loc": -1, "range_gp_scale": 0.6}
+    table = {"y": y, "x": x, "east": places[:, 0], "north": places[:, 1]}
+    priors = PRIORS | _FIELD_PRIORS
     priors |= dict.fromkeys(["sigma_scale"][: len(sigma)] + ["cutpoint_scale"][: len(cuts)], 1)
     formula = f"y ~ x + gp(east, north, smoothness={smoothness}, neighbours=6)"
     how: dict[str, Any] = GIBBS | {"priors": priors, "thin": 16, "seed": rng}
-    return ts.fit_regression(formula, table, kinds=kind, **how), np.concatenate(
-        [beta, sigma, cuts, [sd, reach]]
-    )
+    return ts.fit_regression(formula, table, kinds=kind, **how), np.concatenate([beta, sigma, cuts, of_field])
 
 
 def _choice(rng: Rng) -> Simulation:
@@ -394,6 +435,17 @@ MODELS: dict[str, Callable[[Rng], Simulation]] = {
     **{
         f"field, gibbs, {kind}": partial(_field, kind, smoothness)
         for kind, smoothness in zip(_KINDS, (1.5, 0.5, 2.5, 1.5))
+    },
+    **{
+        f"lone count, gibbs, {kind} near {rate}, {name}": partial(_lone_count, kind, rate, right)
+        for kind, rate in (
+            ("poisson", 1),
+            ("poisson", 200),
+            ("negative_binomial", 1),
+            ("negative_binomial", 200),
+            ("logit", 1),
+        )
+        for name, right in (("groups", " + (x | a) + (1 | b)"), ("field", " + gp(east, north, neighbours=6)"))
     },
     "fit_choice, gibbs": _choice,
     **{

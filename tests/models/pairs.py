@@ -41,7 +41,11 @@ PAIRS = {
     "long factors": ("wheeze + mass ~ x", VISITS, LONG | {"factors": 2}),
     "long equations with groups": (["wheeze ~ x + (1 | ward)", "mass ~ offset(x)"], VISITS, LONG),
     **{
-        f"binomial, wide, {name}": ("binomial(k, n) + mass + grade ~ x", WIDE, options)
+        f"binomial, wide, {name}": (
+            "binomial(k, n) + binomial(ward, 4, link='logit') + mass + grade ~ x",
+            WIDE,
+            options,
+        )
         for name, options in STRUCTURES.items()
     },
     "binomial with groups": ("binomial(k, n) + wheeze ~ x + (1 | site)", WIDE, {}),
@@ -49,6 +53,7 @@ PAIRS = {
     "poisson": ("poisson(k) ~ x + offset(log(n))", WIDE, {}),
     "negative binomial with groups": ("negative_binomial(k) ~ x + (1 | site)", WIDE, {}),
     "logit": ("binary(wheeze, link='logit') ~ x", WIDE, {}),
+    "binomial logit": ("binomial(k, n, link='logit') ~ x + (1 | site)", WIDE, {}),
     "two counts": ("poisson(k) + negative_binomial(n) ~ x", WIDE, {}),
     **{f"counts, wide, {name}": (COUNTS, WIDE, options) for name, options in STRUCTURES.items()},
     **{

@@ -97,8 +97,36 @@ def test_lme_with_a_correlation(method):
     np.testing.assert_allclose(fit.summary()["sd"][:3], [0.945, 0.503, 0.514], rtol=0.25)
 
 
-@pytest.mark.cmdstan
-@pytest.mark.long
+@pytest.mark.parametrize(
+    ("formula", "table", "expected"),
+    [
+        ("poisson(y) ~ lbase + trt + V4 + (1 | subject)", "epil", [1.8409, 1.0106, -0.3344, -0.1598, 0.5232]),
+        (
+            "negative_binomial(y) ~ lbase + trt + V4 + (1 | subject)",
+            "epil",
+            [1.8487, 1.0107, -0.3348, -0.1174, 7.4221, 0.4877],
+        ),
+        (
+            "binomial(incidence, size, link='logit') ~ C(period) + (1 | herd)",
+            "cbpp",
+            [-1.3985, -0.9923, -1.1287, -1.5803, 0.6423],
+        ),
+    ],
+    ids=["poisson", "nbinom2", "binomial"],
+)
+def test_glmmtmb(formula, table, expected):
+    """A mode of an sd lies below its mean."""
+    with collecting_warnings():  # the Poisson is overdispersed
+        fit = ts.fit_regression(formula, pd.read_csv(DATA / f"{table}.csv", comment="#"), seed=1)
+    assert fit.method == "gibbs"
+    assert_near(fit.summary(), expected, [0.2] * (len(expected) - 1) + [0.7])
+
+
+def test_an_effect_for_each_row_of_a_poisson_does_not_warn():
+    table = pd.read_csv(DATA / "epil.csv", comment="#").reset_index(names="visit")
+    assert not ts.fit_regression("poisson(y) ~ lbase + (1 | subject) + (1 | visit)", table, seed=1).warnings
+
+
 def test_glm_nb():
     table = pd.read_csv(DATA / "quine.csv", comment="#")
     fit = ts.fit_regression("negative_binomial(Days) ~ Sex + Age + Eth + Lrn", table, seed=1)

@@ -17,6 +17,8 @@ CHECKED = [
     "series with groups, gibbs, exchangeable, ordinal",
     "field, gibbs, ordinal",
     "field, gibbs, censored",
+    "lone count, gibbs, negative_binomial near 1, field",
+    "lone count, gibbs, poisson near 200, groups",
     "fit_choice, gibbs",
 ]
 

@@ -69,6 +69,11 @@ def test_counts_are_the_quantiles_and_lie_in_their_intervals(margin, laws, law):
             np.exp,
             lambda y, mean, phi: stats.nbinom.logpmf(y, phi, phi / (phi + mean)),
         ),
+        (
+            "binomial(k, 3, link='logit')",
+            special.expit,
+            lambda y, chance, _: stats.binom.logpmf(y, 3, chance),
+        ),
         ("binary(k, link='logit')", special.expit, lambda y, chance, _: stats.bernoulli.logpmf(y, chance)),
     ],
 )
@@ -141,8 +146,74 @@ def test_faults_are_named(left, cell, message):
         ts.stan_program(f"{left} ~ 1", {"y": [1, 4, cell, 2]})
 
 
-@pytest.mark.cmdstan
-@pytest.mark.long
+def surveyed():
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame(rng.random((60, 3)), columns=["x", "east", "north"]).assign(site=np.arange(60) % 8)
+    table["n"] = rng.integers(1, 6, 60)
+    table["k"] = rng.binomial(table["n"], special.expit(table["x"] + rng.normal(size=8)[table["site"]]))
+    return table
+
+
+@pytest.mark.parametrize("right", ["x + (x | site)", "x + gp(east, north)"])
+def test_a_binomial_logit_is_its_trials_one_by_one(right):
+    table = surveyed()
+    trials = table.loc[table.index.repeat(table["n"])]
+    trials = trials.assign(case=trials.groupby(level=0).cumcount() < trials["k"])
+    with collecting_warnings():  # that these rows have no field
+        whole = ts.fit_regression(f"binomial(k, n, link='logit') ~ {right}", table, seed=1)
+        apart = ts.fit_regression(f"binary(case, link='logit') ~ {right}", trials, seed=2)
+    assert whole.method == apart.method == "gibbs"
+    for key, values in whole.info["priors"].items():
+        np.testing.assert_allclose(values, apart.info["priors"][key], atol=1e-12)
+    assert_mean(whole.draws - apart.draws, 0)
+    one, other = (each.effects("x").iloc[0] for each in (whole, apart))
+    assert one["mean"] == pytest.approx(other["mean"], abs=0.2 * other["sd"])
+
+
+@pytest.mark.parametrize("left", ["poisson(k)", "negative_binomial(k)"])
+@pytest.mark.parametrize("right", ["x + (1 | site)", "x + gp(east, north)"])
+def test_weights_on_counts_are_repeated_rows(left, right):
+    table = surveyed()
+    formula = f"{left} ~ {right}"
+    with collecting_warnings():  # such rows vary less than a Poisson's
+        weighted = ts.fit_regression(formula, table, weights="n", seed=1)
+        repeated = ts.fit_regression(formula, table.loc[table.index.repeat(table["n"])], seed=2)
+    assert_mean(np.arcsinh(weighted.draws) - np.arcsinh(repeated.draws), 0)
+
+
+@pytest.mark.parametrize("left", ["poisson(y)", "negative_binomial(y)"])
+def test_uneven_groups_from_no_counts_to_millions_mix(left):
+    rng = np.random.default_rng(1)
+    sizes = np.resize([1, 2, 5, 60], 40)
+    effects = rng.normal(0, 4, len(sizes))
+    table = pd.DataFrame({"g": np.repeat(np.arange(len(sizes)), sizes), "x": rng.normal(size=sizes.sum())})
+    table["y"] = rng.poisson(np.exp(4 + effects[table["g"]] + 0.3 * table["x"]))
+    with collecting_warnings():  # of the priors
+        fit = ts.fit_regression(f"{left} ~ x + (1 | g)", table, priors={"sd_g_scale": 5}, seed=1)
+    assert fit.info["thin"] <= 4
+    predictors = fit["effect_g"].reshape(4000, -1) + fit["beta"][..., 0, 0].reshape(4000, 1)
+    np.testing.assert_array_less(np.abs(predictors.mean(axis=0) - 4 - effects), 5 * predictors.std(axis=0))
+
+
+def test_a_row_with_no_exposure_is_dropped_unless_it_has_a_count():
+    table = surveyed()
+    table.loc[[3, 7], ["n", "k"]] = 0
+    formula = "poisson(k) ~ scale(x) + offset(log(n))"
+    with pytest.warns(UserWarning, match="Dropped rows 3 and 7, where the exposure is 0"):
+        fit = ts.fit_regression(formula, table, seed=1)
+    np.testing.assert_array_equal(
+        fit.draws, ts.fit_regression(formula, table.drop(index=[3, 7]), seed=1).draws
+    )
+    assert fit.info["dropped"] == 2
+    assert not fit.predict(table)[:, :, [3, 7]].any()
+    with pytest.raises(ValueError, match="'k' is above 0 in rows 3 and 7, where the exposure is 0"):
+        ts.fit_regression(formula, table.assign(k=1))
+    with pytest.raises(ValueError, match="not a finite number"):
+        ts.fit_regression("x ~ offset(log(n))", table)
+    program = ts.stan_program([formula, "x ~ 1"], table)
+    assert np.flatnonzero(np.ravel(program.data["y_poisson"]) < 0).tolist() == [3, 7]
+
+
 def test_a_poisson_warns_of_overdispersion_and_takes_counts_in_the_millions():
     with pytest.warns(ts.AccuracyWarning, match=r"overdispersed.*negative_binomial\(Days\)"):
         ts.fit_regression("poisson(Days) ~ Age", pd.read_csv(DATA / "quine.csv", comment="#"), seed=1)
@@ -153,15 +224,19 @@ def test_a_poisson_warns_of_overdispersion_and_takes_counts_in_the_millions():
     assert found["sd"].max() < 1e-4
 
 
-@pytest.mark.cmdstan
-@pytest.mark.long
+@pytest.mark.parametrize(
+    "method", ["gibbs", pytest.param("nuts", marks=[pytest.mark.cmdstan, pytest.mark.long])]
+)
 @pytest.mark.parametrize(("mean", "spread"), [(5, 1), (5, 0.3), (1e5, 1), (50, 3)])
-def test_a_negative_binomial_is_exact_on_counts_about_as_tight_as_a_poissons(mean, spread):
+def test_a_negative_binomial_is_exact_on_counts_about_as_tight_as_a_poissons(mean, spread, method):
     y = np.round(mean + spread * (stats.poisson.ppf((np.arange(60) + 0.5) / 60, mean) - mean))
     priors = {"beta_loc": 0, "beta_scale": 100, "dispersion_scale": 0.3}
+    options = {"adapt_delta": 0.8} if method == "nuts" else {}
     with collecting_warnings():
-        fit = ts.fit_regression("negative_binomial(y) ~ 1", {"y": y}, priors=priors, adapt_delta=0.8, seed=1)
-    assert fit.to_arviz(pointwise=False)["sample_stats"]["diverging"].sum() <= 1
+        fit = ts.fit_regression("negative_binomial(y) ~ 1", {"y": y}, priors=priors, seed=1, **options)
+    assert fit.method == method
+    if method == "nuts":
+        assert fit.to_arviz(pointwise=False)["sample_stats"]["diverging"].sum() <= 1
     kappa = (np.arange(200) + 0.5) / 200 * 2 * spread / mean**0.5
     means = y.mean() * np.exp(np.linspace(-1.2, 1.2, 61) * spread**0.5 / mean**0.5)
     phi = kappa[:, None, None] ** -2

@@ -87,8 +87,8 @@ def shift_coefficients(
 
 
 @kernel
-def shift_nested(rng: Rng, nest: int, groups: GroupArrays, beta: Array) -> None:
-    """Each outer level's effect, against those of the inner levels that it holds."""
+def shift_nested(rng: Rng, nest: int, groups: GroupArrays, priors: CoefficientPriors, beta: Array) -> None:
+    """Each outer level's effect, and then their sd, against the effects of the inner levels that they hold."""
     outer = groups.nests[nest, OUTER]
     inner = groups.nests[nest, INNER]
     outer_block = block_of(outer, groups)
@@ -114,6 +114,18 @@ def shift_nested(rng: Rng, nest: int, groups: GroupArrays, beta: Array) -> None:
         groups.standard[outer, level] += steps[level] / outer_sd
     for level in range(inner_block.levels):
         groups.standard[inner, level] -= steps[parent[level]] / inner_sd
+
+    coefficient = groups.pairs[outer, COEFFICIENT]
+    curvature = priors.precision[coefficient]
+    slope = -curvature * outer_sd
+    set_prior_gradient(inner, groups, inner_gradient)
+    for level in range(inner_block.levels):
+        slope -= inner_gradient[level] * groups.standard[outer, parent[level]] / inner_sd
+        curvature += each * groups.standard[outer, parent[level]] ** 2
+    step = (1.0 - _MEMORY) * slope / curvature + _NOISE * gaussian(rng) / math.sqrt(curvature)
+    beta[coefficient] += step
+    for level in range(inner_block.levels):
+        groups.standard[inner, level] -= step * groups.standard[outer, parent[level]] / inner_sd
 
 
 class _SdLaw(NamedTuple):

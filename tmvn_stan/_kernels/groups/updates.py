@@ -64,7 +64,7 @@ def move_effects(
         shift_coefficients(rng, move, groups, model, work.state.beta)
     for nest in range(len(groups.nests)):
         if groups.pairs[groups.nests[nest, OUTER], OUTCOME] == k:
-            shift_nested(rng, nest, groups, work.state.beta)
+            shift_nested(rng, nest, groups, model, work.state.beta)
 
 
 @kernel

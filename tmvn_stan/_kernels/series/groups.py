@@ -204,7 +204,7 @@ def move_groups(
                 _shear(rng, pair, per_sd, chain.errors, beta, groups, joined)
         shift_coefficients(rng, move, groups, joined, beta)
     for nest in range(len(groups.nests)):
-        shift_nested(rng, nest, groups, beta)
+        shift_nested(rng, nest, groups, joined, beta)
     for block in range(len(groups.blocks)):
         draw_covariance(rng, block, groups, joined, beta)
     _renew_covariates(model, groups)

@@ -12,7 +12,7 @@ from ..._base.types import Array, Indices
 from ..._tables.outcomes.cells import Scales
 from ..._tables.readers.data import Data, Skeleton
 from ..guess import Guess
-from ..outcomes.binomial import BinomialMargin, Logit
+from ..outcomes.binomial import BinomialLogit, BinomialMargin, Logit
 from ..outcomes.counts import Poisson
 from ..outcomes.margins import CellLaws, Margin
 from ..priors.given import Normal
@@ -23,6 +23,7 @@ _SCORING_STEPS = 30
 # A negative binomial is guessed at as a Poisson whose variance is inflated.
 PLAIN_MARGINS: dict[str, Margin] = {
     "binomial": BinomialMargin(),
+    "binomial_logit": BinomialLogit(),
     "logit": Logit(),
     "poisson": Poisson(),
     "negative_binomial": Poisson(),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -167,8 +168,9 @@ def regression_task(
     keys += SCALE_KEYS * (data.covariates.scale is not None)
     given = GivenPriors(priors, [*keys, *(key for kind in named for key in kind.prior_keys)])
     uses = [kind.checked_use(reader) for kind in named if isinstance(reader, TableReader)]
-    is_binomial = data.covariates.trials is not None and data.covariates.trials.ndim == 1
-    rows = as_binary_rows(data) if is_binomial else data
+    has_lone_trials = data.covariates.trials is not None and data.covariates.trials.ndim == 1
+    is_binomial = has_lone_trials and skeleton.kinds == ("binomial",)
+    rows = as_binary_rows(data, "probit" if is_binomial else "logit") if has_lone_trials else data
     _check_for_data(skeleton, rows, structure)
     by_shares, cutpoint_guess = guess_by_shares(scales, rows)
     imputed = imputed or imputed_cells(skeleton, rows, by_shares)
@@ -188,7 +190,14 @@ def regression_task(
     )
     sigma_axes = None if name == "probit" else 1
     sds = dict(zip(skeleton.columns, spreads))
-    groups = [GroupEffects.scaled_to(each, rows, sds, given) for each in groupings]
+    has_errors = np.not_equal(skeleton.kinds, "poisson")
+    groups = [
+        replace(
+            GroupEffects.scaled_to(each, rows, sds, given),
+            is_beside_errors=bool(has_errors[each.pairs[:, 1]].any()),
+        )
+        for each in groupings
+    ]
     kind = Binomial if is_binomial else Measured
     sigma_prior = _sigma_prior(skeleton, spreads, given, structure)
     shares_sds = not structure.is_free and skeleton.column_axis != "outcome"

@@ -108,9 +108,7 @@ class PredictiveChecks:
         name = self.model.variables[place]
         values = self._values[:, *cells]
         weights = self.data.weights[rows]
-        trials = np.ones(len(rows))
-        if kind == "binomial":
-            trials = self.data.trials[cells]
+        trials = self.data.trials[cells]
         if kind == "normal":
             yield from self._of_normal(name, cells, weights)
         elif kind == "ordinal":

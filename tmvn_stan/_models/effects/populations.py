@@ -78,7 +78,8 @@ class Population:
 
 
 def _scale(outcome: Outcome, first_cutpoint: int, units: str) -> Scale:
-    scale = Scale(outcome.name, outcome.family, outcome.spellings, first_cutpoint)
+    kind = "logit" if outcome.recipe.link == "logit" else outcome.kind
+    scale = Scale(outcome.name, kind, outcome.spellings, first_cutpoint)
     recipe = outcome.recipe
     if units == "formula" or outcome.kind not in ("continuous", "censored"):
         return scale

@@ -59,7 +59,7 @@ class Scale(NamedTuple):
     log_unit: float = 0.0  # the natural log of the base of a logarithm that is to be undone
 
     def labels(self, *, as_recorded: bool) -> list[str]:
-        if self.kind == "binomial":
+        if self.kind in ("binomial", "logit") and not self.levels:
             return [f"P({self.name})"]
         if self.levels:
             shown = self.levels[1:] if self.kind in ("binary", "logit") else self.levels

@@ -11,13 +11,18 @@ from ..._kernels.cells import arrays
 from ..._kernels.cells.arrays import MISSING, OBSERVED, ONE_SIDED, TWO_SIDED, Extras, SortedCells
 from ..._tables.outcomes.cells import Cells
 from ..model import Task
-from ..outcomes.binomial import Logit
+from ..outcomes.binomial import BinomialLogit, Logit
 from ..outcomes.counts import NegativeBinomial, Poisson
 from ..outcomes.measured import Measured
 
 THIN_INTERVAL = 1e-6  # of the outcome's sd: narrower ones count as observed, which errs by 1e-13
 # The margins that are kinds of cell, for a lone outcome.
-COUNT_CELLS = {Poisson: arrays.POISSON, Logit: arrays.LOGIT, NegativeBinomial: arrays.NEGATIVE_BINOMIAL}
+COUNT_CELLS = {
+    Poisson: arrays.POISSON,
+    Logit: arrays.LOGIT,
+    BinomialLogit: arrays.LOGIT,
+    NegativeBinomial: arrays.NEGATIVE_BINOMIAL,
+}
 
 
 class Counts(NamedTuple):

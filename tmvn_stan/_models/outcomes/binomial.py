@@ -11,7 +11,7 @@ from scipy import special
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
 from ..._running.plan import generator
-from ..._tables.outcomes.cells import binary_cells
+from ..._tables.outcomes.cells import Cells, binary_cells
 from ..._tables.readers.data import Data
 from ..parameters import Draw
 from ..parts import Latent
@@ -25,6 +25,9 @@ class _Trials(Margin):
     @abstractmethod
     def log_chances(self, predictors: Array) -> Array:
         """The log-probability of a case."""
+
+    def shapes(self, data: Data, columns: Indices, draw: Draw) -> Array:
+        return data.trials[:, columns]
 
     def most(self, shapes: Array) -> Array:
         return shapes
@@ -62,9 +65,6 @@ class BinomialMargin(_Trials):
     def log_chances(self, predictors: Array) -> Array:
         return special.log_ndtr(predictors)
 
-    def shapes(self, data: Data, columns: Indices, draw: Draw) -> Array:
-        return data.trials[:, columns]
-
     def slopes(self, counts: Array, laws: CellLaws) -> tuple[Array, Array]:
         z, others = laws.predictors, laws.shapes - counts
         up, down = _hazard(z), _hazard(-z)
@@ -94,6 +94,12 @@ class Logit(_Trials):
         return special.logit((counts + 0.5) / (shapes + 1))
 
 
+@stored_as("binomial logit margin")
+@dataclass(frozen=True)
+class BinomialLogit(Logit):
+    kind = "binomial_logit"
+
+
 def counts_of(data: Data) -> tuple[Array, Array]:
     """The cases and the other trials; 0 where the cases are not known."""
     is_known = ~data.cells.is_missing[:, 0]
@@ -101,14 +107,17 @@ def counts_of(data: Data) -> tuple[Array, Array]:
     return cases, is_known * (data.trials[:, 0] - cases)
 
 
-def as_binary_rows(data: Data) -> Data:
+def as_binary_rows(data: Data, link: str = "probit") -> Data:
     """A row for the cases and one for the other trials, weighted by their numbers."""
     rows = np.tile(np.arange(len(data)), 2)
     weights = np.concatenate(counts_of(data)) * data.weights[rows]
     is_case = np.arange(len(rows)) < len(data)
     kept = weights > 0
     covariates = replace(data.covariates, trials=None).mapped(lambda values: values[rows[kept]])
-    return Data(covariates, binary_cells(is_case[kept, None]), weights[kept])
+    values = is_case[kept, None].astype(float)
+    return Data(
+        covariates, binary_cells(values) if link == "probit" else Cells(values, values), weights[kept]
+    )
 
 
 @stored_as("binomial")

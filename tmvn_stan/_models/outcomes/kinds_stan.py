@@ -102,6 +102,13 @@ KINDS = {
         "binomial_count(error, trials, mu)",
         "binomial_logit(trials, log_odds(mu))",
     ),
+    "binomial_logit": Kind(
+        "binomial, with a logit link",
+        _binomial,
+        "tmvn_binomial_bounds(y, trials, mu)",
+        "binomial_logit_count(error, trials, mu)",
+        "binomial_logit(trials, mu)",
+    ),
     "logit": Kind(
         "binary, with a logit link",
         _binary,
@@ -136,6 +143,11 @@ HELPERS = {
     "binomial_count": """
         int binomial_count(real score, int trials, real probit) {
           return tmvn_binomial_counts([score]', {trials}, log_odds([probit]'))[1];
+        }
+    """,
+    "binomial_logit_count": """
+        int binomial_logit_count(real score, int trials, real logit) {
+          return tmvn_binomial_counts([score]', {trials}, [logit]')[1];
         }
     """,
     "poisson_count": """

@@ -69,7 +69,7 @@ def _declare(draft: Draft, kind: str, columns: np.ndarray, cells: Recorded) -> _
         declared = (
             f"array[{count}, {layout.rows}] int" if is_integer else f"array[{count}] vector[{layout.rows}]"
         )
-        own = f"y_{_short(kind)}" if name == "y" else name
+        own = f"y_{_short(kind)}" if name == "y" else name + "_logit" * (kind == "binomial_logit")
         draft.data.add(declared, own, values, comment)
         names[name] = f"{own}[j]"
     if kind == "ordinal" and not layout.is_vector:
@@ -249,7 +249,7 @@ def _write_prediction(draft: Draft, data: Data, declared: list[_Declared]) -> No
             else f"real value = {mean} + {error};"
         )
         steps = [*_own_cutpoints(each), *position, latent, f"y_new[{place}] = {drawn};"]
-        if not layout.is_vector or each.kind == "binomial":
+        if not layout.is_vector or each.kind.startswith("binomial"):
             lacks = layout.by_cell(~data.is_present).astype(int)
             draft.data.add(
                 f"array[{layout.rows}, {layout.columns}] int",

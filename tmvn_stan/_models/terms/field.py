@@ -28,7 +28,7 @@ from .named import NamedTerm, TermUse
 from .sites import Sites, neighbours_of, warn_of_degrees
 
 _LEAST_LOG_SD = 0.5  # of the range's default prior
-_PILED = 2.0  # a mean of fewer sds than this has its mode at or near 0
+_PILED = 0.25  # an sd's 5% quantile over its median, which is 0.09 for a half-normal
 _MOST_EXTENT = 0.6  # a range of more extents leaves the whole map well correlated
 _REMEMBERED = 16  # sets of rows
 
@@ -130,7 +130,7 @@ class Field(NamedTerm):
     def warn_of_flat_priors(self, draws: Draws, data: Data) -> None:
         sds, ranges = (draws[name].reshape(-1, len(self.outcomes)).T for name in ("sd_gp", "range_gp"))
         for name, sd, reach in zip(self.outcomes, sds, np.median(ranges, axis=1)):
-            if sd.mean() < _PILED * sd.std():
+            if np.quantile(sd, 0.05) < _PILED * np.median(sd):
                 warn(
                     f"The data cannot tell the field of {name!r} from noise: its sd may be 0, and so the "
                     "priors decide sd_gp and range_gp. Drop gp(), or set its priors to what you know."

@@ -77,6 +77,7 @@ class GroupEffects(Term):
         None  # see centring.py. The prior, the guess and the summary are of centred effects
     )
     are_utilities: bool = False  # then the outcomes are alternatives, and effects count less the first's
+    is_beside_errors: bool = True  # a Poisson has none, so a row's own effect is its overdispersion
 
     label = "grouping terms"
     has_levels = True
@@ -185,7 +186,8 @@ class GroupEffects(Term):
         level, terms = self.rows_of(data)
         trials = data.trials.max(axis=1)
         counts = (np.where(data.weights > 0, data.weights.clip(1), 0) * trials)[:, None] * terms.any(axis=2)
-        if self.sd_prior.is_default and np.bincount(level[level >= 0], counts[level >= 0]).max() <= 1:
+        has_lone_rows = np.bincount(level[level >= 0], counts[level >= 0]).max() <= 1
+        if self.sd_prior.is_default and self.is_beside_errors and has_lone_rows:
             warn(
                 f"Each level of {self.name!r} has one row, so its effect cannot be told from the error, "
                 f"and the default prior decides sd_{self.name}. Drop the term."

@@ -20,6 +20,7 @@ from .algebra import SAFE_FACTOR, Layout
 from .factors import Factor, PlainTable
 from .smoothness import FactorCurve
 
+NO_EXPOSURE = -700.0  # stands for the log of 0 in a count's offset
 _FEWER = "Use fewer levels or interactions."
 
 
@@ -42,14 +43,17 @@ class Covariates:
     names: tuple[str, ...] = ()  # of the design's columns
     ends_with_ones: bool = False
     is_trusted: bool = field(default=False, metadata=NOT_STORED)  # a user typed it, and it is from no file
+    is_exposure: bool = False  # it is the offset of counts
 
     @classmethod
-    def fit(cls, layout: Layout, table: pd.DataFrame) -> tuple[Covariates, Array]:
+    def fit(
+        cls, layout: Layout, table: pd.DataFrame, *, is_exposure: bool = False
+    ) -> tuple[Covariates, Array]:
         columns = tuple(Column.of(table, name) for name in layout.columns)
         plain = PlainTable.of(table, columns)
         factors = {name: Factor.fit(each, plain) for name, each in layout.expressions.items()}
         _warn_of_ratios(layout, factors, plain)
-        terms = cls(layout.terms, factors, columns, is_trusted=True)
+        terms = cls(layout.terms, factors, columns, is_trusted=True, is_exposure=is_exposure)
         terms._check_width(len(table))
         terms = replace(terms, names=terms.column_names(table))
         return terms, terms._matrix(plain)
@@ -134,6 +138,8 @@ class Covariates:
     def _matrix(self, table: PlainTable) -> Array:
         check_design(len(table.given), len(self.names))
         matrix, _ = self._build(table)
+        if self.is_exposure:
+            matrix[matrix == -np.inf] = NO_EXPOSURE
         is_finite = np.isfinite(matrix)
         if not is_finite.all():
             place = int(is_finite.all(axis=0).argmin())

@@ -21,6 +21,15 @@ class Cells:
     upper: Array
     level: Indices | None = None  # of an ordinal cell, from 0; else -1. Its bounds here are both infinite
 
+    def without(self, is_dropped: np.ndarray) -> Cells:
+        """With those cells missing."""
+        if not is_dropped.any():
+            return self
+        level = None if self.level is None else np.where(is_dropped, -1, self.level)
+        return Cells(
+            np.where(is_dropped, -np.inf, self.lower), np.where(is_dropped, np.inf, self.upper), level
+        )
+
     def rows(self, rows: Any) -> Cells:
         return Cells(self.lower[rows], self.upper[rows], None if self.level is None else self.level[rows])
 

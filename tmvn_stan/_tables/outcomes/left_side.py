@@ -33,7 +33,7 @@ _WRAPPERS = {
         "censored", ("value", "lower", "upper", "below", "above"), 1, "censored(hours, lower=0, upper=80)"
     ),
     "interval": _Wrapper("censored", ("low", "high"), 2, "interval(low, high)"),
-    "binomial": _Wrapper("binomial", ("cases", "trials"), 2, "binomial(cases, trials)"),
+    "binomial": _Wrapper("binomial", ("cases", "trials", "link"), 2, "binomial(cases, trials)"),
     "ordinal": _Wrapper("ordinal", ("value",), 1, "ordinal(rating)"),
     "binary": _Wrapper("binary", ("value", "link"), 1, "binary(ill, link='logit')"),
     "poisson": _Wrapper("poisson", ("value",), 1, "poisson(visits)"),

@@ -78,8 +78,10 @@ class Outcome:
 
     @property
     def family(self) -> str:
-        """Its kind, except that a binary outcome on the logit link is "logit"."""
-        return "logit" if self.recipe.link == "logit" else self.kind
+        """Its kind, except that on the logit link it is "logit" or "binomial_logit"."""
+        if self.recipe.link != "logit":
+            return self.kind
+        return "logit" if self.kind == "binary" else "binomial_logit"
 
     @property
     def name_without_logarithm(self) -> str:
@@ -174,4 +176,4 @@ class Outcome:
         mark = " < " if self.kind == "ordinal" else ", "
         details = [f"{key}={each.label}" for key, each in self.recipe.settings.items()] or self.levels
         shown = f" ({mark.join(map(str, details))})" if details else ""
-        return self.kind + shown + ", with a logit link" * (self.family == "logit")
+        return self.kind + shown + ", with a logit link" * (self.recipe.link == "logit")

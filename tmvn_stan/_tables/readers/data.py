@@ -81,9 +81,7 @@ class Data:
     def without_outcome(self, column: int) -> Data:
         """The same rows, with one column of their cells missing."""
         is_own = np.arange(self.cells.lower.shape[1]) == column
-        level = None if self.cells.level is None else np.where(is_own, -1, self.cells.level)
-        lower, upper = np.where(is_own, -np.inf, self.cells.lower), np.where(is_own, np.inf, self.cells.upper)
-        return replace(self, cells=Cells(lower, upper, level))
+        return replace(self, cells=self.cells.without(is_own))
 
     def distinct(self, *first: np.ndarray) -> tuple[Data, Indices]:
         """One row of each kind with their summed weight, sorted by `first`; and the kind of every row."""

@@ -19,6 +19,7 @@ from ..formulas.groupings import GroupSide, GroupTerm, group_sides
 from ..formulas.syntax import KEYWORD, as_call, split_at
 from ..frames.design import spans_a_constant
 from ..frames.table import DROP_ADVICE, are_complete, complete_column, rows_of
+from ..outcomes.kinds import COUNT_KINDS
 from ..outcomes.outcome import Outcome
 from .slips import warn_of_booleans, warn_of_double_bars
 
@@ -138,10 +139,16 @@ def _rows_with(columns: Iterable[Hashable], table: pd.DataFrame, is_needed: np.n
     return is_present
 
 
-def fit_offset(layout: Layout | None, table: pd.DataFrame) -> tuple[Covariates | None, Array | None]:
+def are_counts(outcomes: Iterable[Outcome]) -> bool:
+    return all(each.kind in COUNT_KINDS for each in outcomes)
+
+
+def fit_offset(
+    layout: Layout | None, table: pd.DataFrame, *, is_exposure: bool = False
+) -> tuple[Covariates | None, Array | None]:
     if layout is None:
         return None, None
-    offset, values = Covariates.fit(layout, table)
+    offset, values = Covariates.fit(layout, table, is_exposure=is_exposure)
     if any(factor.levels or factor.width != 1 for factor in offset.factors.values()):
         raise ValueError("An offset must be one number for each row.")
     return offset, values
@@ -173,7 +180,7 @@ class Equation:
         if not (covariates.names or right.groups or right.named):
             raise ValueError("The formula has no terms. Write '~ 1' for an intercept alone.")
         warn_of_booleans(covariates, present)
-        offset, shift = fit_offset(right.offset, present)
+        offset, shift = fit_offset(right.offset, present, is_exposure=are_counts(outcomes))
         for outcome in outcomes:
             if outcome.recipe.is_read_by(right.columns):
                 shared = next(name for name in outcome.recipe.value_columns if name in right.columns)

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._base.errors import collecting_warnings
+from ..._base.errors import collecting_warnings, inform
 from ..._base.limits import MAX_FACTORED_OUTCOMES, MAX_OUTCOMES, check_limit
 from ..formulas.algebra import Layout
 from ..formulas.groupings import Grouping, group_name
 from ..formulas.syntax import split_formula
 from ..frames.long_table import Grid
 from ..frames.occasions import Clock, series_occasions
-from ..frames.table import are_blank_at_the_end, are_complete, as_table, complete_column, rows_of
+from ..frames.table import are_blank_at_the_end, are_complete, as_table, complete_column, listed_rows, rows_of
 from ..outcomes.cells import Cells
 from ..outcomes.left_side import left_terms, read_outcomes
 from ..outcomes.listed_outcomes import listed_terms, right_side_alone
@@ -24,6 +24,7 @@ from ..outcomes.outcome import Outcome
 from ..outcomes.recipe import Recipe
 from ..outcomes.screening import screen_covariates, screen_grid
 from .equation import Equation, RightSide
+from .exposure import unexposed_rows
 from .roles import Reading, Roles, TableRules, say_what_is_dropped
 from .scale import fit_scale, scale_layout
 from .slips import warn_of_proportions, warn_of_totals
@@ -131,6 +132,12 @@ def _rows_to_keep(formulas: list[str], table: pd.DataFrame, roles: Roles, kinds:
     return is_kept | ~may_go
 
 
+def _say_what_is_unexposed(table: pd.DataFrame, is_unexposed: np.ndarray) -> None:
+    if is_unexposed.all():
+        raise ValueError("Every row has an exposure of 0, which leaves no data.")
+    inform(f"Dropped {listed_rows(table, is_unexposed)}, where the exposure is 0.")
+
+
 def _groupings(equations: list[Equation], table: pd.DataFrame) -> tuple[Grouping, ...]:
     """a:b and b:a are one."""
     ends = np.cumsum([len(each.outcomes) for each in equations])
@@ -155,18 +162,23 @@ def read_table(
         raise ValueError("A long table needs both subject= and occasion=.")
     _screen(formulas, table, roles, check_groups)
     is_kept = _rows_to_keep(formulas, table, roles, kinds)
+    sides = _sides(formulas, rows_of(table, is_kept), roles, kinds)
+    is_unexposed = np.array([unexposed_rows(*each, rows_of(table, is_kept)) for each in sides])
+    says_nothing = np.logical_and.reduce(is_unexposed)
+    if says_nothing.any():
+        _say_what_is_unexposed(rows_of(table, is_kept), says_nothing)
+        is_kept[is_kept] = ~says_nothing
     if not is_kept.all():
         roles = roles.for_rows(table, is_kept)
     table = rows_of(table, is_kept)
-    sides = _sides(formulas, table, roles, kinds)
     clock = _clock(table, roles)
     grid = _grid(table, roles, clock, sum(len(outcomes) for outcomes, _ in sides))
 
     equations = []
     designs = []
     cells: list[Cells] = []
-    for text, (outcomes, right) in zip(formulas, sides):
-        own = [each.cells(table) for each in outcomes]
+    for text, (outcomes, right), is_blank in zip(formulas, sides, is_unexposed[:, ~says_nothing]):
+        own = [each.cells(table).without(is_blank) for each in outcomes]
         equation, design = Equation.fit(text, outcomes, right, table, needed_rows(own, len(formulas)))
         equation, design = equation.with_needed_intercept(design, may_add=may_add_intercept)
         equations.append(equation)
