@@ -8,7 +8,7 @@ import sys
 SUITES = (
     "samplers", "probability", "critical", "rows", "gradients", "models", "large_models", "equations",
     "groups", "structures", "fields", "answers", "sparse", "nuts", "polytopes", "stan_gradient",
-    "stan_library", "programs", "probit", "resources", "costs",
+    "stan_library", "programs", "probit", "lone_counts", "resources", "costs",
 )  # fmt: skip
 
 

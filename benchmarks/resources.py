@@ -90,10 +90,10 @@ def _start_up() -> None:
             print_row(label, process(code, cache, 1), process(code, cache, 5))
 
 
-def _first_example() -> None:
+def _formula_example() -> None:
     readme = Path(__file__).parent.parent / "README.md"
-    code = readme.read_text(encoding="utf-8").split("```python")[1].split("```")[0]
-    print_header("the README's first example", "seconds", "processor seconds")
+    code = readme.read_text(encoding="utf-8").split("```python")[2].split("```")[0]
+    print_header("the README's formula example", "seconds", "processor seconds")
     with tempfile.TemporaryDirectory() as cache:
         shutil.copytree(readme.parent / "examples", Path(cache, "examples"))
         for label in ("no compile cache", "warm cache"):
@@ -115,4 +115,4 @@ def main() -> None:
     _cores_and_memory()
     _growth()
     _start_up()
-    _first_example()
+    _formula_example()

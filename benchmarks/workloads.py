@@ -110,6 +110,18 @@ def counts(rho: float, rows: int = 200, outcomes: int = 5) -> tuple[Array, Array
     return stats.poisson.ppf(stats.norm.cdf(scores), means).astype(int), x
 
 
+def grouped_counts(
+    rate: float, phi: float | None = None, rows: int = 2000, levels: int = 100
+) -> pd.DataFrame:
+    """A count y with a random intercept: Poisson, or negative binomial with `phi`."""
+    rng = np.random.default_rng(0)
+    x, g = rng.normal(size=rows), rng.integers(levels, size=rows)
+    means = rate * np.exp(0.3 * x + rng.normal(0, 0.7, levels)[g])
+    return pd.DataFrame(
+        {"y": rng.poisson(means if phi is None else rng.gamma(phi, means / phi)), "x": x, "g": g}
+    )
+
+
 def matern(points: Array, reach: float, smoothness: float = 1.5) -> Array:
     """The kernel's correlations."""
     t = np.sqrt(2 * smoothness) * cdist(points, points) / reach
@@ -119,7 +131,7 @@ def matern(points: Array, reach: float, smoothness: float = 1.5) -> Array:
 def mapped(sites: int = 1000, shift: float = 0.0, seed: Any = 1) -> pd.DataFrame:
     """A `latent` value and its sign `y` over the unit square. Its field has an sd of 1.5 and `MAPPED_RANGE`.
 
-    Past 5,000 sites it is a sum of random waves with the kernel's spectrum.
+    `count` is Poisson, on half of the predictor. Past 5,000 sites the field is a sum of random waves with the kernel's spectrum.
     """
     rng = np.random.default_rng(seed)
     points = rng.random((sites, 2))
@@ -131,9 +143,10 @@ def mapped(sites: int = 1000, shift: float = 0.0, seed: Any = 1) -> pd.DataFrame
         field = sum(np.cos(points @ each + 2 * np.pi * rng.random()) for each in waves) * np.sqrt(2 / 1000)
     x = rng.normal(size=sites)
     latent = shift + 0.5 * x + 1.5 * field + rng.normal(size=sites)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {"y": (latent > 0) * 1, "latent": latent, "x": x, "east": points[:, 0], "north": points[:, 1]}
     )
+    return table.assign(count=rng.poisson(np.exp((shift + 0.5 * x + 1.5 * field) / 2)))
 
 
 def cube_precision(side: int = 24, ridge: float = 0.2) -> Any:

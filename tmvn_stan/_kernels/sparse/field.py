@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Array, Indices, Rng
+from ..cells.latent import two_sided_draws
 from ..jit import allocating, kernel, looping
-from ..regression.cells import two_sided_draws
 from ..scalar.univariate import draw_between
 from ..scalar.variates import exponential, gamma, gaussian, uniform
 

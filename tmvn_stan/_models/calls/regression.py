@@ -83,7 +83,7 @@ def fit_regression(
         Such as ``"wheeze + grade + log(copper) ~ age + C(site)"``. The right side is formulaic's, and
         may hold ``offset(x)``. An outcome may be any expression, or ``censored(y, lower=, upper=, below=,
         above=)``, ``interval(low, high)``, ``ordinal(y)``, ``binary(y)``, ``binary(y, link="logit")``,
-        ``binomial(cases, trials)``, ``poisson(y)`` or ``negative_binomial(y)``.
+        ``binomial(cases, trials)``, which takes that link too, ``poisson(y)`` or ``negative_binomial(y)``.
         A list of formulas gives each outcome its own terms, which may include other outcomes.
     data
         A pandas or polars DataFrame.
