@@ -131,7 +131,8 @@ def matern(points: Array, reach: float, smoothness: float = 1.5) -> Array:
 def mapped(sites: int = 1000, shift: float = 0.0, seed: Any = 1) -> pd.DataFrame:
     """A `latent` value and its sign `y` over the unit square. Its field has an sd of 1.5 and `MAPPED_RANGE`.
 
-    `count` is Poisson, on half of the predictor. Past 5,000 sites the field is a sum of random waves with the kernel's spectrum.
+    `count` is Poisson, on half of the predictor.
+    Past 5,000 sites the field is a sum of random waves with the kernel's spectrum.
     """
     rng = np.random.default_rng(seed)
     points = rng.random((sites, 2))

@@ -199,14 +199,14 @@ def test_a_row_with_no_exposure_is_dropped_unless_it_has_a_count():
     table = surveyed()
     table.loc[[3, 7], ["n", "k"]] = 0
     formula = "poisson(k) ~ scale(x) + offset(log(n))"
-    with pytest.warns(UserWarning, match="Dropped rows 3 and 7, where the exposure is 0"):
+    with pytest.warns(UserWarning, match="Dropped rows 3, 7, where the exposure is 0"):
         fit = ts.fit_regression(formula, table, seed=1)
     np.testing.assert_array_equal(
         fit.draws, ts.fit_regression(formula, table.drop(index=[3, 7]), seed=1).draws
     )
     assert fit.info["dropped"] == 2
     assert not fit.predict(table)[:, :, [3, 7]].any()
-    with pytest.raises(ValueError, match="'k' is above 0 in rows 3 and 7, where the exposure is 0"):
+    with pytest.raises(ValueError, match="'k' is above 0 in rows 3, 7, where the exposure is 0"):
         ts.fit_regression(formula, table.assign(k=1))
     with pytest.raises(ValueError, match="not a finite number"):
         ts.fit_regression("x ~ offset(log(n))", table)

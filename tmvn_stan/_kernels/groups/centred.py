@@ -88,7 +88,7 @@ def shift_coefficients(
 
 @kernel
 def shift_nested(rng: Rng, nest: int, groups: GroupArrays, priors: CoefficientPriors, beta: Array) -> None:
-    """Each outer level's effect, and then their sd, against the effects of the inner levels that they hold."""
+    """Each outer level's effect, and then their sd, against those of the inner levels that they hold."""
     outer = groups.nests[nest, OUTER]
     inner = groups.nests[nest, INNER]
     outer_block = block_of(outer, groups)
