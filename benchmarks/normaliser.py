@@ -31,6 +31,8 @@ FORMS = {  # in the order of the program's `form`, with the interfaces that have
     "probit": ("Stan", "JAX"),
     "Student-t": ("Stan",),
     "loop": ("Stan",),
+    "loop, a mean for each row": ("Stan",),
+    "loop, Student-t": ("Stan",),
 }
 CORRELATIONS = {
     "equal 0.5": lambda dim: equicorrelated(dim, 0.5),
@@ -77,7 +79,7 @@ class Case:
             return box.log_probability(rtol=0.01, seed=1).value - np.log(probability)
 
         self.intercept = optimize.brentq(excess, -7, min(4, upper / 2), xtol=0.01)
-        self.slope = _SLOPE * (form in ("a mean for each row", "probit"))
+        self.slope = _SLOPE * form.endswith(("a mean for each row", "probit"))
         self.levels = stats.norm.ppf((np.arange(_LEVELS) + 0.5) / _LEVELS)
         self.level = rng.integers(_LEVELS, size=rows)
         self.x = self.levels[self.level] + 1e-9 * rng.normal(size=rows)
@@ -90,7 +92,7 @@ class Case:
                 "upper": np.where(self.y > 0, np.inf, 0),
             }
         else:
-            df = _DF if form == "Student-t" else None
+            df = _DF if form.endswith("Student-t") else None
             self.y = ts.rvs_rows(self.mu, self.Sigma, **self.bounds, df=df, seed=rng, cores=1)
 
     def _of_student_normaliser(self) -> tuple[Array, Array]:
@@ -109,7 +111,7 @@ class Case:
             found = _gradients(self.mu, self.Sigma, 4096, **self.bounds)
             return _packed(self.x, found.mu, found.Sigma)
         place = self.level * bool(self.slope)
-        if self.form == "Student-t":
+        if self.form.endswith("Student-t"):
             in_mean, in_covariance = self._of_student_normaliser()
             return _packed(self.x, in_mean[None][place], in_covariance[None][place])
         levels = self.levels[: place.max() + 1]
@@ -125,18 +127,20 @@ class Case:
         precision = np.linalg.inv(self.Sigma)
         pull = (self.y - self.mu) @ precision
         weight = np.ones((len(pull), 1))
-        if self.form == "Student-t":
+        if self.form.endswith("Student-t"):
             weight = (_DF + self.dim) / (_DF + (pull * (self.y - self.mu)).sum(axis=1, keepdims=True))
         in_covariance = 0.5 * ((weight * pull)[:, :, None] * pull[:, None] - precision)
         return _packed(self.x, weight * pull, in_covariance) - self._of_integrals
 
-    def error_in_stan(self, rows: int) -> Array:
+    def error_in_stan(self, rows: int, is_L_data: bool = False) -> Array:
         """Of the gradient on the leading rows."""
         data: dict[str, Any] = {
             "form": list(FORMS).index(self.form) + 1,
             "N": rows,
             "K": self.dim,
             "ub": self.upper,
+            "is_L_data": int(is_L_data),
+            "known_L": np.linalg.cholesky(self.Sigma),
         }
         data |= {"x": self.x[:rows], "y": self.y[:rows], "signs": (self.y[:rows] > 0).astype(int)}
         point: dict[str, Any] = {"intercept": [self.intercept] * self.dim, "slope": [self.slope] * self.dim}
@@ -173,10 +177,17 @@ class Case:
             found.append(float(np.abs(posterior @ error[unknown] / np.sqrt(np.diag(posterior))).max()))
         return found[0], found[1]
 
+    def shifts_in(self, interface: str, rows: int) -> tuple[float, float]:
+        """Those of an interface's error. A loop takes fewer points where L is data, so it is run both ways."""
+        of_means, of_all = self.shifts(getattr(self, f"error_in_{interface.lower()}")(rows), rows)
+        if self.form.startswith("loop") and not self.form.endswith("Student-t"):
+            of_means = max(of_means, self.shifts(self.error_in_stan(rows, is_L_data=True), rows)[0])
+        return of_means, of_all
+
 
 def _worst(cases: list[Case], interface: str, rows: int) -> str:
     try:
-        shifts = [case.shifts(getattr(case, f"error_in_{interface.lower()}")(rows), rows) for case in cases]
+        shifts = [case.shifts_in(interface, rows) for case in cases]
     except (RuntimeError, ValueError):
         return "refused"
     return "{:.2f}; {:.2f}".format(*np.max(shifts, axis=0))
@@ -190,7 +201,7 @@ def main(forms: list[str]) -> None:
         cases = [Case(form, name, dim, each, ROWS[-1]) for name, each in product(CORRELATIONS, probabilities)]
         for interface in FORMS[form]:
             print_row(form, interface, dim, *(_worst(cases, interface, rows) for rows in ROWS))
-            if form == "loop" or (form, interface) == ("one mean", "JAX"):  # which have no data to order by
+            if (form, interface) == ("one mean", "JAX"):  # which has no data to order by
                 regular = [case for case in cases if "random" not in case.correlation]
                 print_row(
                     f"{form}, not random", interface, dim, *(_worst(regular, interface, n) for n in ROWS)

@@ -97,8 +97,8 @@ def _overloads(result: str, name: str, *arguments: list[Form], call: str = "") -
             continue
         declared = ", ".join(each.declared for each in forms if each.declared)
         passed = ", ".join(each.passed for each in forms)
-        if not call and name.endswith("_lpmf"):
-            passed = passed.replace(", ", " | ", 1)
+        if name.endswith(("_lpdf", "_lpmf")):
+            passed = f"{forms[0].passed} | {passed.removeprefix(forms[0].passed + ', ')}"
         count = (
             "rows(ub)" if "matrix ub" in declared else "rows(lb)" if "matrix lb" in declared else "size(lb)"
         )
@@ -119,7 +119,7 @@ def _densities() -> Iterator[str]:
     """The normal's rows with one mean and one box have a function of their own, which works on sums."""
     variates, means = (_rows(name, *_SINGLE, *_MANY) for name in ("y", "mu"))
     shared = _L, _shared_bounds(), _POINTS
-    on_sums, normal, student = (f"tmvn_impl_{each}log_density(" for each in ("shared_", "", "student_"))
+    on_sums, normal, student = (f"tmvn_impl_{each}_lupdf(" for each in ("shared", "rows", "student"))
     yield from _overloads("real", "tmvn_lpdf", variates, _vector("mu"), _L, _bounds(), _POINTS, call=on_sums)
     yield from _overloads("real", "tmvn_lpdf", variates, _rows("mu", *_MANY), *shared, call=normal)
     yield from _overloads("real", "tmvt_lpdf", variates, _NU, means, *shared, call=student)

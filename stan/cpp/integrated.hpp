@@ -1,6 +1,8 @@
 // The integrated form of censored rows: the twin of `tmvn_impl_integrated_rows`.
 #pragma once
 
+#include <map>
+
 #include "latent.hpp"
 #include "probability.hpp"
 
@@ -115,21 +117,26 @@ inline void integrate_rows(const Rows& rows, Points points, double* log_lik, dou
   }
 }
 
-// `integrate_rows` for one row on its own points. A loop over rows with one mean asks for the same many times.
+// `integrate_rows` for one row on its own points. A loop over rows with one mean asks for the same many times,
+// so the answer at each shift is kept until the arguments change.
 inline void integrate_lone_row(const Rows& row, Points points, double* log_lik, double* slopes) {
-  static thread_local Vector last_asked, last_slopes;
-  static thread_local double last_log_lik;
+  static thread_local Vector last_asked;
+  static thread_local std::map<int, Vector> answers;  // the value, and then any slopes
   Vector asked = {static_cast<double>(points.counts[0]), slopes ? 1.0 : 0.0};
   for (const double* each : {row.mu, row.lb, row.ub}) asked.insert(asked.end(), each, each + row.K);
   asked.insert(asked.end(), row.L, row.L + row.K * row.K);
   if (asked != last_asked) {
-    last_asked.clear();
-    last_slopes.resize(slopes ? slopes_per_row(row.K, points) : 0);
-    integrate_rows(row, points, &last_log_lik, slopes ? last_slopes.data() : nullptr);
+    answers.clear();
     last_asked.swap(asked);
   }
-  *log_lik = last_log_lik;
-  std::copy(last_slopes.begin(), last_slopes.end(), slopes);
+  Vector& answer = answers[points.counts[0] ? points.skipped : 0];  // an exact integral has no points to shift
+  if (answer.empty()) {
+    Vector found(1 + (slopes ? slopes_per_row(row.K, points) : 0));
+    integrate_rows(row, points, &found[0], slopes ? &found[1] : nullptr);
+    answer.swap(found);
+  }
+  *log_lik = answer[0];
+  std::copy(answer.begin() + 1, answer.end(), slopes);
 }
 
 }  // namespace tmvn

@@ -12,6 +12,7 @@ struct Points {
   const double* u;     // stored by columns; null if none are given
   std::size_t slopes;  // how many they need: none, unless they are parameters
   const int* counts;   // of each row's own points, if none are given
+  int skipped;         // the rows of `tmvn_row_points` before the first
 };
 
 // A turn of the circle is 2^32, so that unsigned arithmetic takes the fractional part.
@@ -32,7 +33,7 @@ class RowPoints : public Points {
     if (u) return;
     M = counts[n];
     for (int k = 0; k + 1 < K; ++k) {
-      const double shift = (k * 40009 % M + 0.25) / M + n * std::sqrt(k + 1 + 0.6180339887498949);
+      const double shift = (k * 40009 % M + 0.25) / M + (skipped + n) * std::sqrt(k + 1 + 0.6180339887498949);
       columns_[k].shift = 4 * static_cast<std::uint32_t>((shift - std::floor(shift)) * 1073741824) + 2;
     }
   }

@@ -65,9 +65,9 @@ void latent_sweep(Memory& memory, Operand z, Operand mu, Operand L, Operand lb, 
 
 template <typename T>
 void integrated_rows(Memory& memory, Operand mu, Operand L, Operand lb, Operand ub, Operand u, int N, int K, int M,
-                     const int* counts, T* out) {
+                     const int* counts, int skipped, T* out) {
   const Rows rows = {N, K, mu.values, L.values, lb.values, ub.values};
-  const Points points = {M, M ? u.values : nullptr, u.nodes ? u.size : 0, counts};
+  const Points points = {M, M ? u.values : nullptr, u.nodes ? u.size : 0, counts, skipped};
   const std::size_t width = slopes_per_row(K, points);
   double* values = memory.take<double>(N);
   double* slopes = std::is_same<T, var>::value ? memory.take<double>(N * width) : nullptr;
@@ -195,26 +195,31 @@ auto tmvn_impl_latent_sweep(const Z& z, const Mu& mu, const Factor& L, const Lb&
 
 template <typename Mu, typename Factor, typename Lb, typename Ub, typename U>
 auto tmvn_impl_integrated_rows(const Mu& mu, const Factor& L, const Lb& lb, const Ub& ub, const U& points,
-                               const std::vector<int>& counts, std::ostream*) {
+                               const std::vector<int>& counts, int skipped, std::ostream*) {
   using T = tmvn::Scalar<Mu, Factor, Lb, Ub, U>;
   using tmvn::operand;
   tmvn::Memory m(stan::is_var<T>::value);
   Eigen::Matrix<T, -1, 1> out(mu.rows());
   tmvn::integrated_rows(m, operand(m, mu), operand(m, L), operand(m, lb), operand(m, ub), operand(m, points), mu.rows(),
-                        mu.cols(), points.rows(), counts.data(), out.data());
+                        mu.cols(), points.rows(), counts.data(), skipped, out.data());
   return out;
 }
 
 template <typename Mu, typename Factor, typename Lb, typename Ub, typename U>
 auto tmvn_impl_log_probability(const Mu& mu, const Factor& L, const Lb& lb, const Ub& ub, const U& points, int count,
-                               std::ostream*) {
+                               int skipped, std::ostream*) {
   using T = tmvn::Scalar<Mu, Factor, Lb, Ub, U>;
   using tmvn::operand;
   tmvn::Memory m(stan::is_var<T>::value);
   T out;
   tmvn::integrated_rows(m, operand(m, mu), operand(m, L), operand(m, lb), operand(m, ub), operand(m, points), 1,
-                        mu.size(), points.rows(), &count, &out);
+                        mu.size(), points.rows(), &count, skipped, &out);
   return out;
+}
+
+template <bool propto, typename X>
+double tmvn_impl_may_vary_lpdf(const X&, std::ostream*) {
+  return !std::is_arithmetic<X>::value;
 }
 
 template <typename V>

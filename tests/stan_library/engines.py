@@ -23,6 +23,7 @@ CALLS = [
     "tmvn_log_probability", "tmvn_lpdf", "tmvn_array_lpdf", "tmvn_prior_transform", "tmvn_censored_transform",
     "tmvn_censored_log_weight", "tmvn_censored_log_lik", "tmvn_latent_size", "tmvn_polytope_transform",
     "tmvt_log_probability", "tmvt_lpdf", "tmvn_order", "on own points", "on chosen points",
+    "a lone datum", "a lone parameter", "only data",
 ]  # fmt: skip
 EXTRA_CALLS = [
     "tmvn_poisson_bounds", "tmvn_neg_binomial_bounds", "tmvn_binomial_bounds",

@@ -22,7 +22,7 @@ int main() {
       std::vector<double> at = data.vals_r("at");
       std::vector<stan::math::var> theta(at.begin(), at.end());
       std::vector<int> none;
-      stan::math::var target = model->log_prob_jacobian(theta, none, &std::cerr);
+      stan::math::var target = model->log_prob_propto_jacobian(theta, none, &std::cerr);
       target.grad();
       std::cout << "ok " << target.val();
       for (auto& each : theta) std::cout << " " << each.adj();

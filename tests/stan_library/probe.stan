@@ -59,4 +59,10 @@ model {
   if (call == 17) target += tmvn_order(mu, L, lb, ub)[element];
   if (call == 18) target += tmvn_censored_log_lik(mus, L, lbs, ubs, M)[element];
   if (call == 19) target += tmvn_censored_log_lik(mus, L, lbs, ubs, rep_matrix(0, 0, 0))[element];
+  if (call == 20) segment(at, first[1], rows(z)) ~ tmvn(mu, L, lb, ub, rep_matrix(0, 0, 0));
+  if (call == 21) z ~ tmvn(mu, L, lb, ub, rep_matrix(0, 0, 0));
+  if (call == 22) {
+    segment(at, first[1], rows(z)) ~ tmvn(segment(at, first[2], rows(z)), take(at, {first[3], height[3], width[3]}),
+                                          segment(at, first[4], rows(z)), segment(at, first[5], rows(z)), rep_matrix(0, 0, 0));
+  }
 }

@@ -6,7 +6,7 @@ import shlex
 import cmdstanpy
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
 import tmvn_stan as ts
 from benchmarks.normaliser import Case
@@ -93,13 +93,56 @@ def test_too_large_a_problem_is_refused_by_its_sizes(caplog):
         (("a mean for each row", "random", 8, 0.02), 1000),
         (("probit", "AR(1) 0.9", 8, 0.02), 2000),
         (("Student-t", "AR(1) 0.9", 5, 0.02), 5000),
-        (("loop", "AR(1) 0.9", 8, 0.02), 5000),
+        (("loop", "random, nearly singular", 8, 0.02), 20_000),
+        (("loop", "random, nearly singular", 12, 1e-6), 5000),
+        (("loop, a mean for each row", "random, nearly singular", 8, 0.02), 2000),
+        (("loop, Student-t", "random", 5, 0.02), 1000),
     ],
     ids=str,
 )
 def test_the_error_is_within_its_bound(problem, rows):
     case = Case(*problem, max(rows, 2000))
-    np.testing.assert_array_less(case.shifts(case.error_in_stan(rows), rows), [0.1, 0.25])
+    np.testing.assert_array_less(case.shifts_in("Stan", rows), [0.1, 0.25])
+
+
+BOX = {"mu": np.full(4, -0.5), "L": np.linalg.cholesky(ar1(4, 0.8)), "lb": np.zeros(4), "ub": np.full(4, 9.0)}
+
+
+def lone_normalisers(stan, call, scale=1.0):
+    """What each of some rows has taken from its normal density."""
+    y, box = np.random.default_rng(1).uniform(0, 2, (30, 4)) * scale, {k: v * scale for k, v in BOX.items()}
+    normal = stats.multivariate_normal(box["mu"], box["L"] @ box["L"].T).logpdf(y)
+    return normal - [stan(call, z=row, **box)[0] for row in y]
+
+
+@on_cmdstan
+@pytest.mark.parametrize("scale", [1e-12, 1, 1e12])
+def test_the_errors_of_lone_rows_of_data_cancel(stan, scale):
+    exact = ts.TruncatedMVN(BOX["mu"], ar1(4, 0.8), lower=0, upper=9).log_probability().value
+    errors = lone_normalisers(stan, "a lone datum", scale) - exact
+    assert len(np.unique(errors.round(10))) > 20
+    assert abs(errors.mean()) < errors.std() < 0.003
+
+
+@on_cmdstan
+@pytest.mark.parametrize("call", ["a lone parameter", "only data"])
+def test_any_other_lone_row_has_one_normaliser(stan, call):
+    assert np.ptp(lone_normalisers(stan, call)) < 1e-12
+
+
+@on_cmdstan
+def test_both_paths_give_a_lone_row_of_data_one_smooth_density(probes):
+    y = np.array([0.3, 1.2, 0.7, 0.1])
+    (value, slopes), (twin, twins_slopes) = (
+        probes(each)("a lone datum", z=y, **BOX) for each in ("pure", "g++")
+    )
+    assert twin == pytest.approx(value, abs=1e-8)
+    for name in BOX:
+        np.testing.assert_allclose(np.tril(twins_slopes[name]), np.tril(slopes[name]), atol=1e-6)
+    above, below = (
+        probes("g++")("a lone datum", z=y, **BOX | {"mu": BOX["mu"] + h})[0] for h in (1e-5, -1e-5)
+    )
+    assert (above - below) / 2e-5 == pytest.approx(slopes["mu"].sum(), abs=1e-6)
 
 
 @pytest.mark.parametrize("form", ["one mean", "a mean for each row", "probit"])
