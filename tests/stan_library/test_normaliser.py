@@ -153,6 +153,13 @@ def test_the_adaptors_error_is_within_its_bound(form):
         np.testing.assert_array_less(case.shifts(case.error_in_pymc(2000), 2000), [0.1, 0.25])
 
 
+@pytest.mark.long
+def test_the_adaptors_need_no_order_for_a_nearly_singular_covariance():
+    case = Case("one mean", "random, nearly singular", 12, 1e-6, 2000)
+    for rows in (200, 2000):
+        np.testing.assert_array_less(case.shifts_in("JAX", rows), [0.1, 0.25])
+
+
 def test_a_generated_program_gets_its_points_from_its_table():
     rng = np.random.default_rng(1)
     table = {name: rng.integers(2, size=300) for name in "abcdefgh"} | {"x": rng.normal(size=300)}

@@ -14,7 +14,7 @@ from .._base.limits import MAX_ROW_DIMENSION, check_limit
 from .._base.types import Array, Indices
 from .._integrate.boxes import Boxes
 from .._integrate.complement_gradients import on_fixed_points_near_one
-from .._integrate.point_counts import check_affordable, point_count
+from .._integrate.point_counts import check_affordable, is_affordable, point_count
 from .._kernels.boxes.row_gradients import Gradients
 
 _MOST_POINTS = 2**20
@@ -98,6 +98,10 @@ def _chosen_points(boxes: Boxes, sharing: int) -> tuple[int, bool]:
         return 1, False
     is_many = len(widths) > _FEW_ROWS
     points = point_count(sharing, integrals * sharing, dim)
+    # With no order from data, a nearly singular covariance needs more than the rule gives.
+    for _ in range(0 if dim <= 5 else 1 if sharing <= 10_000 else 2):
+        if is_affordable(2 * points, _MOST_POINTS, integrals, dim):
+            points *= 2
     if not is_many:
         rows = _ONE_STANDS_FOR if len(widths) == 1 else _FEW_STAND_FOR
         points = max(points, min(point_count(rows, rows, dim), _CHEAP_WORK // dim))

@@ -22,9 +22,13 @@ def point_count(sharing: float, rows: float, dim: int) -> int:
     return 1 << math.ceil(math.log2(max(for_own_error, for_common_bias, 32)))
 
 
+def is_affordable(points: int, most_points: int, integrals: int, dim: int) -> bool:
+    return points <= most_points and points * integrals * dim <= _MOST_WORK
+
+
 def check_affordable(points: int, most_points: int, rows: int, integrals: int, dim: int, mend: str) -> None:
     """Refuse, by its sizes, a problem whose chosen points would make a gradient too slow."""
-    if points > most_points or points * integrals * dim > _MOST_WORK:
+    if not is_affordable(points, most_points, integrals, dim):
         raise ValueError(
             f"{rows:,} rows with integrals over {dim} dimensions need more points than a gradient can "
             "afford, if their error is not to move the posterior. Give points=, and refit with more to check "
