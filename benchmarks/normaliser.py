@@ -178,7 +178,7 @@ class Case:
         return found[0], found[1]
 
     def shifts_in(self, interface: str, rows: int) -> tuple[float, float]:
-        """Those of an interface's error. A loop takes fewer points where L is data, so it is run both ways."""
+        """Those of an interface's error. A loop is run with L as data too, when it takes fewer points."""
         of_means, of_all = self.shifts(getattr(self, f"error_in_{interface.lower()}")(rows), rows)
         if self.form.startswith("loop") and not self.form.endswith("Student-t"):
             of_means = max(of_means, self.shifts(self.error_in_stan(rows, is_L_data=True), rows)[0])
@@ -194,18 +194,14 @@ def _worst(cases: list[Case], interface: str, rows: int) -> str:
 
 
 def main(forms: list[str]) -> None:
+    quick = [form for form in FORMS if not form.startswith("loop, ")]  # those take hours
     print_header("form", "in", "K", *(f"{rows:,} rows" for rows in ROWS))
-    for form, dim in product(forms or FORMS, DIMENSIONS):
+    for form, dim in product(forms or quick, DIMENSIONS):
         # A probit has no region, so the orthant's probability only sets how rare the ones are.
         probabilities = (0.5, 0.02) if form == "probit" else PROBABILITIES
         cases = [Case(form, name, dim, each, ROWS[-1]) for name, each in product(CORRELATIONS, probabilities)]
         for interface in FORMS[form]:
             print_row(form, interface, dim, *(_worst(cases, interface, rows) for rows in ROWS))
-            if (form, interface) == ("one mean", "JAX"):  # which has no data to order by
-                regular = [case for case in cases if "random" not in case.correlation]
-                print_row(
-                    f"{form}, not random", interface, dim, *(_worst(regular, interface, n) for n in ROWS)
-                )
 
 
 if __name__ == "__main__":
