@@ -45,7 +45,7 @@ def test_all_that_follows_a_fit(name, tmp_path):
         ("long factors", "a long table with factors="),
         ("binomial series", "a binomial outcome beside"),
         ("choices with an offset", "an offset"),
-        ("poisson", "a Poisson outcome"),
+        ("two counts", "a Poisson outcome"),
         ("scale, long, ar1, mass", "scale= with correlation='ar1'"),
     ],
 )
