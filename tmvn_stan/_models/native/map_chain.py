@@ -76,7 +76,7 @@ class MapGibbs(Sweeps):
         return steps
 
     def judged(self, kept: Array) -> Array:
-        return kept[..., : self.listed]
+        return self.task.model.judged(self.unpacked(kept))
 
     def _sigma(self, points: Array) -> Array:
         """From kernel points."""
