@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._base.types import Array
-from .variables import Groups, Variable
+from .leave_one_out import CONSTANT
+from .variables import Groups
 
-_RIPPLE = 1e-10
 _BY_CELL = ("observed_data", "posterior_predictive")
 
 
@@ -32,10 +32,11 @@ def steadied(draws: np.ndarray) -> np.ndarray:
 
 def _unsteadied(log_likelihood: np.ndarray) -> np.ndarray:
     """Adds a ripple to rows that no parameter moves, since LOO cannot fit a tail to a constant."""
-    constant = np.ptp(log_likelihood, axis=(0, 1)) < _RIPPLE
+    constant = np.ptp(log_likelihood[:, :2], axis=(0, 1)) < CONSTANT  # which spares a pass over most rows
+    constant[constant] = np.ptp(log_likelihood[:, :, constant], axis=(0, 1)) < CONSTANT
     if not constant.any():
         return log_likelihood
-    ripple = _RIPPLE * np.random.default_rng(0).random((*log_likelihood.shape[:2], 1))
+    ripple = CONSTANT * np.random.default_rng(0).random((*log_likelihood.shape[:2], 1))
     varied = log_likelihood.copy()
     varied[:, :, constant] -= ripple
     return varied
@@ -126,18 +127,3 @@ def summarise(draws: Array, names: list[str]) -> pd.DataFrame:
         columns["ess_tail"] = arviz.ess(data, method="tail", prob=(0.05, 0.95))["y"].values
         columns["r_hat"] = arviz.rhat(data)["y"].values if len(draws) > 1 else np.full(len(names), np.nan)
     return pd.DataFrame(columns, index=names)
-
-
-def leave_one_out(log_likelihoods: Array) -> tuple[Array, Array]:
-    """Each observation's elpd by Pareto-smoothed importance sampling, and its k. They come as (draw, row)."""
-    logs = Variable(log_likelihoods[None], {"observation": range(log_likelihoods.shape[1])})
-    data = container(
-        {
-            "posterior": {"unused": Variable(np.zeros((1, len(log_likelihoods))))},
-            "log_likelihood": {"y": logs},
-        }
-    )
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # the caller speaks of the bad k
-        found = load_arviz().loo(data, pointwise=True, reff=1.0)
-    return np.asarray(found.loo_i if hasattr(found, "loo_i") else found.elpd_i), np.asarray(found.pareto_k)

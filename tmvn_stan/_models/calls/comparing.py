@@ -10,8 +10,8 @@ import pandas as pd
 from ..._base.errors import warn
 from ..._base.limits import MAX_POINTWISE_VALUES
 from ..._base.types import Array
-from ..._results.arviz import leave_one_out
 from ..._results.fit import Fit
+from ..._results.leave_one_out import leave_one_out
 from ..checking.observations import Observations, log_jacobians, observation_units
 from ..fits.fitted_model import FittedModel
 from ..fits.model_fit import ModelFit
