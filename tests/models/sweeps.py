@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tmvn_stan._kernels.scalar.recording import record_levels
 from tmvn_stan._models.correlations.unstructured import Unstructured
 from tmvn_stan._models.correlations.wishart import ScaledWishart
 from tmvn_stan._models.guess import NO_GUESS, Guess
@@ -35,10 +36,8 @@ MODELS = {
 
 
 def cells_of(latent, scales, cutpoints, rng, has_gaps=True):
-    recorded, kind = (
-        scales.outcomes(latent, cutpoints),
-        rng.integers(0 if has_gaps else 1, 5, size=latent.shape),
-    )
+    recorded, kind = latent.copy(), rng.integers(0 if has_gaps else 1, 5, size=latent.shape)
+    record_levels(recorded, scales.levels, scales.first_cutpoint, cutpoints)
     lower = np.select(
         [kind == 1, kind == 2], [np.floor(latent), np.where(latent < 0, -np.inf, latent)], latent
     )

@@ -108,14 +108,16 @@ def _models() -> None:
         ts.fit_choice("chose ~ 1", trips, subject="trip", alternative="brand", **brief),
         *(
             ts.fit_regression(f"{left} ~ (1 | brand)", trips, **brief)
-            for left in ("chose", "ordinal(trip % 3)")
+            for left in ("chose", "ordinal(trip % 3)", "binomial(trip % 3, 2)")
         ),
         ts.fit_truncated(y, lower=-4, **brief),
         ts.fit_constrained_regression(y[:, 0], y[:, 1:], **ts.ordered(2), **brief),
     ]
     for fit in fits:
         fit.log_likelihood()
+        fit.predict(conditional=False)
         fit.predict()
+        fit.expected()
 
 
 def _structures() -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -86,6 +86,14 @@ class Correlation(Part):
     def write_likelihood(self, draft: Draft, data: Data) -> None:
         """Add the likelihood of `draft.cells`, and the lines that draw a row's errors."""
 
+    def among(self, cells: Indices) -> Correlation | None:
+        """That of only some latent normals of each row, given as (row, cell). None if it has no such form."""
+        return None
+
+    def take(self, rows: Indices) -> Correlation:
+        """That of some of the rows for which `among` made it."""
+        return self
+
     def needs_bounds(self, draft: Draft) -> bool:
         """Whether `write_likelihood` reads the cells' bounds, and not just the outcomes."""
         return True
@@ -147,7 +155,7 @@ class Latent:
     def take(self, rows: Indices) -> Latent:
         loadings = self.loadings[rows] if self.loadings is not None and self.loadings[rows].any() else None
         sds = self.sds if len(self.sds) == 1 else self.sds[rows]
-        return replace(self, means=self.means[rows], sds=sds, loadings=loadings)
+        return Latent(self.means[rows], sds, self.correlation.take(rows), self.draw, loadings)
 
 
 class LatentSlopes(NamedTuple):
@@ -158,11 +166,24 @@ class LatentSlopes(NamedTuple):
     cutpoints: Array
 
 
+class OutcomeRows(ABC):
+    """Some rows' outcomes. What every draw shares is worked out once."""
+
+    @abstractmethod
+    def boxes(self, latent: Latent) -> Boxes:
+        """The boxes whose probabilities are the rows' likelihoods."""
+
+    @abstractmethod
+    def simulate(self, latent: Latent, seed: np.random.SeedSequence) -> Array:
+        """Draw the outcomes, given the cells. An absent cell may get any value."""
+
+
 class Outcomes(Part):
     """The part that says how the latent normals are recorded."""
 
     names: Sequence[Hashable]
     margins: tuple[Part, ...] = ()  # of the outcomes whose predictors are not their latent normals' means
+    absent_value: ClassVar[float] = np.nan  # what an absent cell is predicted as
 
     @property
     def latent_size(self) -> int:
@@ -200,17 +221,8 @@ class Outcomes(Part):
         """The cells as `simulate` gives them; NaN where they are censored or missing."""
 
     @abstractmethod
+    def of_rows(self, data: Data) -> OutcomeRows:
+        """Those rows' outcomes, to be used at many draws."""
+
     def boxes(self, data: Data, latent: Latent) -> Boxes:
-        """The boxes whose probabilities are the rows' likelihoods."""
-
-    def has_direct_likelihood(self, data: Data, latent: Latent) -> np.ndarray:
-        """For each row, whether `direct_log_likelihoods` takes it. The others' boxes are integrated."""
-        return np.zeros(len(data), bool)
-
-    def direct_log_likelihoods(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
-        """The rows' log-likelihoods, in closed form or along the correlation's structure."""
-        raise NotImplementedError
-
-    @abstractmethod
-    def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
-        """Draw the outcomes, given the cells."""
+        return self.of_rows(data).boxes(latent)

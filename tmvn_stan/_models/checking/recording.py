@@ -49,12 +49,15 @@ def record_alike(replicates: Array, cells: Cells, limits: tuple[Array, Array]) -
     A replicate stops at its cell's limits, and is missing where the cell is. That of an interval goes to the
     middle of its step, on a grid that continues the interval.
     """
-    np.clip(replicates, *limits, out=replicates)
+    if np.isfinite(limits).any():
+        np.clip(replicates, *limits, out=replicates)
     width = cells.upper - cells.lower
     is_interval = np.isfinite(width) & (width > 0)
     start, width = cells.lower[is_interval], width[is_interval]
-    values = replicates[..., is_interval]
-    middles = start + width * (np.floor((values - start) / width) + 0.5)
-    is_inside = (limits[0][is_interval] < values) & (values < limits[1][is_interval])
-    replicates[..., is_interval] = np.where(is_inside, middles, values)
+    floor, ceiling = (each[is_interval] for each in limits)
+    places = np.flatnonzero(is_interval)
+    for index in np.ndindex(replicates.shape[:2]) if len(places) else ():  # a draw's arrays stay in the cache
+        values = replicates[index].take(places)
+        middles = start + width * (np.floor((values - start) / width) + 0.5)
+        replicates[index].put(places, np.where((floor < values) & (values < ceiling), middles, values))
     replicates[..., cells.is_missing] = np.nan

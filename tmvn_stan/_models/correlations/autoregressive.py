@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._base.errors import warn
-from ..._base.storable import stored_as
+from ..._base.storable import NOT_STORED, stored_as
 from ..._base.types import Array, Indices
-from ..._kernels.series.rows import autoregressive_rows
+from ..._kernels.series.rows import SCRATCH_ROWS, autoregressive_rows
 from ..._running.plan import generator
 from ..._tables.readers.data import Data
 from ..guess import Guess
@@ -45,8 +45,10 @@ class Autoregressive(OneNumber):
     gap: float  # the median between a row's known cells
     can_alternate: bool  # whether rho may be negative, for which it needs whole powers
     eta: float
+    visits: Indices | None = field(default=None, metadata=NOT_STORED)  # from `among`: each row's occasions
 
     label = "correlation='ar1'"
+    few_cells = 2
 
     @classmethod
     def fitted_to(cls, times: Array, data: Data, eta: float) -> Autoregressive:
@@ -124,10 +126,21 @@ class Autoregressive(OneNumber):
     def block(self, draw: Draw, chosen: Indices) -> Array:
         return self._between(draw, chosen[..., :, None], chosen[..., None, :])
 
+    def among(self, cells: Indices) -> Autoregressive:
+        return replace(self, visits=cells)
+
+    def take(self, rows: Indices) -> Autoregressive:
+        return self if self.visits is None else self.among(self.visits[rows])
+
+    def matrix(self, draw: Draw) -> Array:
+        return super().matrix(draw) if self.visits is None else self.block(draw, self.visits)
+
     def _rows(self, draw: Draw, lower: Array, upper: Array, seed: Stream, errors: Array) -> Array:
-        later = np.arange(1, self.size)
-        weights = np.append(0.0, self._between(draw, later - 1, later))
-        logs = autoregressive_rows(generator(seed), weights, lower, upper, errors)
+        visits = np.arange(self.size)[None] if self.visits is None else self.visits
+        weights = np.zeros(visits.shape)
+        weights[:, 1:] = self._between(draw, visits[:, :-1], visits[:, 1:])
+        logs, scratch = np.empty(len(lower)), np.zeros((SCRATCH_ROWS, lower.shape[1]))
+        autoregressive_rows(generator(seed), weights, lower, upper, scratch, logs, errors)
         if np.isnan(logs).any():
             raise RuntimeError(
                 "Two of a subject's occasions are too close in time, or rho is too near 1, for their cells "

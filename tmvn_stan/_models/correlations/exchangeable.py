@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,6 +108,9 @@ class Exchangeable(OneNumber):
 
     def block(self, draw: Draw, chosen: Indices) -> Array:
         return np.where(np.eye(chosen.shape[-1]), 1.0, draw["rho"])
+
+    def among(self, cells: Indices) -> Exchangeable:
+        return replace(self, outcomes=cells.shape[1])
 
     def check_new_rows(self, draws: Draws, data: Data) -> None:
         visits = int(data.is_present.sum(axis=1).max())

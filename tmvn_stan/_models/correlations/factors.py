@@ -22,7 +22,7 @@ from ..guess import Guess
 from ..parameters import Draw, Draws, Parameter
 from ..stan_draft import Draft
 from .dense_stan import check_dense_size, latent_sds, rows_of, write_integrals
-from .structured import Stream, Structured, independent_draws
+from .structured import Stream, Structured, independent_draws, standard_normals
 
 _NODE_DF, _SCRAMBLES, _NODE_PAIRS = 7, 32, 2048
 _NO_NODES = np.empty((0, 0, 0))
@@ -62,7 +62,7 @@ def errors_with_factors(loadings: Array, lower: Array, upper: Array, seed: Strea
     scores = rng.standard_normal((len(lower), loadings.shape[1]))
     is_known = (np.isfinite(lower) | np.isfinite(upper)).any(axis=1)
     if not is_known.any():
-        return scores @ loadings.T + sds * rng.standard_normal(lower.shape)
+        return scores @ loadings.T + sds * standard_normals(lower.shape, for_cells)
     drawn = scores[is_known]
     factor_rows(rng, loadings / sds[:, None], lower[is_known] / sds, upper[is_known] / sds, _NO_NODES, drawn)
     scores[is_known] = drawn

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
+from ..._integrate.closed_forms import independent_logs
 from ..._tables.readers.data import Data
 from ..guess import Guess
 from ..parameters import Draw, Parameter
 from ..stan_draft import Draft
 from .dense_stan import latent_sds
-from .structured import Stream, Structured, independent_draws, independent_logs
+from .structured import Stream, Structured, independent_draws
 
 
 @stored_as("independent")
@@ -42,8 +43,11 @@ class Independent(Structured):
     def block(self, draw: Draw, chosen: Indices) -> Array:
         return np.eye(chosen.shape[-1])
 
+    def among(self, cells: Indices) -> Independent:
+        return Independent(cells.shape[1])
+
     def log_likelihoods(self, draw: Draw, lower: Array, upper: Array, seed: Stream) -> Array:
-        return independent_logs(lower, upper)
+        return independent_logs(np.zeros(lower.shape), np.ones((1, self.size)), lower, upper)
 
     def errors(self, draw: Draw, lower: Array, upper: Array, is_present: np.ndarray, seed: Stream) -> Array:
         return independent_draws(lower, upper, seed)

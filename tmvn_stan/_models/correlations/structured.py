@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
 from ..._base.types import Array, Indices
-from ..._integrate.intervals import log_masses
-from ..._kernels.scalar.normal import LOG_SQRT_2PI
-from ..._kernels.scalar.univariate import draw_each
+from ..._kernels.cells.latent import two_sided_draws
+from ..._kernels.scalar.recording import fill_normals
 from ..._running.plan import generator
 from ..parameters import Draw, Draws, one_draw
 from ..parts import Correlation
@@ -17,23 +17,25 @@ from ..parts import Correlation
 Stream = np.random.SeedSequence
 
 
-def independent_logs(lower: Array, upper: Array) -> Array:
-    """Each row's log-likelihood, for standard normals."""
-    is_observed = lower == upper
-    is_bounded = ~is_observed & (np.isfinite(lower) | np.isfinite(upper))
-    logs = np.where(is_observed, -0.5 * np.square(lower) - LOG_SQRT_2PI, 0.0)
-    logs[is_bounded] = log_masses(lower[is_bounded], upper[is_bounded])
-    return logs.sum(axis=1)
+def standard_normals(shape: tuple[int, ...], seed: Stream) -> Array:
+    drawn = np.empty(shape)
+    fill_normals(int(seed.generate_state(1, np.uint64)[0] >> np.uint64(1)), drawn.ravel())
+    return drawn
 
 
 def independent_draws(lower: Array, upper: Array, seed: Stream) -> Array:
-    drawn = np.empty(lower.size)
-    draw_each(generator(seed), np.zeros(lower.size), np.ones(lower.size), lower.ravel(), upper.ravel(), drawn)
+    if lower.max(initial=-np.inf) == -np.inf and upper.min(initial=np.inf) == np.inf:
+        return standard_normals(lower.shape, seed)
+    drawn = np.full(lower.size, -1.0)  # no earlier values, which a sweep would over-relax
+    means, signs, scratch = np.zeros((3, lower.size))
+    two_sided_draws(generator(seed), drawn, means, 1.0, (lower.ravel(), upper.ravel()), signs, scratch)
     return np.where(lower == upper, lower, drawn.reshape(lower.shape))
 
 
 class Structured(Correlation):
     """Bounds and errors are (row, outcome), in units of the outcomes' sds. Equal bounds are observed."""
+
+    few_cells: ClassVar[int] = 16  # up to so many, a row with a closed form is quicker by its whole matrix
 
     @abstractmethod
     def block(self, draw: Draw, chosen: Indices) -> Array:

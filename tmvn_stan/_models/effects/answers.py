@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,7 +27,7 @@ from ..parameters import Draws, draws_shape, one_draw
 from .asked import Asked
 from .averages import Averager
 from .effects import Effects, chosen_variables
-from .expected import AtDraw, as_given, expectation
+from .expected import AtDraw, expectation
 from .populations import UNITS, ChoicePopulation, Population, make_population
 from .quantities import MeasuredQuantities, Quantities, Scale
 from .subgroups import Subgroups
@@ -90,7 +89,7 @@ class Answers:
         kind = reader.kind if reader.kind in ("binary", "censored") else "continuous"
         scales = [Scale(name, kind, (0, 1) if kind == "binary" else (), -1) for name in reader.outcomes]
         quantities = MeasuredQuantities(self.model, scales, as_recorded=False)
-        return self._labelled(partial(as_given, quantities, rows), rows.index or range(len(rows)), quantities)
+        return self._labelled(quantities.of_rows(rows), rows.index or range(len(rows)), quantities)
 
 
 @dataclass(frozen=True)

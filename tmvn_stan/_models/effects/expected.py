@@ -14,19 +14,15 @@ import pandas as pd
 from ..._base.limits import MAX_LEVELS, check_limit
 from ..._base.types import Array
 from ..._integrate.boxes import Boxes
-from ..._integrate.gradients import on_fixed_points
+from ..._integrate.closed_forms import box_logs
 from ..._tables.outcomes.outcome import Outcome
 from ..._tables.readers.data import Data
 from ..parameters import Draw
 from .populations import Population, RegressionPopulation
-from .quantities import MeasuredQuantities, Quantities
+from .quantities import MeasuredQuantities
 
 AtDraw = Callable[[Draw], Array]  # it gives (unit, quantity)
 _POINTS = 256
-
-
-def as_given(quantities: Quantities, rows: Data, draw: Draw) -> Array:
-    return np.where(quantities.are_defined(rows), quantities.values(rows, [draw])[0], np.nan)
 
 
 def _no_closed_form(causes: list[Outcome]) -> ValueError:
@@ -48,7 +44,7 @@ def _probabilities(covariances: Array, means: Array, lower: Array, upper: Array)
     if (lower >= upper).any():
         return np.zeros(len(means))
     boxes = Boxes(covariances, means, np.tile(lower, (len(means), 1)), np.tile(upper, (len(means), 1)))
-    return np.exp(on_fixed_points(_POINTS, boxes, gradients=False)[0])
+    return np.exp(box_logs(boxes, _POINTS))
 
 
 def _over_levels(
@@ -67,7 +63,7 @@ def _over_levels(
         for k, level in zip(causes, levels):
             lower[k], upper[k] = edges[k][level : level + 2]
         probability = partial(_probabilities, latent.covariances, latent.means)
-        joint = as_given(quantities, rows, draw) * probability(lower, upper)[:, None]
+        joint = quantities.of_rows(rows)(draw) * probability(lower, upper)[:, None]
         if rows.absent is not None:
             joint[np.ix_(rows.absent[:, causes].any(axis=1), is_moved[quantities.scale_of])] = np.nan
         for k in np.flatnonzero(is_moved & [each.is_discrete for each in quantities.scales]).tolist():
@@ -133,7 +129,7 @@ def expectation(population: Population, fitted: pd.DataFrame, draw: Draw) -> AtD
     if isinstance(population, RegressionPopulation):
         causes = [each for each in population.reader.causes if each.recipe.column not in population.table]
     if not causes:
-        return partial(as_given, population.quantities, population.rows(population.table))
+        return population.quantities.of_rows(population.rows(population.table))
     assert isinstance(population, RegressionPopulation)
     quantities = population.quantities
     places = [[each.name for each in quantities.scales].index(cause.name) for cause in causes]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,6 +10,8 @@ import numpy as np
 from scipy import special
 
 from ..._base.types import Array
+from ..._integrate.boxes import Boxes
+from ..._integrate.closed_forms import box_logs, normal_cdf
 from ..._integrate.gradients import on_fixed_points
 from ..._kernels.scalar.normal import LOG_SQRT_2PI
 from ..._tables.outcomes.cells import binary_cells
@@ -30,6 +32,13 @@ class Quantities:
 
     def values(self, rows: Data, draws: Sequence[Draw]) -> Array:
         raise NotImplementedError
+
+    def of_rows(self, rows: Data) -> Callable[[Draw], Array]:
+        """`values` for one draw at a time, as (row, quantity), and NaN where they are not defined."""
+        if rows.absent is None:
+            return lambda draw: self.values(rows, [draw])[0]
+        are_defined = self.are_defined(rows)
+        return lambda draw: np.where(are_defined, self.values(rows, [draw])[0], np.nan)
 
     def slopes(self, rows: Data, directions: Sequence[Data], draws: Sequence[Draw]) -> list[Array]:
         """As the rows' covariates move in each direction."""
@@ -90,10 +99,14 @@ def _limits(rows: Data, k: int) -> Array:
     return np.array([-np.inf, np.inf]) if limits is None else limits[:, k].T
 
 
+def _expit(x: Array) -> Array:
+    return 1 / (1 + np.exp(np.minimum(-x, 700)))
+
+
 def _excess(z: Array) -> Array:
     """The mean of max(z - Z, 0), for a standard normal Z."""
     finite = np.maximum(z, -40.0)
-    return finite * special.ndtr(finite) + _density(finite)
+    return finite * normal_cdf(finite) + _density(finite)
 
 
 def _mean_of_exponential(mean: Array, sd: Array, floor: Array | float, ceiling: Array | float) -> Array:
@@ -108,17 +121,22 @@ def _mean_of_logistic(means: Array, sds: Array) -> Array:
     """The mean of expit(means + sds Z), by the trapezoidal rule, whose step follows the poles."""
     widest = float(sds.max())
     if widest == 0:
-        return special.expit(means)
+        return _expit(means)
     nodes = np.linspace(-7, 7, min(2001, 1 + int(14 / min(0.7, 1.2 / widest))))
     weights = _density(nodes) / _density(nodes).sum()
-    return np.asarray(sum(weight * special.expit(means + sds * node) for node, weight in zip(nodes, weights)))
+    return np.asarray(sum(weight * _expit(means + sds * node) for node, weight in zip(nodes, weights)))
+
+
+def _side_by_side(parts: list[Array]) -> Array:
+    """From parts of (quantity, draw, row) to (draw, row, quantity)."""
+    return (np.concatenate(parts) if len(parts) > 1 else parts[0]).transpose(1, 2, 0)
 
 
 def _by_level(scale: Scale, above: Array, first: float) -> Array:
-    """From what lies above each cutpoint; `first` is that for minus infinity."""
+    """From what lies above each cutpoint; `first` is that for minus infinity. The levels come first."""
     if scale.kind != "ordinal":
         return above
-    return -np.diff(above, prepend=first, append=0.0)
+    return np.concatenate([first - above[:1], above[:-1] - above[1:], above[-1:]])
 
 
 @dataclass
@@ -166,8 +184,9 @@ class MeasuredQuantities(Quantities):
         return np.sqrt(sds**2 + np.square(loadings).sum(axis=-1))
 
     def _scores(self, scale: Scale, means: Array, sds: Array, draws: Sequence[Draw]) -> Array:
+        """(cutpoint, draw, row): NumPy is slow along a short last axis."""
         cutpoints = np.array([scale.cutpoints(draw) for draw in draws])
-        return (means[..., None] - cutpoints[:, None]) / sds[..., None]
+        return (means - cutpoints.T[..., None]) * (1 / sds)
 
     def of_normals(self, rows: Data, means: Array, sds: Array, draws: Sequence[Draw]) -> Array:
         parts = []
@@ -175,7 +194,7 @@ class MeasuredQuantities(Quantities):
             mean = means[..., k]
             sd = sds[..., k]
             if scale.is_discrete:
-                parts.append(_by_level(scale, special.ndtr(self._scores(scale, mean, sd, draws)), 1.0))
+                parts.append(_by_level(scale, normal_cdf(self._scores(scale, mean, sd, draws)), 1.0))
                 continue
             if scale.log_unit:
                 mean = _mean_of_exponential(
@@ -188,8 +207,8 @@ class MeasuredQuantities(Quantities):
             elif self.as_recorded and scale.kind == "censored":
                 floor, ceiling = _limits(rows, k)
                 mean = mean + sd * (_excess((floor - mean) / sd) - _excess((mean - ceiling) / sd))
-            parts.append(mean[..., None])
-        return np.concatenate(parts, axis=-1)
+            parts.append(mean[None])
+        return _side_by_side(parts)
 
     def values(self, rows: Data, draws: Sequence[Draw]) -> Array:
         return self.of_normals(rows, stacked_means(self.model, rows, draws), self._sds(rows, draws), draws)
@@ -204,15 +223,15 @@ class MeasuredQuantities(Quantities):
             if scale.is_discrete:
                 parts.append(_by_level(scale, _density(self._scores(scale, mean, sd, draws)), 0.0))
             elif scale.kind == "logit":
-                parts.append((special.expit(mean) * special.expit(-mean))[..., None])
+                parts.append((_expit(mean) * _expit(-mean))[None])
             elif scale.kind in COUNT_KINDS:
-                parts.append(np.exp(mean)[..., None])
+                parts.append(np.exp(mean)[None])
             elif self.as_recorded and scale.kind == "censored":
-                below, within = (special.ndtr((limit - mean) / sd) for limit in _limits(rows, k))
-                parts.append((within - below)[..., None])
+                below, within = (normal_cdf((limit - mean) / sd) for limit in _limits(rows, k))
+                parts.append((within - below)[None])
             else:
-                parts.append(np.ones((*mean.shape, 1)))
-        in_means = np.concatenate(parts, axis=-1)
+                parts.append(np.ones((1, *mean.shape)))
+        in_means = _side_by_side(parts)
         return [in_means * stacked_means(self.model, each, draws)[..., self.scale_of] for each in directions]
 
 
@@ -234,28 +253,39 @@ class ChoiceQuantities(Quantities):
         repeated = rows.take(np.repeat(np.arange(len(rows)), count))
         return replace(repeated, cells=binary_cells(np.tile(np.eye(count), (len(rows), 1))))
 
-    def _integrals(self, chosen: Data, draw: Draw, *, gradients: bool) -> tuple[Array, Array | None]:
-        """The probabilities as (row, alternative), and their slopes in the latent means."""
-        assert chosen.absent is not None
-        count = len(self.labels)
-        latent = self.model.latent(chosen, draw)
-        boxes = self.model.outcomes.boxes(chosen, latent).rows(slice(None))
-        logs, in_boxes = on_fixed_points(self.points, boxes, gradients=gradients)
-        chances = np.exp(logs).reshape(-1, count) * ~chosen.absent[::count]
-        chances /= chances.sum(axis=1, keepdims=True)
-        if not gradients:
-            return chances, None
+    def _slopes_in_means(self, chosen: Data, boxes: Boxes) -> Array:
         assert isinstance(self.model.outcomes, Alternatives)
+        logs, in_boxes = on_fixed_points(self.points, boxes.rows(slice(None)))
+        count = len(self.labels)
+        chances = np.exp(logs).reshape(-1, count, 1) * chosen.is_present[::count, :, None]
+        chances /= chances.sum(axis=1, keepdims=True)
         in_means = self.model.outcomes.latent_slopes(chosen, in_boxes).means
-        slopes = chances[..., None] * in_means.reshape(*chances.shape, -1)
-        return chances, slopes - chances[..., None] * slopes.sum(axis=1, keepdims=True)
+        slopes = chances * in_means.reshape(*chances.shape[:2], -1)
+        return slopes - chances * slopes.sum(axis=1, keepdims=True)
+
+    def of_rows(self, rows: Data) -> Callable[[Draw], Array]:
+        chosen = self._each_choice(rows)
+        # Alternative after alternative, so that neighbours share a covariance.
+        order = np.arange(len(chosen)).reshape(len(rows), -1).T.ravel()
+        in_order = chosen.take(order)
+        choices = self.model.outcomes.of_rows(in_order)
+        is_offered = np.ascontiguousarray(rows.is_present.T)
+
+        def chances(draw: Draw) -> Array:
+            boxes = replace(choices.boxes(self.model.latent(in_order, draw)), stream=order)
+            found = np.exp(box_logs(boxes, self.points)).reshape(is_offered.shape) * is_offered
+            return (found / found.sum(axis=0)).T
+
+        return chances
 
     def values(self, rows: Data, draws: Sequence[Draw]) -> Array:
-        chosen = self._each_choice(rows)
-        return np.array([self._integrals(chosen, draw, gradients=False)[0] for draw in draws])
+        return np.array(list(map(self.of_rows(rows), draws)))
 
     def slopes(self, rows: Data, directions: Sequence[Data], draws: Sequence[Draw]) -> list[Array]:
         chosen = self._each_choice(rows)
-        in_means = np.array([self._integrals(chosen, draw, gradients=True)[1] for draw in draws])
+        boxes = self.model.outcomes.of_rows(chosen).boxes
+        in_means = np.array(
+            [self._slopes_in_means(chosen, boxes(self.model.latent(chosen, draw))) for draw in draws]
+        )
         moves = (stacked_means(self.model, each, draws) for each in directions)
         return [np.einsum("dnqk,dnk->dnq", in_means, each) for each in moves]

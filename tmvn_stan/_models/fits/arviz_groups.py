@@ -81,9 +81,8 @@ def pointwise_groups(fitted: FittedModel) -> Groups:
         return {}
     units = fitted.data.take(rows)
     one, other, third = (np.random.SeedSequence(fitted.entropy, spawn_key=(0, each)) for each in range(3))
-    groups = {
-        "log_likelihood": {"y": _by_unit(fitted, fitted.pointwise.log_likelihoods(units, one) * weights)}
-    }
+    logs = fitted.pointwise.log_likelihoods(units, one)
+    groups = {"log_likelihood": {"y": _by_unit(fitted, logs if (weights == 1).all() else logs * weights)}}
     if not wants_predictions:
         inform(f"Predictions would pass {MAX_POINTWISE_VALUES:,} values and are left out.")
         return groups

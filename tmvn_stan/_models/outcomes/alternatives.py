@@ -15,12 +15,12 @@ from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
 from ..._integrate.boxes import Boxes
 from ..._kernels.boxes.row_gradients import Gradients
-from ..._running.plan import generator
 from ..._tables.outcomes.cells import Scales
 from ..._tables.readers.data import Data
+from ..correlations.structured import standard_normals
 from ..guess import Guess
 from ..parameters import Parameter
-from ..parts import Correlation, Latent, LatentSlopes, Outcomes
+from ..parts import Correlation, Latent, LatentSlopes, OutcomeRows, Outcomes
 from ..stan_draft import Draft
 from .choice_stan import write_choices
 
@@ -42,6 +42,7 @@ class Alternatives(Outcomes):
     names: tuple[Hashable, ...]
 
     label = "choices"
+    absent_value = 0.0
 
     def parameters(self) -> dict[str, Parameter]:
         return {}
@@ -75,22 +76,8 @@ class Alternatives(Outcomes):
     def bounded_counts(self, data: Data) -> Indices:
         return np.isfinite(self.least_leads(data)).sum(axis=1)
 
-    def boxes(self, data: Data, latent: Latent) -> Boxes:
-        """The chosen alternative's lead over each rival on offer is positive."""
-        chosen = choices_of(data).clip(0)
-        rivals, leads = self.leads()
-        utilities = np.column_stack([np.zeros(len(data)), latent.means])
-        if latent.loadings is None:
-            covariances = (leads @ latent.covariance @ leads.swapaxes(1, 2))[chosen]
-        else:
-            covariances = leads[chosen] @ latent.covariances @ leads[chosen].swapaxes(1, 2)
-        own = np.take_along_axis(utilities, chosen[:, None], 1)
-        return Boxes(
-            cov=covariances,
-            mean=own - np.take_along_axis(utilities, rivals[chosen], 1),
-            lower=self.least_leads(data),
-            upper=np.full(latent.means.shape, np.inf),
-        )
+    def of_rows(self, data: Data) -> ChoiceRows:
+        return ChoiceRows(self, data)
 
     def latent_slopes(self, data: Data, in_boxes: Gradients) -> LatentSlopes:
         """The chain rule, back through `boxes`."""
@@ -105,11 +92,35 @@ class Alternatives(Outcomes):
         correlation.write_likelihood(draft, data)
         write_choices(draft, self.names, choices_of(data), offered(data))
 
-    def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
+
+class ChoiceRows(OutcomeRows):
+    def __init__(self, outcomes: Alternatives, data: Data) -> None:
+        rivals, self.leads = outcomes.leads()
+        self.choices = choices_of(data)
+        self.chosen = self.choices.clip(0)
+        self.lower = outcomes.least_leads(data)
+        self.upper = np.full(self.lower.shape, np.inf)
+        self.handicaps = np.where(offered(data), 0.0, np.inf)
+        # Among all the rows' utilities, flattened: the chosen alternative's, and each of its rivals'.
+        starts = len(outcomes.names) * np.arange(len(data))[:, None]
+        self.own = np.repeat(starts + self.chosen[:, None], rivals.shape[1], axis=1)
+        self.rivals = starts + rivals[self.chosen]
+
+    def boxes(self, latent: Latent) -> Boxes:
+        """The chosen alternative's lead over each rival on offer is positive."""
+        utilities = np.column_stack([np.zeros(len(latent.means)), latent.means])
+        if latent.loadings is None:
+            covariances = (self.leads @ latent.covariance @ self.leads.swapaxes(1, 2)).take(self.chosen, 0)
+        else:
+            leads = self.leads[self.chosen]
+            covariances = leads @ latent.covariances @ leads.swapaxes(1, 2)
+        means = utilities.take(self.own) - utilities.take(self.rivals)
+        return Boxes(covariances, means, self.lower, self.upper)
+
+    def simulate(self, latent: Latent, seed: np.random.SeedSequence) -> Array:
         """1 for the alternative chosen, and 0 for the others."""
         latent = replace(latent, loadings=None)  # only rows whose choice is known still have unknown effects
-        noise = generator(seed).standard_normal(latent.means.shape) @ np.linalg.cholesky(latent.covariance).T
-        utilities = np.column_stack([np.zeros(len(data)), latent.means + noise])
-        best = np.where(offered(data), utilities, -np.inf).argmax(axis=1)
-        chosen = choices_of(data)
-        return np.eye(len(self.names))[np.where(chosen >= 0, chosen, best)]
+        noise = standard_normals(latent.means.shape, seed) @ np.linalg.cholesky(latent.covariance).T
+        utilities = np.column_stack([np.zeros(len(noise)), latent.means + noise])
+        best = (utilities - self.handicaps).argmax(axis=1)
+        return np.eye(len(self.leads)).take(np.where(self.choices >= 0, self.choices, best), 0)

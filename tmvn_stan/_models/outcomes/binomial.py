@@ -9,13 +9,12 @@ import numpy as np
 from scipy import special
 
 from ..._base.storable import stored_as
-from ..._base.types import Array, Indices
-from ..._running.plan import generator
+from ..._base.types import Array, Indices, Rng
+from ..._integrate.closed_forms import log_masses
 from ..._tables.outcomes.cells import Cells, binary_cells
 from ..._tables.readers.data import Data
 from ..parameters import Draw
-from ..parts import Latent
-from .margins import CellLaws, Margin
+from .margins import CellLaws, Margin, log_expit
 from .measured import Measured
 
 
@@ -27,17 +26,24 @@ class _Trials(Margin):
         """The log-probability of a case."""
 
     def shapes(self, data: Data, columns: Indices, draw: Draw) -> Array:
-        return data.trials[:, columns]
+        return data.trials.take(columns, axis=1)
 
     def most(self, shapes: Array) -> Array:
         return shapes
 
-    def log_masses(self, counts: Array, laws: CellLaws) -> Array:
-        others = laws.shapes - counts
-        log_ways = -np.log1p(laws.shapes) - special.betaln(counts + 1, others + 1)
-        log_ways = np.where(counts * others > 0, log_ways, 0)
-        yes, no = self.log_chances(laws.predictors), self.log_chances(-laws.predictors)
-        return log_ways + counts * yes + others * no
+    def log_ways(self, counts: Array, shapes: Array) -> Array:
+        others = shapes - counts
+        return np.where(counts * others > 0, -np.log1p(shapes) - special.betaln(counts + 1, others + 1), 0)
+
+    def log_powers(self, counts: Array, laws: CellLaws) -> Array:
+        """From the lesser of the two chances, which keeps the precision of both."""
+        lesser = self.log_chances(-np.abs(laws.predictors))
+        unlikely = np.abs((laws.predictors > 0) * laws.shapes - counts)
+        return unlikely * lesser + (laws.shapes - unlikely) * np.log1p(-np.exp(lesser))
+
+    def draw_any(self, rng: Rng, laws: CellLaws) -> Array:
+        chances = np.exp(self.log_chances(laws.predictors))
+        return rng.binomial(laws.shapes.astype(np.int64), chances).astype(float)
 
     def log_tails(self, counts: Array, laws: CellLaws, is_lower: np.ndarray) -> Array:
         others = laws.shapes - counts
@@ -63,7 +69,7 @@ class BinomialMargin(_Trials):
     label = "a binomial outcome beside other outcomes or occasions"
 
     def log_chances(self, predictors: Array) -> Array:
-        return special.log_ndtr(predictors)
+        return log_masses(np.full(predictors.shape, -np.inf), predictors)
 
     def slopes(self, counts: Array, laws: CellLaws) -> tuple[Array, Array]:
         z, others = laws.predictors, laws.shapes - counts
@@ -84,7 +90,7 @@ class Logit(_Trials):
     spread = 1.7  # a logit is about so many probits
 
     def log_chances(self, predictors: Array) -> Array:
-        return special.log_expit(predictors)
+        return log_expit(predictors)
 
     def slopes(self, counts: Array, laws: CellLaws) -> tuple[Array, Array]:
         mean, variance = self.moments(laws)
@@ -133,8 +139,3 @@ class Binomial(Measured):
 
     def margin_columns(self) -> list[tuple[Margin, Indices]]:
         return [(BinomialMargin(), np.zeros(1, np.intp))]
-
-    def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
-        trials = data.trials.astype(np.int64)
-        drawn = generator(seed).binomial(trials, special.ndtr(latent.means))
-        return np.where(data.cells.is_missing, np.where(data.is_present, drawn, np.nan), data.cells.lower)

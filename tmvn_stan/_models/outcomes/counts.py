@@ -11,13 +11,13 @@ from scipy import special
 
 from ..._base.errors import warn
 from ..._base.storable import stored_as
-from ..._base.types import Array, Indices
+from ..._base.types import Array, Indices, Rng
 from ..._tables.readers.data import Data
 from ..guess import Guess
 from ..parameters import Draw, Draws, Parameter
 from ..priors.given import Normal, span
 from ..stan_draft import Draft
-from .margins import CellLaws, Margin
+from .margins import MOST_COUNT, CellLaws, Margin, log_expit
 
 _LARGE = 1e5  # past it, SciPy cuts the series for a Poisson tail short, and Temme's expansion is exact enough
 _NEARLY_POISSON = 1e6  # a dispersion of so many times the mean
@@ -26,6 +26,10 @@ _PLAIN_RATIO, _PLAIN_SCORE = 1.5, 5.0  # of overdispersion
 
 def _means(laws: CellLaws) -> Array:
     return np.exp(np.minimum(laws.predictors, 300))
+
+
+def _poisson_draws(rng: Rng, means: Array) -> Array:
+    return rng.poisson(np.minimum(means, MOST_COUNT)).astype(float)
 
 
 def _log_poisson_tails(counts: Array, laws: CellLaws, is_lower: np.ndarray) -> Array:
@@ -46,8 +50,14 @@ class Poisson(Margin):
     kind = "poisson"
     label = "a Poisson outcome"
 
-    def log_masses(self, counts: Array, laws: CellLaws) -> Array:
-        return counts * laws.predictors - _means(laws) - special.gammaln(counts + 1)
+    def log_ways(self, counts: Array, shapes: Array) -> Array:
+        return -special.gammaln(counts + 1)
+
+    def log_powers(self, counts: Array, laws: CellLaws) -> Array:
+        return counts * laws.predictors - _means(laws)
+
+    def draw_any(self, rng: Rng, laws: CellLaws) -> Array:
+        return _poisson_draws(rng, _means(laws))
 
     def log_tails(self, counts: Array, laws: CellLaws, is_lower: np.ndarray) -> Array:
         return _log_poisson_tails(counts, laws, is_lower)
@@ -87,13 +97,17 @@ class NegativeBinomial(Margin):
     label = "a negative binomial outcome"
 
     def shapes(self, data: Data, columns: Indices, draw: Draw) -> Array:
-        return np.tile(np.repeat(draw["phi"], len(columns) // len(self.names)), (len(data), 1))
+        return np.full((len(data), len(columns)), np.repeat(draw["phi"], len(columns) // len(self.names)))
 
-    def log_masses(self, counts: Array, laws: CellLaws) -> Array:
-        phi = laws.shapes
-        log_odds = laws.predictors - np.log(phi)
-        log_ways = -np.log(counts + phi) - special.betaln(phi, counts + 1)
-        return log_ways + counts * special.log_expit(log_odds) + phi * special.log_expit(-log_odds)
+    def log_ways(self, counts: Array, shapes: Array) -> Array:
+        return -np.log(counts + shapes) - special.betaln(shapes, counts + 1)
+
+    def log_powers(self, counts: Array, laws: CellLaws) -> Array:
+        log_odds = laws.predictors - np.log(laws.shapes)
+        return counts * log_expit(log_odds) + laws.shapes * log_expit(-log_odds)
+
+    def draw_any(self, rng: Rng, laws: CellLaws) -> Array:
+        return _poisson_draws(rng, _means(laws) * rng.standard_gamma(laws.shapes) / laws.shapes)
 
     def log_tails(self, counts: Array, laws: CellLaws, is_lower: np.ndarray) -> Array:
         phi = laws.shapes

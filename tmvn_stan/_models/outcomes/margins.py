@@ -8,16 +8,23 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._base.types import Array, Indices
+from ..._base.types import Array, Indices, Rng
+from ..._kernels.scalar.small_counts import small_counts
 from ..._tables.readers.data import Data
 from ..guess import Guess
 from ..parameters import Draw, Parameter
 from ..parts import Part
 from ..stan_draft import Draft
 
+MOST_COUNT = 2.0**53
 _FAR_LOG_TAIL = -600  # past it, a tail is summed as a geometric series
 _SEARCH_STEPS = 110  # doublings and halvings, for counts up to 2^53
 _NEWTON_STEPS, _NODES = 100, 31
+
+
+def log_expit(x: Array) -> Array:
+    """As SciPy's, but by NumPy's functions, which use SIMD."""
+    return np.minimum(x, 0) - np.log1p(np.exp(-np.abs(x)))
 
 
 class CellLaws(NamedTuple):
@@ -40,8 +47,27 @@ class Margin(Part):
     spread: ClassVar[float] = 1.0  # of a predictor; it stands in for the outcome's sd in the default priors
 
     @abstractmethod
+    def log_ways(self, counts: Array, shapes: Array) -> Array:
+        """The part of each count's log-probability that the predictor does not move."""
+
+    @abstractmethod
+    def log_powers(self, counts: Array, laws: CellLaws) -> Array:
+        """The rest."""
+
     def log_masses(self, counts: Array, laws: CellLaws) -> Array:
-        """Each count's log-probability."""
+        return self.log_ways(counts, laws.shapes) + self.log_powers(counts, laws)
+
+    @abstractmethod
+    def draw_any(self, rng: Rng, laws: CellLaws) -> Array:
+        """Independent counts of any size, by NumPy's generators."""
+
+    def draw(self, rng: Rng, laws: CellLaws) -> Array:
+        """Independent counts. The variance must name the law, as `small_counts` takes it to."""
+        moments = (np.ravel(each) for each in self.moments(laws))
+        counts = small_counts(int(rng.integers(2**63)), *moments).reshape(laws.shapes.shape)
+        is_left = np.isnan(counts)
+        counts[is_left] = self.draw_any(rng, laws.at(is_left))
+        return np.minimum(counts, self.most(laws.shapes))
 
     @abstractmethod
     def log_tails(self, counts: Array, laws: CellLaws, is_lower: np.ndarray) -> Array:
@@ -65,7 +91,7 @@ class Margin(Part):
 
     def most(self, shapes: Array) -> Array:
         """The greatest possible counts."""
-        return np.full(shapes.shape, 2.0**53)
+        return np.full(shapes.shape, MOST_COUNT)
 
     def parameters(self) -> dict[str, Parameter]:
         return {}
@@ -137,6 +163,7 @@ class Margin(Part):
         logs = []
         for node, weight in zip(*special.roots_hermitenorm(_NODES)):
             effect = mode + node / np.sqrt(curvature)
-            log_mass = self.log_masses(counts, laws._replace(predictors=laws.predictors + sds * effect))
+            log_mass = self.log_powers(counts, laws._replace(predictors=laws.predictors + sds * effect))
             logs.append(log_mass + (node**2 - effect**2) / 2 + np.log(weight))
-        return special.logsumexp(logs, axis=0) - np.log(2 * np.pi * curvature) / 2
+        constant = self.log_ways(counts, laws.shapes) - np.log(2 * np.pi * curvature) / 2
+        return special.logsumexp(logs, axis=0) + constant

@@ -2,30 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..._base.errors import warn
-from ..._base.limits import MAX_ROW_DIMENSION, check_limit
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices
-from ..._distributions.row_batches import draw_boxes
-from ..._integrate.boxes import Boxes
-from ..._kernels.scalar.normal import LOG_SQRT_2PI
-from ..._running.plan import generator
-from ..._running.progress import Monitor
 from ..._tables.outcomes.cells import Scales
 from ..._tables.readers.data import Data
-from ..correlations.structured import Structured
 from ..guess import Guess
 from ..parameters import Draw, Draws, Parameter
-from ..parts import Correlation, Latent, Outcomes
+from ..parts import Correlation, Outcomes
 from ..priors.given import Normal, span
 from ..stan_draft import Draft
-from .margins import CellLaws, Margin
+from .margins import Margin
+from .measured_rows import MeasuredRows
 from .outcomes_stan import write_outcomes
 from .sds_stan import write_sds
 
@@ -127,16 +121,6 @@ class Measured(Outcomes):
         kinds = np.repeat(self.kinds, len(self.names) // len(self.kinds))
         return [(margin, np.flatnonzero(kinds == margin.kind)) for margin in self.margins]
 
-    def _known_counts(
-        self, data: Data, latent: Latent
-    ) -> Iterator[tuple[Margin, tuple[Indices, Indices], Array, CellLaws]]:
-        """For each margin: its known cells' rows and columns, their counts, and their distributions."""
-        for margin, columns in self.margin_columns():
-            known = np.nonzero(~data.cells.is_missing[:, columns])
-            cells = known[0], columns[known[1]]
-            laws = CellLaws(latent.means[cells], margin.shapes(data, columns, latent.draw)[known])
-            yield margin, cells, data.cells.lower[cells], laws
-
     @property
     def has_joint_integrals(self) -> bool:
         return len(self.names) > 1 and set(self.kinds) != {"continuous"}
@@ -159,113 +143,5 @@ class Measured(Outcomes):
             values[:, columns] = np.where(data.cells.is_missing, np.nan, data.cells.lower)[:, columns]
         return values
 
-    def _intervals(self, data: Data, latent: Latent) -> tuple[Array, Array, Array]:
-        """The latent normals' means and bounds. Those of a margin's outcomes have a mean of 0."""
-        lower, upper = data.cells.bounds(self.scales, latent.cutpoints)
-        means = latent.means
-        if self.margin_columns():
-            means, lower, upper = means.copy(), lower.copy(), upper.copy()
-        for _, columns in self.margin_columns():
-            means[:, columns] = 0
-        for margin, cells, counts, laws in self._known_counts(data, latent):
-            lower[cells], upper[cells] = margin.bounds(counts, laws)
-        return means, np.ascontiguousarray(lower), np.ascontiguousarray(upper)
-
-    def _present_boxes(self, data: Data, latent: Latent) -> tuple[Boxes, Indices]:
-        """The boxes, and their cells' places. A series has its own visits, and then unbounded padding."""
-        means, lower, upper = self._intervals(data, latent)
-        if not isinstance(latent.correlation, Structured) or data.occasions == 1:
-            return Boxes(latent.covariances, means, lower, upper), np.arange(means.shape[1])[None]
-        width = max(int(data.is_present.sum(axis=1).max()), 1)
-        check_limit("The number of visits of a subject with a new level", width, MAX_ROW_DIMENSION)
-        places = np.argsort(~data.is_present, axis=1, kind="stable")[:, :width]
-        own = np.arange(len(data))[:, None], places
-        is_present = data.is_present[own]
-        correlations = latent.correlation.block(latent.draw, places)
-        correlations = np.where(is_present[:, :, None] & is_present[:, None], correlations, np.eye(width))
-        sds = np.broadcast_to(latent.sds, means.shape)[own]
-        covariances = correlations * sds[:, :, None] * sds[:, None]
-        if latent.loadings is not None:
-            covariances += latent.loadings[own] @ latent.loadings[own].swapaxes(1, 2)
-        return Boxes(covariances, means[own], lower[own], upper[own]), places
-
-    def boxes(self, data: Data, latent: Latent) -> Boxes:
-        return self._present_boxes(data, latent)[0]
-
-    def _standardised(self, data: Data, latent: Latent) -> tuple[Array, Array]:
-        means, lower, upper = self._intervals(data, latent)
-        return (lower - means) / latent.sds, (upper - means) / latent.sds
-
-    def has_direct_likelihood(self, data: Data, latent: Latent) -> np.ndarray:
-        if len(self.names) == 1 and (self.margin_columns() or (data.cells.lower == data.cells.upper).all()):
-            return np.ones(len(data), bool)
-        return isinstance(latent.correlation, Structured) & ~latent.has_unknown_effects
-
-    def _lone_margin_logs(self, data: Data, latent: Latent) -> Array:
-        ((margin, (rows, _), counts, laws),) = self._known_counts(data, latent)
-        logs = np.zeros(len(data))
-        if latent.loadings is None:
-            logs[rows] = margin.log_masses(counts, laws)
-        else:
-            logs[rows] = margin.log_average_masses(
-                counts, laws, np.linalg.norm(latent.loadings[rows, 0], axis=1)
-            )
-        return logs
-
-    def direct_log_likelihoods(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
-        if len(self.names) == 1 and self.margin_columns():
-            return self._lone_margin_logs(data, latent)
-        if len(self.names) == 1 and (data.cells.lower == data.cells.upper).all():
-            sd = np.sqrt(latent.covariances[:, 0, 0])
-            return -0.5 * np.square((data.cells.lower - latent.means)[:, 0] / sd) - np.log(sd) - LOG_SQRT_2PI
-        assert isinstance(latent.correlation, Structured)
-        lower, upper = self._standardised(data, latent)
-        logs = latent.correlation.log_likelihoods(latent.draw, lower, upper, seed)
-        return logs - ((lower == upper) * np.log(latent.sds)).sum(axis=1)
-
-    def _errors_by_boxes(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
-        if len(latent.sds) == 1 and latent.loadings is None and data.cells.are_all_missing:
-            return (
-                generator(seed).standard_normal(latent.means.shape) @ np.linalg.cholesky(latent.covariance).T
-            )
-        boxes, places = self._present_boxes(data, latent)
-        errors = np.zeros(latent.means.shape)
-        drawn = draw_boxes(1, boxes.rows(slice(None)), seed, Monitor())[:, 0]
-        errors[np.arange(len(data))[:, None], places] = drawn - boxes.mean
-        return errors
-
-    def errors(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
-        """Draw the latent normals less their means, given the cells. They include any unknown effects."""
-        if not isinstance(latent.correlation, Structured):
-            return self._errors_by_boxes(data, latent, seed)
-        errors = np.empty(latent.means.shape)
-        for_structure, for_boxes = seed.spawn(2)
-        rows = np.flatnonzero(~latent.has_unknown_effects)
-        if len(rows):
-            some, own = data.take(rows), latent.take(rows)
-            bounds = self._standardised(some, own)
-            errors[rows] = own.sds * latent.correlation.errors(
-                own.draw, *bounds, some.is_present, for_structure
-            )
-        rows = np.flatnonzero(latent.has_unknown_effects)
-        if len(rows):
-            errors[rows] = self._errors_by_boxes(data.take(rows), latent.take(rows), for_boxes)
-        return errors
-
-    def as_outcomes(self, data: Data, means: Array, errors: Array, draw: Draw) -> Array:
-        """The values that those predictors and errors would be recorded as. Known cells keep theirs."""
-        values = (means + errors).clip(data.cells.lower, data.cells.upper)
-        values = self.scales.outcomes(values, draw.get("cutpoints", np.empty(0)))
-        for margin, columns in self.margin_columns():
-            laws = CellLaws(np.nan_to_num(means[:, columns]), margin.shapes(data, columns, draw))
-            values[:, columns] = margin.counts(np.nan_to_num(errors[:, columns]), laws)
-        recorded = self.recorded(data)
-        return np.where(np.isnan(recorded), values, recorded)
-
-    def simulate(self, data: Data, latent: Latent, seed: np.random.SeedSequence) -> Array:
-        values = self.recorded(data)
-        rows = np.flatnonzero((np.isnan(values) & data.is_present).any(axis=1))
-        if len(rows):
-            some, own = data.take(rows), latent.take(rows)
-            values[rows] = self.as_outcomes(some, own.means, self.errors(some, own, seed), own.draw)
-        return values if data.absent is None else np.where(data.absent, np.nan, values)
+    def of_rows(self, data: Data) -> MeasuredRows:
+        return MeasuredRows(self, self.scales, self.margin_columns(), data)

@@ -2,30 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ..._base.types import Array, Indices
-from ..._tables.outcomes.outcome import Outcome
+from ..._running.workers import serial_blas
 from ..._tables.readers.data import Data
 from ..._tables.readers.table_reader import TableReader
-from ..each_draw import each_draw
 from ..outcomes.measured import Measured
-from ..parameters import draws_shape, one_draw
+from ..parameters import one_draw
+from .causal_means import CausalMeans
 from .pointwise import Pointwise
 
 _BATCH_ROWS = 100_000  # of a table that is repeated for several draws
-
-
-def as_covariate(outcome: Outcome, values: Array, table: pd.DataFrame) -> np.ndarray:
-    """A drawn outcome as the table would record it."""
-    if outcome.recipe.has_limits:
-        values = np.clip(values, *outcome.limits(table))
-    return outcome.as_typed(values)
 
 
 @dataclass(frozen=True)
@@ -47,55 +38,34 @@ class CausalOrder:
         assert isinstance(self.pointwise.model.outcomes, Measured)
         return self.pointwise.model.outcomes
 
-    def _means(self, stacked: pd.DataFrame, draws: range) -> Array:
-        """(draw, row of the table, outcome), and NaN where a covariate is missing."""
-        rows = self._reader.by_row(stacked)
-        parts = np.arange(len(rows)).reshape(len(draws), -1)
-        model = self.pointwise.model
-        means = np.array(
-            [
-                model.means(rows.take(part), one_draw(self.pointwise.draws, draw))
-                for part, draw in zip(parts, draws)
-            ]
-        )
-        return means if rows.absent is None else np.where(rows.absent.reshape(means.shape), np.nan, means)
-
-    def _recorded(self, means: Array, errors: Array, draws: range) -> Array:
-        """The outcomes at each draw; NaN where a mean is."""
-        drawn = [
-            self._outcomes.as_outcomes(
-                self.data, means[place], errors[place], one_draw(self.pointwise.draws, draw)
-            )
-            for place, draw in enumerate(draws)
-        ]
-        return np.where(np.isnan(means), self._outcomes.recorded(self.data), drawn)
-
-    def _resolved(self, errors: Array, draws: range) -> Array:
-        reader = self._reader
+    def _resolve(self, errors: Array) -> None:
+        """Replace the errors, as (draw, row, cell), by the outcomes."""
+        reader, model = self._reader, self.pointwise.model
         units, occasions = np.nonzero(self.table_rows >= 0)
-        count = self.table_rows.shape[1]
-        places = np.arange(len(reader.outcomes)) * count + occasions[:, None]
+        firsts = np.arange(len(reader.outcomes)) * self.table_rows.shape[1]
+        # Among a draw's cells, flattened: those of each of the table's rows, as (row, outcome).
+        cells = (units * errors.shape[2] + occasions)[:, None] + firsts
         table = self.table.loc[:, self.table.columns.isin(reader.columns)]
-        stacked = table.iloc[np.tile(self.table_rows[units, occasions], len(draws))].reset_index(drop=True)
-        is_unknown = np.tile(self.data.cells.is_missing[units[:, None], places], (len(draws), 1))
-        causes = {
-            place: each for place, each in enumerate(reader.outcomes) if each.name in reader.cause_names
-        }
-        given = {place: stacked.get(cause.recipe.column, np.nan) for place, cause in causes.items()}
-
-        def record(place: int, drawn: Any) -> None:
-            cells = np.where(is_unknown[:, place], drawn, np.asarray(given[place], object))
-            stacked[causes[place].recipe.column] = pd.Series(cells).infer_objects()
-
-        for place in causes:
-            record(place, np.nan)
-        means = np.full(errors.shape, np.nan)
-        for _ in range(reader.causal_depth):
-            means[:, units[:, None], places] = self._means(stacked, draws)
-            recorded = self._recorded(means, errors, draws)
-            for place, cause in causes.items():
-                record(place, as_covariate(cause, recorded[:, units, places[:, place]].ravel(), stacked))
-        return recorded
+        predictors = CausalMeans(
+            model,
+            table.iloc[self.table_rows[units, occasions]].reset_index(drop=True),
+            self.data.cells.is_missing.take(cells),
+            self._outcomes.sds(one_draw(self.pointwise.draws, 0))[firsts],
+        )
+        measured, recorded = self._outcomes.of_rows(self.data), self._outcomes.recorded(self.data)
+        batch = max(1, _BATCH_ROWS // self.table_rows.size)
+        for start in range(0, len(errors), batch):
+            own = errors[start : start + batch]
+            draws = [one_draw(self.pointwise.draws, start + place) for place in range(len(own))]
+            means_given = predictors.at(draws)
+            means, values = np.full((2, *own.shape), np.nan)
+            for _ in range(reader.causal_depth):
+                drawn = {k: values.reshape(len(own), -1).take(cells[:, k], axis=1) for k in predictors.causes}
+                for place, by_row in enumerate(means_given(drawn)):
+                    means[place].ravel()[cells] = by_row
+                    values[place] = measured.as_outcomes(means[place], own[place], draws[place])
+                np.copyto(values, recorded, where=np.isnan(means))
+            own[:] = values
 
     def predictions(self, seed: np.random.SeedSequence) -> Array:
         varying = {
@@ -116,12 +86,9 @@ class CausalOrder:
                     f"The slope of {cause.name!r} varies by group, so predictions need levels whose draws "
                     "the fit holds. Use expected, with that column set."
                 )
-        shape = (*draws_shape(self.pointwise.draws), *self.data.cells.lower.shape)
         # Given the known cells, whose means need no unknown outcome.
-        errors = partial(self.pointwise.errors, self.data)
-        out = each_draw(errors, shape, self.pointwise.pace, seed).reshape(-1, *shape[2:])
-        batch = max(1, _BATCH_ROWS // self.table_rows.size)
-        for start in range(0, len(out), batch):
-            draws = range(start, min(start + batch, len(out)))
-            out[start : draws.stop] = self._resolved(out[start : draws.stop], draws)
-        return out.reshape(shape)
+        is_absent = np.tile(self.table_rows < 0, len(self._reader.outcomes))
+        out = self.pointwise.errors(replace(self.data, absent=is_absent), seed)
+        with serial_blas:
+            self._resolve(out.reshape(-1, *out.shape[2:]))
+        return out

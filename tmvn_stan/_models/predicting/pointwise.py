@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.errors import warn
 from ..._base.types import Array
 from ..._integrate.boxes import Boxes
-from ..._integrate.gradients import SimilarBoxes
-from ..._running.workers import on_threads
 from ..._tables.readers.data import Data
+from ..correlations.structured import Stream
 from ..each_draw import Pace, check_pointwise, each_draw
 from ..model import Model
 from ..outcomes.measured import Measured
-from ..parameters import Draws, draws_shape, one_draw
+from ..parameters import Draw, Draws, draws_shape, one_draw
 from ..parts import Latent
-from .unknown_effects import averaged_log_likelihoods, warn_of_sampled_effects, with_effects_drawn
+from .likelihoods import row_likelihoods
+from .unknown_effects import warn_of_sampled_effects, with_effects_drawn
+from .visits import Packed, packed
 
-_RTOL = 0.01
 _TRIAL_DRAWS = 8
 
-RowLikelihoods = Callable[[Data, Latent, np.random.SeedSequence], Array]
+
+def _realised(part: Packed, draw: Draw, seed: Stream) -> Latent:
+    """The rows' latent normals, with as many of the unknown effects drawn as a draw of the errors needs."""
+    model, data, _ = part
+    latent = model.realised(data, draw, seed)
+    if latent.loadings is None or not model.outcomes.margins:
+        return latent
+    return with_effects_drawn(model.outcomes, data, latent, seed.spawn(1)[0])
 
 
 @dataclass(frozen=True)
@@ -36,86 +42,79 @@ class Pointwise:
     def latent(self, data: Data, draw: int) -> Latent:
         return self.model.latent(data, one_draw(self.draws, draw))
 
-    def realised(self, data: Data, draw: int, seed: np.random.SeedSequence) -> Latent:
-        """`latent`, with as many of the unknown effects drawn as a draw of the errors needs."""
-        latent = self.model.realised(data, one_draw(self.draws, draw), seed)
-        if latent.loadings is None or not self.model.outcomes.margins:
-            return latent
-        return with_effects_drawn(self.model.outcomes, data, latent, seed.spawn(1)[0])
-
     def boxes(self, data: Data, draw: int) -> Boxes:
-        return self.model.outcomes.boxes(data, self.latent(data, draw)).rows(slice(None))
+        model, data, _ = packed(self.model, data)
+        return model.outcomes.boxes(data, model.latent(data, one_draw(self.draws, draw))).rows(slice(None))
 
-    def _by_draw(self, rows: Data, likelihoods: RowLikelihoods, seed: np.random.SeedSequence) -> Array:
-        def one(draw: int, stream: np.random.SeedSequence) -> Array:
-            return likelihoods(rows, self.latent(rows, draw), stream)
+    def _each_draw(
+        self, work: Callable[[Draw, Stream], Array], shape: tuple[int, ...], seed: Stream
+    ) -> Array:
+        def one(draw: int, stream: Stream) -> Array:
+            return work(one_draw(self.draws, draw), stream)
 
-        return each_draw(one, (*draws_shape(self.draws), len(rows)), self.pace, seed)
+        return each_draw(one, (*draws_shape(self.draws), *shape), self.pace, seed)
 
-    def _by_boxes(self, rows: Data, rtol: float, seed: np.random.SeedSequence) -> Array:
-        chains, length = draws_shape(self.draws)
-        trials = np.linspace(0, chains * length - 1, _TRIAL_DRAWS).astype(int)
-        samples = [self.boxes(rows, draw) for draw in trials]
-        (integrate,) = on_threads([lambda: SimilarBoxes(samples, rtol, seed)])
-        if integrate.errors.max() > _RTOL:
-            warn(
-                f"Some rows' log-likelihoods have a standard error of {integrate.errors.max():.2g}, above "
-                f"{_RTOL:g}, since they hold many bounded cells. A correlation structure integrates better."
-            )
-
-        def likelihoods(data: Data, latent: Latent, stream: np.random.SeedSequence) -> Array:
-            return integrate(self.model.outcomes.boxes(data, latent).rows(slice(None)), stream)
-
-        return self._by_draw(rows, likelihoods, seed)
-
-    def _integrals(self, data: Data, seed: np.random.SeedSequence) -> Array:
-        """Each row's log-likelihood. Rows that repeat share an integral, whose error counts as many times."""
-        distinct, kinds = replace(data, weights=np.ones(len(data))).distinct()
-        rtol = min(_RTOL, 1 / float(np.linalg.norm(distinct.weights)))
-        outcomes = self.model.outcomes
-        first = self.latent(distinct, 0)
-        is_direct = outcomes.has_direct_likelihood(distinct, first)
-        is_averaged = first.has_unknown_effects & bool(outcomes.margins) & ~is_direct
-        if is_averaged.any():
-            warn_of_sampled_effects()
-        ways: list[tuple[np.ndarray, Callable[[Data], Array]]] = [
-            (is_direct, partial(self._by_draw, likelihoods=outcomes.direct_log_likelihoods, seed=seed)),
-            (
-                is_averaged,
-                partial(self._by_draw, likelihoods=partial(averaged_log_likelihoods, outcomes), seed=seed),
-            ),
-            (~is_direct & ~is_averaged, partial(self._by_boxes, rtol=rtol, seed=seed)),
-        ]
-        out = np.empty((*draws_shape(self.draws), len(data)))
-        for is_own, way in ways:
-            if is_own.any():
-                logs = way(distinct.take(np.flatnonzero(is_own)))
-                out[..., is_own[kinds]] = logs[..., (is_own.cumsum() - 1)[kinds[is_own[kinds]]]]
-        return out
-
-    def log_likelihoods(self, data: Data, seed: np.random.SeedSequence) -> Array:
+    def log_likelihoods(self, data: Data, seed: Stream) -> Array:
         check_pointwise((*draws_shape(self.draws), len(data)))
-        out = self._integrals(data, seed)
-        if data.box is not None:
-            out -= self._integrals(data.unseen(), seed)
-            says_nothing = (data.cells.lower == data.box.lower) & (data.cells.upper == data.box.upper)
-            out[..., says_nothing.all(axis=1)] = 0
-        return out
+        spaced = np.linspace(0, math.prod(draws_shape(self.draws)) - 1, _TRIAL_DRAWS).astype(int)
+        trials = [one_draw(self.draws, draw) for draw in spaced]
+        of_cells = row_likelihoods(self.model, data, trials, seed)
+        if data.box is None:
+            return self._each_draw(of_cells, (len(data),), seed)
+        of_box = row_likelihoods(self.model, data.unseen(), trials, seed)
+        says_nothing = ((data.cells.lower == data.box.lower) & (data.cells.upper == data.box.upper)).all(
+            axis=1
+        )
 
-    def errors(self, data: Data, draw: int, seed: np.random.SeedSequence) -> Array:
-        """Draw the latent normals given the cells, less the means that the posterior draw fixes."""
-        assert isinstance(self.model.outcomes, Measured)
-        latent = self.realised(data, draw, seed)
-        drawn_effects = latent.means - self.model.means(data, latent.draw)
-        return self.model.outcomes.errors(data, latent, seed) + drawn_effects
+        def truncated(draw: Draw, stream: Stream) -> Array:
+            return np.where(says_nothing, 0.0, of_cells(draw, stream) - of_box(draw, stream))
 
-    def predictions(self, data: Data, seed: np.random.SeedSequence) -> Array:
-        has_outcomes = ~data.cells.is_missing.all(axis=1)
-        is_open = has_outcomes & (data.cells.is_missing & data.is_present).any(axis=1)
-        if self.model.outcomes.margins and (self.latent(data, 0).has_unknown_effects & is_open).any():
+        return self._each_draw(truncated, (len(data),), seed)
+
+    def _filled(
+        self,
+        fixed: Array,
+        rows: np.ndarray,
+        part: Packed,
+        work: Callable[[Draw, Stream], Array],
+        seed: Stream,
+    ) -> Array:
+        """`fixed` at each draw, with what `work` gives for the present cells of `part`: those rows."""
+        sources = np.flatnonzero(part.data.is_present)
+        if len(sources) == fixed.size:
+            return self._each_draw(work, fixed.shape, seed)
+        targets = (rows[:, None] * fixed.shape[1] + part.columns).ravel()[sources]
+
+        def one(draw: Draw, stream: Stream) -> Array:
+            values = fixed.copy()
+            values.ravel()[targets] = work(draw, stream).take(sources)
+            return values
+
+        return self._each_draw(one, fixed.shape, seed)
+
+    def errors(self, data: Data, seed: Stream) -> Array:
+        """Draw the present cells' latent normals given the cells, less the means that each draw fixes."""
+        part = packed(self.model, data)
+        assert isinstance(part.model.outcomes, Measured)
+        measured = part.model.outcomes.of_rows(part.data)
+
+        def one(draw: Draw, stream: Stream) -> Array:
+            latent = _realised(part, draw, stream)
+            return measured.errors(latent, stream) + (latent.means - part.model.means(part.data, draw))
+
+        return self._filled(np.zeros(data.cells.lower.shape), np.arange(len(data)), part, one, seed)
+
+    def predictions(self, data: Data, seed: Stream) -> Array:
+        fixed = self.model.outcomes.recorded(data)
+        rows = np.flatnonzero((np.isnan(fixed) & data.is_present).any(axis=1))
+        fixed = np.where(data.is_present, fixed, self.model.outcomes.absent_value)
+        if len(rows) == 0:
+            return self._each_draw(lambda *_: fixed, fixed.shape, seed)
+        part = packed(self.model, data.take(rows))
+        is_unknown = part.model.latent(part.data, one_draw(self.draws, 0)).has_unknown_effects
+        if self.model.outcomes.margins and not part.data.cells.is_missing[is_unknown].all():
             warn_of_sampled_effects()
-
-        def one(draw: int, stream: np.random.SeedSequence) -> Array:
-            return self.model.outcomes.simulate(data, self.realised(data, draw, stream), stream)
-
-        return each_draw(one, (*draws_shape(self.draws), *data.cells.lower.shape), self.pace, seed)
+        simulate = part.model.outcomes.of_rows(part.data).simulate
+        return self._filled(
+            fixed, rows, part, lambda draw, stream: simulate(_realised(part, draw, stream), stream), seed
+        )

@@ -12,7 +12,7 @@ from scipy import special
 
 from ..._base.errors import warn
 from ..._base.types import Array
-from ..._integrate.gradients import on_fixed_points
+from ..._integrate.closed_forms import box_logs
 from ..._running.plan import generator
 from ..._tables.readers.data import Data
 from ..parts import Latent, Outcomes
@@ -37,8 +37,7 @@ def _weighed(outcomes: Outcomes, data: Data, latent: Latent, rng: np.random.Gene
     means = latent.means[:, None] + noise @ latent.loadings.swapaxes(1, 2)
     rows = np.repeat(np.arange(len(data)), _DRAWS)
     repeated = replace(replace(latent, loadings=None).take(rows), means=means.reshape(len(rows), -1))
-    boxes = outcomes.boxes(data.take(rows), repeated).rows(slice(None))
-    logs, _ = on_fixed_points(_POINTS, boxes, gradients=False)
+    logs = box_logs(outcomes.boxes(data.take(rows), repeated), _POINTS)
     return means, logs.reshape(len(data), _DRAWS)
 
 

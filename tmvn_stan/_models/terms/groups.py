@@ -220,7 +220,8 @@ class GroupEffects(Term):
     def means(self, data: Data, draw: Draw) -> Array:
         """A new level adds nothing here."""
         level, terms = self.rows_of(data)
-        return self._by_latent(terms * self.effects(draw)[level.clip(0)] * (level >= 0)[..., None])
+        effects = np.vstack([self.effects(draw), np.zeros(len(self.pairs))])
+        return self._by_latent(terms * effects.take(level.clip(-1), axis=0))
 
     def _new_level_root(self, draw: Draw) -> Array:
         """A root of the covariance of a new level's effects."""
@@ -229,14 +230,21 @@ class GroupEffects(Term):
     def unknown_loadings(self, data: Data, draw: Draw) -> Array | None:
         """A new level's effects are unknown, and so in part are those that are kept as means and sds."""
         level, terms = self.rows_of(data)
+        if self.summary is None and level.min(initial=0) >= 0:
+            return None
         is_unknown = terms.any(axis=2) & ((level < 0) | (self.summary is not None))
         if not is_unknown.any():
             return None
         by_pair = (terms * is_unknown[..., None])[:, None] * self.to_predictors.T[:, None]
-        loadings = by_pair @ self._new_level_root(draw)
+        loadings = np.tensordot(by_pair, self._new_level_root(draw), 1)
         if self.summary is not None:
-            fitted = (by_pair @ self.centring_matrix) * self.summary[1, level.clip(0)][:, None]
+            fitted = (
+                np.tensordot(by_pair, self.centring_matrix, 1)
+                * self.summary[1].take(level.clip(0), 0)[:, None]
+            )
             loadings = np.where((level >= 0)[:, None, :, None], fitted, loadings)
+        if (level == level[:, :1]).all():  # each row has one level
+            return loadings.reshape(len(level), -1, len(self.pairs))
         rank = _ranks_within_rows(np.where(is_unknown, level, level.min()))
         is_own = rank[:, None, :, None, None] == np.arange(rank.max() + 1)[:, None]
         return (loadings[:, :, :, None] * is_own).reshape(len(level), loadings[0, ..., 0].size, -1)

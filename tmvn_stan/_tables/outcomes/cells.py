@@ -38,7 +38,7 @@ class Cells:
         return cls(np.full(shape, -np.inf), np.full(shape, np.inf))
 
     def recorded(self, scales: Scales) -> Array:
-        """As `Scales.outcomes` gives them; NaN where a cell is censored or missing."""
+        """0 or 1, a level's number, or the value itself; NaN where a cell is censored or missing."""
         values = np.where(self.lower == self.upper, self.lower, np.nan)
         values = np.where(scales.levels == 2, self.lower == 0, values)
         if self.level is not None:
@@ -95,15 +95,6 @@ class Scales:
         above = self.first_cutpoint + level
         has_above = (level >= 0) & (level < self.levels - 1)
         return np.where(level > 0, above - 1, -1), np.where(has_above, above, -1)
-
-    def outcomes(self, latent: Array, cutpoints: Array) -> Array:
-        """Latent values as they would be recorded: 0 or 1, a level's number, or the value itself."""
-        out = np.where(self.levels > 0, latent > 0, latent)
-        for k in np.flatnonzero(self.first_cutpoint >= 0):
-            out[:, k] = np.searchsorted(
-                cutpoints[self.first_cutpoint[k] :][: self.levels[k] - 1], latent[:, k]
-            )
-        return out
 
 
 def binary_cells(outcomes: np.ndarray) -> Cells:
