@@ -7,7 +7,7 @@ import sys
 
 SUITES = (
     "samplers", "probability", "critical", "rows", "gradients", "models", "large_models", "equations",
-    "groups", "structures", "fields", "answers", "sparse", "nuts", "polytopes", "stan_gradient",
+    "groups", "structures", "fields", "calls", "sparse", "nuts", "polytopes", "stan_gradient",
     "stan_library", "programs", "probit", "lone_counts", "resources", "costs",
 )  # fmt: skip
 
