@@ -205,13 +205,64 @@ def test_a_row_with_no_exposure_is_dropped_unless_it_has_a_count():
         fit.draws, ts.fit_regression(formula, table.drop(index=[3, 7]), seed=1).draws
     )
     assert fit.info["dropped"] == 2
-    assert not fit.predict(table)[:, :, [3, 7]].any()
+    assert not fit.predict(table, conditional=False)[:, :, [3, 7]].any()
     with pytest.raises(ValueError, match="'k' is above 0 in rows 3, 7, where the exposure is 0"):
         ts.fit_regression(formula, table.assign(k=1))
     with pytest.raises(ValueError, match="not a finite number"):
         ts.fit_regression("x ~ offset(log(n))", table)
     program = ts.stan_program([formula, "x ~ 1"], table)
     assert np.flatnonzero(np.ravel(program.data["y_poisson"]) < 0).tolist() == [3, 7]
+
+
+def test_an_offset_that_lacks_its_log_is_refused():
+    with pytest.raises(ValueError, match=r"runs from 1000 to 5000.*offset\(log"):
+        ts.fit_regression("poisson(k) ~ offset(1000 * n)", surveyed())
+
+
+@pytest.mark.parametrize("link", ["probit", "logit"])
+def test_a_binomial_warns_only_of_overdispersion(link):
+    rng = np.random.default_rng(1)
+    formula = f"binomial(k, 40, link='{link}') ~ 1"
+    assert not ts.fit_regression(formula, {"k": rng.binomial(40, 0.8, 200)}, seed=1).warnings
+    with pytest.warns(ts.AccuracyWarning, match="'k' are overdispersed"):
+        ts.fit_regression(formula, {"k": rng.binomial(40, rng.beta(8, 2, 200))}, seed=1)
+
+
+@pytest.mark.parametrize("right", ["(1 | site)", "gp(site)"])
+def test_huge_counts_at_unseen_places_are_scored_as_their_logs_are(right):
+    """A count of 10^8 fixes its log rate, whose predictive density is then nearly all that counts."""
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame({"site": np.arange(30), "fold": np.arange(30) % 2})
+    table["y"] = rng.poisson(np.exp(18 + np.sin(table["site"] / 2) + rng.normal(0, 0.1, 30)))
+    formula = f"poisson(y) ~ {right}"
+    priors = {"beta_loc": 18, "beta_scale": 2}
+    if "gp" in right:
+        priors |= {"range_gp_loc": 1.5, "range_gp_scale": 0.5}
+    by_hand = by_logs = 0
+    with collecting_warnings():
+        found = ts.fit_regression(formula, table, priors=priors, seed=1).cross_validate(2, by="fold", seed=1)
+        for _, held in table.groupby("fold"):
+            fit = ts.fit_regression(formula, table.drop(held.index), priors=priors, seed=1)
+            by_hand += (special.logsumexp(fit.log_likelihood(held), axis=(0, 1)) - np.log(4000)).sum()
+            drawn = np.log(fit.predict(held[["site"]], seed=1)).reshape(4000, -1)
+            logs = np.log(held["y"].to_numpy())
+            by_logs += sum(stats.gaussian_kde(own).logpdf(at)[0] - at for own, at in zip(drawn.T, logs))
+    assert found.value == pytest.approx(by_hand, abs=1)
+    assert by_hand == pytest.approx(by_logs, abs=2)
+
+
+def titles(fit):
+    return " ".join(each.get_title() for each in fit.plot_predictive(seed=1).axes)
+
+
+def test_checks_see_a_bent_binomial_of_few_rows_and_the_counts_below_an_outlier():
+    doses = pd.DataFrame({"dose": np.linspace(-2, 2, 8)})
+    doses["dead"] = np.round(400 * special.expit(doses["dose"] ** 3 / 2))
+    counts = np.append(np.random.default_rng(1).poisson(2, 60), 10**6)
+    with collecting_warnings():
+        bent = ts.fit_regression("binomial(dead, 400, link='logit') ~ dose", doses, seed=1)
+        assert "does not fit" in titles(bent)
+        assert "does not fit" in titles(ts.fit_regression("negative_binomial(y) ~ 1", {"y": counts}, seed=1))
 
 
 def test_a_poisson_warns_of_overdispersion_and_takes_counts_in_the_millions():

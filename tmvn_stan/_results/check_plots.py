@@ -46,7 +46,9 @@ def _draw(panel: Axes, check: Check) -> None:
         panel.plot(check.points, observed, color="black", linewidth=1.4)
         return
     places = np.arange(len(observed), dtype=float)
-    if check.kind in ("calibration", "rootogram"):
+    if check.kind == "rootogram" and np.diff(check.points, 2).any():  # its bins grow
+        panel.set_xticks(places[::5], [f"{each:.3g}" for each in check.points[::5]], fontsize=8)
+    elif check.kind in ("calibration", "rootogram"):
         places = np.array(check.points)
     elif len(places) <= _MOST_LABELS:
         slant: dict[str, Any] = (

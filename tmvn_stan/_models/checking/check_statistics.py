@@ -64,8 +64,10 @@ def survival(values: Array, weights: Array, is_above: np.ndarray) -> Statistic:
 
 def calibration(cases: Array, weights: Array, trials: Array, ranking: Array) -> Statistic:
     """The share of cases in up to ten bins of the ranking. A bin's point is the share that is predicted."""
-    count = int(np.clip(np.sqrt(len(ranking)) // 2, 1, 10))
-    edges = np.quantile(ranking, np.arange(1, count) / count)
+    order = np.argsort(ranking)
+    below = np.cumsum((weights * trials)[order])  # a row counts as its trials would, one by one
+    count = int(np.clip(np.sqrt(max(below[-1], len(ranking))) // 2, 1, 10))
+    edges = ranking[order][np.searchsorted(below, below[-1] * np.arange(1, count) / count)]
     is_few = len(np.unique(ranking)) <= count
     _, bins = np.unique(ranking if is_few else np.searchsorted(edges, ranking), return_inverse=True)
     found = _tallies(np.broadcast_to(bins, cases.shape), weights * cases, bins.max() + 1)
@@ -75,9 +77,14 @@ def calibration(cases: Array, weights: Array, trials: Array, ranking: Array) -> 
 
 def root_frequencies(counts: Array, weights: Array) -> Statistic:
     """The square roots of the counts' frequencies. A point is its bin's least count. The last is open."""
-    least, most = np.quantile(counts[[0, -1]], (0.002, 0.995))
+    least, bulk, most = np.quantile(counts[[0, -1]], (0.002, 0.75, 0.995))
     step = max(np.ceil((most - least) / _MOST_BARS), 1)
     edges = np.arange(np.floor(least), most + 2 * step, step)
+    typical = min(bulk, np.quantile(counts[0], 0.75))
+    if step > 1 and typical < least + 2 * step:  # even bins would pool most counts, so they grow instead
+        edges = np.unique(
+            np.floor(least) + np.expm1(np.linspace(0, np.log1p(most - least), _MOST_BARS)).round()
+        )
     bins = (np.searchsorted(edges, counts, side="right") - 1).clip(0)
     return list(edges), np.sqrt(_tallies(bins, weights, len(edges)))
 

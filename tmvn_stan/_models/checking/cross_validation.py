@@ -12,6 +12,7 @@ from scipy import special
 
 from ..._base.errors import collecting_warnings, warn
 from ..._base.inputs import as_count
+from ..._base.limits import MAX_ROW_DIMENSION
 from ..._base.types import Array, Indices, Rng, Seed
 from ..._problem.describe import listed
 from ..._results.estimate import Estimate
@@ -29,6 +30,7 @@ from ..outcomes.measured import Measured
 from ..parameters import Draws, draws_shape
 from ..predicting.pointwise import Pointwise
 from ..sampling import Refit, Sampling, read_settings
+from ..terms.field import Field
 from ..terms.groups import GroupEffects
 from .observations import log_jacobians, observation_units
 
@@ -91,6 +93,25 @@ def _categories(model: Model, table: pd.DataFrame) -> Iterator[tuple[Any, Subgro
             yield name, Subgroups.of([name], table)
 
 
+def _with_the_unseen_as_new(task: Task, held: Data) -> tuple[Task, Data]:
+    """The effects of levels and sites that only the held rows have are then integrated out, and not drawn.
+
+    Draws would miss a precise outcome. Several bounded cells are not precise, and their integral is dear.
+    """
+    model, kept, _ = task
+    if model.outcomes.has_joint_integrals or model.outcomes.latent_size > MAX_ROW_DIMENSION:
+        return task, held
+    seen = kept.covariates.levels
+    levels = {
+        name: np.where(np.isin(own, seen[name]), own, -1 - own)
+        for name, own in held.covariates.levels.items()
+    }
+    if model.outcomes.latent_size == 1:
+        terms = [each.fitted_to(kept) if isinstance(each, Field) else each for each in model.terms]
+        task = task._replace(model=replace(model, terms=tuple(terms)))
+    return task, replace(held, covariates=replace(held.covariates, levels=levels))
+
+
 @dataclass(frozen=True)
 class CrossValidation:
     model: Model
@@ -146,6 +167,7 @@ class CrossValidation:
         settings = read_settings(self.info["method"], rng, options | (self.sampling.nuts if is_nuts else {}))
         form = self.info.get("form", "auto") if is_nuts else "auto"
         points = self.info.get("points") if is_nuts and form != "latent" else None
+        task, held = _with_the_unseen_as_new(task, held)
         drawn = self.refit(task, settings, form, points)
         model = drawn.model or task.model
         pointwise = Pointwise(model, drawn.draws, Pace(folding.cores, progress=False))

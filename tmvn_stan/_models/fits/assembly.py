@@ -18,6 +18,7 @@ from ..._tables.readers.fitted import FittedTable
 from ..._tables.readers.roles import Reading
 from ..each_draw import Pace
 from ..model import Model
+from ..outcomes.margins import CellLaws
 from ..outcomes.measured import Measured
 from ..parameters import draws_shape, one_draw
 from ..priors.checks import warn_of_moves
@@ -55,16 +56,17 @@ def warn_of_priors(fit: Fit, source: FittedModel) -> None:
 def warn_of_misfit(source: FittedModel) -> None:
     """Warn where the data plainly reject a margin."""
     model, data = source.model, source.data
-    if not (isinstance(model.outcomes, Measured) and model.outcomes.margins):
+    if not (isinstance(model.outcomes, Measured) and model.outcomes.margin_columns()):
         return
     chosen = np.linspace(0, math.prod(draws_shape(source.draws)) - 1, _CHECKED_DRAWS).astype(int)
     predictors = np.array([model.means(data, one_draw(source.draws, index)) for index in chosen])
     for margin, columns in model.outcomes.margin_columns():
-        for own in columns.reshape(-1, data.occasions):
+        for own in columns.reshape(-1, data.occasions) if margin.if_overdispersed else ():
             rows, places = np.nonzero(~data.cells.is_missing[:, own])
             cells = rows, own[places]
             name = model.variables[own[0] // data.occasions]
-            margin.warn_of_misfit(name, data.cells.lower[cells], data.weights[rows], predictors[:, *cells])
+            laws = CellLaws(predictors[:, *cells], data.trials[cells])
+            margin.warn_of_misfit(name, data.cells.lower[cells], data.weights[rows], laws)
 
 
 def _facts(model: Model, data: Data, drawn: Drawn) -> dict[str, Any]:

@@ -21,6 +21,8 @@ from .measured import Measured
 class _Trials(Margin):
     """The link must be symmetric."""
 
+    if_overdispersed = "Add the terms or the groups that they depend on, or an effect for each row."
+
     @abstractmethod
     def log_chances(self, predictors: Array) -> Array:
         """The log-probability of a case."""

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..._base.errors import warn
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices, Rng
 from ..._tables.readers.data import Data
@@ -21,7 +20,6 @@ from .margins import MOST_COUNT, CellLaws, Margin, log_expit
 
 _LARGE = 1e5  # past it, SciPy cuts the series for a Poisson tail short, and Temme's expansion is exact enough
 _NEARLY_POISSON = 1e6  # a dispersion of so many times the mean
-_PLAIN_RATIO, _PLAIN_SCORE = 1.5, 5.0  # of overdispersion
 
 
 def _means(laws: CellLaws) -> Array:
@@ -49,6 +47,7 @@ def _log_poisson_tails(counts: Array, laws: CellLaws, is_lower: np.ndarray) -> A
 class Poisson(Margin):
     kind = "poisson"
     label = "a Poisson outcome"
+    if_overdispersed = "Write negative_binomial({name}) instead."
 
     def log_ways(self, counts: Array, shapes: Array) -> Array:
         return -special.gammaln(counts + 1)
@@ -70,18 +69,6 @@ class Poisson(Margin):
 
     def rough_predictors(self, counts: Array, shapes: Array) -> Array:
         return np.log(counts + 0.5)
-
-    def warn_of_misfit(self, name: Any, counts: Array, weights: Array, predictors: Array) -> None:
-        """By Pearson's statistic for the size, and Dean and Lawless's (1989) score for the evidence."""
-        means = np.exp(predictors).clip(1e-100)
-        squares = np.square(counts - means)
-        ratio = float(np.median((squares / means) @ weights) / weights.sum())
-        score = np.median((squares - counts) @ weights / np.sqrt(2 * np.square(means) @ weights))
-        if ratio > _PLAIN_RATIO and score > _PLAIN_SCORE:
-            warn(
-                f"The counts {name!r} are overdispersed: they vary {ratio:,.1f} times as much as a Poisson "
-                f"allows, so the intervals are too narrow. Write negative_binomial({name}) instead."
-            )
 
 
 @stored_as("negative binomial margin")

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
+from ..._base.errors import warn
 from ..._base.types import Array, Indices, Rng
 from ..._kernels.scalar.small_counts import small_counts
 from ..._tables.readers.data import Data
@@ -18,6 +19,7 @@ from ..stan_draft import Draft
 
 MOST_COUNT = 2.0**53
 _FAR_LOG_TAIL = -600  # past it, a tail is summed as a geometric series
+_PLAIN_RATIO, _PLAIN_SCORE = 1.5, 5.0  # of overdispersion
 _SEARCH_STEPS = 110  # doublings and halvings, for counts up to 2^53
 _NEWTON_STEPS, _NODES = 100, 31
 
@@ -45,6 +47,7 @@ class Margin(Part):
 
     kind: ClassVar[str]  # of outcome
     spread: ClassVar[float] = 1.0  # of a predictor; it stands in for the outcome's sd in the default priors
+    if_overdispersed: ClassVar[str] = ""  # the mend, for a margin whose mean fixes its variance
 
     @abstractmethod
     def log_ways(self, counts: Array, shapes: Array) -> Array:
@@ -102,8 +105,21 @@ class Margin(Part):
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
         """Its parameters, if it has any. `outcomes_stan.py` writes each kind of outcome's likelihood."""
 
-    def warn_of_misfit(self, name: Any, counts: Array, weights: Array, predictors: Array) -> None:
-        """Warn if one outcome's known cells plainly reject the margin. `predictors` is (draw, cell)."""
+    def warn_of_misfit(self, name: Any, counts: Array, weights: Array, laws: CellLaws) -> None:
+        """Warn if one outcome's known cells plainly vary too much. The predictors are (draw, cell).
+
+        By Pearson's statistic for the size, and Dean and Lawless's (1989) score for the evidence.
+        """
+        means, variances = (each.clip(1e-100) for each in self.moments(laws))
+        squares = np.square(counts - means)
+        ratio = float(np.median((squares / variances) @ weights) / weights.sum())
+        excess = squares - variances - (counts - means) * (2 * variances / means - 1)
+        score = np.median(excess @ weights / np.sqrt(2 * np.square(variances) @ weights))
+        if ratio > _PLAIN_RATIO and score > _PLAIN_SCORE:
+            warn(
+                f"The counts {name!r} are overdispersed: they vary {ratio:,.3g} times as much as the model "
+                f"allows, so the intervals are too narrow. {self.if_overdispersed.format(name=name)}"
+            )
 
     def _far_safe_tails(self, counts: Array, laws: CellLaws, is_lower: np.ndarray) -> Array:
         """`log_tails`, for any counts and however far out."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..model import Model
 from ..outcomes.measured import Measured
 from ..parameters import Draw, Draws, draws_shape, one_draw
 from ..parts import Latent
+from ..terms.field import Field
 from .likelihoods import row_likelihoods
 from .unknown_effects import warn_of_sampled_effects, with_effects_drawn
 from .visits import Packed, packed
@@ -31,6 +32,15 @@ def _realised(part: Packed, draw: Draw, seed: Stream) -> Latent:
     if latent.loadings is None or not model.outcomes.margins:
         return latent
     return with_effects_drawn(model.outcomes, data, latent, seed.spawn(1)[0])
+
+
+def _leaving_new_sites(model: Model) -> Model:
+    """A lone outcome can be far more precise than the field at a new site, which draws of that would miss."""
+    is_lone = model.outcomes.latent_size == 1
+    terms = [
+        replace(each, leaves_new_sites=is_lone) if isinstance(each, Field) else each for each in model.terms
+    ]
+    return replace(model, terms=tuple(terms))
 
 
 @dataclass(frozen=True)
@@ -58,7 +68,7 @@ class Pointwise:
         check_pointwise((*draws_shape(self.draws), len(data)))
         spaced = np.linspace(0, math.prod(draws_shape(self.draws)) - 1, _TRIAL_DRAWS).astype(int)
         trials = [one_draw(self.draws, draw) for draw in spaced]
-        of_cells = row_likelihoods(self.model, data, trials, seed)
+        of_cells = row_likelihoods(_leaving_new_sites(self.model), data, trials, seed)
         if data.box is None:
             return self._each_draw(of_cells, (len(data),), seed)
         of_box = row_likelihoods(self.model, data.unseen(), trials, seed)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 from ..._base.errors import warn
 from ..._base.inputs import as_count
 from ..._base.limits import MAX_FIELD_NEIGHBOURS, check_limit
-from ..._base.storable import stored_as
+from ..._base.storable import NOT_STORED, stored_as
 from ..._base.types import Array, Indices
 from ..._kernels.gp.vecchia import Neighbours, extend_field, new_work
 from ..._running.plan import generator
@@ -66,6 +66,8 @@ class Field(NamedTerm):
     sd_prior: Normal
     range_prior: Normal  # of the range's log
     sd_guess: Array
+    # Whether a new site's own part is left unknown, for a row's likelihood to integrate, and is not drawn.
+    leaves_new_sites: bool = field(default=False, metadata=NOT_STORED)
 
     function = "gp"
     label = "gp()"
@@ -177,13 +179,34 @@ class Field(NamedTerm):
             self._remembered[key] = found
         return found
 
-    def _extended(self, fitted: Array, sd: float, reach: float, new: Neighbours) -> Array:
-        """The field at the fitted sites and the new ones. The draw is its own seed, so every call agrees."""
+    def _extended(self, fitted: Array, sd: float, reach: float, new: Neighbours) -> tuple[Array, Array]:
+        """The field at the fitted sites and the new ones, and the sd of what it leaves unknown at each.
+
+        The draw is its own seed, so every call agrees.
+        """
         rng = generator(zlib.crc32(np.append(fitted[:8], [sd, reach]).tobytes()))
-        values = np.append(fitted, sd * rng.standard_normal(len(new.parents)))
+        noise = rng.standard_normal(len(new.parents))
+        values = np.append(fitted, sd * noise)
         rows = np.empty((len(new.parents), new.parents.shape[1] + 1))
         extend_field(new, reach / self.sites.unit, new_work(new), rows, values)
-        return values
+        sds = self.leaves_new_sites * sd / rows[:, -1]
+        values[len(fitted) :] -= sds * noise
+        return values, np.append(np.zeros(len(fitted)), sds)
+
+    def _at_rows(self, data: Data, draw: Draw) -> Array:
+        """Those two, as (2, row and occasion, field)."""
+        site, new = self.placed(data)
+        fitted = draw["field_gp"].reshape(len(self.sites), -1)
+        if new is None:
+            by_site = np.stack([fitted, np.zeros_like(fitted)])
+        else:
+            kernels = zip(fitted.T, np.ravel(draw["sd_gp"]).tolist(), np.ravel(draw["range_gp"]).tolist())
+            by_site = np.stack([self._extended(*each, new) for each in kernels], axis=-1)
+        return by_site[:, site] * (site >= 0)[:, None]
+
+    def fitted_to(self, data: Data) -> Field:
+        """With the same priors, on the sites of only those rows."""
+        return replace(self, sites=Sites.of(self._coordinates(data), is_sphere=self.sites.is_sphere))
 
     def _by_latent(self, by_visit: Array, data: Data) -> Array:
         """From (row and occasion, field) to (row, latent normal)."""
@@ -193,19 +216,16 @@ class Field(NamedTerm):
 
     def means(self, data: Data, draw: Draw) -> Array:
         """At new sites the field is drawn, jointly and given the fitted ones, as a part of the draw."""
-        site, new = self.placed(data)
-        values = draw["field_gp"].reshape(len(self.sites), -1)
-        if new is not None:
-            kernels = zip(values.T, np.ravel(draw["sd_gp"]).tolist(), np.ravel(draw["range_gp"]).tolist())
-            values = np.column_stack([self._extended(*each, new) for each in kernels])
-        return self._by_latent(values[site] * (site >= 0)[:, None], data)
+        return self._by_latent(self._at_rows(data, draw)[0], data)
 
     def unknown_loadings(self, data: Data, draw: Draw) -> Array | None:
         """In an average over new levels, coordinates of NaN stand for a site far from the fitted ones."""
         is_unknown = np.isnan(self.arguments(data)).any(axis=2).reshape(-1, 1)
-        if not is_unknown.any():
+        is_left = self.leaves_new_sites and self.placed(data)[1] is not None
+        if not (is_left or is_unknown.any()):
             return None
-        sds = self._by_latent(np.where(is_unknown, np.ravel(draw["sd_gp"]), 0.0), data)
+        left = self._at_rows(data, draw)[1] if is_left else 0.0
+        sds = self._by_latent(np.where(is_unknown, np.ravel(draw["sd_gp"]), left), data)
         return sds[..., None] * np.eye(sds.shape[1])
 
     def write(self, draft: Draft, data: Data, guess: Guess) -> None:
@@ -213,7 +233,7 @@ class Field(NamedTerm):
         points = np.vstack([self.sites.points, new_points])
         count = min(self.neighbours, len(self.sites) - 1)
         parents = neighbours_of(points, 0, count, self.smoothness).parents.astype(np.int64)
-        field = StanField(
+        in_stan = StanField(
             points=self.sites.unit * points,
             fitted=len(self.sites),
             parents=np.where(parents < np.arange(len(points))[:, None], parents + 1, 0),
@@ -224,4 +244,4 @@ class Field(NamedTerm):
             sd_guess=self.sd_guess,
             range_prior=self.range_prior,
         )
-        write_field(draft, field)
+        write_field(draft, in_stan)
