@@ -33,6 +33,19 @@ struct Weights {
   explicit Weights(int count) { std::fill_n(log, count, 0.0), std::fill_n(factor, count, 1.0); }
 };
 
+// The regressions of `kSites` sites on their J parents, under a Matern kernel. The lanes are innermost in each array.
+constexpr int kSites = 4;
+struct Regressions {
+  int J, dimensions;
+  double smoothness, nugget;
+  double* points;     // [J + 1][dimensions]: the parents and then the site, times sqrt(2 smoothness) / range
+  double* is_absent;  // [J + 1]: 1 for a parent that the site lacks, and else 0
+  double* work;       // [2][J + 1][J + 1]
+  // [J + 1] each: the weights and then the conditional sd, which is NaN if the kernel is singular; and their slopes.
+  double *values, *by_log_range, *by_nugget;
+  bool needs_by_nugget;
+};
+
 struct Lanes {
   // Fills u, v and density from z.
   void (*levels)(int count, Given& given);
@@ -53,6 +66,7 @@ struct Lanes {
   double (*exponentiate)(int count, double top, double* x);
   double (*dot)(int count, const double* x, const double* y);
   void (*add)(int count, double multiple, const double* x, double* to);
+  void (*regress)(const Regressions& sites);
 };
 
 // Lanes too far out or too thin for the polynomials, and observed cells.

@@ -260,7 +260,105 @@ static void add(int count, double multiple, const double* x, double* to) {
   for (int i = whole; i < count; ++i) to[i] += multiple * x[i];
 }
 
-static const Lanes kLanes = {levels, repeat, add_centres, cut, settle, white, pull_back, exponentiate, dot, add};
+// Packs that lie `kSites` numbers apart.
+struct Packs {
+  double* first;
+
+  __attribute__((always_inline)) Pack operator[](int i) const { return get(first + i * kSites); }
+  __attribute__((always_inline)) void set(int i, Pack x) const { put(first + i * kSites, x); }
+  __attribute__((always_inline)) Packs from(int i) const { return {first + i * kSites}; }
+};
+
+// Below the diagonal, by rows: the Matern correlations and their slopes in the log of the range.
+static void correlate(const Regressions& sites, Packs points, Packs is_absent, Packs kernel, Packs slopes) {
+  const int size = sites.J + 1, dimensions = sites.dimensions;
+  const double linear = sites.smoothness > 1, quadratic = (sites.smoothness > 2) / 3.0;
+  const double far = 60;  // from here on a correlation is taken as 0, whose products are not subnormal and slow
+  for (int a = 1; a < size; ++a) {
+    for (int b = 0; b < a; ++b) {
+      Pack squared = far * far * (is_absent[a] + is_absent[b]);
+      for (int d = 0; d < dimensions; ++d) {
+        const Pack gap = points[a * dimensions + d] - points[b * dimensions + d];
+        squared += gap * gap;
+      }
+      kernel.set(a * size + b, root(least(squared, all(far * far))));
+    }
+  }
+  for (int a = 1; a < size; ++a) {
+    for (int b = 0; b < a; ++b) {
+      const Pack t = kernel[a * size + b], decay = pick(less(t, all(far)), exp(-t), all(0));
+      kernel.set(a * size + b, decay * (1.0 + t * (linear + t * quadratic)));
+      slopes.set(a * size + b, decay * t * (1 - linear + t * (linear - 2 * quadratic + t * quadratic)));
+    }
+  }
+}
+
+// Cholesky's factor in place, with its diagonal inverted.
+static void factorise(int size, double diagonal, Packs L) {
+  for (int b = 0; b < size; ++b) {
+    const Packs own = L.from(b * size);
+    Pack variance = all(diagonal);
+    for (int c = 0; c < b; ++c) variance -= own[c] * own[c];
+    const Pack inverse = 1.0 / root(pick(less(all(0), variance), variance, all(__builtin_nan(""))));
+    own.set(b, inverse);
+    for (int a = b + 1; a < size; a += 2) {  // two rows at once, whose sums overlap in the processor
+      const Packs row = L.from(a * size), next = L.from((a + 1 < size ? a + 1 : a) * size);
+      Pack entry = row[b], next_entry = next[b];
+      for (int c = 0; c < b; ++c) entry -= row[c] * own[c], next_entry -= next[c] * own[c];
+      row.set(b, entry * inverse), next.set(b, next_entry * inverse);
+    }
+  }
+}
+
+// These solve L x = b and L' x = b in place, on the parents' part of that factor.
+static void solve_lower(int J, Packs L, Packs x) {
+  for (int a = 0; a < J; ++a) {
+    const Packs row = L.from(a * (J + 1));
+    Pack rest = x[a];
+    for (int b = 0; b < a; ++b) rest -= row[b] * x[b];
+    x.set(a, rest * row[a]);
+  }
+}
+
+static void solve_upper(int J, Packs L, Packs x) {
+  for (int a = J - 1; a >= 0; --a) {
+    Pack rest = x[a];
+    for (int b = J - 1; b > a; --b) rest -= L[b * (J + 1) + a] * x[b];
+    x.set(a, rest * L[a * (J + 1) + a]);
+  }
+}
+
+// For the parents' kernel C and their correlations c with the site, w = inv(C) c, and so dw = inv(C) (dc - dC w).
+static void regress(const Regressions& sites) {
+  const int J = sites.J, size = J + 1;
+  for (int i = 0; i < kSites; i += TMVN_WIDTH) {
+    const Packs L = {sites.work + i}, slopes = L.from(size * size), weights = {sites.values + i};
+    const Packs by_range = {sites.by_log_range + i}, by_nugget = {sites.by_nugget + i};
+    correlate(sites, {sites.points + i}, {sites.is_absent + i}, L, slopes);
+    factorise(size, 1 + sites.nugget, L);
+    for (int a = 0; a < J; ++a) weights.set(a, L[J * size + a]);
+    solve_upper(J, L, weights);
+    for (int a = 0; a < J; ++a) {
+      Pack moved = slopes[J * size + a];
+      for (int b = 0; b < a; ++b) moved -= slopes[a * size + b] * weights[b];
+      for (int b = a + 1; b < J; ++b) moved -= slopes[b * size + a] * weights[b];
+      by_range.set(a, moved), by_nugget.set(a, -weights[a]);
+    }
+    Pack variance_by_range{}, variance_by_nugget = all(1);
+    for (int a = 0; a < J; ++a) {
+      variance_by_range -= weights[a] * (slopes[J * size + a] + by_range[a]);
+      variance_by_nugget += weights[a] * weights[a];
+    }
+    solve_lower(J, L, by_range), solve_upper(J, L, by_range);
+    if (sites.needs_by_nugget) solve_lower(J, L, by_nugget), solve_upper(J, L, by_nugget);
+    const Pack per_sd = L[J * size + J];
+    weights.set(J, 1.0 / per_sd);
+    by_range.set(J, 0.5 * per_sd * variance_by_range), by_nugget.set(J, 0.5 * per_sd * variance_by_nugget);
+  }
+}
+
+static const Lanes kLanes = {levels,    repeat,       add_centres, cut, settle, white,
+                             pull_back, exponentiate, dot,         add, regress};
 
 #undef TMVN_INLINE
 #undef TMVN_EACH

@@ -1,9 +1,10 @@
-// The twins of `tmvn_impl_sparse_sweep`, and of the functions that find its weights.
+// The twins of `tmvn_impl_sparse_sweep`, of the functions that find its weights, and of a Matern field.
 #pragma once
 
 #include <stdexcept>
 #include <string>
 
+#include "lanes.hpp"
 #include "operands.hpp"
 #include "path.hpp"
 
@@ -94,81 +95,101 @@ void ar1_weights(const double* gaps, int count, const T& rho, T* out) {
   }
 }
 
-// The Matern correlation at t = sqrt(2 smoothness) distance / range, and its slope in the log of the range.
-inline void matern(double t, double smoothness, double& value, double& slope) {
-  const double decay = std::exp(-t);
-  value = decay * (smoothness == 0.5 ? 1 : smoothness == 1.5 ? 1 + t : 1 + t + t * t / 3);
-  slope = decay * t * (smoothness == 0.5 ? 1 : smoothness == 1.5 ? t : t * (1 + t) / 3);
-}
+struct MaternOperands {
+  Operand sites;
+  double smoothness;
+  Operand range, nugget;
+};
 
-// Solves L L' x = b in place. L is `size` by `size`, by rows that are `stride` apart.
-inline void solve_factored(const double* L, int size, int stride, double* x) {
-  for (int a = 0; a < size; ++a) {
-    for (int b = 0; b < a; ++b) x[a] -= L[a * stride + b] * x[b];
-    x[a] /= L[a * stride + a];
-  }
-  for (int a = size - 1; a >= 0; --a) {
-    x[a] /= L[a * stride + a];
-    for (int b = 0; b < a; ++b) x[b] -= L[a * stride + b] * x[a];
+// Calls `use(k, values, by_log_range, by_nugget)` for each site in turn. Their elements are `kSites` apart.
+template <typename Use>
+void for_each_regression(const MaternOperands& in, const Parents& parents, Use use) {
+  const std::size_t K = parents.size();
+  const int J = parents[0].size(), dimensions = in.sites.size / K, length = (J + 1) * kSites;
+  const double per_distance = std::sqrt(2 * in.smoothness) / in.range.values[0];
+  Memory scratch(false);
+  const Regressions found = {J,
+                             dimensions,
+                             in.smoothness,
+                             in.nugget.values[0],
+                             scratch.take<double>(length * dimensions),
+                             scratch.take<double>(length),
+                             scratch.take<double>(2 * length * (J + 1)),
+                             scratch.take<double>(length),
+                             scratch.take<double>(length),
+                             scratch.take<double>(length),
+                             in.nugget.nodes != nullptr};
+  for (std::size_t first = 0; first < K; first += kSites) {
+    for (int i = 0; i < kSites; ++i) {
+      const std::size_t k = std::min(first + i, K - 1);
+      for (int j = 0; j <= J; ++j) {
+        const int parent = j < J ? parents[k][j] : k + 1;
+        const double* point = in.sites.values + (parent ? parent - 1 : k);
+        found.is_absent[j * kSites + i] = !parent;
+        for (int d = 0; d < dimensions; ++d) {  // from the site, lest a far origin cost digits
+          found.points[(j * dimensions + d) * kSites + i] = per_distance * (point[d * K] - in.sites.values[k + d * K]);
+        }
+      }
+    }
+    lanes().regress(found);
+    for (std::size_t i = 0; i < kSites && first + i < K; ++i) {
+      if (!(found.values[J * kSites + i] > 0)) {
+        throw std::domain_error("row " + std::to_string(first + i + 1) + " of sites is too near its parents; raise nugget");
+      }
+      use(first + i, found.values + i, found.by_log_range + i, found.by_nugget + i);
+    }
   }
 }
 
 template <typename T>
-void matern_weights(Memory& memory, Operand sites, const Parents& parents, double smoothness, Operand range,
-                    Operand nugget, T* out) {
-  const std::size_t K = parents.size(), dimensions = sites.size / K;
-  const int J = parents[0].size(), stride = J + 1;
-  const double per_distance = std::sqrt(2 * smoothness) / range.values[0];
-  double *values = memory.zeros(K * stride), *by_range = memory.zeros(K * stride), *by_nugget = memory.zeros(K * stride);
-  Vector L(stride * stride), slopes(stride * stride), weights(stride), moved(stride), spread(stride);
-  std::vector<int> own(stride), slot(stride);
-  for (std::size_t k = 0; k < K; ++k) {
-    int count = 0;
-    for (int j = 0; j < J; ++j) {
-      if (parents[k][j] > 0) own[count] = parents[k][j] - 1, slot[count++] = j;
+void matern_weights(Memory& memory, MaternOperands in, const Parents& parents, T* out) {
+  const std::size_t K = parents.size(), J = parents[0].size(), count = K * (J + 1);
+  double *values = memory.take<double>(count), *by_log_range = memory.take<double>(count);
+  double* by_nugget = memory.take<double>(count);
+  for_each_regression(in, parents, [&](std::size_t k, const double* own, const double* moved, const double* spread) {
+    for (std::size_t j = 0; j <= J; ++j) {
+      values[k + j * K] = own[j * kSites];
+      by_log_range[k + j * K] = moved[j * kSites], by_nugget[k + j * K] = spread[j * kSites];
     }
-    own[count] = k;
-    for (int a = 0; a <= count; ++a) {
-      for (int b = 0; b <= a; ++b) {
-        double squared = 0, entry;
-        for (std::size_t d = 0; d < dimensions; ++d) {
-          squared += stan::math::square(sites.values[own[a] + d * K] - sites.values[own[b] + d * K]);
-        }
-        matern(per_distance * std::sqrt(squared), smoothness, entry, slopes[a * stride + b]);
-        slopes[b * stride + a] = slopes[a * stride + b];
-        if (a == b) entry += nugget.values[0];
-        if (a == count) weights[b] = entry;
-        for (int c = 0; c < b; ++c) entry -= L[a * stride + c] * L[b * stride + c];
-        if (a == b && !(entry > 0)) {
-          throw std::domain_error("tmvn_matern_weights: row " + std::to_string(k + 1)
-                                  + " of sites is too near its parents; raise nugget");
-        }
-        L[a * stride + b] = a == b ? std::sqrt(entry) : entry / L[b * stride + b];
-      }
+  });
+  finish(memory, values, count, out, [=](vari** results) {
+    double in_log_range = 0, in_nugget = 0;
+    for (std::size_t i = 0; i < count; ++i) {
+      in_log_range += results[i]->adj_ * by_log_range[i], in_nugget += results[i]->adj_ * by_nugget[i];
     }
-    solve_factored(L.data(), count, stride, weights.data());
-    double variance_by_range = 0, variance_by_nugget = 1;
-    for (int a = 0; a < count; ++a) {
-      moved[a] = slopes[count * stride + a];
-      for (int b = 0; b < count; ++b) moved[a] -= slopes[a * stride + b] * weights[b];
-      variance_by_range -= weights[a] * (slopes[count * stride + a] + moved[a]);
-      variance_by_nugget += weights[a] * weights[a];
-      spread[a] = -weights[a];
+    in.range.add_adjoint(0, in_log_range / in.range.values[0]), in.nugget.add_adjoint(0, in_nugget);
+  });
+}
+
+// The weights stay plain numbers, so Stan's tape gets one node a site.
+template <typename T>
+void matern_field(Memory& memory, Operand z, MaternOperands in, const Parents& given, T* out) {
+  const std::size_t K = given.size(), J = given[0].size();
+  int* parents = memory.take<int>(K * J);
+  double *weights = memory.take<double>(K * J), *sds = memory.take<double>(K), *values = memory.zeros(K + 1);
+  double *by_log_range = memory.take<double>(K), *by_nugget = memory.take<double>(K);  // with the parents held
+  for_each_regression(in, given, [&](std::size_t k, const double* own, const double* moved, const double* spread) {
+    sds[k] = own[J * kSites];
+    double value = sds[k] * z.values[k];
+    double in_range = moved[J * kSites] * z.values[k], in_nugget = spread[J * kSites] * z.values[k];
+    for (std::size_t j = 0; j < J; ++j) {
+      const double parent = values[parents[k * J + j] = given[k][j]];  // a 0 stands first, for no parent
+      value += (weights[k * J + j] = own[j * kSites]) * parent;
+      in_range += moved[j * kSites] * parent, in_nugget += spread[j * kSites] * parent;
     }
-    solve_factored(L.data(), count, stride, moved.data());
-    if (nugget.nodes) solve_factored(L.data(), count, stride, spread.data());
-    for (int a = 0; a < count; ++a) {
-      const std::size_t at = k + slot[a] * K;
-      values[at] = weights[a], by_range[at] = moved[a], by_nugget[at] = spread[a];
+    values[k + 1] = value, by_log_range[k] = in_range, by_nugget[k] = in_nugget;
+  });
+  finish(memory, values + 1, K, out, [=](vari** results) {
+    double* in_values = values;
+    std::fill_n(in_values, K + 1, 0.0);
+    double in_log_range = 0, in_nugget = 0;
+    for (std::size_t k = K; k-- > 0;) {
+      const double in_value = in_values[k + 1] + results[k]->adj_;
+      z.add_adjoint(k, in_value * sds[k]);
+      in_log_range += in_value * by_log_range[k], in_nugget += in_value * by_nugget[k];
+      for (std::size_t j = 0; j < J; ++j) in_values[parents[k * J + j]] += in_value * weights[k * J + j];
     }
-    const double sd = values[k + J * K] = L[count * stride + count];
-    by_range[k + J * K] = variance_by_range / (2 * sd), by_nugget[k + J * K] = variance_by_nugget / (2 * sd);
-  }
-  finish(memory, values, K * stride, out, [=](vari** results) {
-    for (std::size_t i = 0; i < K * stride; ++i) {
-      range.add_adjoint(0, results[i]->adj_ * by_range[i] / range.values[0]);
-      nugget.add_adjoint(0, results[i]->adj_ * by_nugget[i]);
-    }
+    in.range.add_adjoint(0, in_log_range / in.range.values[0]), in.nugget.add_adjoint(0, in_nugget);
   });
 }
 

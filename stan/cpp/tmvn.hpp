@@ -344,7 +344,20 @@ auto tmvn_impl_matern_weights(const Sites& sites, const tmvn::Parents& parents, 
   using T = stan::return_type_t<typename Sites::Scalar, Smoothness, Range, Nugget>;
   tmvn::Memory m(stan::is_var<T>::value);
   Eigen::Matrix<T, -1, -1> out(sites.rows(), parents[0].size() + 1);
-  tmvn::matern_weights(m, tmvn::operand(m, sites), parents, stan::math::value_of(smoothness), tmvn::number(m, range),
-                       tmvn::number(m, nugget), out.data());
+  const tmvn::MaternOperands in = {tmvn::operand(m, sites), stan::math::value_of(smoothness), tmvn::number(m, range),
+                                   tmvn::number(m, nugget)};
+  tmvn::matern_weights(m, in, parents, out.data());
+  return out;
+}
+
+template <typename Z, typename Sites, typename Smoothness, typename Range, typename Nugget>
+auto tmvn_impl_matern_field(const Z& z, const Sites& sites, const tmvn::Parents& parents, const Smoothness& smoothness,
+                            const Range& range, const Nugget& nugget, std::ostream*) {
+  using T = stan::return_type_t<typename Z::Scalar, typename Sites::Scalar, Smoothness, Range, Nugget>;
+  tmvn::Memory m(stan::is_var<T>::value);
+  Eigen::Matrix<T, -1, 1> out(sites.rows());
+  const tmvn::MaternOperands in = {tmvn::operand(m, sites), stan::math::value_of(smoothness), tmvn::number(m, range),
+                                   tmvn::number(m, nugget)};
+  tmvn::matern_field(m, tmvn::operand(m, z), in, parents, out.data());
   return out;
 }

@@ -37,10 +37,6 @@ def _write_data(draft: Draft, field: StanField) -> None:
     draft.data.add(f"array[{rows}] int<lower=1>", "site", site, "one past the last for a new site")
     draft.prior_data.add("real<lower=0>", "smoothness", field.smoothness)
     draft.prior_data.add("real<lower=0>", "nugget", NUGGET, "for sites that nearly coincide")
-    draft.transformed_data.add("""
-        vector[N_sites] flat = zeros_vector(N_sites);
-        vector[N_sites] open = rep_vector(positive_infinity(), N_sites);
-    """)
     if draft.options.is_pointwise:
         draft.data.add("int<lower=N_sites>", "N_all", len(field.points), "with any new sites")
         draft.data.add("matrix[N_all, dimensions]", "all_sites", field.points)
@@ -75,14 +71,9 @@ def _write_parameters(draft: Draft, field: StanField) -> None:
         vector[N_fields] reach = exp(log_range);
         matrix[N_sites + 1, N_fields] fields; // 0 for a new site
         for (j in 1 : N_fields) {
-          matrix[N_sites, neighbours + 1] w;
-          w = tmvn_matern_weights(sites, parents, smoothness, reach[j], nugget);
-          vector[N_sites] raw = col(field_raw, j);
-          vector[N_sites] sds = field_sd[j] * col(w, neighbours + 1);
-          matrix[N_sites, neighbours] links = w[ : ,  : neighbours];
-          vector[N_sites + 1] own;
-          own = tmvn_sparse_transform(raw, flat, parents, links, sds, -open, open);
-          fields[ : , j] = append_row(head(own, N_sites), 0);
+          vector[N_sites] own = col(field_raw, j);
+          own = tmvn_matern_field(own, sites, parents, smoothness, reach[j], nugget);
+          fields[ : , j] = append_row(field_sd[j] * own, 0);
         }
     """)
     prior = field.range_prior
