@@ -5,7 +5,7 @@ from __future__ import annotations
 import resource
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,11 +31,25 @@ def _processor_seconds() -> float:
     return used.ru_utime + used.ru_stime
 
 
-def ess_per_second(model: Any, data: Values, names: Sequence[str], chains: int = 4, **options: Any) -> float:
-    """The least ESS over those variables' free elements. It counts the warm-up."""
+class Speed(NamedTuple):
+    ess_per_second: float
+    gradients: float  # for each draw after the warm-up
+    divergences: int
+
+
+def speed_of(model: Any, data: Values, names: Sequence[str], chains: int = 4, **options: Any) -> Speed:
+    """By the least ESS over those variables' free elements. It counts the warm-up."""
     before = _processor_seconds()
     with quiet():
         run = model.sample(data, chains=chains, parallel_chains=2, seed=1, show_progress=False, **options)
     seconds = _processor_seconds() - before
     draws = np.dstack([run.stan_variable(name).reshape(chains, run.num_draws_sampling, -1) for name in names])
-    return least_ess(draws[..., draws.std(axis=(0, 1)) > 1e-6]) / seconds
+    ess = least_ess(draws[..., draws.std(axis=(0, 1)) > 1e-6])
+    statistics = run.method_variables()
+    return Speed(
+        ess / seconds, float(statistics["n_leapfrog__"].mean()), int(statistics["divergent__"].sum())
+    )
+
+
+def ess_per_second(model: Any, data: Values, names: Sequence[str], chains: int = 4, **options: Any) -> float:
+    return speed_of(model, data, names, chains, **options).ess_per_second

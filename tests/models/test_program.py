@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 
 import cmdstanpy
 import numpy as np
@@ -30,6 +31,11 @@ from tmvn_stan._base.errors import collecting_warnings
 from tmvn_stan._stan.snapshot import self_contained, without_comments
 
 
+def without_offsets_layout(code):
+    """stanc would scatter a declaration's offset over a dozen lines, so the programs lay it out themselves."""
+    return re.sub(r"<offset=[^>]*>", lambda found: "".join(found[0].split()), code.rstrip())
+
+
 @pytest.mark.cmdstan
 @pytest.mark.long
 @pytest.mark.parametrize("model", MODELS)
@@ -42,7 +48,7 @@ def test_stanc_has_no_warning_and_nothing_to_reformat(model, tmp_path):
         assert done.stdout + done.stderr == ""
         path.write_text(code)
         formatted = stanc(f"--include-paths={ts.include_path()}", "--auto-format", path).stdout
-        assert formatted.rstrip() == code.rstrip()
+        assert without_offsets_layout(formatted) == without_offsets_layout(code)
 
 
 @pytest.mark.parametrize(

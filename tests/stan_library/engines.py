@@ -37,6 +37,8 @@ EXTRA_CALLS = [
     "tmvn_lccdf", "tmvn_censored_log_weight", "tmvn_censored_log_lik", "tmvn_row_points",
     "tmvn_interval_log_lik", "tmvn_probit_bounds", "tmvn_ordered_bounds", "tmvn_censored_bounds",
     "tmvn_poisson_counts", "tmvn_neg_binomial_counts",
+    "tmvn_matern_field", "tmvn_effect_root", "tmvn_effect_offsets", "tmvn_effect_multipliers",
+    "tmvn_linked_effects", "tmvn_field_offsets", "tmvn_field_multipliers",
 ]  # fmt: skip
 # Clang builds these three times as fast, and refuses more.
 COMPILERS = {

@@ -83,6 +83,13 @@ model {
   if (call == 36) target += to_vector(tmvn_censored_bounds(lb, y[1], ub)')[element];
   if (call == 37) target += tmvn_poisson_counts(z, mu)[element];
   if (call == 38) target += tmvn_neg_binomial_counts(z, mu, nu)[element];
+  if (call == 39) target += tmvn_matern_field(z, fixed, y, smoothness, mu[1], mu[2])[element];
+  if (call == 40) target += to_vector(tmvn_effect_root(mu, L, y[1])')[element];
+  if (call == 41) target += to_vector(tmvn_effect_offsets(L, D, rep_array(lbs, rows(L)), rep_array(mu, rows(L)), z)')[element];
+  if (call == 42) target += to_vector(tmvn_effect_multipliers(L, D)')[element];
+  if (call == 43) target += tmvn_linked_effects(to_vector(fixed), y[1, 1:num_elements(fixed)], y[2], z)[element];
+  if (call == 44) target += tmvn_field_offsets([nu]', z, {D}, {L}, {mu})[element, 1];
+  if (call == 45) target += tmvn_field_multipliers([nu]', z, {D})[element, 1];
   if (call == 32) target += tmvn_censored_log_lik(mus[element:element], L, lbs[element:element], ubs[element:element],
                                                   tmvn_row_points(M, cols(mus), element))[1]
                             - tmvn_censored_log_lik(mus, L, lbs, ubs, M)[element];

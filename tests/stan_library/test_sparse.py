@@ -76,6 +76,15 @@ def test_matern_weights(extras, smoothness):
         assert found[k, 2] ** 2 == pytest.approx(kernel[k, k] - weights @ kernel[own, k], rel=1e-8)
     for element in (2, 7, 12, 13, 14):
         assert_gradient(extras, "tmvn_matern_weights", element, ["mu"], 1e-6, **given)
+    given["z"] = np.linspace(-1.5, 2, 6)
+    field = np.zeros(6)
+    for k, parents in enumerate(PARENTS):
+        field[k] = found[k, :2] @ (field[parents - 1] * (parents > 0)) + found[k, 2] * given["z"][k]
+    np.testing.assert_allclose(extras.values("tmvn_matern_field", 6, **given), field, rtol=1e-8)
+    for element in (3, 5):
+        assert_gradient(extras, "tmvn_matern_field", element, ["z", "mu"], 1e-6, **given)
+    with pytest.raises(Rejected, match=r"too near its parents|not positive definite"):
+        extras("tmvn_matern_field", **given | {"D": 0 * sites, "mu": [0.7, 0]})
 
 
 def test_nearest_parents(extras):

@@ -18,6 +18,8 @@ from .._base.types import Array, Indices
 from .._stan.layout import Lines, names_in, shown_values
 from .._tables.readers.data import Data
 
+_SHORT_ARGUMENTS = 60  # characters, which stay on the line of their function
+
 
 class ProgramOptions(NamedTuple):
     """What decides a program's code, beside the model."""
@@ -124,6 +126,18 @@ class StanCells(NamedTuple):
     are_binary: bool = False  # then a wide table's are the integers `y`, and have no bounds
 
 
+class RawCoefficients(NamedTuple):
+    """The parameter that the coefficients are made from."""
+
+    name: str = "beta_raw"
+    size: str = "P"
+    is_by_column: bool = False  # then it is an array, with such a vector for each column of `mu`
+
+    def of(self, columns: str, count: str) -> str:
+        """An array with a vector for each of so many columns."""
+        return f"{self.name}[{columns}]" if self.is_by_column else f"rep_array({self.name}, {count})"
+
+
 @dataclass
 class Likelihood:
     """The ways to write it. All but `glm` come after `mu` and `setup`."""
@@ -162,6 +176,10 @@ class Draft:
         default_factory=lambda: np.ones(1, bool)
     )  # for each latent normal: whether equal bounds are its value
     coefficients: str = ""  # if `mu` starts as X times a vector: that vector
+    raw_coefficients: RawCoefficients = field(default_factory=RawCoefficients)
+    effects: list[str] = field(
+        default_factory=list
+    )  # of the groups so far, as vectors over their guessed sds
     sds: str = ""  # a vector with an element for each latent normal of a row; empty if all are 1
     has_scale: bool = False  # whether `ratio`, which is shaped as `mu`, multiplies those
     identifiers: dict[str, str] = field(default_factory=dict)  # of variables that are named after columns
@@ -175,6 +193,19 @@ class Draft:
         self.predictor.add(
             f"mu += {share};" if layout.is_vector else f"mu += rep_matrix({share}, {layout.columns});"
         )
+
+    def add_centred(self, kind: str, declared: str, shared: list[str], rest: list[str]) -> None:
+        """Declare a matrix of standard normals by `tmvn_{kind}_offsets` and `tmvn_{kind}_multipliers`.
+
+        Both take the arguments `shared`. The lines `rest` hold the others of the first.
+        """
+        one_line = ", ".join(shared)
+        arguments = one_line if len(one_line) <= _SHORT_ARGUMENTS else "\n" + ",\n".join(shared)
+        offsets = "\n".join([f"offset=tmvn_{kind}_offsets({arguments},", *rest]) + "),"
+        multipliers = f"multiplier=tmvn_{kind}_multipliers({arguments})"
+        offsets, multipliers = (each.replace("\n", "\n" + 9 * " ") for each in (offsets, multipliers))
+        self.parameters.add("// Centred as far as the rows call for. That sets the speed, not the answer.")
+        self.parameters.add(f"matrix<{offsets}\n       {multipliers}\n      >{declared}")
 
     def names(self) -> set[str]:
         """All the identifiers so far."""

@@ -12,7 +12,7 @@ from scipy import special
 from ..._base.storable import stored_as
 from ..._base.types import Array, Indices, Rng
 from ..._tables.readers.data import Data
-from ..guess import Guess
+from ..guess import Guess, widening
 from ..parameters import Draw, Draws, Parameter
 from ..priors.given import Normal, span
 from ..stan_draft import Draft
@@ -139,7 +139,10 @@ class NegativeBinomial(Margin):
         draft.data.add("int<lower=1>", "D", len(self.names), "dispersions")
         draft.prior_data.add("vector<lower=0>[D]", "dispersion_scale", self.prior.scale)
         draft.guesses.add("vector<lower=0>[D]", "kappa_guess", self.guess)
-        draft.parameters.add("vector[D] kappa_raw; // not log kappa, on which Poisson counts diverge")
+        unit = 1 / widening(draft.fitted) if guess.effects or guess.fields else 1.0  # as wide as they are
+        draft.guesses.add("real<lower=0>", "kappa_unit", unit)
+        draft.parameters.add("// Not log kappa, on which Poisson counts diverge.")
+        draft.parameters.add("vector<multiplier=kappa_unit>[D] kappa_raw;")
         draft.transformed.add("""
             vector[D] kappa_softplus = log1p_exp(5 + 2.5 * kappa_raw) / 5;
             vector[D] kappa = kappa_guess .* expm1(kappa_softplus); // 0 for a Poisson

@@ -14,7 +14,8 @@ _PLAIN_KINDS = {"cholesky_factor_corr": "matrix", "cov_matrix": "matrix"}
 def declared_types(lines: list[str]) -> dict[str, str]:
     """The variables that stand outside any braces, with their types as a function's arguments have them."""
     types = {}
-    for found in filter(None, map(_DECLARATION.match, lines)):
+    whole = re.sub(r"<offset=[^>]*>", "", "\n".join(lines)).split("\n")
+    for found in filter(None, map(_DECLARATION.match, whole)):
         array = "" if found["sizes"] is None else f"array[{',' * found['sizes'].count(',')}] "
         types[found["name"]] = array + _PLAIN_KINDS.get(found["kind"], found["kind"])
     return types

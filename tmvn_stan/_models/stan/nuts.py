@@ -19,6 +19,7 @@ from ..outcomes.measured import Measured
 from ..parameters import Draws
 from ..sampling import Drawn, Settings
 from ..stan_draft import ProgramOptions
+from .effect_guesses import with_effects_guessed
 from .forms import FIRST_POINTS, collapsed, expanded, is_latent_form
 from .writer import write_program
 
@@ -56,7 +57,7 @@ def _gradient_cost(task: Task, options: ProgramOptions, program_data: dict[str, 
             cost += costs.stan_count_intervals(data.cells.lower[:, columns])
     if "neighbours" in program_data:  # a field factorises a matrix at each site
         neighbours = program_data["neighbours"]
-        cost += costs.stan_gradient(program_data["N_sites"] * program_data["N_fields"], neighbours**3 // 3)
+        cost += costs.stan_gradient(program_data["N_sites"] * program_data["N_fields"], neighbours**3 // 12)
     return cost
 
 
@@ -102,6 +103,6 @@ def by_nuts(task: Task, settings: Settings, form: str, points: int | None) -> Dr
         has_gaps=bool(rows.cells.is_missing.any()),
         has_total=is_checked,
     )
-    attempt = partial(_run, task._replace(data=rows), settings, options)
+    attempt = partial(_run, with_effects_guessed(task._replace(data=rows)), settings, options)
     integrals = Integrals(model, distinct) if is_checked else None
     return with_enough_points(attempt, integrals, points, FIRST_POINTS, settings.plan)

@@ -11,6 +11,7 @@ from ..checking.observations import observation_units
 from ..fits.assembly import Notes
 from ..model import Task
 from ..stan_draft import ProgramOptions
+from .effect_guesses import with_effects_guessed
 from .forms import POINTS_OUTSIDE_THE_POSTERIOR, chosen_points, collapsed, expanded, is_latent_form
 from .writer import Observations, Written, write_program
 
@@ -59,5 +60,6 @@ class Origin(NamedTuple):
             is_weighted=bool((rows.weights != 1).any()),
             has_gaps=bool(rows.cells.is_missing.any()),
         )
+        task = task._replace(guess=with_effects_guessed(task._replace(data=rows)).guess)
         written = write_program(task._replace(data=rows), options, observations)
         return cls(task, notes, options, rows, observations, written)

@@ -16,6 +16,7 @@ from ..model import Model, Task
 from ..outcomes.kinds_stan import HELPERS
 from ..stan_draft import Draft, Layout, ProgramOptions
 from .declarations import declared_types
+from .effect_guesses import level_count
 
 
 class Observations(NamedTuple):
@@ -67,6 +68,23 @@ def _row_function(draft: Draft) -> tuple[list[str], list[str]]:
     return [comment, *block(f"vector row_log_lik({', '.join(typed)})", body)], names
 
 
+def _as_glm(draft: Draft, predictor: list[str]) -> list[str]:
+    """Stan's fastest form, if it applies. Its intercept, `alpha`, takes all that is added to X times beta."""
+    if not (draft.likelihood.glm and draft.coefficients and predictor):
+        return []
+    rest = predictor[1:]
+    if not rest:
+        return [draft.likelihood.glm]
+    only_adds = rest[0].startswith("mu += ") and not draft.has_scale
+    if not (only_adds and draft.data.values["P"]) or "alpha" in draft.names():
+        return []
+    lines = [rest[0].replace("mu +=", "vector[N] mu ="), *rest[1:]]
+    return [
+        *(re.sub(r"\bmu\b", "alpha", line) for line in lines),
+        draft.likelihood.glm.replace(" 0,", " alpha,"),
+    ]
+
+
 def _likelihood(draft: Draft, call: str) -> list[str]:
     """The end of the model block. `call` is that of `row_log_lik`, if the program has it."""
     options = draft.options
@@ -79,9 +97,7 @@ def _likelihood(draft: Draft, call: str) -> list[str]:
         return [*predictor, "vector[N] by_row;", f"by_row = {call};", total]
     if options.is_weighted or not likelihood.plain:
         return [*predictor, *likelihood.setup, *likelihood.by_row, total]
-    if likelihood.glm and draft.coefficients and len(predictor) == 1:
-        return [likelihood.glm]
-    return [*predictor, *likelihood.setup, *likelihood.plain]
+    return _as_glm(draft, predictor) or [*predictor, *likelihood.setup, *likelihood.plain]
 
 
 def _pointwise(draft: Draft, observations: Observations, call: str) -> None:
@@ -167,7 +183,7 @@ def write_program(
     model, data, guess = task
     draft = _start(model, data, options, data if fitted is None else fitted)
     model.correlation.prepare(draft)
-    for part in model.parts:
+    for part in sorted(model.parts, key=level_count):
         part.write(draft, data, guess)
     model.outcomes.write_likelihood(draft, data, model.correlation)
     if model.scale is not None:

@@ -17,7 +17,7 @@ from ..guess import Guess, widening
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Term
 from ..priors.given import Normal
-from ..stan_draft import Draft
+from ..stan_draft import Draft, RawCoefficients
 
 
 def stacked_rows(X: Array) -> Array:
@@ -83,6 +83,7 @@ class Coefficients(Term):
             self._write_matrix(draft, guess.beta, roots)
             beta = "col(beta, 1)" if layout.is_vector else beta
         draft.coefficients = beta if layout.is_vector else ""
+        draft.raw_coefficients = RawCoefficients(is_by_column=self.column_axis is not None)
         draft.predictor.add(f"{layout.kind} mu = {X} * {beta};")
         draft.starts["beta"] = partial(self._start, guess.beta, roots)
 

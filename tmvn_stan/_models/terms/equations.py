@@ -18,7 +18,7 @@ from ..guess import Guess, widening
 from ..parameters import Draw, Draws, Parameter
 from ..parts import Term
 from ..priors.given import Normal
-from ..stan_draft import Draft
+from ..stan_draft import Draft, RawCoefficients
 from .coefficients import stacked_rows
 
 
@@ -125,4 +125,5 @@ class Equations(Term):
               beta[term[first[k] : last[k]], k] = coefs[first[k] : last[k]];
             }}
         """)
+        draft.raw_coefficients = RawCoefficients("coef_raw", "F")
         draft.starts["beta"] = partial(self._start, guess.beta[terms, columns], root)

@@ -241,7 +241,7 @@ class Field(NamedTerm):
             smoothness=self.smoothness,
             has_field=self.has_field,
             sd_scale=self.sd_prior.scale,
-            sd_guess=self.sd_guess,
+            guesses=guess.fields,
             range_prior=self.range_prior,
         )
         write_field(draft, in_stan)

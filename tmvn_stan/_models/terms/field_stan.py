@@ -1,7 +1,8 @@
-"""A field's lines of Stan, in the non-centred form."""
+"""A field's lines of Stan. Its values are a function of standard normals, one for each site."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ..._base.types import Array, Indices
 from ..._kernels.gp.vecchia import NUGGET
 from ..._stan.layout import Lines, block
+from ..guess import FieldGuess
 from ..priors.given import Normal
 from ..stan_draft import Draft
 
@@ -21,7 +23,7 @@ class StanField(NamedTuple):
     smoothness: float
     has_field: np.ndarray
     sd_scale: Array
-    sd_guess: Array
+    guesses: Sequence[FieldGuess]
     range_prior: Normal
 
 
@@ -46,19 +48,30 @@ def _write_data(draft: Draft, field: StanField) -> None:
 
 
 def _write_parameters(draft: Draft, field: StanField) -> None:
+    sds, log_ranges, unit, signal, seen = map(np.array, zip(*field.guesses))
+    raw = draft.raw_coefficients
+    columns = "{1}" if draft.layout.is_vector else "field_column"
     draft.data.add("int<lower=1>", "N_fields", len(field.sd_scale))
     draft.prior_data.add("vector<lower=0>[N_fields]", "sd_gp_scale", field.sd_scale)
     draft.prior_data.add("vector[N_fields]", "range_gp_loc", field.range_prior.loc, "of its log")
     draft.prior_data.add("vector<lower=0>[N_fields]", "range_gp_scale", field.range_prior.scale)
-    draft.guesses.add("vector<lower=0>[N_fields]", "sd_gp_guess", field.sd_guess)
+    draft.guesses.add("vector<lower=0>[N_fields]", "sd_gp_guess", sds)
     # Apart from the prior's settings, so that a draw keeps its meaning when those change.
-    draft.guesses.add("vector[N_fields]", "log_range_guess", field.range_prior.loc)
-    draft.guesses.add("vector<lower=0>[N_fields]", "log_range_unit", field.range_prior.scale)
+    draft.guesses.add("vector[N_fields]", "log_range_guess", log_ranges)
+    draft.guesses.add("vector<lower=0>[N_fields]", "log_range_unit", unit)
+    by_site = "array[N_fields] matrix[N_sites, {}]".format
+    draft.guesses.add(by_site(3), "field_signal", signal, "how plainly the rows show each site")
+    draft.guesses.add(by_site(f"2 * {raw.size} + 2"), "field_seen", seen, "and what they show")
     draft.parameters.add("""
         vector<lower=0>[N_fields] sd_gp_ratio; // the sds, over their guess
         vector[N_fields] range_gp_raw; // the logs of the ranges, standardised
-        matrix[N_sites, N_fields] field_raw; // the fields, whitened
     """)
+    draft.add_centred(
+        "field",
+        "[N_sites, N_fields] field_raw; // the fields, whitened",
+        ["!prior_only * sd_gp_ratio", "range_gp_raw", "field_signal"],
+        [f"field_seen, {raw.of(columns, 'N_fields')}"],
+    )
     draft.priors.add("""
         field_sd ~ normal(0, sd_gp_scale);
         log_range ~ normal(range_gp_loc, range_gp_scale);
@@ -76,9 +89,8 @@ def _write_parameters(draft: Draft, field: StanField) -> None:
           fields[ : , j] = append_row(field_sd[j] * own, 0);
         }
     """)
-    prior = field.range_prior
-    draft.starts["sd_gp"] = lambda sd: {"sd_gp_ratio": sd / field.sd_guess}
-    draft.starts["range_gp"] = lambda reach: {"range_gp_raw": (np.log(reach) - prior.loc) / prior.scale}
+    draft.starts["sd_gp"] = lambda sd: {"sd_gp_ratio": sd / sds}
+    draft.starts["range_gp"] = lambda reach: {"range_gp_raw": (np.log(reach) - log_ranges) / unit}
 
 
 def _new_sites(column: str) -> Lines:

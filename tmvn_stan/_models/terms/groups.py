@@ -297,11 +297,12 @@ class GroupEffects(Term):
                 pairs=[pairs[place] for place in own],
                 terms=terms[:, own],
                 scales=self.sd_prior.scale[own],
-                guesses=self.sd_guess[own],
+                guesses=guess.effects[key].sds if guess.effects else self.sd_guess[own],
+                likelihood=guess.effects.get(key),
                 eta=self.eta,
                 centring=self.centring_matrix[np.ix_(own, own)],
             )
-            for own in self.block_pairs.values()
+            for key, own in self.block_pairs.items()
         ]
         level = np.where(terms.any(axis=1), level, 0)
         write_groups(draft, self.name, level, (len(self.levels), len(self.terms), len(self.outcomes)), blocks)

@@ -1,15 +1,17 @@
-"""A grouping's lines of Stan, in the non-centred form."""
+"""A grouping's lines of Stan. Its effects are a root of their covariance times standard normals."""
 
 from __future__ import annotations
 
 import itertools
 import re
-from typing import NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._base.types import Array, Indices
 from ..._stan.layout import Lines, block, inert, listed
+from ..guess import EffectGuess
 from ..stan_draft import Draft
 
 _LONGEST_NAME = 16
@@ -36,8 +38,16 @@ class StanBlock(NamedTuple):
     terms: Array  # (row of mu, pair)
     scales: Array
     guesses: Array
+    likelihood: EffectGuess | None
     eta: float
     centring: Array
+
+    @property
+    def order(self) -> Indices:
+        """The pairs, from the one that the rows say most of."""
+        if self.likelihood is None:
+            return np.arange(len(self.pairs))
+        return np.argsort(-np.diagonal(self.likelihood.information.sum(axis=0)), kind="stable")
 
     @property
     def is_centred(self) -> bool:
@@ -74,6 +84,48 @@ def _add_effects(lines: Lines, draft: Draft, own: StanBlock, suffix: str, effect
             lines.add(f"{column} += {share}; {comment}")
 
 
+def _linked_effects(draft: Draft, suffix: str, rows: str, links: Any) -> list[str]:
+    """The lines that take the earlier effects' share from a score."""
+    count = f"links_{suffix}"
+    draft.guesses.add("int<lower=0>", count, links.nnz, "to the effects declared before, as a sparse matrix")
+    draft.guesses.add(f"vector[{count}]", f"link_{suffix}", links.data)
+    draft.guesses.add(f"array[{count}] int", f"linked_{suffix}", links.indices + 1)
+    draft.guesses.add(f"array[{rows} + 1] int", f"first_link_{suffix}", links.indptr + 1)
+    earlier = reduce("append_row({},\n    {})".format, draft.effects)
+    return (
+        f"- tmvn_linked_effects(link_{suffix}, linked_{suffix}, first_link_{suffix},\n    {earlier})".split(
+            "\n"
+        )
+    )
+
+
+def _declare_standard(draft: Draft, group: str, suffix: str, own: StanBlock) -> None:
+    """The offset and the multiplier change what NUTS moves, and leave the meaning of a draw as it is."""
+    size = len(own.pairs)
+    declared = f"[levels_{group}, {size}] standard_{suffix};"
+    if own.likelihood is None:
+        draft.parameters.add(f"matrix{declared}")
+        return
+    _, information, score, cross, links = own.likelihood
+    rows = f"levels_{group}" + f" * {size}" * (size > 1)
+    raw = draft.raw_coefficients
+    stacked = information.reshape(-1, size)
+    draft.guesses.add(f"matrix[{rows}, {size}]", f"information_{suffix}", stacked, "in each level's rows")
+    draft.guesses.add(f"array[{size}] matrix[levels_{group}, {raw.size}]", f"cross_{suffix}", cross)
+    draft.guesses.add(f"vector[{rows}]", f"score_{suffix}", score)
+    columns = ", ".join(str(pair.outcome + 1) for pair in own.pairs)
+    rest = [f"cross_{suffix}, {raw.of(f'{{{columns}}}', str(size))}, score_{suffix}"]
+    if draft.effects:
+        rest += _linked_effects(draft, suffix, rows, links)
+    if size == 1:
+        root = f"to_matrix(ratio_{suffix})"
+        draft.effects.append(f"col(standard_{suffix}, 1) * ratio_{suffix}[1]")
+    else:
+        root = f"tmvn_effect_root(ratio_{suffix}, L_cor_{suffix}, order_{suffix})"
+        draft.effects.append(f"to_vector(standard_{suffix} * {root}')")
+    draft.add_centred("effect", declared, [f"!prior_only * {root}", f"information_{suffix}"], rest)
+
+
 def _write_block(draft: Draft, group: str, suffix: str, own: StanBlock) -> str:
     """Returns the name of a root of the effects' covariance."""
     size = len(own.pairs)
@@ -85,7 +137,6 @@ def _write_block(draft: Draft, group: str, suffix: str, own: StanBlock) -> str:
     draft.prior_data.add(f"vector<lower=0>[{size}]", f"scale_{suffix}_prior", own.scales)
     draft.guesses.add(f"vector<lower=0>[{size}]", f"guess_{suffix}", own.guesses)
     draft.parameters.add(f"vector<lower=0>[{size}] ratio_{suffix}; // the effects' sds, over their guess")
-    draft.parameters.add(f"matrix[levels_{group}, {size}] standard_{suffix};")
     draft.transformed.add(f"vector[{size}] {tau}; // the effects' sds")
     draft.transformed.add(f"{tau} = guess_{suffix} .* ratio_{suffix};")
     draft.priors.add(f"{tau} ~ normal(0, scale_{suffix}_prior);")
@@ -97,7 +148,9 @@ def _write_block(draft: Draft, group: str, suffix: str, own: StanBlock) -> str:
         draft.parameters.add(f"cholesky_factor_corr[{size}] L_cor_{suffix};")
         draft.priors.add(f"L_cor_{suffix} ~ lkj_corr_cholesky(eta_{suffix});")
         draft.transformed.add(f"matrix[{size}, {size}] {root};")
-        draft.transformed.add(f"{root} = diag_pre_multiply({tau}, L_cor_{suffix});")
+        draft.guesses.add(f"array[{size}] int", f"order_{suffix}", own.order + 1, "from the best informed")
+        draft.transformed.add(f"{root} = tmvn_effect_root({tau}, L_cor_{suffix}, order_{suffix});")
+    _declare_standard(draft, group, suffix, own)
     if own.is_centred:
         comment = "the prior is on the effects of centred terms"
         draft.guesses.add(f"matrix[{size}, {size}]", f"centring_{suffix}", own.centring, comment)
@@ -175,7 +228,7 @@ def write_groups(
     draft: Draft, name: str, level: Indices, sizes: tuple[int, int, int], blocks: list[StanBlock]
 ) -> None:
     """`level` counts down from -1 for new ones. `sizes` counts the fitted levels, terms and outcomes."""
-    trial = Draft(draft.options, draft.layout, draft.fitted)
+    trial = Draft(draft.options, draft.layout, draft.fitted, effects=[*draft.effects])
     _write_as(trial, _STAND_IN, level, sizes, blocks)
     group = _identifier(name, {each for each in trial.names() if _STAND_IN in each}, draft.names())
     draft.identifiers |= {f"{kind}_{name}": f"{kind}_{group}" for kind in ("sd", "cor", "effect")}
