@@ -111,7 +111,9 @@ def print_fields() -> None:
         for sites in (200, 500):
             print_row(name, sites, *_generated(f"{outcome} ~ x + gp(east, north)", mapped(sites)))
     counties = table_from_r("Rscript", "sids.R", "", pd.DataFrame())
-    for year in (74, 79) if counties is not None else ():
+    if counties is None:
+        return
+    for year in (74, 79):
         formula = f"poisson(SID{year}) ~ I(NWBIR{year} / BIR{year}) + offset(log(BIR{year})) + gp(x, y)"
         print_row(f"nc.sids, 19{year}", len(counties), *_generated(formula, counties))
 

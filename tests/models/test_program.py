@@ -32,7 +32,7 @@ from tmvn_stan._stan.snapshot import self_contained, without_comments
 
 
 def without_offsets_layout(code):
-    """stanc would scatter a declaration's offset over a dozen lines, so the programs lay it out themselves."""
+    """stanc would scatter a declaration's offset over a dozen lines, so a program lays it out itself."""
     return re.sub(r"<offset=[^>]*>", lambda found: "".join(found[0].split()), code.rstrip())
 
 

@@ -309,6 +309,8 @@ def test_edits_of_the_latent_form_with_groups_and_points():
             """,
         ),
     )
+    code, count = re.subn(r"<offset=[^>]*>(?=\[levels_site)", "", code)  # which changes only the speed
+    assert count == 1
     program.data.update(switches, M=8)
     model = ts.compile_model(code, fast=False)  # as plain CmdStanPy builds it, and unlike the unedited one
     for edit, cause in {"prior": "", "tails": "standard normal", "term": "differs.*model block"}.items():

@@ -180,6 +180,7 @@ class Draft:
     effects: list[str] = field(
         default_factory=list
     )  # of the groups so far, as vectors over their guessed sds
+    uncentred: dict[str, Array] = field(default_factory=dict)  # guesses that switch the centring off
     sds: str = ""  # a vector with an element for each latent normal of a row; empty if all are 1
     has_scale: bool = False  # whether `ratio`, which is shaped as `mu`, multiplies those
     identifiers: dict[str, str] = field(default_factory=dict)  # of variables that are named after columns

@@ -6,7 +6,7 @@ Such a model often has several, with different correlations, and chains that sta
 from __future__ import annotations
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -84,7 +84,8 @@ def starting_at(task: Task, modes: list[Mode]) -> Task:
         return task
     guess = task.guess._replace(Omega=np.eye(task.model.outcomes.latent_size))
     if modes:
-        guess = guess._replace(**modes[0].draw)
+        highest: dict[str, Any] = modes[0].draw
+        guess = guess._replace(**highest)
     return task._replace(guess=guess)
 
 

@@ -139,7 +139,9 @@ class _Replayed:
         return [name for name in names if name in self.data and name in written.data and not is_kept(name)]
 
     def _log_density(self, executable: Path, data: dict[str, Any], draws: Values, prior_only: int) -> Array:
-        return self._run(executable, data | {"prior_only": prior_only}, draws)["lp__"]
+        """Without the multipliers' Jacobians, which `prior_only` changes and an edit may have dropped."""
+        data = data | self.origin.written.uncentred | {"prior_only": prior_only}
+        return self._run(executable, data, draws)["lp__"]
 
     def _derived_starts(self) -> Values:
         """The unedited program's parameters, where they follow from the variables that the run has."""
@@ -159,7 +161,7 @@ class _Replayed:
         own = written.data | {"prior_only": 0} | {name: self.data[name] for name in self.changed(["M"])}
         guesses = {name: self.data[name] for name in self.changed(written.guesses)}
         for is_derived in (False, True):
-            data = own if is_derived else own | guesses
+            data = (own if is_derived else own | guesses) | written.uncentred
             try:
                 found = replay(unedited, data, self.exact | (self._derived_starts() if is_derived else {}))
             except (RuntimeError, ValueError) as error:

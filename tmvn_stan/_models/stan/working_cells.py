@@ -51,20 +51,19 @@ class WorkingCells:
         self.lower, self.upper = map(known, data.cells.bounds(outcomes.scales, guess.cutpoints))
         self.is_ordinal = bool(outcomes.scales.first_cutpoint[first] >= 0)
         self.has_sigma = bool(outcomes.scales.has_sigma[first])
-        self.margin, places = next(
-            (each for each in outcomes.margin_columns() if first in each[1]), (None, ())
-        )
+        margins = [(margin, at) for margin, at in outcomes.margin_columns() if first in at]
+        self.margin = margins[0][0] if margins else None
         # An sd, or a negative binomial's 1 / sqrt(phi).
         self.noise = float(guess.sigma[first : first + data.occasions].mean()) if self.has_sigma else 1.0
         if isinstance(self.margin, NegativeBinomial):
-            self.noise = float(self.margin.guess[list(places).index(first) // data.occasions])
+            self.noise = float(self.margin.guess[list(margins[0][1]).index(first) // data.occasions])
         self._least_noise = _LEAST_NOISE * self.noise
 
     def _of_intervals(self, predictors: Array) -> Working:
         stretch = 1.0
         if self.is_ordinal:  # the cutpoints were guessed for a latent normal whose whole variance is 1
             variance = np.cov(predictors, aweights=self.weights, ddof=0)
-            stretch = min(np.sqrt(1 + variance), _MOST_STRETCH)
+            stretch = min(float(np.sqrt(1 + variance)), _MOST_STRETCH)
         ends = ((stretch * end - predictors) / self.noise for end in (self.lower, self.upper))
         _, first, second = standard_cells(*ends)
         return Working(first / self.noise, (1 - (second - first**2).clip(0, 1)) / self.noise**2, second)

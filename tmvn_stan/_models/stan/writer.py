@@ -31,6 +31,7 @@ class Written(NamedTuple):
     data: dict[str, Any]
     fixed: dict[str, Any]  # the part of `data` that new rows leave as it is
     guesses: list[str]  # the names of those that set only the parameterisation
+    uncentred: dict[str, Array]  # values of some of those, under which no offset or multiplier acts
     standard_normals: list[str]  # the parameters behind the groups' effects, the fields and the unseen cells
     identifiers: dict[str, str]  # in the code, of the fit's variables that it has
     outputs: list[str]  # all the variables that a run writes
@@ -210,6 +211,7 @@ def write_program(
         data=plain_values(draft.data.values) | fixed,
         fixed=fixed,
         guesses=list(draft.guesses.values),
+        uncentred=draft.uncentred,
         standard_normals=re.findall(r"(\w+)\)? ~ std_normal", "\n".join(draft.priors)),
         identifiers={name: each for name, each in identifiers.items() if each in outputs},
         outputs=list(outputs),

@@ -62,6 +62,7 @@ def _write_parameters(draft: Draft, field: StanField) -> None:
     by_site = "array[N_fields] matrix[N_sites, {}]".format
     draft.guesses.add(by_site(3), "field_signal", signal, "how plainly the rows show each site")
     draft.guesses.add(by_site(f"2 * {raw.size} + 2"), "field_seen", seen, "and what they show")
+    draft.uncentred |= {"field_signal": 0 * signal + [-100, 0, 0], "field_seen": 0 * seen}
     draft.parameters.add("""
         vector<lower=0>[N_fields] sd_gp_ratio; // the sds, over their guess
         vector[N_fields] range_gp_raw; // the logs of the ranges, standardised

@@ -117,6 +117,9 @@ def _declare_standard(draft: Draft, group: str, suffix: str, own: StanBlock) -> 
     rest = [f"cross_{suffix}, {raw.of(f'{{{columns}}}', str(size))}, score_{suffix}"]
     if draft.effects:
         rest += _linked_effects(draft, suffix, rows, links)
+    for name in (f"{each}_{suffix}" for each in ("information", "cross", "score", "link")):
+        if name in draft.guesses.values:
+            draft.uncentred[name] = 0 * draft.guesses.values[name]
     if size == 1:
         root = f"to_matrix(ratio_{suffix})"
         draft.effects.append(f"col(standard_{suffix}, 1) * ratio_{suffix}[1]")
