@@ -205,8 +205,9 @@ class Draft:
         offsets = "\n".join([f"offset=tmvn_{kind}_offsets({arguments},", *rest]) + "),"
         multipliers = f"multiplier=tmvn_{kind}_multipliers({arguments})"
         offsets, multipliers = (each.replace("\n", "\n" + 9 * " ") for each in (offsets, multipliers))
-        self.parameters.add("// Centred as far as the rows call for. That sets the speed, not the answer.")
-        self.parameters.add(f"matrix<{offsets}\n       {multipliers}\n      >{declared}")
+        comment = "// centred as far as the rows call for, for speed"
+        self.parameters.append("")
+        self.parameters.add(f"matrix<{offsets}\n       {multipliers}\n      >{declared} {comment}")
 
     def names(self) -> set[str]:
         """All the identifiers so far."""

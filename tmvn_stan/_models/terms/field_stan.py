@@ -69,7 +69,7 @@ def _write_parameters(draft: Draft, field: StanField) -> None:
     """)
     draft.add_centred(
         "field",
-        "[N_sites, N_fields] field_raw; // the fields, whitened",
+        "[N_sites, N_fields] field_raw;",
         ["!prior_only * sd_gp_ratio", "range_gp_raw", "field_signal"],
         [f"field_seen, {raw.of(columns, 'N_fields')}"],
     )
