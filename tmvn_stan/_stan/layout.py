@@ -85,6 +85,7 @@ def wrapped(line: str) -> list[str]:
     head, arguments, tail = call
     *leading, last = _arguments(arguments)
     pieces = [f"{each}," for each in leading] + [last + tail]
+    pieces[:1] = re.split(r"(?<= \|) ", pieces[0])  # a density's variate is an argument too
     is_call = tail == ");"
     is_filled = is_call or len(pieces) <= _MOST_FILLED
     name = re.split(r"\W", head[:-1])[-1]
