@@ -210,7 +210,7 @@ def test_a_row_with_no_exposure_is_dropped_unless_it_has_a_count():
         ts.fit_regression(formula, table.assign(k=1))
     with pytest.raises(ValueError, match="not a finite number"):
         ts.fit_regression("x ~ offset(log(n))", table)
-    program = ts.stan_program([formula, "x ~ 1"], table)
+    program = ts.stan_program([formula, "east ~ 1"], table)
     assert np.flatnonzero(np.ravel(program.data["y_poisson"]) < 0).tolist() == [3, 7]
 
 

@@ -47,7 +47,7 @@ def _draw(panel: Axes, check: Check) -> None:
         return
     places = np.arange(len(observed), dtype=float)
     if check.kind == "rootogram" and np.diff(check.points, 2).any():  # its bins grow
-        panel.set_xticks(places[::5], [f"{each:.3g}" for each in check.points[::5]], fontsize=8)
+        panel.set_xticks(places[::5], [f"{each:,.0f}" for each in check.points[::5]], fontsize=8)
     elif check.kind in ("calibration", "rootogram"):
         places = np.array(check.points)
     elif len(places) <= _MOST_LABELS:
