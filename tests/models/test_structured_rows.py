@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import special
 
 import tmvn_stan as ts
 from tmvn_stan._models.correlations.autoregressive import Autoregressive
@@ -60,6 +61,19 @@ def test_likelihoods_keep_to_their_promised_error(name):
     )
     assert np.sqrt(np.mean((found - exact) ** 2)) < 0.01
     assert np.abs(found.mean(axis=0) - exact).max() < 0.03
+
+
+@pytest.mark.parametrize("rho", [0.1, 0.6, 0.9, 0.999])
+@pytest.mark.parametrize("visits", [4, 60])
+def test_one_factor_is_exact_on_subjects_who_never_change(rho, visits):
+    """Their scores' density is skewed, with a wall on one side."""
+    lower = np.linspace(-3, 3, 13)[:, None].repeat(visits, axis=1)
+    scores = np.linspace(-20, 20, 80_001)
+    logs = visits * special.log_ndtr((rho**0.5 * scores - lower[:, :1]) / (1 - rho) ** 0.5)
+    exact = special.logsumexp(logs - scores**2 / 2, axis=1) + np.log(0.0005 / (2 * np.pi) ** 0.5)
+    seed = np.random.SeedSequence(1)
+    found = Exchangeable(visits, 1).log_likelihoods({"rho": rho}, lower, np.inf + lower, seed)
+    np.testing.assert_allclose(found, exact, atol=1e-4, rtol=0)
 
 
 @pytest.mark.parametrize("name", STRUCTURES)

@@ -10,12 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Array, Rng
+from ..._base.types import FIRST, Array, Rng
 from ..cells.arrays import FAR
 from ..cells.normal import two_sided_factors, two_sided_logs, two_sided_slopes
 from ..copying import copy
 from ..jit import allocating, kernel, looping
-from ..linear import add_row, add_rows, cholesky, project_rows, row_dot, solve_lower, solve_transposed
+from ..linear import (
+    add_row,
+    add_rows,
+    cholesky,
+    project_rows,
+    row_dot,
+    rows_dot,
+    solve_lower,
+    solve_transposed,
+)
 from ..scalar import lanes
 from ..scalar.normal import LOG_SQRT_2PI
 from ..scalar.variates import exponential, gamma, gaussian, uniform
@@ -23,6 +32,9 @@ from ..scalar.variates import exponential, gamma, gaussian, uniform
 POINTS, REPLICATES = 32, 4  # in a block, which holds as many of each replicate, in opposite pairs
 PAIRS = POINTS // REPLICATES // 2
 _WANTED = 0.007  # the error's estimate is rough, and the promise is 0.01
+# Few cells leave a skewed density, whose long tail a short run would miss, and then stop.
+_FEW_CELLS, _LEAST_BLOCKS = 24, 8
+_GRID_STEP, _GRID_DEPTH, _MOST_BLOCKS = 1.3, 10.0, 100_000  # for one factor: in sds, and in the log density
 _NEWTON_STEPS, _SETTLED = 100, 0.01
 _PROPOSAL_BLOCKS, _PROPOSAL_DF = 2, 6.0
 _RUN = 16  # so many factors multiply without underflow
@@ -232,6 +244,8 @@ def _log_correction(rng: Rng, count: int, top: float, nodes: Array, row: Row) ->
             products[2] += fitted * fitted
         if block & (block + 1):  # the points are balanced at each power of 2
             continue
+        if block + 1 < _LEAST_BLOCKS and count <= _FEW_CELLS:
+            continue
         value = sums[0].sum() / sums[1].sum()
         squares = 0.0
         for replicate in range(REPLICATES):
@@ -242,6 +256,36 @@ def _log_correction(rng: Rng, count: int, top: float, nodes: Array, row: Row) ->
         if variance < (_WANTED * sums[1].sum()) ** 2:
             break
     return math.log(value)
+
+
+@kernel
+def _block_sum(block: int, step: float, count: int, top: float, row: Row) -> float:
+    """Of the density over its top, on a block of an even grid. Block 0 is centred on the mode."""
+    for p in range(POINTS):
+        row.scores[0, p] = row.small[_MODE, 0] + step * ((block - 0.5) * POINTS + p + 0.5)
+    _set_logs(count, row)
+    total = 0.0
+    for p in range(POINTS):
+        total += lanes.exp(row.by_point[_LOGS, p] - top)
+    return total
+
+
+@kernel
+def _log_integral_of_one_factor(count: int, top: float, row: Row) -> float:
+    """Over the density's top, by the trapezoid rule, on a step that resolves the sharpest bend there can be.
+
+    The density is log-concave, so the grid grows each way until it has fallen far enough.
+    """
+    step = _GRID_STEP / math.sqrt(row.precision[0, 0] + rows_dot(row.loadings, 0, 0, count))
+    logs = row.by_point[_LOGS]
+    total = _block_sum(FIRST, step, count, top, row)
+    for side, edge in ((-1, logs[0]), (1, logs[POINTS - 1])):
+        for block in range(1, _MOST_BLOCKS):
+            if not edge > top - _GRID_DEPTH:
+                break
+            total += _block_sum(side * block, step, count, top, row)
+            edge = logs[0 if side < 0 else POINTS - 1]
+    return math.log(total * step) - LOG_SQRT_2PI
 
 
 @kernel
@@ -311,6 +355,9 @@ def factor_rows(rng: Rng, loadings: Array, lower: Array, upper: Array, nodes: Ar
         top = _find_mode(count, row)
         if len(scores):
             _draw_scores(rng, count, row, scores[n])
+            continue
+        if factors == 1 and count:
+            out[n] = constant + top + _log_integral_of_one_factor(count, top, row)
             continue
         out[n] = constant + top - _log_root(row.curvature)
         if count:

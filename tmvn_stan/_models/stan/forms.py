@@ -14,6 +14,7 @@ from ..model import Model
 
 FIRST_POINTS = 32
 POINTS_OUTSIDE_THE_POSTERIOR = 128  # for `log_lik` alone, or for new rows
+WORTH_MERGING = 0.5  # the share of rows that are distinct
 _MOST_CHOSEN = 2**17  # what the library's lattice sequence has
 # The time for an effective draw on the C++ path, in units of one cell at one point of the integrated form.
 _LATENT_CELL, _EXACT_CELL, _BIVARIATE_ROW, _TILTED_CELL = 16, 6, 27, 50

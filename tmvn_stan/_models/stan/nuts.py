@@ -20,7 +20,7 @@ from ..parameters import Draws
 from ..sampling import Drawn, Settings
 from ..stan_draft import ProgramOptions
 from .effect_guesses import with_effects_guessed
-from .forms import FIRST_POINTS, collapsed, expanded, is_latent_form
+from .forms import FIRST_POINTS, WORTH_MERGING, collapsed, expanded, is_latent_form
 from .writer import write_program
 
 MOST_DENSE = 60  # parameters under a dense metric
@@ -94,6 +94,9 @@ def by_nuts(task: Task, settings: Settings, form: str, points: int | None) -> Dr
     if settings.plan.executor is None:
         find_cmdstan()
     rows = expanded(distinct) if is_latent else distinct
+    is_lone_and_unweighted = model.outcomes.latent_size == 1 and (task.data.weights == 1).all()
+    if is_lone_and_unweighted and not is_latent and len(distinct) > WORTH_MERGING * len(task.data):
+        rows = task.data  # weights would cost it Stan's vectorised likelihood
     has_points = model.outcomes.has_joint_integrals and model.correlation.joins_cells
     is_checked = has_points and not is_latent
     options = ProgramOptions(

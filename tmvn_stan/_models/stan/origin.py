@@ -12,10 +12,15 @@ from ..fits.assembly import Notes
 from ..model import Task
 from ..stan_draft import ProgramOptions
 from .effect_guesses import with_effects_guessed
-from .forms import POINTS_OUTSIDE_THE_POSTERIOR, chosen_points, collapsed, expanded, is_latent_form
+from .forms import (
+    POINTS_OUTSIDE_THE_POSTERIOR,
+    WORTH_MERGING,
+    chosen_points,
+    collapsed,
+    expanded,
+    is_latent_form,
+)
 from .writer import Observations, Written, write_program
-
-_WORTH_MERGING = 0.5  # the share of rows that are distinct
 
 
 def _integrated_rows(data: Data) -> tuple[Data, Observations]:
@@ -23,7 +28,7 @@ def _integrated_rows(data: Data) -> tuple[Data, Observations]:
     rows, weights = observation_units(data.weights)
     are_weighted = bool((weights != 1).any())
     distinct, kind = data.distinct()
-    if are_weighted or len(distinct) > _WORTH_MERGING * len(data):
+    if are_weighted or len(distinct) > WORTH_MERGING * len(data):
         return data, Observations(rows, are_weighted)
     by_appearance = np.argsort(np.unique(kind, return_index=True)[1])
     place = np.argsort(by_appearance)[kind]
