@@ -9,6 +9,8 @@ import tmvn_stan as ts
 from tests.models.pairs import CHOICE, LONG, PAIRS, TRIPS, VISITS, WIDE, fit_at_given_draws
 from tests.reference import assert_mean
 from tmvn_stan._base.errors import collecting_warnings
+from tmvn_stan._models.each_draw import Pace
+from tmvn_stan._models.predicting.pointwise import Pointwise
 
 
 @pytest.mark.parametrize("name", PAIRS)
@@ -35,6 +37,17 @@ def test_all_that_follows_a_fit(name, tmp_path):
     )
     groups = fit.to_arviz()
     assert groups["posterior_predictive"]["y"].shape[2:] == groups["observed_data"]["y"].shape
+
+
+@pytest.mark.parametrize("name", PAIRS)
+def test_each_way_to_a_likelihood_gives_the_dense_integral(name):
+    fit = fit_at_given_draws(*PAIRS[name], draws=4)
+    source = fit._source
+    boxes = Pointwise(source.model, source.draws, Pace()).boxes(source.data, 0).rows(slice(30))
+    dense = ts.log_probability_rows(
+        boxes.mean, boxes.cov, lower=boxes.lower, upper=boxes.upper, rtol=0.002, density=True, seed=1
+    )
+    np.testing.assert_allclose(fit.log_likelihood()[0].mean(axis=0)[:30], dense.value, atol=0.03)
 
 
 @pytest.mark.parametrize(

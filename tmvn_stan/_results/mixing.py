@@ -77,5 +77,9 @@ def assess(draws: Array, moving: np.ndarray | slice = slice(None)) -> Mixing:
     figures = rhat_and_tau(np.ascontiguousarray(draws), middle, per_scale)[:, moving]
     rhat, tau, folded_tau = figures.max(axis=1, initial=0.3)
     typical, total = _typical(figures[1]), chains * length
-    usual = total / max(float(np.quantile(figures[1:].max(axis=0), 0.8)), 1.0) if figures.size else math.inf
+    usual = (
+        total / max(float(np.quantile(figures[1:].max(axis=0), 0.8, method="nearest")), 1.0)
+        if figures.size
+        else math.inf
+    )
     return Mixing(rhat, total / max(tau, folded_tau), typical, *limits(figures.shape[1], chains, usual))

@@ -132,7 +132,7 @@ class MeasuredRows(OutcomeRows):
 
     @cached_property
     def _is_observed(self) -> Array:
-        return 1.0 * (self._ends[0][0] == self._ends[1][0])
+        return 1.0 * ((self.data.cells.lower == self.data.cells.upper) & ~self._has_margin)
 
     def structured_logs(self, latent: Latent, seed: Stream) -> Array:
         """The rows' log-likelihoods along the correlation's structure, if no effect is unknown."""
