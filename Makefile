@@ -91,7 +91,7 @@ findings: cmdstan
 
 notebooks: cmdstan $(VENV)/.developing .venv-oldest/.installed
 	TQDM_DISABLE=1 $(BIN)/jupyter execute --inplace $(filter-out %pymc.ipynb,$(wildcard examples/*.ipynb))
-	$(OLDEST_BIN)/jupyter execute --inplace examples/*pymc.ipynb
+	TQDM_DISABLE=1 $(OLDEST_BIN)/jupyter execute --inplace examples/*pymc.ipynb
 
 docs: $(VENV)/.installed
 	$(BIN)/python -m scripts.stan_library

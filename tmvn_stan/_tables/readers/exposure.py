@@ -12,7 +12,7 @@ from ..frames.table import are_complete, listed_rows, rows_of
 from ..outcomes.outcome import Outcome
 from .equation import RightSide, are_counts, fit_offset
 
-_WIDEST = 50  # of an offset's range. No two exposures differ by a factor of exp(50)
+_WIDEST = 50  # of an offset's range above 0. No two exposures differ by a factor of exp(50)
 
 
 def unexposed_rows(outcomes: Sequence[Outcome], right: RightSide, table: pd.DataFrame) -> np.ndarray:
@@ -24,7 +24,7 @@ def unexposed_rows(outcomes: Sequence[Outcome], right: RightSide, table: pd.Data
     _, offsets = fit_offset(right.offset, rows_of(table, is_complete), is_exposure=True)
     is_unexposed[is_complete] = np.asarray(offsets)[:, 0] == NO_EXPOSURE
     others = np.asarray(offsets)[~is_unexposed[is_complete]]
-    if others.size and np.ptp(others) > _WIDEST:
+    if others.size and others.max() > max(others.min(), 0) + _WIDEST:
         raise ValueError(
             f"The offset of {outcomes[0].name!r} runs from {others.min():.6g} to {others.max():.6g}, and it "
             "is added to the log of the rate. For an exposure, write offset(log(exposure))."
