@@ -6,8 +6,9 @@ import math
 from typing import NamedTuple
 
 from ..._base.types import Array, Rng
+from ..chains.relaxing import over_relaxed_step
 from ..jit import inlined, kernel
-from ..linear import add_row, cholesky, row_dot, rows_dot, solve_lower, solve_transposed
+from ..linear import add_row, cholesky, row_dot, rows_dot
 from ..scalar.variates import exponential, gaussian, uniform
 from .arrays import (
     COEFFICIENT,
@@ -73,10 +74,7 @@ def shift_coefficients(
             system[place, other_place] += weight * groups.shift_gram[start + p, q]
     if not cholesky(system, size):
         return
-    solve_lower(system, change, size)
-    for place in range(size):
-        change[place] = (1.0 - _MEMORY) * change[place] + _NOISE * gaussian(rng)
-    solve_transposed(system, change, size)
+    over_relaxed_step(rng, _MEMORY, system, change, size)
     for p in range(count):
         place = groups.shifts[start + p, SHIFTED_PLACE]
         pair = groups.shifts[start + p, SHIFTED_PAIR]

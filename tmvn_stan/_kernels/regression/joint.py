@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 from ..._base.types import Array, Rng
+from ..chains.relaxing import over_relaxed_step
 from ..jit import kernel
 from ..linear import add_row, add_rows, cholesky, project_rows, solve_lower, solve_transposed
-from ..scalar.variates import gaussian
 from .arrays import COUNT, FIRST_COEFFICIENT, FIRST_COVARIATE, SPARE, Regression, State, Work
 
 _MEMORY = -0.85  # of Adler's (1981) over-relaxation
@@ -87,10 +86,7 @@ def draw_coefficients(rng: Rng, prior_variance: float, model: Regression, joint:
                 pull[block[FIRST_COEFFICIENT] + p] += projected[p]
 
     change = pull
-    solve_lower(joint.system, change, size)
-    for p in range(size):
-        change[p] = (1.0 - _MEMORY) * change[p] + math.sqrt(1.0 - _MEMORY**2) * gaussian(rng)
-    solve_transposed(joint.system, change, size)
+    over_relaxed_step(rng, _MEMORY, joint.system, change, size)
     add_row(state.beta, 1.0, joint.vectors, 0, size)
     for p in range(size):
         change[p] = -change[p]  # that of the residuals

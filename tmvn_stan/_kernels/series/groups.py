@@ -5,11 +5,10 @@ Levels are drawn one after another, since those that cross the subjects are join
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..._base.types import Array, Rng
+from ..chains.relaxing import over_relaxed_step
 from ..columns import natural_places
 from ..groups.arrays import (
     BLOCK,
@@ -26,8 +25,7 @@ from ..groups.blocks import block_of, sd_of, set_prior_gradient
 from ..groups.centred import draw_covariance, shift_coefficients, shift_nested
 from ..groups.shear import choose_shear, propose_shear, settle_shear
 from ..jit import inlined, kernel, looping
-from ..linear import cholesky, solve_lower, solve_transposed
-from ..scalar.variates import gaussian
+from ..linear import cholesky
 from .arrays import (
     AFTER,
     AR1,
@@ -48,7 +46,6 @@ from .arrays import (
 )
 
 _MEMORY = -0.8  # of Adler's (1981) over-relaxation
-_NOISE = math.sqrt(1.0 - _MEMORY**2)
 
 
 @looping
@@ -132,10 +129,7 @@ def _draw_levels(
                 rows[DIRECTION_SUMS, neighbours[SERIES, slots[cell]]] = 0.0
         if not cholesky(system, count):
             continue
-        solve_lower(system, change, count)
-        for i in range(count):
-            change[i] = (1.0 - _MEMORY) * change[i] + _NOISE * gaussian(rng)
-        solve_transposed(system, change, count)
+        over_relaxed_step(rng, _MEMORY, system, change, count)
         for i in range(count):
             groups.standard[first + i, level] += change[i]
             for cell in range(start, stop):

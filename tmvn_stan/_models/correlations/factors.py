@@ -48,7 +48,8 @@ def unique_sds(loadings: Array) -> Array:
 
 def logs_with_factors(loadings: Array, lower: Array, upper: Array, seed: Stream) -> Array:
     sds = unique_sds(loadings)
-    nodes = _nodes(loadings.shape[1])
+    factors = loadings.shape[1]
+    nodes = _NO_NODES if factors == 1 else _nodes(factors)  # one factor is integrated by quadrature
     logs = factor_rows(
         generator(seed), loadings / sds[:, None], lower / sds, upper / sds, nodes, np.empty((0, 0))
     )

@@ -50,7 +50,6 @@ class MapGibbs(Sweeps):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         (self.field,) = (each for each in task.model.terms if isinstance(each, Field))
-        self.guess = task.guess
         self.model = model = map_model(task, self.field)
         self.sites = len(self.field.sites)
         self.coefficients = len(model.rows.covariates)
@@ -109,7 +108,7 @@ class MapGibbs(Sweeps):
         log_sd = math.log(self.field.sd_guess[0]) + rng.normal(0, 0.5)
         log_range = priors.range_loc + min(priors.range_scale, 1) * rng.normal()
         unit = (
-            np.diff(self.guess.cutpoints)[~self.model.gap_root.any(axis=1)]
+            np.diff(self.task.guess.cutpoints)[~self.model.gap_root.any(axis=1)]
             if len(self.model.gap_root)
             else 0.7 * sds_of(self.task)[1]
         )
@@ -152,13 +151,13 @@ class MapGibbs(Sweeps):
     def start(self, rng: Rng) -> Chain:
         """At a draw from the normal about the field's mode, given a first kernel point."""
         point = self._first_point(rng)
-        natural = np.append(self.guess.beta[:, 0], np.diff(self.guess.cutpoints))
+        natural = np.append(self.task.guess.beta[:, 0], np.diff(self.task.guess.cutpoints))
         rows = self.model.rows
         ones = np.ones(len(rows.site))
         size = self.sites + self.coefficients + self.model.gap_root.shape[1]
         state = MapChain(
             stand_in=Averages(
-                ones, ones, ones, natural[: self.coefficients], np.log(np.diff(self.guess.cutpoints))
+                ones, ones, ones, natural[: self.coefficients], np.log(np.diff(self.task.guess.cutpoints))
             ).stand_in(self.model),
             frames=(self._frame(point), self._frame(point)),
             current=np.zeros(1, np.intp),
